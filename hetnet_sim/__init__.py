@@ -1,0 +1,1 @@
+"""Simulate cellular networks whose small cells have wireless backhaul."""

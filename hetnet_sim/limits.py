@@ -1,0 +1,14 @@
+"""The largest inputs accepted. Anything beyond them is refused before memory is allocated."""
+
+ANTENNAS = 1024
+SAPS = 2048
+USERS = 4096
+SLOTS = 10**9
+DROPS = 100_000
+SWEEP_POINTS = 10_000
+WORKERS = 512
+SCENARIO_BYTES = 2**20
+TABLE_BYTES = 2**29
+# Channel files that the format lets us read piece by piece have no limit.
+WHOLE_ARRAY_BYTES = 2**31
+DROP_MEMORY_BYTES = 2**34

@@ -1,0 +1,313 @@
+"""Every scenario key, with its type, range, default and meaning.
+
+The manual's key reference and the comments that `init` writes are generated from this file.
+"""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from hetnet_sim import limits
+
+FORMAT_VERSION = 1
+
+
+def _whole(value: Any) -> Any:
+    """Let 1e6 stand for a million."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    """Let one item stand for a list of one."""
+    return value if isinstance(value, list) else [value]
+
+
+def key(default: Any, description: str, **bounds: Any) -> Any:
+    return Field(default, description=description, **bounds)
+
+
+Whole = Annotated[int, BeforeValidator(_whole)]
+Auto = Literal["auto"]
+Column = str | Annotated[int, Field(ge=1)]
+Power = Annotated[float, Field(ge=-100, le=100)]
+Height = Annotated[float, Field(gt=1, le=1000)]
+Seconds = Annotated[float, Field(gt=0, le=1e9)]
+Rate = Annotated[float, Field(gt=0, le=1e6)]
+PathLossName = Literal[
+    "paper", "tr36814-macro", "tr36814-pico", "tr36814-relay", "tr38901-uma", "tr38901-umi"
+]
+PolicyName = Literal["alg1", "alg2", "alg2-static", "greedy", "exact", "hrua", "sus", "fair"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", strict=True, frozen=True, allow_inf_nan=False, defer_build=True
+    )
+
+
+class Run(Section):
+    """What to simulate, and for how long."""
+
+    policies: Annotated[list[PolicyName], BeforeValidator(_listed)] = key(
+        ["alg1", "alg2"], "Policies to run side by side on the same world.", min_length=1
+    )
+    slots: Whole = key(1000, "Slots in each drop, warm-up included.", ge=1, le=limits.SLOTS)
+    drops: Whole = key(1, "Independent layouts.", ge=1, le=limits.DROPS)
+    seed: Whole = key(0, "Root of every random stream.", ge=0, lt=2**63)
+    slot_ms: float = key(1.0, "Length of a slot.", ge=1e-3, le=3.6e6)
+    warmup_slots: Whole = key(0, "First slots of each drop that statistics leave out.", ge=0)
+
+    @property
+    def slot_s(self) -> float:
+        return self.slot_ms / 1e3
+
+
+class Cell(Section):
+    """The area around the hub."""
+
+    radius_m: float = key(1000.0, "SAPs lie within this distance of the hub.", gt=0, le=1e5)
+
+
+class Hub(Section):
+    """The backhaul hub. The macro station shares its place and its array."""
+
+    antennas: Whole = key(4, "Antennas in the array, M.", ge=1, le=limits.ANTENNAS)
+    power_dbm: Power = key(30.0, "Total backhaul transmit power.")
+    height_m: Height = key(25.0, "Height; only the TR 38.901 models use it.")
+    azimuth_deg: float = key(0.0, "Broadside of the array, clockwise from north.", ge=-360, le=360)
+    latitude: float | None = key(None, "Position, for sites given in degrees.", ge=-90, le=90)
+    longitude: float | None = key(None, "Position, for sites given in degrees.", ge=-180, le=180)
+    x_m: float = key(0.0, "Position, for sites given in metres.")
+    y_m: float = key(0.0, "Position, for sites given in metres.")
+
+
+class TableFile(Section):
+    encoding: str | None = key(None, "Text encoding of the file, if it is not detected rightly.")
+    decimal: Literal["auto", ".", ","] = key("auto", "Decimal mark in the file.")
+
+
+class Saps(TableFile):
+    """Small-cell access points."""
+
+    count: Whole = key(12, "SAPs placed uniformly, N; unused with a file.", ge=1, le=limits.SAPS)
+    power_dbm: Power = key(30.0, "Transmit power limit of each SAP.")
+    radius_m: float = key(30.0, "Users start within this distance of their SAP.", gt=0, le=1e4)
+    height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
+    file: str | None = key(None, "Sites, as CSV or GeoJSON. Those inside the cell become SAPs.")
+    latitude_column: Column | None = key(None, "Column name or number (from 1).")
+    longitude_column: Column | None = key(None, "Column name or number (from 1).")
+    x_column: Column | None = key(None, "Column of metres east: name or number (from 1).")
+    y_column: Column | None = key(None, "Column of metres north: name or number (from 1).")
+    name_column: Column | None = key(None, "Column that names each site.")
+
+
+class Users(Section):
+    """Users, and which SAP each belongs to."""
+
+    per_sap: Whole = key(1, "Users placed around each SAP.", ge=1, le=limits.USERS)
+    min_distance_m: float = key(10.0, "Users start at least this far from their SAP.", ge=0)
+    height_m: Height = key(1.5, "Height; only the TR 38.901 models use it.")
+    penetration_loss_db: float = key(20.0, "Extra loss on both user links.", ge=0, le=200)
+    association: Literal["auto", "home", "strongest"] = key(
+        "auto",
+        "Stay with the home SAP, or follow the strongest live one; auto follows if users move.",
+    )
+    hysteresis_db: float = key(3.0, "Lead that another SAP needs to win a user.", ge=0, le=100)
+
+
+def _path_loss(default: str) -> Any:
+    return key(default, "Path-loss model.")
+
+
+def _antenna_gain(default: float) -> Any:
+    return key(default, "Transmit and receive element gains, summed.", ge=-100, le=100)
+
+
+def _noise_figure(default: float) -> Any:
+    return key(default, "Noise figure of the receiver.", ge=0, le=100)
+
+
+def _min_distance(default: float) -> Any:
+    return key(default, "Shorter links get the path loss of this distance.", ge=0.1, le=1e5)
+
+
+class Link(Section):
+    path_loss: PathLossName = _path_loss("paper")
+    bandwidth_mhz: float = key(10.0, "Bandwidth.", ge=1e-3, le=1e5)
+    carrier_ghz: float = key(2.0, "Carrier; only the TR 38.901 models use it.", gt=0, le=1000)
+    antenna_gain_db: float = _antenna_gain(5.0)
+    noise_figure_db: float = _noise_figure(9.0)
+    min_distance_m: float = _min_distance(10.0)
+    los: Literal["random", "always", "never"] = key(
+        "random", "Line of sight, in models that have it; random follows the model's probability."
+    )
+    shadowing_db: Auto | Annotated[float, Field(ge=0, le=30)] = key(
+        "auto", "Standard deviation of shadowing; auto takes the path-loss model's."
+    )
+    decorrelation_m: Auto | Annotated[float, Field(ge=0, le=1e5)] = key(
+        "auto", "Correlation distance of shadowing; 0 is independent, auto takes the model's."
+    )
+    fading: Literal["rayleigh", "rician"] = key("rayleigh", "Fast fading.")
+    rician_k_db: Auto | Annotated[float, Field(ge=-100, le=100)] = key(
+        "auto", "Rician K; auto draws TR 38.901's for line-of-sight links and 0 for the rest."
+    )
+    doppler_hz: float | None = key(
+        None, "Largest Doppler shift. Unset, fading is independent in each slot.", ge=0, le=1e6
+    )
+
+    @property
+    def bandwidth_hz(self) -> float:
+        return self.bandwidth_mhz * 1e6
+
+
+class ArrayLink(Link):
+    antenna_correlation: float = key(0.0, "Correlation of neighbouring antennas.", ge=0, lt=1)
+
+
+class Backhaul(ArrayLink):
+    """Links from the hub to the SAPs."""
+
+    noise_figure_db: float = _noise_figure(10.0)
+    file: str | None = key(None, "Channels to replay (.npy, .npz, .mat) in place of the models.")
+    variable: str | None = key(None, "Name of the array, if the file holds several.")
+    axes: str = key("slot,sap,antenna", "Order of the array's axes; _ marks one of length 1.")
+    file_gain_db: float = key(0.0, "Gain applied to replayed channels.", ge=-300, le=300)
+    loop: bool = key(False, "Start the file again when the run outlasts it.")
+    window_slots: Whole = key(1000, "Slots averaged for each large-scale gain estimate.", ge=1)
+
+
+class Access(Link):
+    """Links from the SAPs to users."""
+
+    path_loss: PathLossName = _path_loss("tr36814-pico")
+
+
+class Macro(ArrayLink):
+    """Links from the macro station to users: the without-SAPs arm, and the fallback."""
+
+    path_loss: PathLossName = _path_loss("tr36814-macro")
+    antenna_gain_db: float = _antenna_gain(14.0)
+    min_distance_m: float = _min_distance(35.0)
+    power_dbm: Power = key(30.0, "Total transmit power.")
+    fallback: bool = key(False, "Serve, on the macro's own carrier, users whose SAP did not.")
+
+
+class Shadowing(Section):
+    """How shadowing drifts in time."""
+
+    update_slots: Whole = key(1000, "Slots between updates; 0 freezes it.", ge=0, le=limits.SLOTS)
+    correlation: float = key(0.95, "Correlation from one update to the next.", ge=0, le=1)
+
+
+class Mobility(Section):
+    """Users walk between random waypoints."""
+
+    speed_mps: float = key(0.0, "Speed; 0 keeps users still.", ge=0, le=500)
+    range_m: float = key(100.0, "Waypoints lie this close to the home SAP.", ge=1, le=1e5)
+    update_slots: Whole = key(100, "Slots between moves.", ge=1, le=limits.SLOTS)
+
+
+class Csi(Section):
+    """What the hub and the macro station know of their channels."""
+
+    error_db: float | None = key(
+        None, "Power of the estimation error relative to the channel's.", ge=-200, lt=0
+    )
+    delay_slots: Whole = key(0, "Age of the estimate.", ge=0, le=1000)
+
+
+class Traffic(TableFile):
+    """What users ask for. A key that names a model belongs to that model."""
+
+    model: Literal["random", "constant", "on-off", "ftp3", "replay"] = key(
+        "random", "Demand model; random is the paper's."
+    )
+    min_sinr_db: float = key(4.3, "random: lowest SINR target.", ge=-100, le=100)
+    max_sinr_db: float = key(18.7, "random: highest SINR target.", ge=-100, le=100)
+    hold_slots: Whole = key(
+        1, "random: mean life of a demand; 1 redraws each slot, 0 never.", ge=0, le=limits.SLOTS
+    )
+    rate_mbps: float = key(20.0, "constant, on-off: rate of an active user.", ge=0, le=1e6)
+    on_s: Seconds = key(1.0, "on-off: mean time on.")
+    off_s: Seconds = key(1.0, "on-off: mean time off.")
+    files_per_s: float = key(1.0, "ftp3: arrival rate for each user.", ge=0, le=1e6)
+    file_size_mb: float = key(0.5, "ftp3: file size in megabytes.", ge=1e-6, le=1e5)
+    buffer_files: Whole = key(100, "ftp3: files a queue holds; more are dropped.", ge=1, le=10**5)
+    drain_s: Seconds = key(0.1, "ftp3: a user asks for its backlog divided by this time.")
+    step_mbps: Rate = key(10.0, "ftp3: that demand is rounded up to a multiple of this.")
+    cap_mbps: Rate = key(40.0, "ftp3: largest demand.")
+    daily_profile: list[Annotated[float, Field(ge=0, le=1e6)]] = key(
+        [], "Load factors for equal parts of a day, such as 24 hours.", max_length=10_000
+    )
+    day_s: Seconds = key(86400.0, "Simulated length of the profile's day.")
+    file: str | None = key(None, "replay: table of load over time.")
+    time_column: Column | None = key(None, "replay: column name or number (from 1).")
+    series_column: Column | None = key(None, "replay: column that names the series (long shape).")
+    value_columns: Annotated[list[Column], BeforeValidator(_listed)] = key(
+        [], "replay: columns of load. Wide shape: one series each. Long shape: summed."
+    )
+    time_format: str = key(
+        "auto", "replay: auto, day-first, month-first, s, ms, us, ns, or a strptime pattern."
+    )
+    repeated: Literal["sum", "mean"] = key("sum", "replay: how rows with one timestamp combine.")
+    unit: Literal["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "B", "kB", "MB", "GB"] = key(
+        "Mbit/s", "replay: unit of the values; a volume is per time step."
+    )
+    scale: float = key(1.0, "replay: factor on the values.", gt=0, le=1e12)
+    speedup: float = key(1.0, "replay: seconds of the file per simulated second.", gt=0, le=1e12)
+    loop: bool = key(False, "replay: start again when the run outlasts the file.")
+
+
+class Control(Section):
+    """Settings of the admission policies."""
+
+    margin_db: float = key(0.0, "Every policy aims this far above each target.", ge=0, le=60)
+    gain_threshold_db: float = key(0.0, "Cached policies ignore smaller drift in gain.", ge=0)
+    target_threshold_db: float = key(0.0, "Cached policies ignore smaller drift in target.", ge=0)
+    outage_target: float | None = key(
+        None, "alg2-static: choose a margin that keeps link outage below this.", ge=1e-4, le=0.5
+    )
+    sus_alpha: float = key(0.3, "sus: largest correlation with a chosen direction.", gt=0, le=1)
+    work_limit: Whole = key(200_000, "exact: feasibility tests per solve.", ge=1, le=10**12)
+    fair_solver: Literal["greedy", "exact"] = key("greedy", "fair: the solver underneath.")
+    fair_window_slots: Whole = key(100, "fair: memory of past throughput.", ge=2, le=limits.SLOTS)
+
+
+class Traces(Section):
+    """What is recorded."""
+
+    links_every: Auto | Annotated[int, Field(ge=0, le=limits.SLOTS)] = key(
+        "auto", "Record links in one slot of this many; 0 never, auto at most 2,000 slots a drop."
+    )
+
+
+class Event(Section):
+    """Scripted events; write one [[events]] table for each."""
+
+    kind: Literal["sap-fails", "sap-returns", "surge"] = Field(description="What happens.")
+    at_s: float = Field(description="When it happens.", ge=0, le=1e12)
+    sap: Whole | None = key(None, "The SAP, counted from 0. A surge without one is global.", ge=0)
+    factor: float = key(2.0, "surge: factor on the load.", ge=0, le=1e6)
+    duration_s: Seconds | None = key(None, "The failure or surge ends after this long.")
+
+
+class Scenario(Section):
+    """A validated, immutable scenario. Make one with `load_scenario`."""
+
+    format: Literal[1] = key(FORMAT_VERSION, "Version of the scenario format.")
+    name: str = key("scenario", "Label in reports; by default the file's name.", max_length=200)
+    run: Run = Field(default_factory=Run)
+    cell: Cell = Field(default_factory=Cell)
+    hub: Hub = Field(default_factory=Hub)
+    saps: Saps = Field(default_factory=Saps)
+    users: Users = Field(default_factory=Users)
+    backhaul: Backhaul = Field(default_factory=Backhaul)
+    access: Access = Field(default_factory=Access)
+    macro: Macro = Field(default_factory=Macro)
+    shadowing: Shadowing = Field(default_factory=Shadowing)
+    mobility: Mobility = Field(default_factory=Mobility)
+    csi: Csi = Field(default_factory=Csi)
+    traffic: Traffic = Field(default_factory=Traffic)
+    control: Control = Field(default_factory=Control)
+    traces: Traces = Field(default_factory=Traces)
+    events: list[Event] = Field(default_factory=list)

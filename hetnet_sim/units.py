@@ -1,0 +1,36 @@
+"""Conversions between the units that users write and the linear SI used inside."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+THERMAL_NOISE_DBM_PER_HZ = -173.98
+LIGHT_SPEED_MPS = 299_792_458.0
+
+
+def from_db(decibels: Any) -> Any:
+    return 10.0 ** (decibels / 10.0)
+
+
+def to_db(ratio: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        return 10.0 * np.log10(ratio)
+
+
+def dbm_to_watts(dbm: float) -> float:
+    return from_db(dbm - 30.0)
+
+
+def noise_watts(bandwidth_hz: float, noise_figure_db: float) -> float:
+    return dbm_to_watts(THERMAL_NOISE_DBM_PER_HZ + noise_figure_db) * bandwidth_hz
+
+
+def sinr_for_rate(rate_bps: Floats, bandwidth_hz: float) -> Floats:
+    """Shannon's formula, inverted. The cap (900 dB) keeps absurd demands finite and unservable."""
+    return np.expm1(np.log(2.0) * np.minimum(rate_bps / bandwidth_hz, 300.0))
