@@ -1,0 +1,181 @@
+"""User admission on the access links, under a power limit for each SAP.
+
+User u holds a share of its SAP's band and hears that share of every other SAP's power, so it needs
+
+    need_u = floor_u + Σ_s coupling[u, s] sent_s
+
+watts, where sent_s is the total of SAP s. With one user a SAP this is the paper's problem.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.solvers.arrays import largest, lead, without
+from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.linalg import solve_positive
+from hetnet_sim.units import Floats, Ints
+
+TOLERANCE = 1e-4
+MAX_ITERATIONS = 5000
+# Removal stops iterating once the worst user's lead is this many times the last change.
+SETTLED = 10.0
+
+
+class Users(NamedTuple):
+    """The users in play and the SAPs that have any, both numbered afresh."""
+
+    coupling: Floats  # (users, SAPs); zero at a user's own SAP
+    floor: Floats
+    sap: Ints
+    limits: Floats
+
+
+@kernel
+def gather_users(
+    gains: Floats,
+    serving: Ints,
+    shares: Floats,
+    targets: Floats,
+    noise: Floats,
+    limits: Floats,
+    members: Ints,
+) -> Users:
+    place, live = np.full(len(limits), -1), np.empty(len(limits), np.int64)
+    sap, live_limits, count = np.empty(len(members), np.int64), np.empty(len(limits)), 0
+    for i in range(len(members)):
+        own = serving[members[i]]
+        if place[own] < 0:
+            place[own], live[count], live_limits[count] = count, own, limits[own]
+            count += 1
+        sap[i] = place[own]
+    coupling, floor = np.empty((len(members), count)), np.empty(len(members))
+    for i in range(len(members)):
+        user = members[i]
+        factor = targets[user] * shares[user] / gains[user, serving[user]]
+        floor[i] = factor * noise[user]
+        for s in range(count):
+            coupling[i, s] = factor * gains[user, live[s]]
+        coupling[i, sap[i]] = 0.0
+    return Users(coupling, floor, sap, live_limits[:count])
+
+
+@kernel
+def _needs(users: Users, sent: Floats, need: Floats) -> None:
+    for u in range(len(need)):
+        value = users.floor[u]
+        for s in range(len(sent)):
+            value += users.coupling[u, s] * sent[s]
+        need[u] = value
+
+
+@kernel
+def _least_powers(users: Users) -> tuple[Floats, bool]:
+    """Each user's least power, and whether all SAPs keep within their limits: one linear solve."""
+    count = len(users.limits)
+    system, sent, need = np.zeros((count, count)), np.zeros(count), np.empty(len(users.sap))
+    for u in range(len(need)):
+        own = users.sap[u]
+        sent[own] += users.floor[u]
+        for s in range(count):
+            system[own, s] -= users.coupling[u, s]
+        system[own, own] = 1.0
+    if not solve_positive(system, sent):
+        return need, False
+    for s in range(count):
+        if sent[s] > users.limits[s] * (1.0 + 1e-12):
+            return need, False
+    _needs(users, sent, need)
+    return need, True
+
+
+@kernel
+def relax_users(
+    users: Users, tolerance: float, max_iterations: int, settled: float
+) -> tuple[Floats, Floats, Floats, int, bool]:
+    """The ℓ1 relaxation by the projected subgradient method.
+
+    Returns the powers, ν, the weights, the iterations, and whether they converged.
+
+    A watt at SAP s costs its weight plus the harm it does to other users. At that price the
+    optimality conditions give p = min(need, √(need / price)) and ν = p · price. Each pass then
+    moves the weights along the subgradient, w ← max(w + t (sent − limit), 0), with a step t scaled
+    to the SAP's own price and limit, since those span many decades.
+    """
+    n, count = len(users.sap), len(users.limits)
+    need, powers, duals = np.empty(n), np.empty(n), np.zeros(n)
+    sent, weights, harm = users.limits.copy(), np.zeros(count), np.zeros(count)
+    used, new_harm = np.empty(count), np.empty(count)
+    for iteration in range(1, max_iterations + 1):
+        _needs(users, sent, need)
+        change, top = 0.0, max(duals[largest(duals)], 1.0)
+        for s in range(count):
+            used[s], new_harm[s] = 0.0, 0.0
+        for u in range(n):
+            own = users.sap[u]
+            price = weights[own] + harm[own]
+            powers[u] = need[u] if need[u] * price <= 1.0 else np.sqrt(need[u] / price)
+            change = max(change, abs(powers[u] * price - duals[u]) / top)
+            duals[u] = powers[u] * price
+            used[own] += powers[u]
+            pain = duals[u] / need[u]
+            for s in range(count):
+                new_harm[s] += pain * users.coupling[u, s]
+        for s in range(count):
+            limit, price = users.limits[s], weights[s] + harm[s]
+            excess = (used[s] - limit) / max(used[s], limit)
+            weights[s] = max(weights[s] + max(price, 1.0 / limit) * excess, 0.0)
+            capped = min(used[s], limit)
+            change = max(change, excess, abs(capped - sent[s]) / max(capped, sent[s]))
+            # Half steps, as in Algorithm 1; whole ones oscillate.
+            sent[s] = np.sqrt(sent[s] * capped)
+            harm[s] = 0.5 * (harm[s] + new_harm[s])
+        if change <= tolerance or change * settled < lead(duals):
+            return powers, duals, weights, iteration, True
+    return powers, duals, weights, max_iterations, False
+
+
+@kernel
+def admit_access(
+    gains: Floats, serving: Ints, shares: Floats, targets: Floats, noise: Floats, limits: Floats
+) -> tuple[Floats, int, bool]:
+    """Remove the user with the largest gap until the rest fit. Users with no target sit out.
+
+    Returns each user's power (0 if rejected), the iterations, and whether they converged.
+    """
+    members, count = np.empty(len(targets), np.int64), 0
+    for u in range(len(targets)):
+        reach = gains[u, serving[u]] * limits[serving[u]] * (1.0 + 1e-12)
+        if 0.0 < targets[u] * shares[u] * noise[u] <= reach:
+            members[count] = u
+            count += 1
+    members, iterations, converged = members[:count], 0, True
+    while True:
+        users = gather_users(gains, serving, shares, targets, noise, limits, members)
+        need, fit = _least_powers(users)
+        if fit:
+            break
+        _, duals, _, used, done = relax_users(users, TOLERANCE, np.int64(MAX_ITERATIONS), SETTLED)
+        iterations, converged = iterations + used, converged and done
+        members = without(members, largest(duals))
+    powers = np.zeros(len(targets))
+    for i in range(len(members)):
+        powers[members[i]] = need[i]
+    return powers, iterations, converged
+
+
+@kernel
+def measure_access(
+    gains: Floats, serving: Ints, shares: Floats, powers: Floats, noise: Floats
+) -> tuple[Floats, Floats]:
+    """Each user's SINR and each SAP's total power, straight from their definitions."""
+    sinr, sent = np.zeros(len(powers)), np.zeros(gains.shape[1])
+    for u in range(len(powers)):
+        sent[serving[u]] += powers[u]
+    for u in range(len(powers)):
+        if powers[u] > 0.0:
+            heard = noise[u]
+            for s in range(len(sent)):
+                heard += gains[u, s] * sent[s] if s != serving[u] else 0.0
+            sinr[u] = gains[u, serving[u]] * powers[u] / (shares[u] * heard)
+    return sinr, sent

@@ -1,0 +1,79 @@
+"""Small vector operations that compile much faster than Numba's versions of NumPy's."""
+
+from typing import Any
+
+import numpy as np
+
+from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.units import Floats, Ints
+
+
+@kernel
+def squared(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@kernel
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@kernel
+def rescale(values: Floats, wanted_total: float) -> None:
+    factor = wanted_total / total(values)
+    for i in range(len(values)):
+        values[i] *= factor
+
+
+@kernel
+def assign(destination: Floats, source: Floats) -> None:
+    for i in range(len(source)):
+        destination[i] = source[i]
+
+
+@kernel
+def largest(values: Floats) -> int:
+    """The position of the largest value."""
+    best = 0
+    for i in range(1, len(values)):
+        if values[i] > values[best]:
+            best = i
+    return best
+
+
+@kernel
+def lead(values: Floats) -> float:
+    """How far the runner-up lies below the largest of positive values, as a fraction of it."""
+    best, runner_up = largest(values), 0.0
+    for i in range(len(values)):
+        if i != best and values[i] > runner_up:
+            runner_up = values[i]
+    return 1.0 - runner_up / values[best]
+
+
+@kernel
+def take(values: Floats, positions: Ints) -> Floats:
+    result = np.empty(len(positions))
+    for i in range(len(positions)):
+        result[i] = values[positions[i]]
+    return result
+
+
+@kernel
+def without(values: Any, position: int) -> Any:
+    result = np.empty(len(values) - 1, values.dtype)
+    for i in range(len(result)):
+        result[i] = values[i if i < position else i + 1]
+    return result
+
+
+@kernel
+def appended(values: Any, last: Any) -> Any:
+    result = np.empty(len(values) + 1, values.dtype)
+    for i in range(len(values)):
+        result[i] = values[i]
+    result[len(values)] = last
+    return result

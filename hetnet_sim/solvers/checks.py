@@ -1,0 +1,102 @@
+"""Turns users' arguments into the arrays that kernels take, or says what is wrong with them."""
+
+from typing import Any
+
+import numpy as np
+
+from hetnet_sim import limits
+from hetnet_sim.errors import InputError
+from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.links import Links, finite_links
+from hetnet_sim.units import Floats
+
+# Far beyond anything physical, and far enough inside double precision that products stay finite.
+SMALLEST, LARGEST = 1e-100, 1e100
+LARGEST_SNR = 1e30
+SMALLEST_TARGET = 1e-30
+
+
+@kernel
+def _first_outside(values: Floats, low: float, zero_allowed: bool) -> int:
+    for i in range(len(values)):
+        if not (low <= values[i] <= LARGEST or (zero_allowed and values[i] == 0.0)):
+            return i
+    return -1
+
+
+def _numbers(name: str, value: Any, kinds: str) -> Any:
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} must be a regular array of numbers: {error}") from error
+    if array.dtype.kind not in kinds:
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        raise InputError(f"{name} must hold {wanted}, not {array.dtype}")
+    return array
+
+
+def vector(name: str, value: Any, size: int, *, zero: bool = False, low: float = SMALLEST) -> Floats:
+    """A fresh (size,) array of positive numbers, from a scalar or a vector."""
+    result = np.empty(size)
+    if type(value) is float and low <= value <= LARGEST:
+        result.fill(value)
+        return result
+    array = _numbers(name, value, "iuf")
+    if array.shape not in ((), (size,)):
+        raise InputError(f"{name} must be a scalar or have shape ({size},), not {array.shape}")
+    result[:] = array
+    bad = _first_outside(result, low, zero)
+    if bad >= 0:
+        allowed = f"{'0, or ' if zero else ''}finite and between {low:g} and {LARGEST:g}"
+        raise InputError(f"{name} must be {allowed} (linear, not dB); got {result[bad]}")
+    return result
+
+
+def scalar(name: str, value: Any) -> float:
+    if type(value) is not float and np.ndim(value):
+        raise InputError(f"{name} must be one number, not an array of shape {np.shape(value)}")
+    return float(vector(name, value, 1)[0])
+
+
+def whole(name: str, value: Any, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
+        raise InputError(f"{name} must be a whole number from 1 to {most:,}; got {value!r}")
+    return int(value)
+
+
+def targets(value: Any, size: int) -> Floats:
+    return vector("sinr_targets", value, size, zero=True, low=SMALLEST_TARGET)
+
+
+def matrix(name: str, value: Any, dtype: type, shape: str, most_columns: int) -> Any:
+    """A fresh, contiguous, finite matrix."""
+    array = _numbers(name, value, "iufc" if dtype is complex else "iuf")
+    if array.ndim != 2 or array.shape[1] == 0:
+        raise InputError(f"{name} must have shape {shape}, not {array.shape}")
+    if array.shape[0] > limits.USERS or array.shape[1] > most_columns:
+        most = (limits.USERS, most_columns)
+        raise InputError(f"{name} has shape {array.shape}; the limit is {most}")
+    result = np.array(array, dtype, order="C")
+    if _first_outside(result.view(float).ravel(), -LARGEST, False) >= 0:
+        where = np.argwhere(~(np.abs(result) <= LARGEST))[0].tolist()
+        raise InputError(f"{name} must be finite; {name}{where} is {result[tuple(where)]}")
+    return result
+
+
+def within_range(links: Links) -> Links:
+    if len(links.strength) and not links.strength.max() * links.budget <= LARGEST_SNR:
+        raise InputError("a link's SNR at full power is above 300 dB; check the units")
+    return links
+
+
+def problem(channels: Any, sinr_targets: Any, power_budget: Any, noise: Any, weights: Any) -> Links:
+    channels = matrix("channels", channels, complex, "(links, antennas)", limits.ANTENNAS)
+    size = len(channels)
+    links = finite_links(
+        channels,
+        targets(sinr_targets, size),
+        scalar("power_budget", power_budget),
+        vector("noise", noise, size),
+        vector("weights", weights, size),
+    )
+    return within_range(links)

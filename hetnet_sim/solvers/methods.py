@@ -1,0 +1,48 @@
+"""The per-slot admission methods behind one call, on arrays that are already checked."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.solvers.baselines import select_hrua, select_sus
+from hetnet_sim.solvers.exact import select_exact
+from hetnet_sim.solvers.feasibility import Selection
+from hetnet_sim.solvers.greedy import possible_alone, select_greedy
+from hetnet_sim.solvers.links import Links
+from hetnet_sim.solvers.relaxation import remove_until_feasible
+from hetnet_sim.units import Floats
+
+NO_PRIORITIES = np.empty(0)
+# With more candidates than this, a greedy start saves the exact search more than it costs.
+SMALL_SEARCH = 12
+
+
+class Options(NamedTuple):
+    priorities: Floats = NO_PRIORITIES
+    alpha: float = 0.3
+    work_limit: int = 200_000
+
+
+def _greedy(links: Links, options: Options) -> Selection:
+    priorities = options.priorities
+    if len(priorities) and priorities.min() == priorities.max():
+        priorities = NO_PRIORITIES
+    return select_greedy(links, priorities)
+
+
+def _exact(links: Links, options: Options) -> Selection:
+    priorities = options.priorities if len(options.priorities) else np.ones(len(links.targets))
+    candidates = possible_alone(links)
+    ranked = candidates[np.lexsort((-links.targets[candidates], -priorities[candidates]))]
+    start = _greedy(links, options)[:2] if len(ranked) > SMALL_SEARCH else (ranked[:0], np.empty(0))
+    return select_exact(links, priorities, ranked, *start, options.work_limit)
+
+
+METHODS: dict[str, Callable[[Links, Options], Selection]] = {
+    "alg1": lambda links, options: remove_until_feasible(links),
+    "greedy": _greedy,
+    "exact": _exact,
+    "hrua": lambda links, options: select_hrua(links),
+    "sus": lambda links, options: select_sus(links, options.alpha),
+}
