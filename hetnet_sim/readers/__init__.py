@@ -1,0 +1,1 @@
+"""Readers for users' files: site lists, traffic series and channel arrays."""

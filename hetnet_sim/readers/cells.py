@@ -1,0 +1,77 @@
+"""What a cell of a table looks like, and how messages quote and count things."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "null", "none", "\\n"})
+_NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,'’ \xa0\u202f\u2009]+(?:[eE][-+−]?\d+)?")
+_MONTH = r"\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b"
+DATE = re.compile(
+    rf"\d{{1,4}}([-/.]) ?\d\d?\1 ?\d{{1,4}}|\d\d?(?:st|nd|rd|th)?\W+{_MONTH}\W+\d\d"
+    rf"|{_MONTH}\W+\d\d?(?:st|nd|rd|th)?\W+\d\d|\d{{8}}T\d\d",
+    re.IGNORECASE,
+)
+CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+
+
+def is_blank(cell: str) -> bool:
+    """Empty, or one of the marks that people and programs write for "no value"."""
+    return cell.lower() in _BLANKS
+
+
+def is_number(cell: str) -> bool:
+    """Shaped like a number under some convention for decimals and thousands."""
+    return _NUMBER.fullmatch(cell) is not None
+
+
+def is_moment(cell: str) -> bool:
+    """Shaped like a date or a time of day, and not like a sentence that mentions one."""
+    has_time = DATE.search(cell) or CLOCK.search(cell)
+    return bool(has_time) and len(re.findall(r"[^\W\d]", re.sub(_TIME_WORDS, "", cell))) <= 1
+
+
+_TIME_WORDS = re.compile(
+    rf"(?i:{_MONTH}|\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|[ap]\.?m\b|(?<=\d)(?:st|nd|rd|th))"
+    r"|\b[A-Z]{2,5}\b|Z$"
+)
+
+
+def is_value(cell: str) -> bool:
+    """Data rather than a word: a number, a date, a time or an angle."""
+    return is_number(cell) or is_moment(cell) or bool(re.match(r"[-+NSEW ]*[\d.,]+ ?[°º]", cell))
+
+
+def words(name: str) -> list[str]:
+    """The words of a column name: "siteLat (°)" gives site and lat."""
+    plain = unicodedata.normalize("NFKC", name)
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", plain).casefold())
+
+
+def squeezed(name: str) -> str:
+    """A column name without case, spaces or punctuation."""
+    return "".join(words(name))
+
+
+def tidy(name: str) -> str:
+    """A name on one line, so that names which look the same are the same."""
+    visible = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\ud800-\udfff]", "", name)
+    return unicodedata.normalize("NFC", " ".join(visible.split()))
+
+
+def is_total(name: str) -> bool:
+    """The label of a row or column that a spreadsheet has computed from the others."""
+    return squeezed(name) in ("total", "totals", "grandtotal", "sum", "average", "mean")
+
+
+def quoted(cell: str) -> str:
+    return repr(cell if len(cell) <= 60 else cell[:57] + "...")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
