@@ -144,9 +144,10 @@ def _combine(
     present[where] = True
     repeats = len(loads) - int(present.sum()) // loads.shape[1]
     if repeats:
+        advice = "" if member.any() else " To keep such rows apart, set traffic.series_column."
         table.notes.append(
             f"{counted(repeats, 'row')} repeated a timestamp within a series; the {repeated} was "
-            "taken (traffic.repeated). To keep such rows apart, set traffic.series_column."
+            f"taken (traffic.repeated).{advice}"
         )
     if repeats and repeated == "mean":
         counts = np.zeros(shape, np.int32)
