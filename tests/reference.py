@@ -35,13 +35,17 @@ def sinr(channels, beamformers, powers, noise=1.0):
 def mmse(H, q_watts, w):
     """Unit MMSE beams (M, N) and h_iᴴ (Σ_{j≠i} q_j h_j h_jᴴ + w_i I)⁻¹ h_i: one batched solve."""
     h = H.conj()
+    if np.all(w == w[0]):  # one covariance serves all links; the inversion lemma takes each out
+        v = np.linalg.solve((h.T * q_watts) @ H + w[0] * np.eye(H.shape[1]), h.T)
+        a = np.sum(H.T * v, axis=0).real
+        return v / np.linalg.norm(v, axis=0), a / (1 - q_watts * a)
     outer = q_watts[:, None, None] * h[:, :, None] * H[:, None, :]
     others = outer.sum(axis=0) - outer + w[:, None, None] * np.eye(H.shape[1])
     v = np.linalg.solve(others, h[:, :, None])[:, :, 0]
     return (v / np.linalg.norm(v, axis=1, keepdims=True)).T, np.sum(H * v, axis=1).real
 
 
-def algorithm1(H, gamma, P, n=1.0, w=1.0, tolerance=1e-5, iterations=2000, absolute=False):
+def algorithm1(H, gamma, P, n=1.0, w=1.0, tolerance=1e-5, iterations=2000):
     """Algorithm 1 as printed, but for the stopping rule. Returns q, p, ν, μ, U and iterations."""
     N, M = H.shape
     n, w = np.broadcast_to(n, N), np.broadcast_to(w, N)
@@ -57,7 +61,7 @@ def algorithm1(H, gamma, P, n=1.0, w=1.0, tolerance=1e-5, iterations=2000, absol
         mu = np.sum(M * gamma * nu * w / (np.maximum(nu, 1) * own * q * P))
         p = M * M * gamma * nu / (np.maximum(nu, 1) * own * q * mu)
         nu = ((G - np.diag(own)) @ p / M + n) * mu * q / M
-        if np.max(np.abs(q - old) / (1 if absolute else q)) <= tolerance:
+        if np.max(np.abs(q - old) / q) <= tolerance:
             break
     return q, p, nu, mu, U, used
 
@@ -116,3 +120,34 @@ def enumerate_best(H, gamma, P, priorities=None, w=1.0):
     ]
     subsets.sort(key=lambda s: (priorities[s].sum(), np.log2(1 + gamma[s]).sum()), reverse=True)
     return next(s for s in subsets if least_power(H[s], gamma[s], P, w=w[s]) is not None)
+
+
+def user_program(gains, gamma, limits, noise=1.0, serving=None, shares=None):
+    """The least Σ x of the relaxed user admission problem, as CVXPY's geometric program."""
+    import cvxpy as cp
+
+    count = len(gamma)
+    serving = np.arange(count) if serving is None else serving
+    shares = np.ones(count) if shares is None else shares
+    p, slack = cp.Variable(count, pos=True), cp.Variable(count, pos=True)
+    rules = [slack >= 1]
+    for s in set(serving):
+        rules.append(cp.sum(p[np.flatnonzero(serving == s)]) <= limits[s])
+    for u in range(count):
+        others = [gains[u, serving[v]] * p[v] for v in range(count) if serving[v] != serving[u]]
+        heard = shares[u] * sum(others, noise)
+        rules.append(gamma[u] * heard / (gains[u, serving[u]] * p[u]) <= slack[u])
+    return cp.Problem(cp.Minimize(cp.sum(slack)), rules).solve(gp=True) - count
+
+
+def access_instance(rng, saps, per_sap=1, radius_m=300.0):
+    """Gains over noise (users, SAPs), targets and serving SAPs of crowded small cells."""
+    sites = radius_m * np.sqrt(rng.random(saps)) * np.exp(2j * np.pi * rng.random(saps))
+    serving = np.repeat(np.arange(saps), per_sap)
+    spots = sites[serving] + rng.uniform(10, 30, len(serving)) * 1j ** rng.uniform(
+        0, 4, len(serving)
+    )
+    km = np.maximum(np.abs(spots[:, None] - sites), 10) / 1e3
+    db = 125 + 5 - 20 - 140.7 - 36.7 * np.log10(km) + 10 * rng.standard_normal(km.shape)
+    gains = 10 ** (db / 10) * rng.exponential(size=km.shape)
+    return gains, 10 ** (rng.uniform(4.3, 18.7, len(serving)) / 10), serving

@@ -247,7 +247,7 @@ class Traffic(TableFile):
         [], "replay: columns of load. Wide shape: one series each. Long shape: summed."
     )
     time_format: str = key(
-        "auto", "replay: auto, day-first, month-first, s, ms, us, ns, or a strptime pattern."
+        "auto", "replay: auto, day-first, month-first, a unit (ns to days) or a strptime pattern."
     )
     repeated: Literal["sum", "mean"] = key("sum", "replay: how rows with one timestamp combine.")
     unit: Literal["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "B", "kB", "MB", "GB"] = key(

@@ -12,14 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.solvers.arrays import largest, lead, without
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.solvers.linalg import solve_positive
 from hetnet_sim.units import Floats, Ints
 
-TOLERANCE = 1e-4
+TOLERANCE = 1e-3
 MAX_ITERATIONS = 5000
 # Removal stops iterating once the worst user's lead is this many times the last change.
 SETTLED = 10.0
+# The length of a subgradient step, and the part of it that the weights keep.
+STEP, KEPT = 3.0, 0.05
 
 
 class Users(NamedTuple):
@@ -60,7 +62,7 @@ def gather_users(
     return Users(coupling, floor, sap, live_limits[:count])
 
 
-@kernel
+@step
 def _needs(users: Users, sent: Floats, need: Floats) -> None:
     for u in range(len(need)):
         value = users.floor[u]
@@ -69,7 +71,7 @@ def _needs(users: Users, sent: Floats, need: Floats) -> None:
         need[u] = value
 
 
-@kernel
+@step
 def _least_powers(users: Users) -> tuple[Floats, bool]:
     """Each user's least power, and whether all SAPs keep within their limits: one linear solve."""
     count = len(users.limits)
@@ -89,50 +91,95 @@ def _least_powers(users: Users) -> tuple[Floats, bool]:
     return need, True
 
 
+@step
+def _clearing_prices(users: Users, need: Floats, wanted: Floats, prices: Floats) -> None:
+    """The price at which each SAP spends exactly its limit, or else starts to stint a user.
+
+    Spending, Σ min(need, √need · t) with t = price^-½, is concave and piecewise linear in t, so
+    Newton's method from t = 0 ends after a few steps.
+    """
+    count = len(wanted)
+    level, spare, slope = np.zeros(count), np.empty(count), np.empty(count)
+    for s in range(count):
+        prices[s] = np.inf
+    moving = True
+    while moving:
+        moving = False
+        for s in range(count):
+            spare[s], slope[s] = users.limits[s], 0.0
+        for u in range(len(need)):
+            own = users.sap[u]
+            if wanted[own] <= users.limits[own]:
+                prices[own] = min(prices[own], 1.0 / need[u])
+            elif need[u] <= level[own] ** 2:
+                spare[own] -= need[u]
+            else:
+                slope[own] += np.sqrt(need[u])
+        for s in range(count):
+            if slope[s] > 0.0 and spare[s] / slope[s] > level[s]:
+                level[s], moving = spare[s] / slope[s], True
+                prices[s] = 1.0 / level[s] ** 2
+
+
+@step
+def _subgradient_step(
+    users: Users, need: Floats, harm: Floats, weights: Floats, prices: Floats
+) -> None:
+    """Move each weight along its subgradient, w ← max(w + t (wanted − limit), 0), and set prices.
+
+    Gains span many decades, so t is scaled to each SAP's own price and limit. A step never passes
+    the clearing price. Prices see the whole step and weights keep a part of it, which damps the
+    cycles that plain steps fall into when a user is just served at its SAP's limit.
+    """
+    wanted = np.zeros(len(weights))
+    for u in range(len(need)):
+        wanted[users.sap[u]] += need[u]
+    _clearing_prices(users, need, wanted, prices)
+    for s in range(len(weights)):
+        limit = users.limits[s]
+        excess = (wanted[s] - limit) / max(wanted[s], limit)
+        stepped = weights[s] + STEP * prices[s] * excess
+        stepped = max(min(stepped, prices[s] - harm[s]), 0.0)
+        prices[s] = stepped + harm[s]
+        weights[s] += KEPT * (stepped - weights[s])
+
+
 @kernel
 def relax_users(
     users: Users, tolerance: float, max_iterations: int, settled: float
-) -> tuple[Floats, Floats, Floats, int, bool]:
-    """The ℓ1 relaxation by the projected subgradient method.
-
-    Returns the powers, ν, the weights, the iterations, and whether they converged.
+) -> tuple[Floats, Floats, int, bool]:
+    """The ℓ1 relaxation. Returns the powers, ν, the iterations, and whether they converged.
 
     A watt at SAP s costs its weight plus the harm it does to other users. At that price the
-    optimality conditions give p = min(need, √(need / price)) and ν = p · price. Each pass then
-    moves the weights along the subgradient, w ← max(w + t (sent − limit), 0), with a step t scaled
-    to the SAP's own price and limit, since those span many decades.
+    optimality conditions give p = min(need, √(need / price)) and ν = p · price.
     """
     n, count = len(users.sap), len(users.limits)
     need, powers, duals = np.empty(n), np.empty(n), np.zeros(n)
     sent, weights, harm = users.limits.copy(), np.zeros(count), np.zeros(count)
-    used, new_harm = np.empty(count), np.empty(count)
+    used, prices = np.empty(count), np.empty(count)
     for iteration in range(1, max_iterations + 1):
         _needs(users, sent, need)
+        _subgradient_step(users, need, harm, weights, prices)
         change, top = 0.0, max(duals[largest(duals)], 1.0)
         for s in range(count):
-            used[s], new_harm[s] = 0.0, 0.0
+            used[s], harm[s] = 0.0, 0.0
         for u in range(n):
-            own = users.sap[u]
-            price = weights[own] + harm[own]
+            price = prices[users.sap[u]]
             powers[u] = need[u] if need[u] * price <= 1.0 else np.sqrt(need[u] / price)
             change = max(change, abs(powers[u] * price - duals[u]) / top)
             duals[u] = powers[u] * price
-            used[own] += powers[u]
+            used[users.sap[u]] += powers[u]
             pain = duals[u] / need[u]
             for s in range(count):
-                new_harm[s] += pain * users.coupling[u, s]
+                harm[s] += pain * users.coupling[u, s]
         for s in range(count):
-            limit, price = users.limits[s], weights[s] + harm[s]
-            excess = (used[s] - limit) / max(used[s], limit)
-            weights[s] = max(weights[s] + max(price, 1.0 / limit) * excess, 0.0)
-            capped = min(used[s], limit)
-            change = max(change, excess, abs(capped - sent[s]) / max(capped, sent[s]))
+            change = max(change, abs(used[s] - sent[s]) / max(used[s], sent[s]))
+            change = max(change, used[s] / users.limits[s] - 1.0)
             # Half steps, as in Algorithm 1; whole ones oscillate.
-            sent[s] = np.sqrt(sent[s] * capped)
-            harm[s] = 0.5 * (harm[s] + new_harm[s])
+            sent[s] = np.sqrt(sent[s] * used[s])
         if change <= tolerance or change * settled < lead(duals):
-            return powers, duals, weights, iteration, True
-    return powers, duals, weights, max_iterations, False
+            return powers, duals, iteration, True
+    return powers, duals, max_iterations, False
 
 
 @kernel
@@ -150,12 +197,13 @@ def admit_access(
             members[count] = u
             count += 1
     members, iterations, converged = members[:count], 0, True
+    most = int(np.int64(MAX_ITERATIONS))  # a literal would compile a second copy of the callee
     while True:
         users = gather_users(gains, serving, shares, targets, noise, limits, members)
         need, fit = _least_powers(users)
         if fit:
             break
-        _, duals, _, used, done = relax_users(users, TOLERANCE, np.int64(MAX_ITERATIONS), SETTLED)
+        _, duals, used, done = relax_users(users, TOLERANCE, most, SETTLED)
         iterations, converged = iterations + used, converged and done
         members = without(members, largest(duals))
     powers = np.zeros(len(targets))

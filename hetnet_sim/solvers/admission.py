@@ -1,12 +1,11 @@
 """`admit`: per-slot admission control on one channel."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hetnet_sim.errors import ConvergenceWarning, InputError, suggestion
+from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.solvers import checks
 from hetnet_sim.solvers.methods import METHODS, NO_PRIORITIES, Options
 from hetnet_sim.solvers.transmit import measure, send_least_power
@@ -87,10 +86,5 @@ def admit(
         idle = links.targets == 0
         admitted |= idle
         beams[idle, 0] = 1.0
-    if not converged:
-        warnings.warn(
-            f"{method} reached its limit; the set is feasible but may not be the method's best",
-            ConvergenceWarning,
-            stacklevel=2,
-        )
+    checks.report(converged, method, "the set is feasible but may not be the method's best")
     return Admission(admitted, powers, beams.T, sinr, chosen.iterations, bool(converged))

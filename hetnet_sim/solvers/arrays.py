@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import step
 from hetnet_sim.units import Floats, Ints
 
 
-@kernel
+@step
 def squared(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@kernel
+@step
 def total(values: Floats) -> float:
     result = 0.0
     for i in range(len(values)):
@@ -21,20 +21,20 @@ def total(values: Floats) -> float:
     return result
 
 
-@kernel
+@step
 def rescale(values: Floats, wanted_total: float) -> None:
     factor = wanted_total / total(values)
     for i in range(len(values)):
         values[i] *= factor
 
 
-@kernel
+@step
 def assign(destination: Floats, source: Floats) -> None:
     for i in range(len(source)):
         destination[i] = source[i]
 
 
-@kernel
+@step
 def largest(values: Floats) -> int:
     """The position of the largest value."""
     best = 0
@@ -44,7 +44,7 @@ def largest(values: Floats) -> int:
     return best
 
 
-@kernel
+@step
 def lead(values: Floats) -> float:
     """How far the runner-up lies below the largest of positive values, as a fraction of it."""
     best, runner_up = largest(values), 0.0
@@ -54,7 +54,7 @@ def lead(values: Floats) -> float:
     return 1.0 - runner_up / values[best]
 
 
-@kernel
+@step
 def take(values: Floats, positions: Ints) -> Floats:
     result = np.empty(len(positions))
     for i in range(len(positions)):
@@ -62,7 +62,7 @@ def take(values: Floats, positions: Ints) -> Floats:
     return result
 
 
-@kernel
+@step
 def without(values: Any, position: int) -> Any:
     result = np.empty(len(values) - 1, values.dtype)
     for i in range(len(result)):
@@ -70,7 +70,7 @@ def without(values: Any, position: int) -> Any:
     return result
 
 
-@kernel
+@step
 def appended(values: Any, last: Any) -> Any:
     result = np.empty(len(values) + 1, values.dtype)
     for i in range(len(values)):

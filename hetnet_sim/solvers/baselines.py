@@ -1,7 +1,5 @@
 """The two heuristics that the paper compares itself with."""
 
-import numpy as np
-
 from hetnet_sim.solvers.arrays import appended, largest, squared, take, without
 from hetnet_sim.solvers.feasibility import (
     FEASIBLE,
@@ -9,10 +7,9 @@ from hetnet_sim.solvers.feasibility import (
     Selection,
     fits,
     least_power,
-    lonely_uplink,
     max_min,
 )
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.solvers.links import Links, contenders
 from hetnet_sim.solvers.mmse import rows
 from hetnet_sim.units import Complexes, Ints
@@ -33,17 +30,17 @@ def select_hrua(links: Links) -> Selection:
         verdict, uplink = fits(links, members)
         if verdict == FEASIBLE:
             return Selection(members, uplink, removals, converged)
-        uplink = lonely_uplink(links, members)
+        uplink = take(links.alone, members)
         ceiling = links.budget * UNLIMITED
         if least_power(links, members, uplink, uplink.copy(), ceiling, 1e-4) != FEASIBLE:
-            uplink = lonely_uplink(links, members)
+            uplink = take(links.alone, members)
             converged = max_min(links, members, uplink)[2] and converged
         converged = converged and verdict != UNDECIDED
         members = without(members, largest(uplink))
         removals += 1
 
 
-@kernel
+@step
 def _project_out(remainders: Complexes, row: int, pivot: int) -> tuple[float, float]:
     """Remove the pivot's direction from a row. Returns the power removed and the power left."""
     along, pivot_norm, left = 0j, 0.0, 0.0
@@ -56,7 +53,7 @@ def _project_out(remainders: Complexes, row: int, pivot: int) -> tuple[float, fl
     return squared(along) / pivot_norm, left
 
 
-@kernel
+@step
 def _semi_orthogonal(links: Links, alpha: float) -> Ints:
     candidates = contenders(links)
     remainders, left = rows(links.channels, candidates), take(links.strength, candidates)
@@ -84,5 +81,5 @@ def select_sus(links: Links, alpha: float) -> Selection:
         if verdict == FEASIBLE:
             return Selection(members, uplink, removals, converged)
         converged = converged and verdict != UNDECIDED
-        members = without(members, largest(lonely_uplink(links, members)))
+        members = without(members, largest(take(links.alone, members)))
         removals += 1

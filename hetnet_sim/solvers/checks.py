@@ -1,11 +1,12 @@
 """Turns users' arguments into the arrays that kernels take, or says what is wrong with them."""
 
+import warnings
 from typing import Any
 
 import numpy as np
 
 from hetnet_sim import limits
-from hetnet_sim.errors import InputError
+from hetnet_sim.errors import ConvergenceWarning, InputError
 from hetnet_sim.solvers.jit import kernel
 from hetnet_sim.solvers.links import Links, finite_links
 from hetnet_sim.units import Floats
@@ -35,7 +36,9 @@ def _numbers(name: str, value: Any, kinds: str) -> Any:
     return array
 
 
-def vector(name: str, value: Any, size: int, *, zero: bool = False, low: float = SMALLEST) -> Floats:
+def vector(
+    name: str, value: Any, size: int, *, zero: bool = False, low: float = SMALLEST
+) -> Floats:
     """A fresh (size,) array of positive numbers, from a scalar or a vector."""
     result = np.empty(size)
     if type(value) is float and low <= value <= LARGEST:
@@ -76,7 +79,7 @@ def matrix(name: str, value: Any, dtype: type, shape: str, most_columns: int) ->
     if array.shape[0] > limits.USERS or array.shape[1] > most_columns:
         most = (limits.USERS, most_columns)
         raise InputError(f"{name} has shape {array.shape}; the limit is {most}")
-    result = np.array(array, dtype, order="C")
+    result: Any = np.array(array, dtype, order="C")
     if _first_outside(result.view(float).ravel(), -LARGEST, False) >= 0:
         where = np.argwhere(~(np.abs(result) <= LARGEST))[0].tolist()
         raise InputError(f"{name} must be finite; {name}{where} is {result[tuple(where)]}")
@@ -100,3 +103,10 @@ def problem(channels: Any, sinr_targets: Any, power_budget: Any, noise: Any, wei
         vector("weights", weights, size),
     )
     return within_range(links)
+
+
+def report(converged: bool, solver: str, consequence: str = "the result is approximate") -> None:
+    if not converged:
+        warnings.warn(
+            f"{solver} reached its limit; {consequence}", ConvergenceWarning, stacklevel=3
+        )

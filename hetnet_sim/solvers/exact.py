@@ -9,7 +9,7 @@ import numpy as np
 
 from hetnet_sim.solvers.arrays import appended, assign, largest, total
 from hetnet_sim.solvers.feasibility import FEASIBLE, UNDECIDED, Selection, least_power
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.solvers.links import Links, load
 from hetnet_sim.solvers.marginals import residual_gains
 from hetnet_sim.units import Floats, Ints
@@ -17,7 +17,7 @@ from hetnet_sim.units import Floats, Ints
 TIE = 1e-12
 
 
-@kernel
+@step
 def _worth(links: Links, priorities: Floats, members: Ints) -> complex:
     """The sum of priorities and the sum rate, as one number's real and imaginary parts."""
     worth = 0j
@@ -26,14 +26,14 @@ def _worth(links: Links, priorities: Floats, members: Ints) -> complex:
     return worth
 
 
-@kernel
+@step
 def _beats(worth: complex, best: complex) -> bool:
     if abs(worth.real - best.real) > TIE * best.real:
         return worth.real > best.real
     return worth.imag > best.imag * (1.0 + TIE)
 
 
-@kernel
+@step
 def _how_many_fit(costs: Floats, spare: float) -> int:
     """How many of the smallest costs sum to no more than `spare`. The costs are used up."""
     for i in range(len(costs)):
@@ -47,7 +47,7 @@ def _how_many_fit(costs: Floats, spare: float) -> int:
     return len(costs)
 
 
-@kernel
+@step
 def _screen(
     links: Links, members: Ints, floor: Floats, candidates: Ints, kept: Ints, entry: Floats
 ) -> tuple[int, int]:
@@ -63,7 +63,11 @@ def _screen(
     for c in range(len(candidates)):
         target = links.targets[candidates[c]]
         if target / residual[c] <= spare and load(target) <= free:
-            kept[count], entry[count], loads[count] = candidates[c], target / residual[c], load(target)
+            kept[count], entry[count], loads[count] = (
+                candidates[c],
+                target / residual[c],
+                load(target),
+            )
             count += 1
     room = min(_how_many_fit(entry[:count].copy(), spare), _how_many_fit(loads[:count], free))
     return count, room

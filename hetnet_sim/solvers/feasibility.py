@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.solvers.arrays import assign, rescale, take, total
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import inlined, kernel, step
 from hetnet_sim.solvers.linalg import solve_positive
-from hetnet_sim.solvers.links import Links, alone, load
+from hetnet_sim.solvers.links import Links, load
 from hetnet_sim.solvers.powers import exact_powers, mmse_gains, uplink_need
 from hetnet_sim.units import Floats, Ints
 
@@ -30,7 +30,7 @@ class Selection(NamedTuple):
     converged: bool
 
 
-@kernel
+@step
 def _raise_floor(uplink: Floats, need: Floats, lonely: Floats, floor: Floats) -> float:
     """Tighten a lower bound on the least powers, by T(s q) ≥ s T(q) + (1 − s) T(0)."""
     scale = 1.0
@@ -42,7 +42,7 @@ def _raise_floor(uplink: Floats, need: Floats, lonely: Floats, floor: Floats) ->
     return total(floor)
 
 
-@kernel
+@step
 def _balance(
     gains: Floats, targets: Floats, weights: Floats, budget: float, uplink: Floats
 ) -> None:
@@ -52,13 +52,13 @@ def _balance(
     need, shift = uplink_need(gains, targets, weights, uplink), 0.0
     for i in range(n):
         shift = max(shift, need[i] / uplink[i])
-    system, step = np.empty((n, n)), uplink.copy()
+    system, better = np.empty((n, n)), uplink.copy()
     for i in range(n):
         factor = targets[i] / gains[i, i]
         for j in range(n):
             system[i, j] = -factor * (weights[i] / budget + (gains[j, i] if j != i else 0.0))
         system[i, i] += shift * (1.0 + 1e-12)
-    assign(uplink, step if solve_positive(system, step) else need)
+    assign(uplink, better if solve_positive(system, better) else need)
     rescale(uplink, budget)
 
 
@@ -73,9 +73,8 @@ def least_power(
     """
     n = len(members)
     targets, weights = take(links.targets, members), take(links.weights, members)
-    lonely, loads = np.empty(n), 0.0
+    lonely, loads = take(links.alone, members), 0.0
     for i in range(n):
-        lonely[i] = alone(links, members[i])
         loads += load(targets[i])
     budget *= ROUNDING
     if n == 0:
@@ -83,7 +82,7 @@ def least_power(
     if loads >= links.antennas * ROUNDING or total(lonely) > budget:
         return INFEASIBLE
     previous = np.inf
-    for step in range(MAX_STEPS):
+    for attempt in range(MAX_STEPS):
         gains = mmse_gains(links, members, uplink)
         need = uplink_need(gains, targets, weights, uplink)
         if _raise_floor(uplink, need, lonely, floor) > budget:
@@ -100,25 +99,17 @@ def least_power(
             if stalled:
                 return INFEASIBLE
             previous = power
-        elif step < PLAIN_STEPS:
+        elif attempt < PLAIN_STEPS:
             assign(uplink, need)
         else:
             _balance(gains, targets, weights, budget * ROUNDING**2, uplink)
     return UNDECIDED
 
 
-@kernel
-def lonely_uplink(links: Links, members: Ints) -> Floats:
-    uplink = np.empty(len(members))
-    for i in range(len(members)):
-        uplink[i] = alone(links, members[i])
-    return uplink
-
-
-@kernel
+@inlined
 def fits(links: Links, members: Ints) -> tuple[int, Floats]:
     """The verdict from a cold start, and powers that prove it if it is FEASIBLE."""
-    uplink = lonely_uplink(links, members)
+    uplink = take(links.alone, members)
     return least_power(links, members, uplink, uplink.copy(), links.budget, np.inf), uplink
 
 
@@ -131,14 +122,14 @@ def max_min(links: Links, members: Ints, uplink: Floats) -> tuple[float, Floats,
     n = len(members)
     targets, weights = take(links.targets, members), take(links.weights, members)
     rescale(uplink, links.budget)
-    for step in range(MAX_STEPS + 1):
+    for attempt in range(MAX_STEPS + 1):
         gains = mmse_gains(links, members, uplink)
         need = uplink_need(gains, targets, weights, uplink)
         low, high = np.inf, 0.0
         for i in range(n):
             low, high = min(low, uplink[i] / need[i]), max(high, uplink[i] / need[i])
         converged = high - low <= 1e-8 * low
-        if converged or step == MAX_STEPS:
+        if converged or attempt == MAX_STEPS:
             break
         _balance(gains, targets, weights, links.budget, uplink)
     # Just below the optimum the system is regular even where noise is negligible.

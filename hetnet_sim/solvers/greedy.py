@@ -9,8 +9,8 @@ import numpy as np
 
 from hetnet_sim.solvers.arrays import appended, largest, total, without
 from hetnet_sim.solvers.feasibility import FEASIBLE, ROUNDING, Selection, fits, least_power
-from hetnet_sim.solvers.jit import kernel
-from hetnet_sim.solvers.links import Links, alone, contenders, load
+from hetnet_sim.solvers.jit import inlined, kernel, step
+from hetnet_sim.solvers.links import Links, contenders, load
 from hetnet_sim.solvers.marginals import entry_cost, marginals, swap_costs
 from hetnet_sim.units import Floats, Ints
 
@@ -26,7 +26,7 @@ class Pool(NamedTuple):
     outside: Ints
 
 
-@kernel
+@inlined
 def _insert(links: Links, pool: Pool, priorities: Floats, ceiling: float) -> Pool:
     """Add the best outsider that keeps the power under the ceiling; unchanged if there is none.
 
@@ -58,7 +58,7 @@ def _insert(links: Links, pool: Pool, priorities: Floats, ceiling: float) -> Poo
     return pool
 
 
-@kernel
+@step
 def _swap(links: Links, pool: Pool, priorities: Floats) -> tuple[Pool, bool]:
     """Exchange one member for an outsider: to save power or, with priorities, to gain priority."""
     n, power = len(pool.members), total(pool.uplink)
@@ -85,7 +85,7 @@ def _swap(links: Links, pool: Pool, priorities: Floats) -> tuple[Pool, bool]:
     return pool, False
 
 
-@kernel
+@inlined
 def _grow(links: Links, pool: Pool, priorities: Floats) -> Pool:
     """A feasible set with one more member, if insertion and swaps can find one."""
     if len(priorities):
@@ -100,7 +100,7 @@ def _grow(links: Links, pool: Pool, priorities: Floats) -> Pool:
 def possible_alone(links: Links) -> Ints:
     members, count = contenders(links), 0
     for link in members:
-        if alone(links, link) <= links.budget * ROUNDING:
+        if links.alone[link] <= links.budget * ROUNDING:
             members[count] = link
             count += 1
     return members[:count]

@@ -4,6 +4,8 @@ import hashlib
 import os
 import sys
 import tempfile
+import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -52,15 +54,52 @@ class _CompileNotice(event.Listener):
         pass
 
 
+class _CompileTimer(event.Listener, threading.local):
+    """Adds up the CPU time that this thread spends compiling kernels or loading them."""
+
+    depth = 0
+    spent = 0.0
+
+    def on_start(self, locking: Any) -> None:
+        self.depth += 1
+        if self.depth == 1:
+            self.spent -= time.thread_time()
+
+    def on_end(self, locking: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.spent += time.thread_time()
+
+
+_TIMER = _CompileTimer()
 event.register("numba:compile", _CompileNotice())
+event.register("numba:compiler_lock", _TIMER)
+
+
+def cpu_seconds() -> float:
+    """This thread's CPU clock, stopped during compilation so that policies compare fairly."""
+    return time.thread_time() - _TIMER.spent
+
+
+# Without fastmath, every process rounds alike.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It has no Python entry point, which saves much compile time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A thin wrapper around a large step. Compiled apart, it would compile that step again."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use. Without fastmath, every process rounds alike."""
+    """An entry point from Python: compiled on first use, with its steps, and kept on disk."""
     others = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = _CACHE or others
     try:
-        compiler = numba.njit(cache=bool(_CACHE), error_model="numpy", no_cfunc_wrapper=True)
-        return cast(Function, compiler(function))
+        return cast(Function, numba.njit(cache=bool(_CACHE), **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = others

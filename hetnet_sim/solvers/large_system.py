@@ -10,14 +10,14 @@ Algorithm 2 is Algorithm 1 with these gains in place of the measured ones.
 import numpy as np
 
 from hetnet_sim.solvers.arrays import take, total
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import step
 from hetnet_sim.solvers.links import Links
 from hetnet_sim.units import Floats, Ints
 
 MAX_STEPS = 400
 
 
-@kernel
+@step
 def _solve_phi(received: Floats, weights: Floats, antennas: int, phi: Floats) -> None:
     """Newton's method on each φ_i, in place."""
     n = len(phi)
@@ -44,7 +44,7 @@ def _solve_phi(received: Floats, weights: Floats, antennas: int, phi: Floats) ->
             break
 
 
-@kernel
+@step
 def equivalent_gains(links: Links, members: Ints, uplink: Floats, gains: Floats) -> None:
     n = len(members)
     strength, received = take(links.strength, members), np.empty(n)

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import step
 from hetnet_sim.units import Complexes, Floats
 
 
-@kernel
+@step
 def invert(matrix: Complexes) -> float:
     """Invert I + (positive semidefinite) in place by the sweep operator; reads the lower triangle.
 
@@ -46,7 +46,7 @@ def invert(matrix: Complexes) -> float:
     return inflation
 
 
-@kernel
+@step
 def solve_positive(matrix: Floats, vector: Floats) -> bool:
     """Solve in place, for a matrix with no positive entry off its diagonal.
 

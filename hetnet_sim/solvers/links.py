@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.solvers.arrays import squared
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.units import Complexes, Floats, Ints
 
 # A link this far short of its target, alone and at full power, would only overflow the arithmetic.
@@ -32,6 +32,7 @@ class Links(NamedTuple):
     strength: Floats
     targets: Floats
     weights: Floats
+    alone: Floats  # the uplink power that a link needs with nobody else on the air
     phi: Floats  # the last φ of a large system, kept as a warm start
     budget: float
     antennas: int
@@ -46,7 +47,7 @@ def finite_links(
     n, antennas = channels.shape
     scaled = np.empty((n, antennas), np.complex128)
     adjoint = np.empty((n, antennas), np.complex128)
-    strength, relative = np.empty(n), np.empty(n)
+    strength, relative, alone = np.empty(n), np.empty(n), np.empty(n)
     least, most = (weights[0], weights[0]) if n else (1.0, 1.0)
     for i in range(n):
         least, most = min(least, weights[i]), max(most, weights[i])
@@ -57,9 +58,10 @@ def finite_links(
             scaled[i, m], adjoint[i, m] = z, z.conjugate()
             norm += squared(z)
         strength[i], relative[i] = norm, weights[i] / least
+        alone[i] = targets[i] * relative[i] / norm
     gram = np.dot(scaled, adjoint.T)
     return Links(
-        scaled, gram, strength, targets, relative, np.empty(0), budget / least, antennas,
+        scaled, gram, strength, targets, relative, alone, np.empty(0), budget / least, antennas,
         most > least, antennas < 0,
     )  # fmt: skip
 
@@ -69,16 +71,13 @@ def large_links(
 ) -> Links:
     nothing = np.empty((0, 0), np.complex128)
     least = float(weights.min()) if len(weights) else 1.0
+    strength, relative = antennas * gains / noise, weights / least
+    with np.errstate(divide="ignore", invalid="ignore"):
+        alone = targets * relative / strength
     return Links(
-        nothing, nothing, antennas * gains / noise, targets, weights / least, least / weights,
-        budget / least, antennas, bool((weights > least).any()), True,
+        nothing, nothing, strength, targets, relative, alone, 1 / relative, budget / least,
+        antennas, bool((weights > least).any()), True,
     )  # fmt: skip
-
-
-@kernel
-def alone(links: Links, link: int) -> float:
-    """The uplink power that a link needs with nobody else on the air."""
-    return links.targets[link] * links.weights[link] / links.strength[link]
 
 
 @kernel
@@ -86,13 +85,13 @@ def contenders(links: Links) -> Ints:
     """The links that ask for something and can be heard at all."""
     members, count = np.empty(len(links.targets), np.int64), 0
     for i in range(len(members)):
-        if links.targets[i] > 0.0 and alone(links, i) * HOPELESS < links.budget:
+        if links.targets[i] > 0.0 and links.alone[i] * HOPELESS < links.budget:
             members[count] = i
             count += 1
     return members[:count]
 
 
-@kernel
+@step
 def load(target: float) -> float:
     """The share of one antenna that a link takes. A feasible set's loads sum to less than M."""
     return target / (1.0 + target)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.solvers.arrays import squared, take
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import step
 from hetnet_sim.solvers.links import Links
 from hetnet_sim.solvers.mmse import gram_inverse
 from hetnet_sim.solvers.powers import exact_powers
@@ -25,7 +25,7 @@ class Marginals(NamedTuple):
     beam_powers: Floats  # downlink power per unit of the unnormalised beam R⁻¹ h_j
 
 
-@kernel
+@step
 def residual_gains(
     links: Links, members: Ints, uplink: Floats, candidates: Ints
 ) -> tuple[Floats, Complexes, Complexes]:
@@ -49,7 +49,7 @@ def residual_gains(
     return residual, cross, inverse
 
 
-@kernel
+@step
 def marginals(links: Links, members: Ints, uplink: Floats, candidates: Ints) -> Marginals:
     n = len(members)
     residual, cross, mutual = residual_gains(links, members, uplink, candidates)
@@ -70,12 +70,12 @@ def marginals(links: Links, members: Ints, uplink: Floats, candidates: Ints) -> 
     return Marginals(cross, residual, heard, mutual, beam_powers)
 
 
-@kernel
+@step
 def entry_cost(target: float, weight: float, residual: float, heard: float) -> float:
     return weight * target / residual * (1.0 + max(heard, 0.0) / (1.0 + target))
 
 
-@kernel
+@step
 def swap_costs(
     links: Links, members: Ints, uplink: Floats, candidates: Ints, state: Marginals
 ) -> Floats:

@@ -8,7 +8,7 @@ inverses that rounding has spoilt, take one singular value decomposition instead
 import numpy as np
 
 from hetnet_sim.solvers.arrays import squared
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.solvers.linalg import invert
 from hetnet_sim.solvers.links import Links
 from hetnet_sim.units import Complexes, Floats, Ints
@@ -17,7 +17,7 @@ from hetnet_sim.units import Complexes, Floats, Ints
 TRUSTED = 1e7
 
 
-@kernel
+@step
 def rows(channels: Complexes, members: Ints) -> Complexes:
     result = np.empty((len(members), channels.shape[1]), np.complex128)
     for i in range(len(members)):
@@ -26,7 +26,7 @@ def rows(channels: Complexes, members: Ints) -> Complexes:
     return result
 
 
-@kernel
+@step
 def gram_inverse(gram: Complexes, members: Ints, uplink: Floats) -> tuple[Complexes, float]:
     """C = (I + Q^½ A Q^½)⁻¹, and how much rounding errors grew."""
     n = len(members)
@@ -39,7 +39,7 @@ def gram_inverse(gram: Complexes, members: Ints, uplink: Floats) -> tuple[Comple
     return inverse, invert(inverse)
 
 
-@kernel
+@step
 def _by_gram(inverse: Complexes, channels: Complexes, uplink: Floats) -> Complexes:
     for j in range(len(uplink)):
         root = np.sqrt(uplink[j])
@@ -48,7 +48,7 @@ def _by_gram(inverse: Complexes, channels: Complexes, uplink: Floats) -> Complex
     return np.dot(inverse, channels)
 
 
-@kernel
+@step
 def _covariance_inverse(channels: Complexes, uplink: Floats) -> tuple[Complexes, float]:
     n, antennas = channels.shape
     weighted = np.empty((antennas, n), np.complex128)
@@ -61,7 +61,7 @@ def _covariance_inverse(channels: Complexes, uplink: Floats) -> tuple[Complexes,
     return inverse, invert(inverse)
 
 
-@kernel
+@step
 def _by_svd(channels: Complexes, uplink: Floats, weights: Floats, members: Ints) -> Complexes:
     n, antennas = channels.shape
     stacked = np.empty((n, antennas), np.complex128)
@@ -83,7 +83,7 @@ def _by_svd(channels: Complexes, uplink: Floats, weights: Floats, members: Ints)
     return result
 
 
-@kernel
+@step
 def _unit_conjugates(directions: Complexes, channels: Complexes) -> Complexes:
     for i in range(len(directions)):
         norm = 0.0
@@ -121,7 +121,7 @@ def beams_and_gains(links: Links, members: Ints, uplink: Floats) -> tuple[Comple
     return beams, gains
 
 
-@kernel
+@step
 def gains_from_gram(gram: Complexes, members: Ints, uplink: Floats, gains: Floats) -> bool:
     """Fill in the gains from C alone, without forming beams. False if they would be inexact.
 

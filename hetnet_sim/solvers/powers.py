@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import step
 from hetnet_sim.solvers.large_system import equivalent_gains
 from hetnet_sim.solvers.linalg import solve_positive
 from hetnet_sim.solvers.links import Links
@@ -10,7 +10,7 @@ from hetnet_sim.solvers.mmse import beams_and_gains, gains_from_gram
 from hetnet_sim.units import Floats, Ints
 
 
-@kernel
+@step
 def mmse_gains(links: Links, members: Ints, uplink: Floats) -> Floats:
     """G for these uplink powers, by the cheapest route that is accurate."""
     n = len(members)
@@ -25,7 +25,7 @@ def mmse_gains(links: Links, members: Ints, uplink: Floats) -> Floats:
     return beams_and_gains(links, members, uplink)[1]
 
 
-@kernel
+@step
 def uplink_need(gains: Floats, targets: Floats, weights: Floats, uplink: Floats) -> Floats:
     """T(q): the power at which each link would meet its target if the others kept theirs."""
     n = len(uplink)
@@ -40,7 +40,7 @@ def uplink_need(gains: Floats, targets: Floats, weights: Floats, uplink: Floats)
     return need
 
 
-@kernel
+@step
 def exact_powers(gains: Floats, targets: Floats, noise: Floats) -> tuple[Floats, bool]:
     """The powers that meet every target with equality, and whether such powers exist.
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.arrays import largest, lead, rescale, take, total, without
+from hetnet_sim.solvers.arrays import assign, largest, lead, rescale, take, total, without
 from hetnet_sim.solvers.feasibility import FEASIBLE, UNDECIDED, Selection, fits
-from hetnet_sim.solvers.jit import kernel
-from hetnet_sim.solvers.links import Links, alone, contenders
+from hetnet_sim.solvers.jit import inlined, kernel, step
+from hetnet_sim.solvers.links import Links, contenders
 from hetnet_sim.solvers.powers import mmse_gains, uplink_need
 from hetnet_sim.units import Floats, Ints
 
@@ -15,7 +15,7 @@ MAX_ITERATIONS = 2000
 SETTLED = 10.0
 
 
-@kernel
+@step
 def _update_uplink(need: Floats, budget: float, uplink: Floats, duals: Floats) -> float:
     """q moves halfway to the normalised T(q) / max(ν, 1). Returns the largest relative change."""
     for i in range(len(need)):
@@ -29,7 +29,7 @@ def _update_uplink(need: Floats, budget: float, uplink: Floats, duals: Floats) -
     return change
 
 
-@kernel
+@step
 def _update_duals(
     gains: Floats,
     targets: Floats,
@@ -59,7 +59,7 @@ def _update_duals(
     return change
 
 
-@kernel
+@inlined
 def relax(
     links: Links,
     members: Ints,
@@ -69,10 +69,12 @@ def relax(
     tolerance: float,
     max_iterations: int,
     settled: float,
+    history: Floats,
 ) -> tuple[int, bool]:
     """Iterate q, ν and p in place. Returns the iterations, and whether they converged.
 
-    A finite `settled` also stops once the link with the largest ν is beyond doubt.
+    A finite `settled` also stops once the link with the largest ν is beyond doubt. Row k of
+    `history`, if it has one, receives q, p and ν after iteration k.
     """
     targets, weights = take(links.targets, members), take(links.weights, members)
     gains = mmse_gains(links, members, uplink)
@@ -83,17 +85,43 @@ def relax(
         change = max(
             change, _update_duals(gains, targets, weights, links.budget, uplink, duals, downlink)
         )
+        if iteration < len(history):
+            assign(history[iteration, 0], uplink)
+            assign(history[iteration, 1], downlink)
+            assign(history[iteration, 2], duals)
         if change <= tolerance or change * settled < lead(duals):
             return iteration, True
     return max_iterations, False
 
 
 @kernel
+def solve_relaxation(
+    links: Links, tolerance: float, max_iterations: int, history: Floats
+) -> tuple[Floats, int, bool]:
+    """Relax from equal powers, as the paper does. Returns q, p and ν as the rows of one array."""
+    members = contenders(links)
+    n = len(members)
+    uplink, downlink = np.full(n, links.budget / n), np.full(n, links.budget / n)
+    duals, iterations, converged = np.ones(n), 0, True
+    if n:
+        iterations, converged = relax(
+            links, members, uplink, duals, downlink, tolerance, max_iterations, np.inf, history
+        )
+    answer = np.zeros((3, len(links.targets)))
+    for i in range(len(links.targets)):
+        answer[2, i] = np.inf if links.targets[i] > 0.0 else 0.0
+    for i in range(n):
+        link = members[i]
+        answer[0, link], answer[1, link], answer[2, link] = uplink[i], downlink[i], duals[i]
+    return answer, iterations, converged
+
+
+@step
 def starting_uplink(links: Links, members: Ints) -> Floats:
     """The relaxation's answer when links do not interfere and all fall short: q ∝ √need."""
     uplink = np.empty(len(members))
     for i in range(len(members)):
-        uplink[i] = np.sqrt(alone(links, members[i]))
+        uplink[i] = np.sqrt(links.alone[members[i]])
     rescale(uplink, links.budget)
     return uplink
 
@@ -104,13 +132,13 @@ def remove_until_feasible(links: Links) -> Selection:
     members = contenders(links)
     uplink = starting_uplink(links, members)
     duals, downlink = np.ones(len(members)), np.zeros(len(members))
-    iterations, converged = 0, True
+    iterations, converged, unused = 0, True, np.empty((0, 0, 0))
     while True:
         verdict, least = fits(links, members)
         if verdict == FEASIBLE:
             return Selection(members, least, iterations, converged)
         used, done = relax(
-            links, members, uplink, duals, downlink, TOLERANCE, np.int64(MAX_ITERATIONS), SETTLED
+            links, members, uplink, duals, downlink, TOLERANCE, MAX_ITERATIONS, SETTLED, unused
         )
         iterations += used
         converged = converged and done and verdict != UNDECIDED

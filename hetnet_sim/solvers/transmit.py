@@ -4,16 +4,17 @@ import numpy as np
 
 from hetnet_sim.solvers.arrays import largest, squared, take, without
 from hetnet_sim.solvers.feasibility import least_power
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.solvers.jit import inlined, kernel
 from hetnet_sim.solvers.links import Links, finite_links
 from hetnet_sim.solvers.mmse import beams_and_gains, rows
 from hetnet_sim.solvers.powers import exact_powers, uplink_need
 from hetnet_sim.units import Complexes, Floats, Ints
 
 BUDGET_SLACK = 1.0 + 1e-9
+SOLVE = np.empty(0)  # in place of fixed powers
 
 
-@kernel
+@inlined
 def _fit_by_shedding(links: Links, members: Ints, uplink: Floats) -> tuple[Ints, Floats, Complexes]:
     """Solve for the downlink powers; while they do not fit, drop the link that needs the most."""
     while len(members):
@@ -31,49 +32,45 @@ def _fit_by_shedding(links: Links, members: Ints, uplink: Floats) -> tuple[Ints,
 
 
 @kernel
-def _scatter(count: int, members: Ints, sent: Floats, beams: Complexes) -> tuple[Floats, Complexes]:
-    powers, all_beams = np.zeros(count), np.zeros((count, beams.shape[1]), np.complex128)
-    for i in range(len(members)):
-        powers[members[i]] = sent[i]
-        for m in range(beams.shape[1]):
-            all_beams[members[i], m] = beams[i, m]
-    return powers, all_beams
-
-
-@kernel
-def send_least_power(links: Links, members: Ints, uplink: Floats) -> tuple[Floats, Complexes]:
-    """Powers (N,) and beams (N, M) that serve a feasible set with the least power."""
-    least_power(links, members, uplink, np.zeros(len(members)), links.budget, 1e-4)
-    kept, sent, beams = _fit_by_shedding(links, members, uplink)
-    return _scatter(len(links.targets), kept, sent, beams)
-
-
-@kernel
-def send_cached(
+def send(
     channels: Complexes,
     targets: Floats,
     budget: float,
-    noise: float,
+    noise: Floats,
+    weights: Floats,
     members: Ints,
     uplink: Floats,
     fixed_powers: Floats,
 ) -> tuple[Floats, Complexes]:
-    """Powers (N,) and beams (N, M) for this slot's channel, from uplink powers found earlier.
+    """Powers (N,) and MMSE beams (N, M) for the members, given their uplink powers.
 
     `fixed_powers` are sent as they are; if it is empty, powers are solved for, with shedding.
     """
-    n = len(members)
     links = finite_links(
-        rows(channels, members), take(targets, members), budget, np.full(n, noise), np.ones(n)
-    )
-    kept, sent = np.arange(n), fixed_powers
+        rows(channels, members), take(targets, members), budget, take(noise, members),
+        take(weights, members),
+    )  # fmt: skip
+    kept, sent = np.arange(len(members)), fixed_powers
     if len(fixed_powers):
         beams = beams_and_gains(links, kept, uplink)[0]
     else:
         kept, sent, beams = _fit_by_shedding(links, kept, uplink)
+    powers, all_beams = np.zeros(len(targets)), np.zeros(channels.shape, np.complex128)
     for i in range(len(kept)):
-        kept[i] = members[kept[i]]
-    return _scatter(len(targets), kept, sent, beams)
+        link = members[kept[i]]
+        powers[link] = sent[i]
+        for m in range(links.antennas):
+            all_beams[link, m] = beams[i, m]
+    return powers, all_beams
+
+
+def send_least_power(links: Links, members: Ints, uplink: Floats) -> tuple[Floats, Complexes]:
+    """Serve a feasible set with the least power."""
+    least_power(links, members, uplink, np.zeros(len(members)), links.budget, 1e-4)
+    noise = np.ones(len(links.targets))
+    return send(
+        links.channels, links.targets, links.budget, noise, links.weights, members, uplink, SOLVE
+    )
 
 
 @kernel

@@ -1,0 +1,4 @@
+from hetnet_sim.cli import main
+
+if __name__ == "__main__":
+    main()

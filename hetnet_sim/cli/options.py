@@ -1,0 +1,67 @@
+"""Options that several commands share."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from hetnet_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from hetnet_sim.scenario.schema import Scenario
+
+
+class Format(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+    latex = "latex"
+
+
+Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name.")]
+Folder = Annotated[Path, Argument(metavar="DIR", help="A directory that run or sweep wrote.")]
+Out = Annotated[Path, Option(metavar="DIR", help="Where to write.")]
+Settings = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")
+]
+Policies = Annotated[
+    list[str] | None,
+    Option("--policy", metavar="NAME", help="A built-in policy or module:Class; repeatable."),
+]
+Slots = Annotated[int | None, Option(help="Slots in each drop.")]
+Drops = Annotated[int | None, Option(help="Independent layouts.")]
+Seed = Annotated[int | None, Option(help="Root of every random stream.")]
+Workers = Annotated[int, Option(help="Local processes that share the drops.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
+Formats = Annotated[Format, Option("--format", help="JSON and CSV are in SI units.")]
+Metrics = Annotated[
+    list[str] | None, Option("--metric", metavar="NAME", help="Only this metric; repeatable.")
+]
+
+
+def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    found = {}
+    for text in texts or []:
+        key, equals, value = text.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"{flag} {text}: write it as key=value")
+        found[key.strip()] = value
+    return found
+
+
+def scenario_from(source: str, settings: list[str] | None, **run_keys: Any) -> "Scenario":
+    from hetnet_sim.scenario.loader import load_scenario, parse_value
+
+    overrides = {key: parse_value(text) for key, text in pairs("--set", settings).items()}
+    overrides |= {f"run.{key}": value for key, value in run_keys.items() if value is not None}
+    return load_scenario(source, overrides)
+
+
+def named_policies(policies: list[str] | None) -> list[str] | None:
+    """A module named on the command line may lie in the working directory."""
+    if any(":" in name for name in policies or []):
+        sys.path.append(str(Path.cwd()))
+    return policies or None

@@ -1,0 +1,77 @@
+"""Results go to stdout; progress goes to stderr."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from hetnet_sim.cli.options import Format
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LOG_EVERY_S = 10
+
+
+def _printable(text: str) -> str:
+    """Names come from users' files, and a control character could drive the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def print_notes(notes: list[str], file: Any = None) -> None:
+    for note in notes:
+        print(_printable(note), file=file)
+
+
+def print_grid(grid: list[list[str]]) -> None:
+    """Columns are never wrapped or cut short, which could make a number misread."""
+    rows = [[_printable(cell) for cell in row] for row in grid]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows.insert(1, ["-" * width for width in widths])
+    for row in rows:
+        cells = [cell.rjust(width) for cell, width in zip(row, widths, strict=True)]
+        print("  ".join([row[0].ljust(widths[0]), *cells[1:]]))
+
+
+def print_result(
+    form: Format, table: "pd.DataFrame", grid: list[list[str]], notes: list[str], **facts: Any
+) -> None:
+    """`table` is for programs and `grid` for people; `facts` join the JSON."""
+    from hetnet_sim.studies import formats
+
+    if form is Format.json:
+        print(formats.to_json({**facts, "notes": notes, "results": formats.records(table)}))
+    elif form is Format.csv:
+        print(formats.to_csv(table), end="")
+        print_notes(notes, sys.stderr)
+    elif form is Format.latex:
+        print(formats.to_latex(grid, notes), end="")
+    else:
+        print_grid(grid)
+        print_notes(["", *notes])
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """A bar with the time left on a terminal; in a log, a line now and then."""
+    from rich import console, progress
+
+    screen, logged = console.Console(stderr=True), time.monotonic()
+    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "slots,")
+    bar = progress.Progress(
+        *columns, progress.TimeRemainingColumn(), "left",
+        console=screen, transient=True, disable=not screen.is_terminal, redirect_stdout=False,
+    )  # fmt: skip
+    task = bar.add_task("", total=None)
+
+    def update(done: int, total: int) -> None:
+        nonlocal logged
+        bar.update(task, completed=done, total=total)
+        left = bar.tasks[0].time_remaining
+        if bar.disable and left is not None and time.monotonic() - logged > LOG_EVERY_S:
+            logged = time.monotonic()
+            print(f"{done:,} of {total:,} slots, about {left:,.0f} s left", file=sys.stderr)
+
+    with bar:
+        yield update

@@ -1,0 +1,93 @@
+"""`summary`, `compare` and `report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from hetnet_sim.cli.options import Folder, Format, Formats, Json, Metrics
+from hetnet_sim.cli.printing import print_result
+
+if TYPE_CHECKING:
+    from hetnet_sim.studies.run import Run
+    from hetnet_sim.studies.sweeps import Sweep
+
+Everything = Annotated[bool, Option("--all", help="Every metric; JSON and CSV always have all.")]
+
+
+def _shown(
+    run: "Run", form: Format, metrics: list[str] | None, everything: bool
+) -> list[str] | None:
+    from hetnet_sim.studies.metrics import headlines
+
+    complete = everything or form in (Format.json, Format.csv)
+    return metrics or (None if complete else headlines(run.scenario))
+
+
+def print_run(run: "Run", form: Format, metrics: list[str] | None = None) -> None:
+    from hetnet_sim.studies.formats import summary_grid
+
+    table = run.summary(metrics or _shown(run, form, None, False))
+    print_result(form, table, summary_grid(table), run.notes(), complete=run.complete)
+
+
+def print_sweep(sweep: "Sweep", form: Format, metrics: list[str] | None = None) -> None:
+    """JSON and CSV hold the tidy table; the others show the first metric at each point."""
+    from hetnet_sim.studies.formats import sweep_grid
+    from hetnet_sim.studies.metrics import METRICS, chosen
+
+    table, names = sweep.table(), chosen(metrics or [sweep._index.metric], sweep.scenario)
+    grid, notes = sweep_grid(table, list(sweep.grid), names[0]), sweep.notes()
+    if form in (Format.table, Format.latex):
+        notes.insert(0, f"Figures are: {METRICS[names[0]].heading}.")
+    wanted = table[table["metric"].isin(names)] if metrics else table
+    print_result(form, wanted, grid, notes, complete=not sweep.failures)
+
+
+def summary(
+    folder: Folder,
+    form: Formats = Format.table,
+    json: Json = False,
+    metrics: Metrics = None,
+    everything: Everything = False,
+) -> None:
+    """Print the figures of a run or sweep, with 95% intervals."""
+    from hetnet_sim.studies.metrics import chosen
+    from hetnet_sim.studies.sweeps import Sweep, open_study
+
+    study, form = open_study(folder), Format.json if json else form
+    if isinstance(study, Sweep):
+        print_sweep(study, form, metrics)
+    else:
+        print_run(study, form, chosen(metrics, study.scenario) if everything else metrics)
+
+
+def compare(
+    folder: Folder,
+    baseline: Annotated[str | None, Option(metavar="POLICY", help="By default the first.")] = None,
+    form: Formats = Format.table,
+    json: Json = False,
+    metrics: Metrics = None,
+    everything: Everything = False,
+) -> None:
+    """Print each policy's paired difference from a baseline."""
+    from hetnet_sim.studies.formats import comparison_grid
+    from hetnet_sim.studies.run import open_run
+
+    run, form = open_run(folder), Format.json if json else form
+    table = run.compare(baseline, _shown(run, form, metrics, everything))
+    print_result(form, table, comparison_grid(table), run.notes(), complete=run.complete)
+
+
+def report(
+    folder: Folder,
+    out: Annotated[Path | None, Option(metavar="FILE", help="By default DIR/report.html.")] = None,
+    figures: Annotated[
+        Path | None, Option(metavar="DIR", help="Also save each plot here, as PDF and PNG.")
+    ] = None,
+) -> None:
+    """Write one self-contained HTML page for a run or sweep."""
+    from hetnet_sim.report import write_report
+    from hetnet_sim.studies.sweeps import open_study
+
+    print(write_report(open_study(folder), out, figures=figures))

@@ -1,0 +1,58 @@
+"""`init` and `check`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hetnet_sim.cli.options import Drops, Settings, Slots, Source, scenario_from
+from hetnet_sim.cli.printing import print_notes
+from hetnet_sim.errors import InputError
+
+
+def init(
+    file: Annotated[Path, Argument(help="The file to write.")] = Path("scenario.toml"),
+    source: Annotated[
+        str, Option("--from", metavar="SCENARIO", help="The preset or file to start from.")
+    ] = "quickstart",
+    settings: Settings = None,
+) -> None:
+    """Write a scenario with every key explained."""
+    from hetnet_sim.scenario.keys import to_toml
+
+    scenario = scenario_from(source, settings).model_copy(update={"name": file.stem[:200]})
+    try:
+        with file.open("x", encoding="utf-8") as stream:
+            stream.write(to_toml(scenario))
+    except OSError as error:
+        raise InputError(f"cannot write {file}: {error.strerror}") from error
+    print(f"Wrote {file}. Edit it, then: hetnet-sim run {file} --out runs/{file.stem}")
+
+
+def _size(count: float) -> str:
+    return f"{count / 1e9:,.1f} GB" if count >= 1e9 else f"{count / 1e6:,.1f} MB"
+
+
+def check(
+    source: Source, settings: Settings = None, slots: Slots = None, drops: Drops = None
+) -> None:
+    """Check a scenario and its files, and estimate memory and trace size."""
+    from hetnet_sim.scenario.inputs import memory_bytes, read_inputs, trace_bytes
+
+    scenario = scenario_from(source, settings, slots=slots, drops=drops)
+    run = scenario.run
+    inputs = read_inputs(scenario, list(run.policies))
+    size = (scenario, inputs.saps, inputs.users, len(run.policies))
+    print_notes([f"warning: {message}" for message in inputs.warnings], sys.stderr)
+    print_notes(
+        [
+            f"{scenario.name} is valid.",
+            f"{scenario.hub.antennas} antennas, {inputs.saps} SAPs, {inputs.users} users.",
+            f"{run.drops:,} x {run.slots:,} slots of {run.slot_ms:g} ms.",
+            f"Policies: {', '.join(run.policies)}.",
+            *inputs.notes,
+            f"Estimated memory: {_size(memory_bytes(*size))} for each worker.",
+            f"Estimated trace size: {_size(trace_bytes(*size))}.",
+        ]
+    )

@@ -1,0 +1,117 @@
+"""Runs one drop into a run directory, from wherever an earlier attempt left it."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import cache
+
+import filelock
+import scipy.linalg  # noqa: F401  (Numba's BLAS, which must be loaded before it can be limited)
+from threadpoolctl import ThreadpoolController
+
+from hetnet_sim._version import __version__
+from hetnet_sim.engine import checkpoint
+from hetnet_sim.engine.drop import Drop
+from hetnet_sim.errors import InputError
+from hetnet_sim.policies.registry import PolicySpec
+from hetnet_sim.scenario.inputs import Inputs
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.traces.directory import RunDirectory
+
+# Commits start soon and then space out, so a crash costs at most the longest gap.
+FIRST_COMMIT_S, LONGEST_COMMIT_S = 1.0, 30.0
+COMMIT_BYTES = 12 * 2**20
+BLOCK_S = 0.25
+BLOCK_ENTRIES = 2**16
+HANDOVER_WAIT_S = 600
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs to simulate any drop of one run."""
+
+    directory: RunDirectory
+    scenario: Scenario
+    inputs: Inputs
+    policies: list[PolicySpec]
+    version: str
+    token: str  # the writer's; when the directory shows another, its workers stop
+
+    @property
+    def resumable(self) -> bool:
+        return all(policy.resumable for policy in self.policies)
+
+    def is_current(self) -> bool:
+        with suppress(OSError):
+            return self.directory.writer_file.read_text() == self.token
+        return False
+
+    def unfinished_drops(self) -> list[int]:
+        run, record = self.scenario.run, self.directory.record
+        return [drop for drop in range(run.drops) if record(drop).next_slot < run.slots]
+
+    def slots_done(self, drop: int) -> int:
+        """As last reported by the drop's worker. Only the progress bar relies on it."""
+        with suppress(OSError, ValueError):
+            return int(self.directory.drop_file(drop, ".pulse").read_text())
+        return 0
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _start(job: Job, number: int, committed: int) -> Drop:
+    path = job.directory.checkpoint_file(number, committed)
+    saved = (committed, path) if job.resumable and path.exists() else None
+    return Drop(job.scenario, job.inputs, job.policies, number, saved)
+
+
+def _commit(job: Job, drop: Drop) -> None:
+    if drop.slot < job.scenario.run.slots and job.resumable:
+        checkpoint.save(drop, job.directory.checkpoint_file(drop.number, drop.slot))
+    job.directory.commit(drop.number, drop.recorder.take_tables(), drop.slot)
+
+
+def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None]) -> None:
+    end, block, gap_s = job.scenario.run.slots, 4, FIRST_COMMIT_S
+    longest = max(BLOCK_ENTRIES // (job.inputs.users * len(job.policies)), 1)
+    last_commit = time.monotonic()
+    while drop.slot < end and job.is_current():
+        start, began = drop.slot, time.monotonic()
+        drop.advance(min(block, committed - start) if start < committed else block)
+        now = time.monotonic()
+        pace = (drop.slot - start) / max(now - began, 1e-6)
+        block = max(min(int(pace * BLOCK_S), 4 * block, longest), 1)
+        report(drop.slot)
+        if start < committed:  # without a checkpoint, catch up with the rows already written
+            drop.recorder.take_tables()
+        elif (
+            drop.slot == end or now - last_commit > gap_s or drop.recorder.held_bytes > COMMIT_BYTES
+        ):
+            _commit(job, drop)
+            last_commit, gap_s = now, min(2 * gap_s, LONGEST_COMMIT_S)
+
+
+def run_drop(job: Job, number: int, report: Callable[[int], None] | None = None) -> None:
+    directory = job.directory
+    if job.version != __version__:
+        raise InputError(f"a worker has hetnet-sim {__version__}, but the run needs {job.version}")
+    if not directory.manifest_file.exists():
+        raise InputError(f"a worker cannot see {directory.path}; workers need shared storage")
+    pulse, lock = directory.drop_file(number, ".pulse"), directory.drop_file(number, ".lock")
+
+    def beat(slot: int) -> None:
+        pulse.write_text(str(slot))
+
+    # A worker of an earlier attempt may still be finishing a block of this drop.
+    with filelock.FileLock(lock, timeout=HANDOVER_WAIT_S), _thread_pools().limit(limits=1):
+        committed = directory.record(number).next_slot
+        if committed < job.scenario.run.slots and job.is_current():
+            directory.discard_uncommitted(number)
+            drop = _start(job, number, committed)
+            with closing(drop.world):
+                _simulate(job, drop, committed, report or beat)
+        pulse.unlink(missing_ok=True)

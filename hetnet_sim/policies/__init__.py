@@ -1,0 +1,1 @@
+"""Admission policies, behind the one protocol in `protocol`."""

@@ -1,0 +1,101 @@
+"""Policies that run Algorithm 2 only when statistics or targets change."""
+
+import numpy as np
+
+from hetnet_sim.policies.protocol import Decision, PlanReport, Slot
+from hetnet_sim.scenario.schema import Control
+from hetnet_sim.solvers.feasibility import max_min
+from hetnet_sim.solvers.links import large_links
+from hetnet_sim.solvers.outage import static_sinr
+from hetnet_sim.solvers.relaxation import remove_until_feasible
+from hetnet_sim.solvers.transmit import SOLVE, send
+from hetnet_sim.units import to_db
+
+
+class Cached:
+    """The set and the uplink powers are cached; beamformers and powers follow each channel."""
+
+    state_fields = ("members", "admitted", "uplink", "powers", "ones", "noise")
+
+    def __init__(self, control: Control) -> None:
+        self.members, self.admitted = np.empty(0, np.int64), np.empty(0, bool)
+        self.uplink = self.powers = self.ones = self.noise = np.empty(0)
+
+    def plan(self, slot: Slot) -> PlanReport:
+        report = PlanReport()
+        self._admit(slot, 1.0, report)
+        return report
+
+    def _admit(self, slot: Slot, margin: float, report: PlanReport) -> float:
+        """Run Algorithm 2 with removal. Returns the SINR / target that it predicts for the set."""
+        self.ones = np.ones(len(slot.targets))
+        self.noise, antennas = slot.noise * self.ones, slot.channels.shape[1]
+        links = large_links(
+            slot.gains, antennas, slot.targets * margin, slot.power_budget, self.noise, self.ones
+        )
+        self.members, self.uplink, iterations, converged = remove_until_feasible(links)
+        self.admitted = np.zeros(len(self.ones), bool)
+        self.admitted[self.members] = True
+        level, self.powers, balanced = np.inf, np.empty(0), True
+        if len(self.members):
+            # On a feasible set, Algorithm 2's fixed point is the max-min solution.
+            level, self.powers, balanced = max_min(links, self.members, self.uplink)
+        report.iterations += iterations
+        report.converged = report.converged and converged and balanced
+        return level * margin
+
+    def _send(self, slot: Slot, fixed_powers: np.ndarray) -> Decision:
+        powers, beams = send(
+            slot.channels, slot.targets, slot.power_budget, self.noise, self.ones, self.members,
+            self.uplink, fixed_powers,
+        )  # fmt: skip
+        return Decision(self.admitted, powers, beams.T)
+
+    def decide(self, slot: Slot) -> Decision:
+        return self._send(slot, SOLVE)
+
+
+class Static(Cached):
+    """The paper taken literally: Algorithm 2's downlink powers are cached too.
+
+    Given an outage target, it raises its margin until the set would meet that target under
+    Rayleigh fading, judged on synthetic channels drawn from the large-scale gains.
+    """
+
+    EXPECTED_OUTAGES = 40  # sets the number of synthetic channels
+    CAUTION = 0.85  # of the target; about one standard error of the estimate
+    CHUNK_ENTRIES = 2**18
+
+    def __init__(self, control: Control) -> None:
+        super().__init__(control)
+        self.outage_target = control.outage_target
+
+    def plan(self, slot: Slot) -> PlanReport:
+        if self.outage_target is None:
+            return super().plan(slot)
+        report, margin = PlanReport(), 1.0
+        while (level := self._admit(slot, margin, report)) < np.inf:
+            worst = self._fade_quantile(slot, self.outage_target)
+            if worst >= 1:
+                report.margin_db = float(to_db(level / worst))
+                break
+            # A smaller set fades less, so go halfway (in dB) to what this one would need.
+            margin = level * max(worst**-0.5, 1.001)
+        return report
+
+    def _fade_quantile(self, slot: Slot, outage: float) -> float:
+        """The SINR / target below which the cached set would fall as often as allowed."""
+        count, antennas = len(self.members), slot.channels.shape[1]
+        draws = int(np.ceil(self.EXPECTED_OUTAGES / outage / count))
+        amplitudes = np.sqrt(slot.gains[self.members, None] / slot.noise / 2)
+        chunk, samples = max(self.CHUNK_ENTRIES // (count * antennas), 1), []
+        for first in range(0, draws, chunk):
+            parts = slot.rng.standard_normal((min(chunk, draws - first), count, 2 * antennas))
+            samples.append(
+                static_sinr((parts * amplitudes).view(complex), self.uplink, self.powers)
+            )
+        ratios = np.concatenate(samples) / slot.targets[self.members]
+        return float(np.quantile(ratios, self.CAUTION * outage))
+
+    def decide(self, slot: Slot) -> Decision:
+        return self._send(slot, self.powers)

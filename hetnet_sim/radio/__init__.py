@@ -1,0 +1,1 @@
+"""Geometry, path loss, shadowing and fading. Positions are complex: metres east + 1j · north."""

@@ -1,0 +1,42 @@
+"""Shadowing as standard normal values, one for each receiver and transmitter."""
+
+import numpy as np
+
+from hetnet_sim.units import Complexes, Floats
+
+WAVES = 256
+
+
+class Shadowing:
+    """Independent between links. A link keeps its value wherever its receiver goes."""
+
+    state_fields = ("rng", "values")
+
+    def __init__(self, rng: np.random.Generator, shape: tuple[int, int]) -> None:
+        self.rng, self.values = rng, rng.standard_normal(shape)
+
+    def drift(self, correlation: float) -> None:
+        """One Gauss-Markov step, which keeps the variance at 1."""
+        fresh = self.rng.standard_normal(self.values.shape)
+        self.values = correlation * self.values + np.sqrt(1 - correlation**2) * fresh
+
+    def at(self, receivers: Complexes) -> Floats:
+        return self.values
+
+
+class ShadowingField(Shadowing):
+    """For each transmitter, a field with correlation exp(−distance / decorrelation_m).
+
+    It is a sum of plane waves with Gaussian amplitudes, whose wavenumbers are drawn from the
+    spectrum of that correlation. So it has a value everywhere, and users can walk through it.
+    """
+
+    def __init__(self, rng: np.random.Generator, transmitters: int, decorrelation_m: float) -> None:
+        quantiles = (np.arange(WAVES) + rng.random(WAVES)) / WAVES
+        wavenumbers = np.sqrt((1 - quantiles) ** -2 - 1) / decorrelation_m
+        self.waves = wavenumbers * np.exp(2j * np.pi * rng.random(WAVES))
+        super().__init__(rng, (2 * WAVES, transmitters))
+
+    def at(self, receivers: Complexes) -> Floats:
+        phases = np.outer(receivers, self.waves).real
+        return np.hstack([np.cos(phases), np.sin(phases)]) @ self.values / np.sqrt(WAVES)

@@ -1,0 +1,103 @@
+"""The schema seen as a list of keys: for suggestions, `init`, and the manual's reference."""
+
+import json
+import re
+import typing
+from collections.abc import Iterator
+from typing import Any
+
+import tomli_w
+
+from hetnet_sim.scenario.schema import Event, Scenario, Section
+
+
+def sections() -> dict[str, type[Section]]:
+    return {
+        name: field.annotation
+        for name, field in Scenario.model_fields.items()
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section)
+    }
+
+
+def file_sections() -> list[str]:
+    return [name for name, section in sections().items() if "file" in section.model_fields]
+
+
+def all_keys() -> list[str]:
+    tables = sections() | {"events": Event}
+    return ["name", *(f"{name}.{key}" for name in tables for key in tables[name].model_fields)]
+
+
+def flattened(scenario: Scenario) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in scenario.model_dump().items():
+        inner = value if isinstance(value, dict) else {"": value}
+        flat |= {f"{name}.{key}".rstrip("."): item for key, item in inner.items()}
+    return flat
+
+
+def _choices(annotation: Any) -> Iterator[str]:
+    for part in typing.get_args(annotation):
+        if isinstance(part, str):
+            yield part
+        else:
+            yield from _choices(part)
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_literal, value)) + "]"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").strip()
+
+
+def _commented(section: Section) -> Iterator[str]:
+    for key, field in type(section).model_fields.items():
+        value, choices = getattr(section, key), list(_choices(field.annotation))
+        options = f" One of: {' '.join(map(json.dumps, choices))}" if len(choices) > 1 else ""
+        yield f"# {field.description}{options}"
+        yield f"# {key} =" if value is None else f"{key} = {_literal(value)}"
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The whole scenario, every key under a comment that explains it."""
+    lines = [f"format = {scenario.format}", f"name = {_literal(scenario.name)}"]
+    for name, section in sections().items():
+        lines += ["", f"# {section.__doc__}", f"[{name}]", *_commented(getattr(scenario, name))]
+    lines += ["", f"# {Event.__doc__}"]
+    for event in scenario.events:
+        lines += ["[[events]]", *_commented(event), ""]
+    if not scenario.events:
+        lines += ["# [[events]]", '# kind = "sap-fails"', "# at_s = 0.5", "# sap = 0"]
+    return "\n".join(lines) + "\n"
+
+
+def _allowed(schema: dict[str, Any]) -> str:
+    if "anyOf" in schema:
+        return " or ".join(filter(None, map(_allowed, schema["anyOf"])))
+    if "enum" in schema or "const" in schema:
+        return ", ".join(f"`{json.dumps(v)}`" for v in schema.get("enum", [schema.get("const")]))
+    if schema["type"] == "array":
+        return f"list of {_allowed(schema['items'])}"
+    signs = {"exclusiveMinimum": ">", "minimum": "≥", "exclusiveMaximum": "<", "maximum": "≤"}
+    signs |= {"gt": ">", "ge": "≥", "lt": "<", "le": "≤"}
+    bounds = ", ".join(f"{sign} {schema[name]:g}" for name, sign in signs.items() if name in schema)
+    kind = {"null": "", "string": "text"}.get(schema["type"], schema["type"])
+    return re.sub(r"e\+?(-?)0?", r"e\1", f"{kind} {bounds}".strip())
+
+
+def to_markdown() -> str:
+    """The key reference, as one table for each section."""
+    lines = []
+    for name, section in (sections() | {"[events]": Event}).items():
+        lines += [f"### `[{name}]`", "", str(section.__doc__), ""]
+        lines += ["| Key | Default | Values | Meaning |", "|---|---|---|---|"]
+        schemas = section.model_json_schema()["properties"]
+        for key, field in section.model_fields.items():
+            default = "required" if field.is_required() else "unset"
+            if not field.is_required() and field.default is not None:
+                default = f"`{_literal(field.default)}`"
+            lines.append(
+                f"| `{key}` | {default} | {_allowed(schemas[key])} | {field.description} |"
+            )
+        lines.append("")
+    return "\n".join(lines)

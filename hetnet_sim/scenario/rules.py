@@ -1,0 +1,152 @@
+"""What single keys cannot show: combinations that are refused, and ones that earn a warning."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hetnet_sim import limits
+from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.keys import file_sections, flattened
+from hetnet_sim.scenario.schema import Link, Scenario, Traffic
+
+LINK_SECTIONS = ("backhaul", "access", "macro")
+CACHED_POLICIES = ("alg2", "alg2-static")
+
+
+def _link_conflicts(name: str, link: Link) -> Iterator[tuple[str, str]]:
+    tr38901 = link.path_loss.startswith("tr38901")
+    if link.fading == "rician" and link.rician_k_db == "auto" and not tr38901:
+        yield (
+            f"{name}.rician_k_db",
+            "only the TR 38.901 models have a K of their own; give a number",
+        )
+    if link.fading != "rician" and link.rician_k_db != "auto":
+        yield f"{name}.rician_k_db", f'has no effect unless {name}.fading = "rician"'
+    if link.los != "random" and not tr38901 and link.path_loss != "tr36814-relay":
+        yield f"{name}.los", f"the model {link.path_loss} has no line-of-sight state"
+
+
+def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    run, traffic, backhaul = scenario.run, scenario.traffic, scenario.backhaul
+    for name in file_sections():
+        file = getattr(scenario, name).file
+        if file is not None and not Path(file).is_file():
+            yield f"{name}.file", "no such file"
+    for name in LINK_SECTIONS:
+        yield from _link_conflicts(name, getattr(scenario, name))
+    if run.warmup_slots >= run.slots:
+        yield "run.warmup_slots", f"must be below run.slots = {run.slots}"
+    if len(set(run.policies)) < len(run.policies):
+        yield "run.policies", "names a policy twice"
+    if scenario.users.min_distance_m > scenario.saps.radius_m:
+        yield "users.min_distance_m", f"must not exceed saps.radius_m = {scenario.saps.radius_m}"
+    if traffic.min_sinr_db > traffic.max_sinr_db:
+        yield "traffic.min_sinr_db", f"must not exceed traffic.max_sinr_db = {traffic.max_sinr_db}"
+    if traffic.model == "replay" and traffic.file is None:
+        yield "traffic.model", "needs traffic.file"
+    if traffic.model != "replay" and traffic.file is not None:
+        yield "traffic.file", 'is read only with traffic.model = "replay"'
+    if traffic.model == "on-off" and min(traffic.on_s, traffic.off_s) < run.slot_s:
+        yield "run.slot_ms", "must not exceed traffic.on_s or traffic.off_s"
+    if traffic.daily_profile and traffic.day_s < len(traffic.daily_profile) * run.slot_s:
+        yield "traffic.day_s", "leaves less than a slot for each part of traffic.daily_profile"
+    mobility = scenario.mobility
+    if mobility.speed_mps * mobility.update_slots * run.slot_s > 100 * mobility.range_m:
+        yield "mobility.update_slots", "lets users walk over 100 times mobility.range_m in one move"
+    modelled = backhaul.fading != "rayleigh" or backhaul.doppler_hz is not None
+    if backhaul.file and (modelled or backhaul.antenna_correlation):
+        yield "backhaul.file", "replaces backhaul.fading, doppler_hz and antenna_correlation"
+    if scenario.saps.file is None:
+        yield from _size_conflicts(scenario, scenario.saps.count)
+
+
+def _size_conflicts(scenario: Scenario, saps: int) -> Iterator[tuple[str, str]]:
+    users = saps * scenario.users.per_sap
+    if users > limits.USERS:
+        yield "users.per_sap", f"makes {users:,} users; the limit is {limits.USERS:,}"
+    for number, event in enumerate(scenario.events):
+        if event.sap is None and event.kind != "surge":
+            raise InputError(f"events.{number}.sap is required for {event.kind}")
+        if event.sap is not None and event.sap >= saps:
+            raise InputError(
+                f"events.{number}.sap = {event.sap}: SAPs are numbered 0 to {saps - 1}"
+            )
+
+
+def _refuse(scenario: Scenario, conflicts: Iterator[tuple[str, str]]) -> None:
+    for key, reason in conflicts:
+        raise InputError(f"{key} = {flattened(scenario)[key]!r}: {reason}")
+
+
+def check_combinations(scenario: Scenario) -> None:
+    _refuse(scenario, _conflicts(scenario))
+
+
+def check_size(scenario: Scenario, saps: int) -> None:
+    """The rules that must wait until a site file has been read."""
+    _refuse(scenario, _size_conflicts(scenario, saps))
+
+
+def _range_warnings(name: str, link: Link, height_m: float, reach_m: float) -> Iterator[str]:
+    if not link.path_loss.startswith("tr38901"):
+        if link.carrier_ghz != 2:
+            yield f"{name}.carrier_ghz has no effect: {link.path_loss} is a 2 GHz model."
+        return
+    for what, value, low, high, unit in (
+        ("the receiver height", height_m, 1.5, 22.5, "m"),
+        ("the carrier", link.carrier_ghz, 0.5, 100, "GHz"),
+        ("the shortest distance", link.min_distance_m, 10, 5000, "m"),
+        ("the longest distance", max(reach_m, 10), 10, 5000, "m"),
+    ):
+        if not low <= value <= high:
+            valid = f"TR 38.901's range of {low:g} to {high:g} {unit}"
+            yield f"{name}: {what}, {value:g} {unit}, is outside {valid}."
+
+
+def _fading_warnings(scenario: Scenario, name: str, cached: bool) -> Iterator[str]:
+    link: Any = getattr(scenario, name)
+    replayed = getattr(link, "file", None)
+    breaks = {
+        "Rician fading": link.fading == "rician",
+        "antenna correlation": link.antenna_correlation,
+        "replayed channels": replayed,
+    }
+    if cached and any(breaks.values()):
+        what = " and ".join(cause for cause, present in breaks.items() if present)
+        yield (
+            f"Algorithm 2 assumes independent Rayleigh entries, but {name} has {what}. "
+            "The cost shows as outage; compare with a per-slot policy."
+        )
+    if scenario.csi.delay_slots and link.doppler_hz is None and not replayed:
+        yield f"A delayed estimate says nothing of the channel unless {name}.doppler_hz is set."
+
+
+def _unused_traffic_keys(traffic: Traffic) -> Iterator[str]:
+    for key, field in Traffic.model_fields.items():
+        owners, colon, _ = str(field.description).partition(": ")
+        if colon and traffic.model not in owners and getattr(traffic, key) != field.default:
+            yield f'traffic.{key} has no effect with traffic.model = "{traffic.model}".'
+
+
+def model_warnings(scenario: Scenario, policies: list[str]) -> Iterator[str]:
+    radius, users, control = scenario.cell.radius_m, scenario.users, scenario.control
+    stray = max(
+        scenario.saps.radius_m, scenario.mobility.range_m * bool(scenario.mobility.speed_mps)
+    )
+    if not scenario.backhaul.file:
+        yield from _range_warnings("backhaul", scenario.backhaul, scenario.saps.height_m, radius)
+    yield from _range_warnings("access", scenario.access, users.height_m, 2 * radius + stray)
+    yield from _range_warnings("macro", scenario.macro, users.height_m, radius + stray)
+    for name in ("backhaul", "macro"):
+        yield from _fading_warnings(scenario, name, any(p in CACHED_POLICIES for p in policies))
+    yield from _unused_traffic_keys(scenario.traffic)
+    imperfect = scenario.csi.error_db is not None or scenario.csi.delay_slots
+    if imperfect and not control.margin_db:
+        yield "With imperfect channel knowledge and no control.margin_db, most links fall short."
+    if imperfect and control.outage_target and "alg2-static" in policies:
+        yield "control.outage_target assumes perfect channel knowledge; outage may exceed it."
+    if scenario.backhaul.file and scenario.run.drops > 1:
+        yield "Every drop replays the same backhaul channels; intervals are conditional on them."
+    for number, event in enumerate(scenario.events):
+        if event.at_s >= scenario.run.slots * scenario.run.slot_s:
+            yield f"events.{number} at {event.at_s:g} s falls after the end of the run."

@@ -1,0 +1,167 @@
+"""The paper's building blocks, callable one by one. All powers are watts."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hetnet_sim import limits
+from hetnet_sim.errors import InputError
+from hetnet_sim.solvers import checks
+from hetnet_sim.solvers.feasibility import max_min
+from hetnet_sim.solvers.links import Links, contenders, large_links
+from hetnet_sim.solvers.mmse import beams_and_gains
+from hetnet_sim.solvers.relaxation import MAX_ITERATIONS, solve_relaxation
+from hetnet_sim.units import Complexes, Floats
+
+NO_HISTORY = np.empty((0, 0, 0))
+
+
+class Iterates(NamedTuple):
+    """One row for each iteration."""
+
+    uplink_powers: Floats
+    powers: Floats
+    duals: Floats
+
+
+def _beamformers(links: Links, uplink: Floats) -> Complexes:
+    members = np.flatnonzero(uplink)
+    beams = np.zeros(links.channels.shape, complex)
+    beams[members] = beams_and_gains(links, members, uplink[members])[0]
+    return beams.T
+
+
+@dataclass
+class Relaxation:
+    """A solution of the ℓ1-relaxed admission problem."""
+
+    powers: Floats  # the paper's p / M
+    duals: Floats  # ν; infinite for a link with no channel
+    iterations: int
+    converged: bool
+    iterates: Iterates | None
+    _links: Links = field(repr=False)
+    _uplink: Floats = field(repr=False)
+    _scaling: tuple[Any, Any] = field(repr=False)
+
+    @property
+    def gaps(self) -> Floats:
+        """x = max(ν − 1, 0): link i gets the SINR γ_i / (1 + x_i)."""
+        return np.maximum(self.duals - 1.0, 0.0)
+
+    @property
+    def uplink_powers(self) -> Floats:
+        """The paper's q / M."""
+        return _unscaled(self._uplink, *self._scaling)
+
+    @cached_property
+    def beamformers(self) -> Complexes | None:
+        """(M, N) MMSE beamformers; None for Algorithm 2, which sees no channel."""
+        return None if self._links.large else _beamformers(self._links, self._uplink)
+
+
+def _unscaled(uplink: Floats, noise: Any, weights: Any) -> Floats:
+    return uplink * np.min(weights, initial=np.inf) / np.asarray(noise)
+
+
+def _relax(
+    links: Links, scaling: tuple[Any, Any], tolerance: float, max_iterations: int, iterates: bool
+) -> Relaxation:
+    most = checks.whole("max_iterations", max_iterations, 10**6)
+    members = contenders(links) if iterates else None
+    history = NO_HISTORY if members is None else np.empty((most + 1, 3, len(members)))
+    answer, used, converged = solve_relaxation(
+        links, checks.scalar("tolerance", tolerance), most, history
+    )
+    path = None
+    if members is not None:
+        rows = np.tile(answer, (used, 1, 1))
+        rows[:, :, members] = history[1 : used + 1]
+        path = Iterates(_unscaled(rows[:, 0], *scaling), rows[:, 1], rows[:, 2])
+    return Relaxation(answer[1], answer[2], used, converged, path, links, answer[0], scaling)
+
+
+def algorithm1(
+    channels: ArrayLike,
+    sinr_targets: ArrayLike,
+    power_budget: float,
+    noise: ArrayLike = 1.0,
+    weights: ArrayLike = 1.0,
+    *,
+    tolerance: float = 1e-5,
+    max_iterations: int = MAX_ITERATIONS,
+    iterates: bool = False,
+) -> Relaxation:
+    """Minimise Σ x_i subject to SINR_i ≥ γ_i / (1 + x_i) and the budget, for known channels.
+
+    The first five arguments are those of `admit`. Iteration stops when q, p and ν change by less
+    than `tolerance`, relatively. With `iterates`, the result keeps every step.
+    """
+    links = checks.problem(channels, sinr_targets, power_budget, noise, weights)
+    result = _relax(links, (noise, weights), tolerance, max_iterations, iterates)
+    checks.report(result.converged, "Algorithm 1")
+    return result
+
+
+def algorithm2(
+    gains: ArrayLike,
+    antennas: int,
+    sinr_targets: ArrayLike,
+    power_budget: float,
+    noise: ArrayLike = 1.0,
+    weights: ArrayLike = 1.0,
+    *,
+    tolerance: float = 1e-5,
+    max_iterations: int = MAX_ITERATIONS,
+    iterates: bool = False,
+) -> Relaxation:
+    """The problem of `algorithm1` in the large-system limit, from large-scale gains (N,) alone."""
+    shape = np.shape(gains)
+    if len(shape) != 1 or shape[0] > limits.USERS:
+        raise InputError(f"gains must have shape (links,), at most {limits.USERS}; got {shape}")
+    links = large_links(
+        checks.vector("gains", gains, shape[0], zero=True),
+        checks.whole("antennas", antennas, 10**6),
+        checks.targets(sinr_targets, shape[0]),
+        checks.scalar("power_budget", power_budget),
+        checks.vector("noise", noise, shape[0]),
+        checks.vector("weights", weights, shape[0]),
+    )
+    checks.within_range(links)
+    result = _relax(links, (noise, weights), tolerance, max_iterations, iterates)
+    checks.report(result.converged, "Algorithm 2")
+    return result
+
+
+@dataclass(frozen=True)
+class MaxMin:
+    """The whole budget, spent so that the least SINR / target is as large as it can be."""
+
+    ratio: float  # at least 1 exactly when all targets can be met
+    powers: Floats
+    beamformers: Complexes
+    converged: bool
+
+
+def max_min_sinr(
+    channels: ArrayLike,
+    sinr_targets: ArrayLike,
+    power_budget: float,
+    noise: ArrayLike = 1.0,
+    weights: ArrayLike = 1.0,
+) -> MaxMin:
+    """Maximise min_i SINR_i / γ_i. With targets of 1, `ratio` is the max-min SINR itself."""
+    links = checks.problem(channels, sinr_targets, power_budget, noise, weights)
+    members, size = contenders(links), len(links.targets)
+    ratio, converged, powers, uplink = np.inf, True, np.zeros(size), np.zeros(size)
+    if len(members):
+        start = links.alone[members]
+        ratio, powers[members], converged = max_min(links, members, start)
+        uplink[members] = start
+    if len(members) < np.count_nonzero(links.targets):
+        ratio = 0.0
+    checks.report(converged, "max-min SINR")
+    return MaxMin(ratio, powers, _beamformers(links, uplink), converged)

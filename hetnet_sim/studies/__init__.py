@@ -1,0 +1,1 @@
+"""Running, statistics, comparisons, sweeps and the paper's experiments."""

@@ -1,0 +1,95 @@
+"""Figures as text for people, and tables as JSON, CSV or LaTeX. Users' names stay text."""
+
+import json
+import math
+import re
+from typing import Any
+
+import pandas as pd
+
+from hetnet_sim.studies.metrics import METRICS
+
+UNDEFINED = "undefined"
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "µ": r"$\mu$"}
+_LATEX |= {character: "\\" + character for character in "&%$#_{}"}
+
+Grid = list[list[str]]  # the first row is the header
+
+
+def figure(value: float, low: float, high: float, scale: float = 1.0, sign: str = "") -> str:
+    """A value and its interval, to the two digits that the interval's half-width supports."""
+    if math.isnan(value):
+        return UNDEFINED
+    value, low, high = value * scale, low * scale, high * scale
+    if not high - low > 1e-9 * abs(value):
+        return f"{value:{sign},.{0 if abs(value) >= 1e4 else 4}{'f' if abs(value) >= 1e4 else 'g'}}"
+    digits = min(max(1 - math.floor(math.log10((high - low) / 2)), 0), 9)
+    return f"{value:{sign}.{digits}f} [{low:{sign}.{digits}f}, {high:{sign}.{digits}f}]"
+
+
+def summary_grid(summary: pd.DataFrame) -> Grid:
+    """Metrics down, policies across."""
+    grid = [["Metric", *summary["policy"]]]
+    for name in filter(METRICS.__contains__, summary.columns):
+        ranges = summary[[name, f"low_{name}", f"high_{name}"]].to_numpy()
+        grid.append(
+            [METRICS[name].heading, *(figure(a, b, c, METRICS[name].scale) for a, b, c in ranges)]
+        )
+    return grid
+
+
+def comparison_grid(comparison: pd.DataFrame) -> Grid:
+    baseline = comparison["baseline"].iloc[0]
+    grid = [["Metric", baseline, *(f"{p} - {baseline}" for p in comparison["policy"].unique())]]
+    for name, rows in comparison.groupby("metric", sort=False):
+        scale, ranges = METRICS[name].scale, rows[["difference", "low", "high"]].to_numpy()
+        base = figure(rows["baseline_value"].iloc[0], math.nan, math.nan, scale)
+        grid.append(
+            [METRICS[name].heading, base, *(figure(a, b, c, scale, "+") for a, b, c in ranges)]
+        )
+    return grid
+
+
+def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
+    """Points down, policies across."""
+    table, scale = table[table["metric"] == metric], METRICS[metric].scale
+    policies = list(table["policy"].unique())
+    grid = [[*keys, "drops", *policies]]
+    for _, rows in table.groupby("point"):
+        cells = {
+            row.policy: figure(row.value, row.low, row.high, scale) for row in rows.itertuples()
+        }
+        point = [str(rows[column].iloc[0]) for column in (*keys, "drops")]
+        grid.append([*point, *(cells.get(policy, "") for policy in policies)])
+    return grid
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON, with null for what is undefined."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def to_json(content: Any) -> str:
+    return json.dumps(content, indent=1, allow_nan=False)
+
+
+def _inert(cell: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops it."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    return table.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
+
+
+def _latex_cell(text: str) -> str:
+    escaped = "".join(_LATEX.get(character, character) for character in " ".join(text.split()))
+    return re.sub(r"(?<!\w)-(?=[\d ])", "$-$", escaped)
+
+
+def to_latex(grid: Grid, notes: list[str]) -> str:
+    header, *body = [" & ".join(map(_latex_cell, row)) + r" \\" for row in grid]
+    lines = [f"% {' '.join(note.split())}" for note in notes]
+    lines += [r"\begin{tabular}{l" + "r" * (len(grid[0]) - 1) + "}", r"\hline", header, r"\hline"]
+    return "\n".join([*lines, *body, r"\hline", r"\end{tabular}"]) + "\n"

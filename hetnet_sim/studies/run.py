@@ -1,0 +1,183 @@
+"""`simulate`, and the `Run` that it returns."""
+
+import os
+import secrets
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.scenario.loader import from_tree, load_scenario
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.studies import metrics as catalogue
+from hetnet_sim.studies.caveats import caveats
+from hetnet_sim.studies.intervals import divide
+from hetnet_sim.studies.samples import Samples, collect
+from hetnet_sim.traces.directory import RunDirectory
+from hetnet_sim.traces.schema import SCHEMAS
+
+Names = Sequence[str] | None
+
+
+class _Dataset:
+    """Makes `run.NAME(columns=None, policy=None, drop=None)` read the dataset NAME."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, run: "Run", owner: type) -> Callable[..., pd.DataFrame]:
+        def read(
+            columns: Names = None, *, policy: str | None = None, drop: int | None = None
+        ) -> pd.DataFrame:
+            """The rows; on a long run, pick columns, a policy or a drop to save memory."""
+            return run._read(self.name, columns, policy, drop)
+
+        return read
+
+
+class Run:
+    """A run directory, finished or not. Get one from `simulate` or `open_run`."""
+
+    slots, links, events = _Dataset(), _Dataset(), _Dataset()
+    layout, totals, files = _Dataset(), _Dataset(), _Dataset()
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self._directory = RunDirectory(self.path)
+        self._manifest = self._directory.read_manifest()
+        try:
+            self.scenario: Scenario = from_tree(self._manifest.scenario)
+        except InputError as error:
+            raise InputError(f"{self._directory.manifest_file} is damaged: {error}") from None
+        self.policies: list[str] = self._manifest.policies
+        self.complete: bool = self._manifest.complete
+        for drop in range(self.scenario.run.drops if self.complete else 0):
+            if self._directory.record(drop).next_slot != self.scenario.run.slots:
+                missing = self._directory.drop_file(drop, ".json")
+                raise InputError(f"the run is damaged: {missing} is missing or out of date")
+
+    def __repr__(self) -> str:
+        state = "complete" if self.complete else "incomplete"
+        return f"<Run {self.scenario.name!r} at {self.path}: {', '.join(self.policies)}; {state}>"
+
+    def _check_policy(self, policy: str) -> None:
+        if policy not in self.policies:
+            raise InputError(f"the run has no policy {policy!r}, only {', '.join(self.policies)}")
+
+    def _read(
+        self, name: str, columns: Names, policy: str | None, drop: int | None
+    ) -> pd.DataFrame:
+        known, drops = SCHEMAS[name].names, range(self.scenario.run.drops)
+        wanted = [columns] if isinstance(columns, str) else list(columns or known)
+        needed = list(dict.fromkeys(wanted if policy is None else [*wanted, "policy"]))
+        for column in needed:
+            if column not in known:
+                raise InputError(f"{name} has no column {column!r}.{suggestion(column, known)}")
+        if drop is not None and drop not in drops:
+            raise InputError(f"drop = {drop!r}: the run's drops are 0 to {drops[-1]}")
+        parts = self._directory.scan(name, list(drops) if drop is None else [int(drop)], needed)
+        if policy is not None:
+            self._check_policy(policy)
+            ours = (pc.field("policy") == policy) | pc.field("policy").is_null()
+            parts = (part.filter(ours) for part in parts)
+        tables = [SCHEMAS[name].empty_table().select(needed), *parts]
+        return pa.concat_tables(tables).select(wanted).to_pandas()
+
+    @cached_property
+    def _samples(self) -> dict[str, Samples]:
+        return collect(self._directory, self.scenario, self.policies)
+
+    def notes(self) -> list[str]:
+        """What a reader of the summary must know: what its intervals mean, and any warnings."""
+        return caveats(self._samples, self._manifest)
+
+    def summary(self, metrics: Names = None) -> pd.DataFrame:
+        """One row for each policy. Metric X has its 95% interval in `low_X` and `high_X`.
+
+        Values are in SI units; an undefined one, such as a ratio over zero, is NaN.
+        """
+        rows = []
+        for policy, samples in self._samples.items():
+            row: dict[str, object] = {"policy": policy}
+            for name in catalogue.chosen(metrics, self.scenario):
+                row[name], row[f"low_{name}"], row[f"high_{name}"] = catalogue.bounded(
+                    name, samples
+                )
+            rows.append(row)
+        return pd.DataFrame(rows)
+
+    def compare(self, baseline: str | None = None, metrics: Names = None) -> pd.DataFrame:
+        """Each policy minus the baseline (by default the first), with paired 95% intervals."""
+        baseline = self.policies[0] if baseline is None else baseline
+        self._check_policy(baseline)
+        if len(self.policies) < 2:
+            raise InputError(f"the run has only {baseline}; a comparison needs two policies")
+        rows = []
+        for name in catalogue.chosen(metrics, self.scenario):
+            estimates = {p: catalogue.METRICS[name].estimate(s) for p, s in self._samples.items()}
+            base = estimates.pop(baseline)
+            for policy, estimate in estimates.items():
+                gap = estimate.minus(base)
+                ends = (gap.value - gap.half_width, gap.value + gap.half_width)
+                values = (estimate.value, base.value, gap.value, *ends)
+                rows.append((name, policy, baseline, *values, float(divide(gap.value, base.value))))
+        columns = "metric policy baseline value baseline_value difference low high relative"
+        return pd.DataFrame(rows, columns=columns.split())
+
+
+def open_run(path: str | os.PathLike[str]) -> Run:
+    """Open a run directory. Nothing in it is executed, and its input files need not exist."""
+    return Run(path)
+
+
+def simulate(
+    scenario: Scenario | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+    *,
+    policies: Sequence[str | type] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Run:
+    """Simulate a scenario and return its traces.
+
+    Args:
+        scenario: from `load_scenario`, or anything that it takes.
+        out: the run directory. Without one, traces last as long as the returned object.
+        policies: names, "module:Class" or classes, in place of the scenario's.
+        workers: local processes that share the drops.
+        scheduler: the address of a Dask scheduler, in place of local processes.
+        resume: continue the unfinished run in `out`.
+        overwrite: replace the run in `out`.
+        progress: called now and then with the slots done and the slots in all.
+    """
+    # Reading a run should not wait for Numba to load.
+    from hetnet_sim.engine.jobs import Mode, claim, with_policies
+    from hetnet_sim.engine.pool import open_pool
+
+    if resume and overwrite:
+        raise InputError("choose resume or overwrite, not both")
+    mode: Mode = "resume" if resume else "overwrite" if overwrite else "new"
+    resolved, specs = with_policies(load_scenario(scenario), policies)
+    scratch = Path(tempfile.gettempdir(), f"hetnet-sim-{secrets.token_hex(8)}")
+    with ExitStack() as cleanup:
+        cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
+        with (
+            open_pool(workers, scheduler) as pool,
+            claim(resolved, specs, scratch if out is None else Path(out), mode) as job,
+        ):
+            for error in pool.run([job], progress).values():
+                raise error
+        run = Run(job.directory.path)
+        weakref.finalize(run, cleanup.pop_all().close)
+    return run

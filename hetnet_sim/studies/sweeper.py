@@ -1,0 +1,147 @@
+"""`sweep`: runs whatever a sweep directory still lacks."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from hetnet_sim import limits
+from hetnet_sim.engine.jobs import claim, with_policies
+from hetnet_sim.engine.pool import Pool, Progress, open_pool
+from hetnet_sim.errors import InputError
+from hetnet_sim.policies.registry import PolicySpec
+from hetnet_sim.scenario.keys import flattened, to_toml
+from hetnet_sim.scenario.loader import load_scenario
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.solvers import checks
+from hetnet_sim.studies import formats, grids, metrics
+from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.sweeps import INDEX, Index, Point, Sweep, relative_width
+from hetnet_sim.traces.files import is_blank, sole_writer, write_json, write_text
+
+# Each point that is open holds a file lock, and a process may hold only so many.
+OPEN_POINTS = 128
+# With fewer drops an interval's own width is too uncertain to stop on.
+FEWEST_DROPS = 8
+
+
+def _check_existing(path: Path, base: Scenario, index: Index) -> None:
+    if is_blank(path):
+        return
+    old = Sweep(path)
+    before = flattened(old.scenario) | {"run.policies": old.policies}
+    for key, value in (flattened(base) | {"run.policies": index.policies}).items():
+        if before[key] != value and key not in ("name", "run.drops", *index.grid):
+            raise InputError(
+                f"{path} holds a sweep with {key} = {before[key]!r}, not {value!r}. "
+                "Add the key to the grid, or choose another directory."
+            )
+
+
+class _Sweeper:
+    def __init__(
+        self,
+        path: Path,
+        index: Index,
+        specs: list[PolicySpec],
+        pool: Pool,
+        progress: Progress | None,
+    ) -> None:
+        self.path, self.index, self.specs, self.pool = path, index, specs, pool
+        self.points = {point.name: point for point in index.points}
+        self.progress = progress or (lambda done, total: None)
+
+    def _folder(self, name: str) -> Path:
+        return self.path / "points" / name
+
+    def _with_drops(self, name: str, scenario: Scenario, drops: int) -> Scenario:
+        """A point never loses drops that it already has."""
+        if (self._folder(name) / "manifest.json").exists():
+            drops = max(drops, Run(self._folder(name)).scenario.run.drops)
+        return load_scenario(scenario, {"run.drops": drops})
+
+    def _run_group(self, group: list[tuple[str, Scenario, int]], before: int, total: int) -> None:
+        names, jobs = [], []
+        with ExitStack() as claims:
+            for name, scenario, drops in group:
+                try:
+                    grown = self._with_drops(name, scenario, drops)
+                    jobs.append(
+                        claims.enter_context(claim(grown, self.specs, self._folder(name), "extend"))
+                    )
+                    names.append(name)
+                except InputError as error:
+                    self.points[name].error = str(error)
+            failures = self.pool.run(
+                jobs, lambda done, _: self.progress(min(before + done, total), total)
+            )
+        for place, name in enumerate(names):
+            failure = failures.get(place)
+            self.points[name].error = f"{type(failure).__name__}: {failure}" if failure else None
+        write_json(self.path / INDEX, self.index.model_dump())
+
+    def _more_drops(self, name: str) -> int:
+        """The drops that a point should have next; 0 if it has enough or can get no more."""
+        index = self.index
+        if not index.precision or self.points[name].error:
+            return 0
+        run = Run(self._folder(name))
+        drops, excess = run.scenario.run.drops, relative_width(run, index.metric) / index.precision
+        if excess <= 1 or drops >= index.max_drops:
+            return 0
+        return min(math.ceil(drops * min(max(excess, 1.1), 1.5) ** 2), index.max_drops)
+
+    def finish(self, scenarios: dict[str, Scenario]) -> None:
+        least = min(FEWEST_DROPS, self.index.max_drops) if self.index.precision else 1
+        todo = [(name, s, max(s.run.drops, least)) for name, s in scenarios.items()]
+        while todo:
+            sizes = [scenario.run.slots * drops for _, scenario, drops in todo]
+            for first in range(0, len(todo), OPEN_POINTS):
+                self._run_group(todo[first : first + OPEN_POINTS], sum(sizes[:first]), sum(sizes))
+            todo = [(name, s, more) for name, s, _ in todo if (more := self._more_drops(name))]
+
+
+def sweep(
+    scenario: Scenario | str | os.PathLike[str],
+    grid: Mapping[str, Iterable[Any]],
+    out: str | os.PathLike[str],
+    *,
+    policies: Sequence[str | type] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    precision: float | None = None,
+    metric: str = metrics.WITH,
+    max_drops: int = 1000,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Simulate every combination of the grid's values. Points share their random numbers.
+
+    Work that `out` already holds is kept, so calling again resumes or extends a sweep. A point
+    that fails is listed in the result's `failures`, and the others go on. With `precision`, each
+    point gains drops until the half-interval of `metric` is that fraction of its value, or until it
+    has `max_drops`. The other arguments are those of `simulate`.
+    """
+    base, specs = with_policies(load_scenario(scenario), policies)
+    values, path = grids.checked(grid), Path(out).expanduser().resolve()
+    points = grids.points(base, values)
+    if precision is not None and "run.drops" in values:
+        raise InputError("precision chooses the drops, so run.drops cannot be a grid key as well")
+    index = Index(
+        scenario=base.model_dump(),
+        policies=[spec.name for spec in specs],
+        grid=values,
+        precision=None if precision is None else checks.scalar("precision", precision),
+        metric=metrics.chosen([metric], base)[0],
+        max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
+        points=[Point(name=name, settings=settings) for name, (settings, _) in points.items()],
+    )
+    _check_existing(path, base, index)
+    with open_pool(workers, scheduler) as pool, sole_writer(path):
+        write_json(path / INDEX, index.model_dump())
+        write_text(path / "scenario.toml", to_toml(base))
+        _Sweeper(path, index, specs, pool, progress).finish({n: s for n, (_, s) in points.items()})
+        result = Sweep(path)
+        write_text(path / "table.csv", formats.to_csv(result.table()))
+    return result

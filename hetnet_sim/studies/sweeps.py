@@ -1,0 +1,125 @@
+"""A sweep directory: a run for each point of a grid, and one tidy table of them all.
+
+sweep.json               the base scenario, the grid, and each point's settings and error
+scenario.toml, table.csv
+points/NAME/             an ordinary run directory
+"""
+
+import json
+import math
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+from pydantic import BaseModel, Field
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.loader import from_tree
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.studies import metrics
+from hetnet_sim.studies.intervals import divide
+from hetnet_sim.studies.run import Run
+from hetnet_sim.traces.directory import read_index
+from hetnet_sim.traces.schema import FORMAT_VERSION
+
+KIND, INDEX = "hetnet-sim sweep", "sweep.json"
+
+
+class Point(BaseModel):
+    name: Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
+    settings: dict[str, Any]
+    error: str | None = None
+
+
+class Index(BaseModel):
+    kind: str = KIND
+    format_version: int = FORMAT_VERSION
+    scenario: dict[str, Any]
+    policies: list[str]
+    grid: dict[str, list[Any]]
+    precision: float | None
+    metric: str
+    max_drops: int
+    points: list[Point]
+
+
+def relative_width(run: Run, metric: str) -> float:
+    """The widest half-interval among the policies, as a fraction of its value."""
+    estimates = [metrics.METRICS[metric].estimate(samples) for samples in run._samples.values()]
+    widths = [e.half_width and float(divide(e.half_width, abs(e.value))) for e in estimates]
+    return max(math.inf if math.isnan(width) else width for width in widths)
+
+
+class Sweep:
+    """A sweep directory. Get one from `sweep` or `open_sweep`."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser().absolute()
+        self._index: Index = read_index(self.path / INDEX, KIND, Index)
+        self.scenario: Scenario = from_tree(self._index.scenario)
+        self.policies: list[str] = self._index.policies
+        self.grid: dict[str, list[Any]] = self._index.grid
+        self._runs: dict[int, Run] = {}
+        # Why each unfinished point is so, by its number.
+        self.failures: dict[int, str] = {}
+        for number, point in enumerate(self._index.points):
+            started = (self.path / "points" / point.name / "manifest.json").exists()
+            if point.error or not (started and self.run(number).complete):
+                self.failures[number] = point.error or "not finished"
+
+    def run(self, point: int) -> Run:
+        """The run of the point with this number in `table`."""
+        if point not in range(len(self._index.points)):
+            raise InputError(
+                f"point = {point!r}: the points are 0 to {len(self._index.points) - 1}"
+            )
+        if point not in self._runs:
+            self._runs[point] = Run(self.path / "points" / self._index.points[point].name)
+        return self._runs[point]
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        rows = []
+        for number, point in enumerate(self._index.points):
+            if number not in self.failures:
+                run = self.run(number)
+                values = [
+                    json.dumps(v) if isinstance(v, list | dict) else v
+                    for v in point.settings.values()
+                ]
+                for policy, samples in run._samples.items():
+                    for name in metrics.chosen(None, run.scenario):
+                        figures = metrics.bounded(name, samples)
+                        rows.append(
+                            (number, *values, run.scenario.run.drops, policy, name, *figures)
+                        )
+        columns = ["point", *self.grid, "drops", "policy", "metric", "value", "low", "high"]
+        return pd.DataFrame(rows, columns=columns)
+
+    def table(self) -> pd.DataFrame:
+        """One row for each finished point, policy and metric, with its 95% interval."""
+        return self._table.copy()
+
+    def notes(self) -> list[str]:
+        """Failed points, points short of the precision asked for, and the runs' own notes."""
+        index, notes = self._index, []
+        for number, point in enumerate(index.points):
+            if number in self.failures:
+                notes.append(f"Point {number} {point.settings} is missing: {self.failures[number]}")
+                continue
+            run = self.run(number)
+            notes += run.notes()
+            if index.precision and (width := relative_width(run, index.metric)) > index.precision:
+                notes.append(f"Point {number} reached ±{width:.2%}, not ±{index.precision:.2%}.")
+        return list(dict.fromkeys(notes))
+
+
+def open_sweep(path: str | os.PathLike[str]) -> Sweep:
+    """Open a sweep directory. Nothing in it is executed."""
+    return Sweep(path)
+
+
+def open_study(path: Path) -> Run | Sweep:
+    return Sweep(path) if (path / INDEX).exists() else Run(path)

@@ -1,0 +1,152 @@
+"""The layout of a run directory.
+
+    manifest.json, scenario.toml
+    DATASET/drop-D-slot-S.parquet    a part: rows of one drop, from slot S on
+    progress/drop-D.json             the parts of that drop that count, and its next slot
+    progress/drop-D-slot-S.npz       the state from which it continues
+
+A part counts only once the drop's record lists it, so replacing that record commits them all.
+"""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pydantic import BaseModel, ValidationError
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.traces.files import atomic, read_json, write_json
+from hetnet_sim.traces.schema import FORMAT_VERSION, SCHEMAS, TEXT
+
+KIND = "hetnet-sim run"
+
+
+class Manifest(BaseModel):
+    kind: str = KIND
+    format_version: int = FORMAT_VERSION
+    complete: bool = False
+    versions: dict[str, str]
+    policies: list[str]
+    scenario: dict[str, Any]
+    input_hashes: dict[str, str]
+    notes: list[str]
+    warnings: list[str]
+
+
+class DropRecord(BaseModel):
+    next_slot: int = 0
+    parts: dict[str, list[int]] = {}  # the first slot of each part, by dataset
+
+
+def _parsed(model: Any, content: dict[str, Any], path: Path) -> Any:
+    try:
+        return model.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise InputError(f"{path} is damaged: {first['loc'][0]}: {first['msg']}") from None
+
+
+def read_index(path: Path, kind: str, model: Any) -> Any:
+    """The file that says what a directory is, if it is of this kind and of a known version."""
+    if not path.is_file():
+        found = f"has no {path.name}" if path.parent.is_dir() else "is not a directory"
+        raise InputError(f"{path.parent} is not a {kind}: it {found}")
+    content = read_json(path)
+    version = content.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{path.parent} has format version {version}, newer than this hetnet-sim reads "
+            f"({FORMAT_VERSION}). Upgrade the package."
+        )
+    if content.get("kind") != kind:
+        raise InputError(f"{path.parent} is not a {kind}: its {path.name} is of another kind")
+    return _parsed(model, content, path)
+
+
+def _write_table(path: Path, table: pa.Table) -> None:
+    texts = [field.name for field in table.schema if field.type == TEXT]
+    with atomic(path) as file:
+        pq.write_table(
+            table, file, compression="zstd", use_dictionary=texts, write_page_checksum=True
+        )
+
+
+class RunDirectory:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.manifest_file, self.scenario_file = path / "manifest.json", path / "scenario.toml"
+        self.writer_file = path / "progress" / "writer"
+
+    def read_manifest(self) -> Manifest:
+        return read_index(self.manifest_file, KIND, Manifest)
+
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_json(self.manifest_file, manifest.model_dump())
+
+    def create_datasets(self) -> None:
+        """Give each dataset a part without rows, so that it opens even if it gets no others."""
+        (self.path / "progress").mkdir(exist_ok=True)
+        for dataset, schema in SCHEMAS.items():
+            (self.path / dataset).mkdir(exist_ok=True)
+            if not (first := self.path / dataset / "columns.parquet").exists():
+                _write_table(first, schema.empty_table())
+
+    def erase(self) -> None:
+        """Remove what a run writes, and nothing else. Records go first: they vouch for parts."""
+        for folder in ("progress", *SCHEMAS):
+            if (self.path / folder).exists():
+                shutil.rmtree(self.path / folder)
+
+    def drop_file(self, drop: int, suffix: str) -> Path:
+        return self.path / "progress" / f"drop-{drop:06d}{suffix}"
+
+    def checkpoint_file(self, drop: int, slot: int) -> Path:
+        return self.drop_file(drop, f"-slot-{slot:010d}.npz")
+
+    def _part(self, dataset: str, drop: int, slot: int) -> Path:
+        return self.path / dataset / f"drop-{drop:06d}-slot-{slot:010d}.parquet"
+
+    def record(self, drop: int) -> DropRecord:
+        path = self.drop_file(drop, ".json")
+        return _parsed(DropRecord, read_json(path), path) if path.exists() else DropRecord()
+
+    def commit(self, drop: int, tables: dict[str, pa.Table], next_slot: int) -> None:
+        """Write one part of each dataset, then the record that makes them count."""
+        record = self.record(drop)
+        for dataset, table in tables.items():
+            _write_table(self._part(dataset, drop, record.next_slot), table)
+            record.parts.setdefault(dataset, []).append(record.next_slot)
+        stale, record.next_slot = self.checkpoint_file(drop, record.next_slot), next_slot
+        write_json(self.drop_file(drop, ".json"), record.model_dump())
+        stale.unlink(missing_ok=True)
+
+    def discard_uncommitted(self, drop: int) -> None:
+        """Remove the parts that a crash left unlisted. Only the next ones can exist."""
+        next_slot = self.record(drop).next_slot
+        for dataset in SCHEMAS:
+            self._part(dataset, drop, next_slot).unlink(missing_ok=True)
+
+    def parts(self, dataset: str, drop: int) -> list[Path]:
+        paths = [self._part(dataset, drop, s) for s in self.record(drop).parts.get(dataset, [])]
+        for path in paths:
+            if not path.is_file():
+                raise InputError(f"the run is damaged: {path} is missing")
+        return paths
+
+    def scan(
+        self, dataset: str, drops: list[int], columns: list[str] | None = None
+    ) -> Iterator[pa.Table]:
+        """The committed rows in order, one part at a time."""
+        schema = SCHEMAS[dataset]
+        wanted = pa.schema([schema.field(name) for name in columns or schema.names])
+        for drop in drops:
+            for path in self.parts(dataset, drop):
+                try:
+                    with pq.ParquetFile(path, page_checksum_verification=True) as part:
+                        rows = part.read(wanted.names, use_threads=False).cast(wanted)
+                except (OSError, ValueError, pa.ArrowException) as error:
+                    raise InputError(f"the run is damaged: {path}: {error}") from error
+                yield rows

@@ -1,0 +1,167 @@
+"""The datasets of a run directory. The manual's column reference is generated from this file."""
+
+from typing import Any
+
+import pyarrow as pa
+
+FORMAT_VERSION = 1
+BATCHES = 20
+
+# Why a link went unserved. The engine stores positions in this list.
+REASONS = (
+    "served",
+    "idle",
+    "rejected",
+    "shed",
+    "outage",
+    "sap_down",
+    "backhaul_rejected",
+    "backhaul_shed",
+    "backhaul_outage",
+)
+HOPS = ("backhaul", "access", "macro", "fallback")
+# The `slots` column that sums the demand lost for each reason, with SAPs.
+LOSSES = {
+    "unserved_sap_down_bps": ("sap_down",),
+    "unserved_backhaul_rejected_bps": ("backhaul_rejected",),
+    "unserved_backhaul_shed_bps": ("backhaul_shed",),
+    "unserved_backhaul_outage_bps": ("backhaul_outage",),
+    "unserved_access_bps": ("rejected", "shed", "outage"),
+}
+
+TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+_POLICY = ("policy", TEXT, "Policy name.")
+_DROP = ("drop", WHOLE, "Layout number, from 0.")
+_SLOT = ("slot", WHOLE, "Slot number, from 0.")
+_BATCH = ("batch", WHOLE, "One of up to 20 equal stretches of the drop; −1 is the warm-up.")
+_NODE = ("node", WHOLE, "SAP or user number, from 0.")
+
+_COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
+    "slots": [
+        _POLICY,
+        _DROP,
+        _SLOT,
+        _BATCH,
+        ("offered_bps", REAL, "Traffic that arrived."),
+        ("throughput_with_saps_bps", REAL, "Delivered through SAPs, both hops on target."),
+        ("throughput_without_saps_bps", REAL, "Delivered by the macro station in the other arm."),
+        ("throughput_fallback_bps", REAL, "Delivered by the macro fallback; not in the two above."),
+        ("requesting_saps", WHOLE, "SAPs with demand."),
+        ("admitted_saps", WHOLE, "Of those, the ones that the policy admitted."),
+        ("shed_saps", WHOLE, "Admitted, but given no power in this slot."),
+        ("served_saps", WHOLE, "Admitted, and on target over the true channel."),
+        ("churn", WHOLE, "SAPs whose admission differs from the slot before."),
+        ("requesting_users", WHOLE, "Users with demand."),
+        ("served_users", WHOLE, "Users served through SAPs."),
+        ("served_users_without_saps", WHOLE, "Users served in the other arm."),
+        ("hub_power_w", REAL, "Backhaul transmit power."),
+        ("sap_power_w", REAL, "Transmit power of all SAPs."),
+        ("macro_power_w", REAL, "Transmit power in the arm without SAPs."),
+        ("fallback_power_w", REAL, "Transmit power of the macro fallback."),
+        ("demand_bps", REAL, "What would get through if all were served: throughput plus losses."),
+        ("unserved_sap_down_bps", REAL, "Demand lost to a failed SAP."),
+        ("unserved_backhaul_rejected_bps", REAL, "Demand whose SAP was not admitted."),
+        ("unserved_backhaul_shed_bps", REAL, "Demand whose SAP was shed."),
+        ("unserved_backhaul_outage_bps", REAL, "Demand whose SAP fell short of its target."),
+        ("unserved_access_bps", REAL, "Demand lost on the access link."),
+        ("backlog_bits", REAL, "Queued at the end of the slot."),
+        ("dropped_bits", REAL, "Files that found their queue full."),
+        ("backlog_without_saps_bits", REAL, "The backlog in the other arm."),
+        ("dropped_without_saps_bits", REAL, "The drops in the other arm."),
+        ("solved", FLAG, "The SAP admission solver ran."),
+        ("unconverged", WHOLE, "Solves, on any hop, that reached their limit."),
+        ("backhaul_cpu_s", REAL, "SAP admission, beamformers and powers."),
+        ("access_cpu_s", REAL, "User admission."),
+        ("macro_cpu_s", REAL, "The macro station's decisions, fallback included."),
+    ],
+    "links": [
+        _POLICY,
+        _DROP,
+        _SLOT,
+        ("hop", TEXT, "`backhaul`, `access`, `macro` (the arm without SAPs) or `fallback`."),
+        ("node", WHOLE, "The receiver: a SAP on the backhaul, else a user."),
+        ("sap", WHOLE, "That SAP, or the user's SAP."),
+        ("gain_db", REAL, "Large-scale gain."),
+        ("target_sinr", REAL, "Linear target from the true demand, without margin; 0 if idle."),
+        ("sinr", REAL, "Linear SINR over the true channel; 0 if nothing was sent."),
+        ("power_w", REAL, "Transmit power."),
+        ("reason", TEXT, ", ".join(f"`{reason}`" for reason in REASONS) + "."),
+    ],
+    "events": [
+        ("policy", TEXT, "Policy name; null for a change in the shared world."),
+        _DROP,
+        _SLOT,
+        ("kind", TEXT, "`change` or `solve`."),
+        ("hop", TEXT, "Where a solve ran. `access` appears only when it did not converge."),
+        ("cause", TEXT, "What changed, or what woke the solver; several are joined by `+`."),
+        ("node", WHOLE, "The SAP of a scripted event, or the user of a handover."),
+        ("iterations", WHOLE, "Iterations, moves or feasibility tests, by method."),
+        ("converged", FLAG, "False if the solver reached its limit; for `exact`, if unproven."),
+        ("margin_db", REAL, "The margin used, with any that `alg2-static` chose."),
+    ],
+    "layout": [
+        _DROP,
+        ("kind", TEXT, "`hub`, `sap` or `user`."),
+        _NODE,
+        ("x_m", REAL, "Metres east of the hub, at the start."),
+        ("y_m", REAL, "Metres north of the hub, at the start."),
+        ("sap", WHOLE, "The SAP's own number, or the user's home SAP; −1 for the hub."),
+        ("name", TEXT, "From the site file; else empty."),
+    ],
+    "totals": [
+        _POLICY,
+        _DROP,
+        _BATCH,
+        ("kind", TEXT, "`sap` or `user`."),
+        _NODE,
+        ("slots", WHOLE, "Length of the batch."),
+        ("requesting_slots", WHOLE, "Slots with demand."),
+        ("served_slots", WHOLE, "Slots served, in the arm with SAPs."),
+        ("offered_bits", REAL, "Arrived. This and the next three are 0 for a SAP."),
+        ("with_saps_bits", REAL, "Delivered through SAPs."),
+        ("without_saps_bits", REAL, "Delivered in the other arm."),
+        ("fallback_bits", REAL, "Delivered by the macro fallback."),
+    ],
+    "files": [
+        _POLICY,
+        _DROP,
+        ("slot", WHOLE, "Slot in which the last bit was delivered."),
+        _BATCH,
+        ("arm", TEXT, "`with_saps` or `without_saps`."),
+        ("user", WHOLE, "User number."),
+        ("arrival_slot", WHOLE, "Slot in which the file arrived."),
+        ("delay_s", REAL, "From the start of that slot to the end of the last."),
+        ("throughput_bps", REAL, "File size over delay."),
+    ],
+}
+
+ROWS = {
+    "slots": "policy, drop and slot",
+    "links": "policy, drop, recorded slot and link",
+    "events": "change or solve",
+    "layout": "drop and node",
+    "totals": "policy, drop, batch and node",
+    "files": "finished file of the `ftp3` model",
+}
+SCHEMAS = {
+    name: pa.schema([(column, kind) for column, kind, _ in columns])
+    for name, columns in _COLUMNS.items()
+}
+
+
+def table(dataset: str, columns: dict[str, Any]) -> pa.Table:
+    return pa.table(columns, schema=SCHEMAS[dataset])
+
+
+def table_of_rows(dataset: str, rows: list[tuple[Any, ...]]) -> pa.Table:
+    return table(dataset, dict(zip(SCHEMAS[dataset].names, zip(*rows, strict=True), strict=True)))
+
+
+def to_markdown() -> str:
+    lines = []
+    for name, columns in _COLUMNS.items():
+        lines += [f"### `{name}`", "", f"One row per {ROWS[name]}.", ""]
+        lines += ["| Column | Type | Meaning |", "|---|---|---|"]
+        lines += [f"| `{column}` | {kind} | {meaning} |" for column, kind, meaning in columns]
+        lines.append("")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Demand models and queues. Rates are bit/s. Arrays that others may hold are never changed."""

@@ -1,0 +1,68 @@
+"""What is known in advance: the daily profile and scripted events, as functions of the slot."""
+
+import bisect
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.units import Bools, Floats, Ints, slot_at
+
+
+class DailyProfile:
+    def __init__(self, scenario: Scenario) -> None:
+        self.factors, self.slot_s = scenario.traffic.daily_profile or [1.0], scenario.run.slot_s
+        self.part_s = scenario.traffic.day_s / len(self.factors)
+
+    def _part(self, slot: int) -> int:
+        return int((slot + 1e-6) * self.slot_s / self.part_s)
+
+    def factor(self, slot: int) -> float:
+        return self.factors[self._part(slot) % len(self.factors)]
+
+    def next_change(self, slot: int) -> int | None:
+        if len(self.factors) == 1:
+            return None
+        return max(slot_at((self._part(max(slot - 1, 0)) + 1) * self.part_s, self.slot_s), slot)
+
+
+class Cue(NamedTuple):
+    slot: int
+    event: int  # position in the scenario's list
+    cause: str
+    sap: int | None
+
+
+ENDINGS = {"sap-fails": "sap-returns", "sap-returns": "sap-fails", "surge": "surge-ends"}
+
+
+class Script:
+    def __init__(self, scenario: Scenario) -> None:
+        self.events, cues = scenario.events, []
+        for number, event in enumerate(self.events):
+            start = slot_at(event.at_s, scenario.run.slot_s)
+            cues.append(Cue(start, number, event.kind, event.sap))
+            if event.duration_s is not None:
+                end = max(slot_at(event.at_s + event.duration_s, scenario.run.slot_s), start + 1)
+                cues.append(Cue(end, number, ENDINGS[event.kind], event.sap))
+        self.cues = sorted(cues, key=lambda cue: cue[:2])
+        self.slots = [cue.slot for cue in self.cues]
+
+    def next_change(self, slot: int) -> int | None:
+        ahead = bisect.bisect_left(self.slots, slot)
+        return self.slots[ahead] if ahead < len(self.slots) else None
+
+    def state(self, slot: int, saps: int, homes: Ints) -> tuple[Bools, Floats]:
+        """Which SAPs are up, and each user's surge factor. For a SAP, the latest cue decides."""
+        alive, surges = np.ones(saps, bool), {}
+        for cue in self.cues[: bisect.bisect_right(self.slots, slot)]:
+            if cue.cause == "surge":
+                surges[cue.event] = cue.sap
+            elif cue.cause == "surge-ends":
+                del surges[cue.event]
+            else:
+                alive[cue.sap] = cue.cause == "sap-returns"
+        factors = np.ones(len(homes))
+        for event, sap in surges.items():
+            factors[slice(None) if sap is None else homes == sap] *= self.events[event].factor
+        return alive, factors
