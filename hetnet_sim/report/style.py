@@ -1,0 +1,33 @@
+"""The look that all figures share. Nothing here touches pyplot or Matplotlib's global settings."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from hetnet_sim.traces.files import atomic
+
+# Okabe and Ito's colour-blind-safe set, with yellow, the faintest on white, last.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"]
+MARKERS = ["o", "s", "^", "D", "v", "P", "X", "*"]
+GREY = "#707070"
+
+
+def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
+    """A figure and its axes, row by row."""
+    size = (6.4 if columns == 1 else 5.0 * columns, 4.0 if rows == 1 else 3.5 * rows)
+    figure = Figure(figsize=size, layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False).flat)
+    for ax in axes:
+        ax.grid(color="#E4E4E4", linewidth=0.6)
+        ax.set_axisbelow(True)
+        ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """Write STEM.png and STEM.pdf."""
+    # Without a date, the same figure gives the same bytes.
+    for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
+        with atomic(stem.with_name(f"{stem.name}.{kind}")) as file:
+            figure.savefig(file, format=kind, dpi=200, metadata=metadata)
