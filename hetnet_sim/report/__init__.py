@@ -1,1 +1,23 @@
-"""Plots and the HTML report."""
+"""Plots of runs and sweeps, and the HTML report that gathers them.
+
+Each plot draws on the Matplotlib axes that it is given, or on a new pyplot figure, and returns
+the axes.
+"""
+
+from hetnet_sim.report.curves import plot_curves
+from hetnet_sim.report.distributions import plot_file_delay, plot_sinr, plot_user_throughput
+from hetnet_sim.report.drops import plot_map, plot_throughput
+from hetnet_sim.report.page import write_report
+from hetnet_sim.report.policies import plot_cost, plot_unserved
+
+__all__ = [
+    "plot_cost",
+    "plot_curves",
+    "plot_file_delay",
+    "plot_map",
+    "plot_sinr",
+    "plot_throughput",
+    "plot_unserved",
+    "plot_user_throughput",
+    "write_report",
+]

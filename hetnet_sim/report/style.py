@@ -13,16 +13,19 @@ MARKERS = ["o", "s", "^", "D", "v", "P", "X", "*"]
 GREY = "#707070"
 
 
+def dressed(ax: Axes) -> Axes:
+    ax.grid(color="#E4E4E4", linewidth=0.6)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
 def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     """A figure and its axes, row by row."""
     size = (6.4 if columns == 1 else 5.0 * columns, 4.0 if rows == 1 else 3.5 * rows)
     figure = Figure(figsize=size, layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False).flat)
-    for ax in axes:
-        ax.grid(color="#E4E4E4", linewidth=0.6)
-        ax.set_axisbelow(True)
-        ax.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return figure, [dressed(ax) for ax in axes]
 
 
 def save(figure: Figure, stem: Path) -> None:

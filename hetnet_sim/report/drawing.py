@@ -1,0 +1,105 @@
+"""Small steps that the plots share."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.report.style import COLOURS, GREY, MARKERS, dressed, new_figure
+from hetnet_sim.studies.run import Run
+
+Panel = Callable[[Axes], object]
+
+
+def require(study: object, kind: type) -> None:
+    if not isinstance(study, kind):
+        opener = f"open_{kind.__name__.lower()}"
+        raise InputError(f"this plot needs a {kind.__name__}, as {opener} gives; got {study!r}")
+
+
+def chosen_policy(run: Run, policy: str | None) -> str:
+    if policy is None:
+        return run.policies[0]
+    run._check_policy(policy)
+    return policy
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    # Only a figure that pyplot knows shows itself in a notebook. Reports never come this way.
+    from matplotlib import pyplot
+
+    return dressed(pyplot.subplots(figsize=(8.0, 4.0), layout="constrained")[1])
+
+
+def plain(name: str) -> str:
+    """A user's name as a label: no mathtext, and no leading underscore, which legends skip."""
+    text = " ".join(name.split()).replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
+
+
+def look(place: int) -> dict[str, Any]:
+    """The colour and marker of the policy at this place, the same in every plot."""
+    lap, step = divmod(place, len(COLOURS))
+    return {"color": COLOURS[step], "marker": MARKERS[(step + lap) % len(MARKERS)]}
+
+
+def legend(ax: Axes) -> Axes:
+    """Beside the axes, where it hides no data however many policies there are."""
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    return ax
+
+
+def explain_blank(ax: Axes, reason: str) -> Axes:
+    ax.text(0.5, 0.5, reason, transform=ax.transAxes, ha="center", va="center", color=GREY)
+    ax.set(xticks=[], yticks=[])
+    return ax
+
+
+def log_x(ax: Axes) -> None:
+    """A logarithmic x axis with plain numbers, and enough of them over a short range."""
+    ax.set_xscale("log")
+    low, high = ax.get_xlim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    ax.xaxis.set_major_locator(LogLocator(subs=tuple(steps)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+
+
+def compose(
+    panels: Sequence[Panel], columns: int, size: tuple[float, float], *, share_y: bool = False
+) -> Figure:
+    """A figure with these panels, each of this size in inches, over one legend."""
+    columns = min(columns, len(panels))
+    rows = -(-len(panels) // columns)
+    figure, axes = new_figure(columns, rows)
+    figure.set_size_inches(max(size[0] * columns, 6.4), size[1] * rows + 0.5)
+    figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.08)
+    for spare in axes[len(panels) :]:
+        spare.remove()
+    entries: dict[str, Any] = {}
+    for draw, ax in zip(panels, axes, strict=False):
+        draw(ax)
+        handles, labels = ax.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+        if own := ax.get_legend():
+            own.remove()
+    if share_y:
+        _share_y([ax for ax in axes[: len(panels)] if ax.has_data()])
+    if entries:
+        # A legend entry takes about half an inch, and a twelfth of an inch for each letter.
+        fit = int(figure.get_figwidth() / (0.6 + max(map(len, entries)) / 13))
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": max(fit, 1)}
+        figure.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
+    return figure
+
+
+def _share_y(axes: list[Axes]) -> None:
+    ends = [end for ax in axes for end in ax.get_ylim()]
+    for ax in axes:
+        ax.set_ylim(min(ends), max(ends))

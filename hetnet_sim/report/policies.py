@@ -1,0 +1,66 @@
+"""Plots with one bar or point for each policy."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hetnet_sim.report.drawing import (
+    axes_or_new,
+    explain_blank,
+    legend,
+    log_x,
+    look,
+    plain,
+    require,
+)
+from hetnet_sim.report.style import COLOURS, GREY
+from hetnet_sim.studies import views
+from hetnet_sim.studies.metrics import METRICS, WITH
+from hetnet_sim.studies.run import Run
+
+_CAUSES = {
+    "unserved_sap_down_bps": ("SAP down", GREY),
+    "unserved_backhaul_rejected_bps": ("SAP not admitted", COLOURS[5]),
+    "unserved_backhaul_shed_bps": ("SAP admitted, then shed", COLOURS[6]),
+    "unserved_backhaul_outage_bps": ("SAP below its target", COLOURS[3]),
+    "unserved_access_bps": ("Access link", COLOURS[4]),
+}
+
+
+def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
+    """The share of demand that the SAPs did not deliver, by its first cause along the path."""
+    require(run, Run)
+    percent, ax = 100 * views.loss_shares(run), axes_or_new(ax)
+    ax.set_xlabel("Demand not served through SAPs (%)")
+    if percent.isna().all(axis=None):
+        return explain_blank(ax, "There was no demand.")
+    places, ends = np.arange(len(percent)), np.zeros(len(percent))
+    for column, (label, colour) in _CAUSES.items():
+        if percent[column].any():
+            ax.barh(places, percent[column], 0.6, ends, color=colour, label=label)
+            ends = ends + percent[column].to_numpy()
+    for place, end in enumerate(ends.tolist()):
+        ax.annotate(f"{end:.3g}%", (end, place), (4, 0), textcoords="offset points", va="center")
+    ax.set_yticks(places, [plain(policy) for policy in run.policies])
+    ax.set(xlim=(0, 1.12 * ends.max() or 1.0), ylim=(len(places) - 0.4, -0.6))
+    ax.grid(False, axis="y")
+    return legend(ax)
+
+
+def plot_cost(run: Run, ax: Axes | None = None) -> Axes:
+    """Throughput with SAPs against the backhaul's compute time per slot, with 95% intervals."""
+    require(run, Run)
+    names = ("backhaul_cpu_s", WITH)
+    summary, ax = run.summary(names), axes_or_new(ax)
+    costs, rates = (
+        summary[[name, f"low_{name}", f"high_{name}"]].to_numpy() * METRICS[name].scale
+        for name in names
+    )
+    for place, (policy, x, y) in enumerate(zip(run.policies, costs, rates, strict=True)):
+        bars = {"xerr": abs(x[1:, None] - x[0]), "yerr": abs(y[1:, None] - y[0])}
+        ax.errorbar(x[0], y[0], **bars, ls="", capsize=3, label=plain(policy), **look(place))
+    if (costs[:, 0] > 0).all():  # a coarse clock can measure 0
+        ax.set_xlim(costs[costs > 0].min() / 1.5, np.nanmax(costs) * 1.5)
+        log_x(ax)
+    ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
+    ax.set(xlabel=METRICS[names[0]].heading, ylabel=METRICS[WITH].heading)
+    return legend(ax)

@@ -1,0 +1,189 @@
+"""The numbers behind the plots, reduced from a run one part at a time.
+
+Views of the whole run cover the same drops and slots as its summary, so the two agree.
+"""
+
+import functools
+import numbers
+import weakref
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.studies.intervals import divide
+from hetnet_sim.studies.metrics import WITH, WITHOUT
+from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.samples import usable_drops
+from hetnet_sim.traces.schema import LOSSES
+from hetnet_sim.units import Floats, Ints, to_db
+
+RATES = ["offered_bps", WITH, WITHOUT, "throughput_fallback_bps"]
+WINDOWS = 200
+SOLVE_MARKS = 2000
+STEP_DB = 0.01
+# Scoring lets a link fall short by a relative 1e-6; such a link must not be binned below 0 dB.
+SLACK_DB = -to_db(1 - 1e-6)
+ADMITTED = ["served", "shed", "outage"]
+
+
+class Cdf(NamedTuple):
+    values: Floats  # ascending; may start with -inf
+    shares: Floats  # of all, at or below each value
+
+
+class Timeline(NamedTuple):
+    edges: Ints  # the first slot of each window, and the end of the last
+    means: pd.DataFrame  # RATES in each window
+    solves: int
+    solve_slots: Ints  # on a long drop, only the first of solves too close to tell apart
+
+
+def _once_per_run(view: Callable[[Run], Any]) -> Callable[[Run], Any]:
+    known: weakref.WeakKeyDictionary[Run, Any] = weakref.WeakKeyDictionary()
+
+    @functools.wraps(view)
+    def cached(run: Run) -> Any:
+        if run not in known:
+            known[run] = view(run)
+        return known[run]
+
+    return cached
+
+
+def _summed(parts: Iterable[pa.Table], keys: list[str], values: list[str]) -> pd.DataFrame:
+    """Sums by key, and the count of rows as `rows`. Memory follows the keys, not the rows."""
+    names, total = [*values, "rows"], None
+
+    def fold(table: pa.Table) -> pa.Table:
+        sums = table.group_by(keys, use_threads=False).aggregate([(n, "sum") for n in names])
+        return sums.select([*keys, *(f"{n}_sum" for n in names)]).rename_columns([*keys, *names])
+
+    for part in parts:
+        sums = fold(part.append_column("rows", pa.array(np.ones(len(part), np.int64))))
+        total = sums if total is None else fold(pa.concat_tables([total, sums]))
+    return pd.DataFrame(columns=[*keys, *names]) if total is None else total.to_pandas()
+
+
+def _cdf(values: Any, counts: Any) -> Cdf:
+    levels, places = np.unique(np.asarray(values, float), return_inverse=True)
+    running = np.bincount(places, np.asarray(counts, float)).cumsum()
+    return Cdf(levels, running / running[-1] if len(levels) else levels)
+
+
+def reached(run: Run, drop: int) -> int:
+    return run._directory.record(drop).next_slot
+
+
+def has_figures(run: Run) -> bool:
+    """False while no drop has got past the warm-up."""
+    plan = run.scenario.run
+    return any(reached(run, drop) > plan.warmup_slots for drop in range(plan.drops))
+
+
+@_once_per_run
+def summary_drops(run: Run) -> list[int]:
+    return usable_drops(run._directory, run.scenario)
+
+
+def chosen_drop(run: Run, drop: int | None) -> int:
+    """This drop, checked; by default the first that the summary covers."""
+    if drop is None:
+        return summary_drops(run)[0]
+    if drop not in range(run.scenario.run.drops):
+        raise InputError(f"drop = {drop!r}: the run's drops are 0 to {run.scenario.run.drops - 1}")
+    if not reached(run, int(drop)):
+        raise InputError(f"drop {drop} has no slots yet; resume the run")
+    return int(drop)
+
+
+def timeline(run: Run, policy: str, drop: int, window_slots: int | None = None) -> Timeline:
+    """One drop's rates, warm-up included, as means over windows. The last may be shorter."""
+    end = reached(run, drop)
+    window = -(-end // WINDOWS) if window_slots is None else window_slots
+    if not isinstance(window, numbers.Integral) or window < 1:
+        raise InputError(f"window_slots = {window_slots!r}: must be a whole number from 1")
+    edges, grain = np.append(np.arange(0, end, window), end), -(-end // SOLVE_MARKS)
+    sums, solves, marks = np.zeros((len(RATES), len(edges) - 1)), 0, np.empty(0, np.int64)
+    for part in run._directory.scan("slots", [drop], ["policy", "slot", "solved", *RATES]):
+        # A run that is still going may have added a part since `end` was read.
+        rows = part.filter((pc.field("policy") == policy) & (pc.field("slot") < end))
+        slots = rows["slot"].to_numpy()
+        for into, name in zip(sums, RATES, strict=True):
+            into += np.bincount(slots // window, rows[name].to_numpy(), len(into))
+        solved = slots[rows["solved"].to_numpy()]
+        solves, marks = solves + len(solved), np.append(marks, solved)
+        marks = marks[np.unique(marks // grain, return_index=True)[1]]
+    return Timeline(edges, pd.DataFrame((sums / np.diff(edges)).T, columns=RATES), solves, marks)
+
+
+def served_shares(run: Run, drop: int) -> pd.DataFrame:
+    """SAPs down, policies across: slots served over slots with demand; NaN without any."""
+    keys, counts = ["policy", "node"], ["served_slots", "requesting_slots"]
+    measured = (pc.field("kind") == "sap") & (pc.field("batch") >= 0)
+    parts = run._directory.scan("totals", [drop], [*keys, *counts, "kind", "batch"])
+    sums = _summed((part.filter(measured) for part in parts), keys, counts)
+    sums["share"] = divide(*sums[counts].to_numpy(float).T)
+    saps = range((run.layout(["kind"], drop=drop)["kind"] == "sap").sum())
+    shares = sums.pivot(index="node", columns="policy", values="share")
+    return shares.reindex(index=saps, columns=run.policies).astype(float)
+
+
+def _binned_links(run: Run) -> Iterator[pa.Table]:
+    columns = ["policy", "hop", "slot", "target_sinr", "sinr", "reason"]
+    wanted = (pc.field("slot") >= run.scenario.run.warmup_slots) & (pc.field("target_sinr") > 0)
+    for part in run._directory.scan("links", summary_drops(run), columns):
+        rows = part.filter(wanted)
+        sinr, target = (to_db(rows[name].to_numpy()) for name in ("sinr", "target_sinr"))
+        admitted = pc.is_in(rows["reason"], pa.array(ADMITTED))
+        for quantity, decibels in (("sinr", sinr), ("target", target), ("excess", sinr - target)):
+            binned = rows.select(["policy", "hop"])
+            binned = binned.append_column("quantity", pa.repeat(quantity, len(rows)))
+            binned = binned.append_column("step", [np.floor((decibels + SLACK_DB) / STEP_DB)])
+            yield binned.filter(admitted) if quantity == "excess" else binned
+
+
+@_once_per_run
+def sinr_cdfs(run: Run) -> dict[tuple[str, str, str], Cdf]:
+    """By policy, hop and quantity, in dB rounded down to STEP_DB; -inf if nothing was sent.
+
+    `sinr` and `target` cover links with demand. `excess`, their ratio, covers admitted links.
+    """
+    counts = _summed(_binned_links(run), ["policy", "hop", "quantity", "step"], [])
+    groups = counts.groupby(["policy", "hop", "quantity"])
+    return {key: _cdf(rows["step"] * STEP_DB, rows["rows"]) for key, rows in groups}
+
+
+def user_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
+    """By policy and arm: each user's mean bit/s over its drop."""
+    cdfs = {}
+    for policy, samples in run._samples.items():
+        for arm, bits in samples.user_bits.items():
+            if samples.by_drop:
+                rates = divide(bits, samples.user_seconds[:, None]).ravel()
+            else:
+                rates = divide(bits.sum(axis=0), samples.user_seconds.sum()).ravel()
+            if np.isfinite(rates).all():
+                cdfs[policy, arm] = _cdf(rates, np.ones(len(rates)))
+    return cdfs
+
+
+def delay_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
+    """By policy and arm: the delay in seconds of files that finished after the warm-up."""
+    keys = ["policy", "arm", "delay_s"]
+    parts = run._directory.scan("files", summary_drops(run), [*keys, "batch"])
+    counts = _summed((part.filter(pc.field("batch") >= 0) for part in parts), keys, [])
+    return {key: _cdf(rows["delay_s"], rows["rows"]) for key, rows in counts.groupby(keys[:2])}
+
+
+def loss_shares(run: Run) -> pd.DataFrame:
+    """Policies down, causes across: the share of demand lost; NaN if there was no demand."""
+    shares = {
+        policy: [float(divide(s.sums[loss].sum(), s.sums["demand_bps"].sum())) for loss in LOSSES]
+        for policy, s in run._samples.items()
+    }
+    return pd.DataFrame.from_dict(shares, orient="index", columns=list(LOSSES))
