@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from hetnet_sim._version import __version__
-from hetnet_sim.cli import instance, results, running, scenarios
+from hetnet_sim.cli import instance, reproduce, results, running, scenarios
 from hetnet_sim.errors import InputError, ModelWarning
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     results.compare,
     results.report,
     running.sweep,
+    reproduce.reproduce,
     instance.admit,
 ):
     app.command()(command)
