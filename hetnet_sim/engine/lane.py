@@ -70,7 +70,7 @@ class Lane:
             Queues(users, scenario.traffic, scenario.run.slot_s) if self.queued else Demand(users)
             for _ in range(2)
         )
-        self.stranded = np.zeros(users)  # the fallback's targets
+        self.stranded: Floats = np.zeros(users)  # the fallback's targets
         access = scenario.access
         self.user_noise = np.full(users, noise_watts(access.bandwidth_hz, access.noise_figure_db))
         self.sap_limit = dbm_to_watts(scenario.saps.power_dbm)

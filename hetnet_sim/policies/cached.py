@@ -9,7 +9,7 @@ from hetnet_sim.solvers.links import large_links
 from hetnet_sim.solvers.outage import static_sinr
 from hetnet_sim.solvers.relaxation import remove_until_feasible
 from hetnet_sim.solvers.transmit import SOLVE, send
-from hetnet_sim.units import to_db
+from hetnet_sim.units import Floats, to_db
 
 
 class Cached:
@@ -19,7 +19,8 @@ class Cached:
 
     def __init__(self, control: Control) -> None:
         self.members, self.admitted = np.empty(0, np.int64), np.empty(0, bool)
-        self.uplink = self.powers = self.ones = self.noise = np.empty(0)
+        self.uplink: Floats = np.empty(0)
+        self.powers = self.ones = self.noise = self.uplink
 
     def plan(self, slot: Slot) -> PlanReport:
         report = PlanReport()
@@ -44,7 +45,7 @@ class Cached:
         report.converged = report.converged and converged and balanced
         return level * margin
 
-    def _send(self, slot: Slot, fixed_powers: np.ndarray) -> Decision:
+    def _send(self, slot: Slot, fixed_powers: Floats) -> Decision:
         powers, beams = send(
             slot.channels, slot.targets, slot.power_budget, self.noise, self.ones, self.members,
             self.uplink, fixed_powers,

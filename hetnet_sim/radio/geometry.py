@@ -23,7 +23,7 @@ class Waypoints:
         self.goals = centres + scatter(rng, len(centres), range_m)
 
     def walk(self, distance_m: float) -> None:
-        positions, left = self.positions.copy(), np.full(len(self.positions), distance_m)
+        positions, left = self.positions.copy(), np.full(len(self.positions), float(distance_m))
         while (arriving := np.abs(self.goals - positions) <= left).any():
             left[arriving] -= np.abs(self.goals - positions)[arriving]
             positions[arriving] = self.goals[arriving]

@@ -35,8 +35,10 @@ def _exact(links: Links, options: Options) -> Selection:
     priorities = options.priorities if len(options.priorities) else np.ones(len(links.targets))
     candidates = possible_alone(links)
     ranked = candidates[np.lexsort((-links.targets[candidates], -priorities[candidates]))]
-    start = _greedy(links, options)[:2] if len(ranked) > SMALL_SEARCH else (ranked[:0], np.empty(0))
-    return select_exact(links, priorities, ranked, *start, options.work_limit)
+    start = Selection(ranked[:0], np.empty(0), 0, True)
+    if len(ranked) > SMALL_SEARCH:
+        start = _greedy(links, options)
+    return select_exact(links, priorities, ranked, start.members, start.uplink, options.work_limit)
 
 
 METHODS: dict[str, Callable[[Links, Options], Selection]] = {

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.arrays import largest, squared, take, without
+from hetnet_sim.solvers.arrays import largest, rescale, squared, take, total, without
 from hetnet_sim.solvers.feasibility import least_power
 from hetnet_sim.solvers.jit import inlined, kernel
 from hetnet_sim.solvers.links import Links, finite_links
@@ -51,6 +51,9 @@ def send(
         take(weights, members),
     )  # fmt: skip
     kept, sent = np.arange(len(members)), fixed_powers
+    if links.budget != budget:  # the members' least weight is not 1, and has been divided out
+        uplink = uplink.copy()
+        rescale(uplink, total(uplink) * links.budget / budget)
     if len(fixed_powers):
         beams = beams_and_gains(links, kept, uplink)[0]
     else:

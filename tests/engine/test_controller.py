@@ -1,0 +1,103 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from hetnet_sim.engine.controller import Controller
+from hetnet_sim.engine.lane import Lane
+from hetnet_sim.engine.world import World
+from hetnet_sim.policies.cached import Cached
+from hetnet_sim.traces.schema import SCHEMAS
+from tests import reference
+from tests.support import STATIC, drop, simulate, timeless
+
+BUSY = {"traffic.hold_slots": 30, "shadowing.update_slots": 10, "run.slots": 200}
+
+
+def spy(monkeypatch, owner, name, calls, label=None):
+    original = getattr(owner, name)
+
+    def wrapper(self, *arguments):
+        result = original(self, *arguments)
+        calls.append(label(self, arguments, result) if label else name)
+        return result
+
+    monkeypatch.setattr(owner, name, wrapper)
+
+
+def test_a_static_world_causes_one_solve_and_the_controller_then_sleeps(monkeypatch):
+    wakes = []
+    spy(monkeypatch, Controller, "replan", wakes, lambda self, *_: self.hop)
+    assert simulate(STATIC).slots().query("solved").slot.tolist() == [0]
+    assert wakes == ["backhaul", "macro"]
+
+
+def test_each_slot_with_changes_causes_exactly_one_solve():
+    run = simulate(BUSY)
+    changes = run.events().query("kind == 'change'").slot
+    solves = run.events().query("kind == 'solve' and hop == 'backhaul'")
+    assert changes.duplicated().any()
+    assert solves.slot.tolist() == changes.unique().tolist()
+    assert run.slots().query("solved").slot.tolist() == solves.slot.tolist()
+    assert "shadowing+demand" in set(solves.cause)
+
+
+def test_thresholds_save_solves_but_scoring_keeps_the_true_demand():
+    eager = simulate(BUSY, policies=["alg2-static"])
+    thresholds = {"control": {"gain_threshold_db": 100, "target_threshold_db": 100}}
+    lazy = simulate(BUSY, thresholds, policies=["alg2-static"])
+    some = simulate(BUSY, {"control": {"gain_threshold_db": 8, "target_threshold_db": 6}})
+    assert 1 == lazy.slots().solved.sum() < some.slots().solved.sum() < eager.slots().solved.sum()
+    links = lazy.links()
+    assert links.target_sinr.equals(eager.links().target_sinr)
+    served = links.query("reason == 'served'")
+    assert (served.sinr >= served.target_sinr * (1 - 1e-6)).all()
+
+
+@pytest.mark.parametrize("policy", ["alg2", "alg2-static"])
+def test_beamformers_are_each_slots_own_mmse_beams(monkeypatch, policy):
+    seen = []
+    spy(monkeypatch, Cached, "_send", seen, lambda self, given, sent: (self, given[0], sent))
+    drop(STATIC, {"run.slots": 200}, policies=[policy]).advance(10)
+    beams = []
+    for cached, slot, decision in seen[::2]:
+        sent = np.flatnonzero(decision.powers)
+        uplink = cached.uplink[np.isin(cached.members, sent)]
+        channels = slot.channels[sent] / np.sqrt(slot.noise)
+        expected, _ = reference.mmse(channels, uplink, np.ones(len(sent)))
+        np.testing.assert_allclose(decision.beamformers[:, sent], expected, atol=1e-8)
+        beams.append(decision.beamformers.tobytes())
+    assert len(set(beams)) == 10
+
+
+def test_the_steps_of_a_slot_come_in_order(monkeypatch):
+    calls = []
+    for name in ("drift_shadowing", "change_demand", "fade"):
+        spy(monkeypatch, World, name, calls)
+    for name in ("set_targets", "admit_users", "settle"):
+        spy(monkeypatch, Lane, name, calls)
+    for name in ("replan", "transmit"):
+        spy(monkeypatch, Controller, name, calls, lambda self, *_, name=name: f"{name} {self.hop}")
+    made = drop({"traffic.hold_slots": 1, "shadowing.update_slots": 1, "macro.fallback": True})
+    made.advance(1)
+    calls.clear()
+    made.advance(1)
+    assert [call for call in calls if call != "replan fallback"] == [
+        *("drift_shadowing", "change_demand", "fade", "set_targets"),
+        *("replan backhaul", "transmit backhaul", "admit_users"),
+        *("replan macro", "transmit macro", "transmit fallback", "settle"),
+    ]
+
+
+@pytest.mark.parametrize("traffic", [{}, {"model": "ftp3", "hold_slots": 1, "files_per_s": 50}])
+def test_adding_policies_leaves_anothers_rows_unchanged(traffic):
+    settings = BUSY | {"control.outage_target": 0.2, "traffic": traffic}
+    alone = simulate(settings, policies=["alg2-static"])
+    crowded = simulate(settings, policies=["fair", "alg2", "alg2-static", "alg1"])
+    for name in SCHEMAS.keys() - {"layout"}:
+        rows = [timeless(getattr(run, name)(policy="alg2-static")) for run in (alone, crowded)]
+        pd.testing.assert_frame_equal(*rows, check_exact=True)
+
+
+def test_seeds_and_drops_never_share_a_world():
+    places = [drop({"run.seed": seed}, number=n).world.saps[0] for seed in (0, 1) for n in (0, 1)]
+    assert len(set(places)) == 4

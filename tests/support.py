@@ -1,0 +1,67 @@
+"""Helpers that several test modules share."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import hetnet_sim as hs
+from hetnet_sim.engine.drop import Drop
+from hetnet_sim.policies.registry import resolve
+from hetnet_sim.scenario.inputs import read_inputs
+from hetnet_sim.traces.schema import SCHEMAS
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "hetnet_sim"]
+SMALL = {"hub.antennas": 8, "saps.count": 6, "cell.radius_m": 600, "run.slots": 60, "run.drops": 1}
+STATIC = {"traffic.hold_slots": 0, "shadowing.update_slots": 0}
+
+
+def outside_file(name):
+    """A reference file that is not part of the project; the test is skipped without it."""
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"{name} is not present")
+    return path
+
+
+def scenario(*settings):
+    merged = dict(SMALL)
+    for more in settings:
+        merged |= more
+    return hs.load_scenario("quickstart", merged)
+
+
+def simulate(*settings, policies=("alg2",), **options):
+    return hs.simulate(scenario(*settings), policies=policies, **options)
+
+
+def drop(*settings, policies=("alg2",), number=0, saved=None):
+    made = scenario(*settings)
+    return Drop(made, read_inputs(made, list(policies)), resolve(policies), number, saved)
+
+
+def timeless(frame):
+    return frame[[column for column in frame if not column.endswith("_cpu_s")]]
+
+
+def assert_same_data(first, second):
+    """Read as a user without this package would."""
+    for dataset in SCHEMAS:
+        one, other = (timeless(pd.read_parquet(Path(p) / dataset)) for p in (first, second))
+        pd.testing.assert_frame_equal(one, other, check_exact=True, obj=dataset)
+
+
+def cli(*arguments, **options):
+    words = [*COMMAND, *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, timeout=400, **options)
+
+
+def wait_for(condition, seconds=200):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
