@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.report.drawing import (
@@ -164,6 +165,7 @@ def plot_curves(
                 shift = 0.6 * ((family * len(sweep.policies) + place + 0.5) / count - 0.5)
                 _draw_bars(ax, np.add([values.index(s) for s in settings], shift), figures, style)
     _mark_x(ax, sweep, x, values)
+    ax.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
     return legend(ax)
 
 

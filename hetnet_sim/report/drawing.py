@@ -45,7 +45,8 @@ def plain(name: str) -> str:
 def look(place: int) -> dict[str, Any]:
     """The colour and marker of the policy at this place, the same in every plot."""
     lap, step = divmod(place, len(COLOURS))
-    return {"color": COLOURS[step], "marker": MARKERS[(step + lap) % len(MARKERS)]}
+    rim = {"markeredgecolor": "black", "markeredgewidth": 0.4}  # or yellow is lost on white
+    return {"color": COLOURS[step], "marker": MARKERS[(step + lap) % len(MARKERS)], **rim}
 
 
 def legend(ax: Axes) -> Axes:

@@ -88,14 +88,15 @@ def plot_throughput(
             ax.stairs(rates, seconds, baseline=None, color=colour, linewidth=width, label=label)
     top = 1.05 * course.means.to_numpy().max() / 1e6 or 1.0
     ticks = (course.solve_slots + 0.5) * plan.slot_s
-    ax.vlines(ticks, -0.08 * top, -0.03 * top, "black", linewidth=0.6, label="SAP admission solve")
+    height = np.full(len(ticks), -0.05 * top)
+    ax.plot(ticks, height, "k|", markeredgewidth=0.6, label="SAP admission solve")
     if plan.warmup_slots:
         ax.axvspan(0, plan.warmup_slots * plan.slot_s, color="#EEEEEE", zorder=0, label="Warm-up")
     ax.set(xlim=(0, seconds[-1]), ylim=(-0.1 * top, top), ylabel="Throughput (Mbit/s)")
-    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= top])
     window = course.edges[1]
     ax.set_xlabel("Time (s)" + (f", in means over {window:,} slots" if window > 1 else ""))
     solves = f"solved in {course.solves:,} of {end:,} slots"
+    solves += ", warm-up included" if plan.warmup_slots else ""
     ax.set_title(f"{plain(policy)}, drop {drop}: {solves}", fontsize="medium")
     _add_traffic_clock(ax, run.scenario)
     return legend(ax)

@@ -57,7 +57,7 @@ def plot_cost(run: Run, ax: Axes | None = None) -> Axes:
     )
     for place, (policy, x, y) in enumerate(zip(run.policies, costs, rates, strict=True)):
         bars = {"xerr": abs(x[1:, None] - x[0]), "yerr": abs(y[1:, None] - y[0])}
-        ax.errorbar(x[0], y[0], **bars, ls="", capsize=3, label=plain(policy), **look(place))
+        ax.errorbar(x[0], y[0], **bars, ls="", markersize=8, label=plain(policy), **look(place))
     if (costs[:, 0] > 0).all():  # a coarse clock can measure 0
         ax.set_xlim(costs[costs > 0].min() / 1.5, np.nanmax(costs) * 1.5)
         log_x(ax)

@@ -57,16 +57,20 @@ def _once_per_run(view: Callable[[Run], Any]) -> Callable[[Run], Any]:
 
 def _summed(parts: Iterable[pa.Table], keys: list[str], values: list[str]) -> pd.DataFrame:
     """Sums by key, and the count of rows as `rows`. Memory follows the keys, not the rows."""
-    names, total = [*values, "rows"], None
+    names, held = [*values, "rows"], []
 
     def fold(table: pa.Table) -> pa.Table:
         sums = table.group_by(keys, use_threads=False).aggregate([(n, "sum") for n in names])
         return sums.select([*keys, *(f"{n}_sum" for n in names)]).rename_columns([*keys, *names])
 
     for part in parts:
-        sums = fold(part.append_column("rows", pa.array(np.ones(len(part), np.int64))))
-        total = sums if total is None else fold(pa.concat_tables([total, sums]))
-    return pd.DataFrame(columns=[*keys, *names]) if total is None else total.to_pandas()
+        held.append(fold(part.append_column("rows", pa.array(np.ones(len(part), np.int64)))))
+        # Merging only once the rows have doubled keeps a run with many small parts quick.
+        if sum(map(len, held)) >= 2 * len(held[0]):
+            held = [fold(pa.concat_tables(held))]
+    if not held:
+        return pd.DataFrame(columns=[*keys, *names])
+    return fold(pa.concat_tables(held)).to_pandas()
 
 
 def _cdf(values: Any, counts: Any) -> Cdf:
