@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from hetnet_sim.solvers.users import admit_users
     from hetnet_sim.studies.run import Run, open_run, simulate
     from hetnet_sim.studies.sweeper import sweep
-    from hetnet_sim.studies.sweeps import open_sweep
+    from hetnet_sim.studies.sweeps import Sweep, open_sweep
 
 _HOMES = {
     "ConvergenceWarning": "errors",
@@ -29,6 +29,7 @@ _HOMES = {
     "PolicyError": "errors",
     "Run": "studies.run",
     "Slot": "policies.protocol",
+    "Sweep": "studies.sweeps",
     "admit": "solvers.admission",
     "admit_users": "solvers.users",
     "algorithm1": "solvers.blocks",
@@ -50,6 +51,7 @@ __all__ = [
     "PolicyError",
     "Run",
     "Slot",
+    "Sweep",
     "__version__",
     "admit",
     "admit_users",
@@ -66,6 +68,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
+    if name == "report":
+        return importlib.import_module(f"{__name__}.report")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -10,10 +10,10 @@ from hetnet_sim.engine.clock import Alarm
 from hetnet_sim.engine.scoring import Outcome, Targets, score_beams
 from hetnet_sim.engine.world import Air
 from hetnet_sim.errors import PolicyError
+from hetnet_sim.jit import cpu_seconds
 from hetnet_sim.policies.protocol import Slot
 from hetnet_sim.policies.registry import PolicySpec
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.solvers.jit import cpu_seconds
 from hetnet_sim.units import Bools, Floats, dbm_to_watts, from_db, noise_watts
 
 # Receives the hop, the cause, the iterations, whether they converged, and the margin in dB.

@@ -10,9 +10,9 @@ from hetnet_sim.engine.clock import Alarm, Phase, Process, every_slot
 from hetnet_sim.engine.controller import Controller
 from hetnet_sim.engine.scoring import Outcome, Targets, score_access
 from hetnet_sim.engine.world import Air, World
+from hetnet_sim.jit import cpu_seconds
 from hetnet_sim.policies.registry import PolicySpec
 from hetnet_sim.solvers.access import admit_access
-from hetnet_sim.solvers.jit import cpu_seconds
 from hetnet_sim.traffic.demand import Demand, Queues
 from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts, noise_watts, sinr_for_rate
 

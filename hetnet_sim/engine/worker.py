@@ -15,7 +15,8 @@ from hetnet_sim.engine import checkpoint
 from hetnet_sim.engine.drop import Drop
 from hetnet_sim.errors import InputError
 from hetnet_sim.policies.registry import PolicySpec
-from hetnet_sim.scenario.inputs import Inputs
+from hetnet_sim.scenario.inputs import Inputs, read_inputs
+from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.traces.directory import RunDirectory
 
@@ -63,13 +64,25 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@cache
+def _warm_up(policy: str) -> None:
+    """A kernel's first call in a process is slow, which a policy's compute time must not show."""
+    toy = from_tree({"saps": {"count": 3}})
+    Drop(toy, read_inputs(toy, [policy]), [PolicySpec(policy)], 0).advance(1)
+
+
 def _start(job: Job, number: int, committed: int) -> Drop:
+    for policy in job.policies:
+        if policy.custom is None:
+            _warm_up(policy.name)
     path = job.directory.checkpoint_file(number, committed)
     saved = (committed, path) if job.resumable and path.exists() else None
     return Drop(job.scenario, job.inputs, job.policies, number, saved)
 
 
 def _commit(job: Job, drop: Drop) -> None:
+    if not job.is_current():
+        return
     if drop.slot < job.scenario.run.slots and job.resumable:
         checkpoint.save(drop, job.directory.checkpoint_file(drop.number, drop.slot))
     job.directory.commit(drop.number, drop.recorder.take_tables(), drop.slot)

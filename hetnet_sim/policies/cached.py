@@ -3,13 +3,14 @@
 import numpy as np
 
 from hetnet_sim.policies.protocol import Decision, PlanReport, Slot
+from hetnet_sim.radio.gaussian import complex_normal
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.feasibility import max_min
 from hetnet_sim.solvers.links import large_links
 from hetnet_sim.solvers.outage import static_sinr
 from hetnet_sim.solvers.relaxation import remove_until_feasible
 from hetnet_sim.solvers.transmit import SOLVE, send
-from hetnet_sim.units import Floats, to_db
+from hetnet_sim.units import Bools, Floats, Ints, to_db
 
 
 class Cached:
@@ -18,9 +19,12 @@ class Cached:
     state_fields = ("members", "admitted", "uplink", "powers", "ones", "noise")
 
     def __init__(self, control: Control) -> None:
-        self.members, self.admitted = np.empty(0, np.int64), np.empty(0, bool)
+        self.members: Ints = np.empty(0, np.int64)
+        self.admitted: Bools = np.empty(0, bool)
         self.uplink: Floats = np.empty(0)
-        self.powers = self.ones = self.noise = self.uplink
+        self.powers: Floats = np.empty(0)
+        self.ones: Floats = np.empty(0)
+        self.noise: Floats = np.empty(0)
 
     def plan(self, slot: Slot) -> PlanReport:
         report = PlanReport()
@@ -88,13 +92,13 @@ class Static(Cached):
         """The SINR / target below which the cached set would fall as often as allowed."""
         count, antennas = len(self.members), slot.channels.shape[1]
         draws = int(np.ceil(self.EXPECTED_OUTAGES / outage / count))
-        amplitudes = np.sqrt(slot.gains[self.members, None] / slot.noise / 2)
+        amplitudes = np.sqrt(slot.gains[self.members] / slot.noise)
         chunk, samples = max(self.CHUNK_ENTRIES // (count * antennas), 1), []
         for first in range(0, draws, chunk):
-            parts = slot.rng.standard_normal((min(chunk, draws - first), count, 2 * antennas))
-            samples.append(
-                static_sinr((parts * amplitudes).view(complex), self.uplink, self.powers)
+            rows = complex_normal(
+                slot.rng, np.tile(amplitudes, min(chunk, draws - first)), antennas
             )
+            samples.append(static_sinr(rows.reshape(-1, count, antennas), self.uplink, self.powers))
         ratios = np.concatenate(samples) / slot.targets[self.members]
         return float(np.quantile(ratios, self.CAUTION * outage))
 

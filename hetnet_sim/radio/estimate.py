@@ -28,6 +28,6 @@ class Estimator:
             oldest = slot % len(self.past)
             known, self.past[oldest] = self.past[oldest].copy(), channels
         if self.error:
-            noise = self.errors.draw(np.sqrt(self.error * gains)[:, None])
+            noise = self.errors.draw(np.sqrt(self.error * gains))
             known = np.sqrt(1 - self.error) * known + noise
         return known

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetnet_sim.radio.gaussian import complex_normal
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import ArrayLink, Link
 from hetnet_sim.units import Complexes, Floats
@@ -18,10 +19,8 @@ class Independent:
         self.rng, self.shape = rng, shape
 
     def draw(self, amplitudes: Floats) -> Complexes:
-        """Entries of zero mean whose rows have these root-mean-square values, shape (rows, 1)."""
-        parts = self.rng.standard_normal((self.shape[0], 2 * self.shape[1]))
-        parts *= amplitudes * np.sqrt(0.5)
-        return parts.view(np.complex128)
+        """Entries of zero mean whose rows have these root-mean-square values."""
+        return complex_normal(self.rng, amplitudes, self.shape[1])
 
     def draw_power(self) -> Floats:
         return self.rng.standard_exponential(self.shape)
@@ -41,10 +40,10 @@ class Doppler(Independent):
 
     def draw(self, amplitudes: Floats) -> Complexes:
         self.waves *= self.turn
-        return self.waves.sum(axis=0) * amplitudes
+        return self.waves.sum(axis=0) * amplitudes[:, None]
 
     def draw_power(self) -> Floats:
-        return np.abs(self.draw(np.ones((1, 1)))) ** 2
+        return np.abs(self.draw(np.ones(1))) ** 2
 
 
 def _scattering(
@@ -88,10 +87,11 @@ class ArrayChannel:
         """Follow a change in the large-scale gains."""
         large = self.large_scale
         self.gains: Floats = large.gains[:, 0].copy()
-        self.amplitudes = np.sqrt(large.gains / (1 + large.k_factors * self.rician))
+        k = large.k_factors[:, 0] * self.rician
+        self.amplitudes = np.sqrt(self.gains / (1 + k))
         if self.rician:
             response = steering(large.offsets[:, 0], self.antennas, self.azimuth_deg)
-            self.direct = self.amplitudes * np.sqrt(large.k_factors) * response
+            self.direct = (self.amplitudes * np.sqrt(k))[:, None] * response
 
     def draw(self, slot: int) -> Complexes:
         channels = self.scattering.draw(self.amplitudes)
@@ -115,4 +115,4 @@ class ScalarChannel:
         gains, k = self.large_scale.gains, self.large_scale.k_factors
         if not self.rician:
             return gains * self.scattering.draw_power()
-        return gains / (1 + k) * np.abs(np.sqrt(k) + self.scattering.draw(np.ones((1, 1)))) ** 2
+        return gains / (1 + k) * np.abs(np.sqrt(k) + self.scattering.draw(np.ones(len(k)))) ** 2

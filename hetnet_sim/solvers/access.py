@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.jit import kernel, step
 from hetnet_sim.solvers.arrays import largest, lead, without
-from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.solvers.linalg import solve_positive
 from hetnet_sim.units import Floats, Ints
 
@@ -20,8 +20,9 @@ TOLERANCE = 1e-3
 MAX_ITERATIONS = 5000
 # Removal stops iterating once the worst user's lead is this many times the last change.
 SETTLED = 10.0
-# The length of a subgradient step, and the part of it that the weights keep.
-STEP, KEPT = 3.0, 0.05
+# The first subgradient step, the part of a step that the weights keep, and what a step shrinks to
+# each time its SAP crosses its limit.
+STEP, KEPT, SHRINK = 3.0, 0.05, 0.9
 
 
 class Users(NamedTuple):
@@ -64,11 +65,9 @@ def gather_users(
 
 @step
 def _needs(users: Users, sent: Floats, need: Floats) -> None:
+    np.dot(users.coupling, sent, need)
     for u in range(len(need)):
-        value = users.floor[u]
-        for s in range(len(sent)):
-            value += users.coupling[u, s] * sent[s]
-        need[u] = value
+        need[u] += users.floor[u]
 
 
 @step
@@ -123,13 +122,14 @@ def _clearing_prices(users: Users, need: Floats, wanted: Floats, prices: Floats)
 
 @step
 def _subgradient_step(
-    users: Users, need: Floats, harm: Floats, weights: Floats, prices: Floats
+    users: Users, need: Floats, harm: Floats, weights: Floats, steps: Floats, prices: Floats
 ) -> None:
     """Move each weight along its subgradient, w ← max(w + t (wanted − limit), 0), and set prices.
 
     Gains span many decades, so t is scaled to each SAP's own price and limit. A step never passes
     the clearing price. Prices see the whole step and weights keep a part of it, which damps the
-    cycles that plain steps fall into when a user is just served at its SAP's limit.
+    cycles that plain steps fall into when a user is just served at its SAP's limit. Each of
+    `steps` carries the sign of its last subgradient, and shrinks when that flips (Kesten's rule).
     """
     wanted = np.zeros(len(weights))
     for u in range(len(need)):
@@ -138,7 +138,9 @@ def _subgradient_step(
     for s in range(len(weights)):
         limit = users.limits[s]
         excess = (wanted[s] - limit) / max(wanted[s], limit)
-        stepped = weights[s] + STEP * prices[s] * excess
+        if steps[s] * excess < -1e-6:
+            steps[s] *= -SHRINK
+        stepped = weights[s] + abs(steps[s]) * prices[s] * excess
         stepped = max(min(stepped, prices[s] - harm[s]), 0.0)
         prices[s] = stepped + harm[s]
         weights[s] += KEPT * (stepped - weights[s])
@@ -154,24 +156,23 @@ def relax_users(
     optimality conditions give p = min(need, √(need / price)) and ν = p · price.
     """
     n, count = len(users.sap), len(users.limits)
-    need, powers, duals = np.empty(n), np.empty(n), np.zeros(n)
+    need, powers, pain, duals = np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
     sent, weights, harm = users.limits.copy(), np.zeros(count), np.zeros(count)
-    used, prices = np.empty(count), np.empty(count)
+    used, prices, steps = np.empty(count), np.empty(count), np.full(count, STEP)
     for iteration in range(1, max_iterations + 1):
         _needs(users, sent, need)
-        _subgradient_step(users, need, harm, weights, prices)
+        _subgradient_step(users, need, harm, weights, steps, prices)
         change, top = 0.0, max(duals[largest(duals)], 1.0)
         for s in range(count):
-            used[s], harm[s] = 0.0, 0.0
+            used[s] = 0.0
         for u in range(n):
             price = prices[users.sap[u]]
             powers[u] = need[u] if need[u] * price <= 1.0 else np.sqrt(need[u] / price)
             change = max(change, abs(powers[u] * price - duals[u]) / top)
             duals[u] = powers[u] * price
             used[users.sap[u]] += powers[u]
-            pain = duals[u] / need[u]
-            for s in range(count):
-                harm[s] += pain * users.coupling[u, s]
+            pain[u] = duals[u] / need[u]
+        np.dot(pain, users.coupling, harm)
         for s in range(count):
             change = max(change, abs(used[s] - sent[s]) / max(used[s], sent[s]))
             change = max(change, used[s] / users.limits[s] - 1.0)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim.solvers.jit import step
+from hetnet_sim.jit import step
 from hetnet_sim.units import Floats, Ints
 
 

@@ -1,5 +1,7 @@
 """The paper's reference solver: alternate updates using a convex solver (AUC)."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -26,7 +28,9 @@ def _geometric_program(
         cp.Minimize(cp.sum(cp.exp(log_slack))), [sinr, cp.log_sum_exp(log_q) <= np.log(budget)]
     )
     try:
-        problem.solve(solver="CLARABEL")
+        with warnings.catch_warnings():  # the next round corrects a slightly inaccurate step
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            problem.solve(solver="CLARABEL")
     except cp.SolverError:
         problem.solve(solver="SCS", eps=1e-8)
     if log_q.value is None:

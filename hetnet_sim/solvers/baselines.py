@@ -1,5 +1,6 @@
 """The two heuristics that the paper compares itself with."""
 
+from hetnet_sim.jit import kernel, step
 from hetnet_sim.solvers.arrays import appended, largest, squared, take, without
 from hetnet_sim.solvers.feasibility import (
     FEASIBLE,
@@ -9,7 +10,6 @@ from hetnet_sim.solvers.feasibility import (
     least_power,
     max_min,
 )
-from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.solvers.links import Links, contenders
 from hetnet_sim.solvers.mmse import rows
 from hetnet_sim.units import Complexes, Ints

@@ -7,7 +7,7 @@ import numpy as np
 
 from hetnet_sim import limits
 from hetnet_sim.errors import ConvergenceWarning, InputError
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.jit import kernel
 from hetnet_sim.solvers.links import Links, finite_links
 from hetnet_sim.units import Floats
 
@@ -56,7 +56,9 @@ def vector(
 
 
 def scalar(name: str, value: Any) -> float:
-    if type(value) is not float and np.ndim(value):
+    if type(value) is float and SMALLEST <= value <= LARGEST:
+        return value
+    if np.ndim(value):
         raise InputError(f"{name} must be one number, not an array of shape {np.shape(value)}")
     return float(vector(name, value, 1)[0])
 
@@ -87,7 +89,7 @@ def matrix(name: str, value: Any, dtype: type, shape: str, most_columns: int) ->
 
 
 def within_range(links: Links) -> Links:
-    if len(links.strength) and not links.strength.max() * links.budget <= LARGEST_SNR:
+    if not max(links.strength.tolist(), default=0.0) * links.budget <= LARGEST_SNR:
         raise InputError("a link's SNR at full power is above 300 dB; check the units")
     return links
 

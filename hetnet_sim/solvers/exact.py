@@ -7,9 +7,9 @@ cheapest candidates could not lift it above the best set so far.
 
 import numpy as np
 
+from hetnet_sim.jit import kernel, step
 from hetnet_sim.solvers.arrays import appended, assign, largest, total
 from hetnet_sim.solvers.feasibility import FEASIBLE, UNDECIDED, Selection, least_power
-from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.solvers.links import Links, load
 from hetnet_sim.solvers.marginals import residual_gains
 from hetnet_sim.units import Floats, Ints

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.jit import inlined, kernel, step
 from hetnet_sim.solvers.arrays import assign, rescale, take, total
-from hetnet_sim.solvers.jit import inlined, kernel, step
 from hetnet_sim.solvers.linalg import solve_positive
 from hetnet_sim.solvers.links import Links, load
 from hetnet_sim.solvers.powers import exact_powers, mmse_gains, uplink_need

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.jit import inlined, kernel, step
 from hetnet_sim.solvers.arrays import appended, largest, total, without
 from hetnet_sim.solvers.feasibility import FEASIBLE, ROUNDING, Selection, fits, least_power
-from hetnet_sim.solvers.jit import inlined, kernel, step
 from hetnet_sim.solvers.links import Links, contenders, load
 from hetnet_sim.solvers.marginals import entry_cost, marginals, swap_costs
 from hetnet_sim.units import Floats, Ints

@@ -9,8 +9,8 @@ Algorithm 2 is Algorithm 1 with these gains in place of the measured ones.
 
 import numpy as np
 
+from hetnet_sim.jit import step
 from hetnet_sim.solvers.arrays import take, total
-from hetnet_sim.solvers.jit import step
 from hetnet_sim.solvers.links import Links
 from hetnet_sim.units import Floats, Ints
 

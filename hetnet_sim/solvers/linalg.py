@@ -1,9 +1,28 @@
-"""The two factorisations that everything else rests on."""
+"""The matrix arithmetic that everything else rests on."""
 
 import numpy as np
 
-from hetnet_sim.solvers.jit import step
+from hetnet_sim.jit import step
 from hetnet_sim.units import Complexes, Floats
+
+# Below this many multiplications, calling BLAS costs more than it saves.
+SMALL_PRODUCT = 400
+
+
+@step
+def product(left: Complexes, right: Complexes) -> Complexes:
+    """left @ right.T"""
+    n, k, depth = len(left), len(right), left.shape[1]
+    if n * k * depth > SMALL_PRODUCT:
+        return np.dot(left, right.T)
+    result = np.empty((n, k), np.complex128)
+    for i in range(n):
+        for j in range(k):
+            value = 0j
+            for m in range(depth):
+                value += left[i, m] * right[j, m]
+            result[i, j] = value
+    return result
 
 
 @step

@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.jit import kernel, step
 from hetnet_sim.solvers.arrays import squared
-from hetnet_sim.solvers.jit import kernel, step
 from hetnet_sim.units import Complexes, Floats, Ints
 
 # A link this far short of its target, alone and at full power, would only overflow the arithmetic.

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.jit import step
 from hetnet_sim.solvers.arrays import squared, take
-from hetnet_sim.solvers.jit import step
 from hetnet_sim.solvers.links import Links
 from hetnet_sim.solvers.mmse import gram_inverse
 from hetnet_sim.solvers.powers import exact_powers

@@ -7,9 +7,9 @@ inverses that rounding has spoilt, take one singular value decomposition instead
 
 import numpy as np
 
+from hetnet_sim.jit import kernel, step
 from hetnet_sim.solvers.arrays import squared
-from hetnet_sim.solvers.jit import kernel, step
-from hetnet_sim.solvers.linalg import invert
+from hetnet_sim.solvers.linalg import invert, product
 from hetnet_sim.solvers.links import Links
 from hetnet_sim.units import Complexes, Floats, Ints
 
@@ -49,16 +49,18 @@ def _by_gram(inverse: Complexes, channels: Complexes, uplink: Floats) -> Complex
 
 
 @step
-def _covariance_inverse(channels: Complexes, uplink: Floats) -> tuple[Complexes, float]:
+def _by_covariance(channels: Complexes, uplink: Floats) -> tuple[Complexes, float]:
     n, antennas = channels.shape
-    weighted = np.empty((antennas, n), np.complex128)
+    columns = np.empty((2, antennas, n), np.complex128)
     for m in range(antennas):
         for i in range(n):
-            weighted[m, i] = channels[i, m].conjugate() * uplink[i]
-    inverse = np.dot(weighted, channels)
+            columns[0, m, i] = channels[i, m]
+            columns[1, m, i] = channels[i, m].conjugate() * uplink[i]
+    transposed = product(columns[0], columns[1])
     for m in range(antennas):
-        inverse[m, m] += 1.0
-    return inverse, invert(inverse)
+        transposed[m, m] += 1.0
+    inflation = invert(transposed)
+    return product(channels, transposed), inflation
 
 
 @step
@@ -100,35 +102,13 @@ def _unit_conjugates(directions: Complexes, channels: Complexes) -> Complexes:
     return directions
 
 
-@kernel
-def beams_and_gains(links: Links, members: Ints, uplink: Floats) -> tuple[Complexes, Floats]:
-    """Unit-norm beams, one a row (n, M), and the gains |h_iᴴ u_j|² computed from them."""
-    n, channels = len(members), rows(links.channels, members)
-    directions, inflation = channels, np.inf
-    if not links.weighted and n <= links.antennas:
-        inverse, inflation = gram_inverse(links.gram, members, uplink)
-        directions = _by_gram(inverse, channels, uplink)
-    elif not links.weighted:
-        inverse, inflation = _covariance_inverse(channels, uplink)
-        directions = np.dot(channels, inverse)
-    if not inflation < TRUSTED:
-        directions = _by_svd(channels, uplink, links.weights, members)
-    beams = _unit_conjugates(directions, channels)
-    received, gains = np.dot(channels, beams.T), np.empty((n, n))
-    for i in range(n):
-        for j in range(n):
-            gains[i, j] = squared(received[i, j])
-    return beams, gains
-
-
 @step
-def gains_from_gram(gram: Complexes, members: Ints, uplink: Floats, gains: Floats) -> bool:
+def gains_from_gram(inverse: Complexes, inflation: float, uplink: Floats, gains: Floats) -> bool:
     """Fill in the gains from C alone, without forming beams. False if they would be inexact.
 
     |h_iᴴ v_j|² = |(I − C)_ij|² / q_i and ‖v_j‖² = C_jj (1 − C_jj) − Σ_{i≠j} |C_ij|².
     """
-    n = len(members)
-    inverse, inflation = gram_inverse(gram, members, uplink)
+    n = len(uplink)
     norms = np.empty(n)
     for j in range(n):
         own, leak = inverse[j, j].real, 0.0
@@ -145,3 +125,25 @@ def gains_from_gram(gram: Complexes, members: Ints, uplink: Floats, gains: Float
         for j in range(n):
             gains[i, j] *= factor * norms[j]
     return True
+
+
+@kernel
+def beams_and_gains(links: Links, members: Ints, uplink: Floats) -> tuple[Complexes, Floats]:
+    """Unit-norm beams, one a row (n, M), and their gains |h_iᴴ u_j|²."""
+    n, channels = len(members), rows(links.channels, members)
+    directions, inflation, gains, known = channels, np.inf, np.empty((n, n)), False
+    if not links.weighted and n <= links.antennas:
+        inverse, inflation = gram_inverse(links.gram, members, uplink)
+        known = gains_from_gram(inverse, inflation, uplink, gains)
+        directions = _by_gram(inverse, channels, uplink)
+    elif not links.weighted:
+        directions, inflation = _by_covariance(channels, uplink)
+    if not inflation < TRUSTED:
+        directions = _by_svd(channels, uplink, links.weights, members)
+    beams = _unit_conjugates(directions, channels)
+    if not known:
+        received = product(channels, beams)
+        for i in range(n):
+            for j in range(n):
+                gains[i, j] = squared(received[i, j])
+    return beams, gains

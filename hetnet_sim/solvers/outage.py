@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.jit import kernel
+from hetnet_sim.jit import kernel
 from hetnet_sim.solvers.links import finite_links
 from hetnet_sim.solvers.powers import mmse_gains, uplink_need
 from hetnet_sim.units import Complexes, Floats

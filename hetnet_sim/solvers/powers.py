@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.jit import step
+from hetnet_sim.jit import step
 from hetnet_sim.solvers.large_system import equivalent_gains
 from hetnet_sim.solvers.linalg import solve_positive
 from hetnet_sim.solvers.links import Links
-from hetnet_sim.solvers.mmse import beams_and_gains, gains_from_gram
+from hetnet_sim.solvers.mmse import beams_and_gains, gains_from_gram, gram_inverse
 from hetnet_sim.units import Floats, Ints
 
 
@@ -20,7 +20,8 @@ def mmse_gains(links: Links, members: Ints, uplink: Floats) -> Floats:
         return gains
     if n <= links.antennas and not links.weighted:
         gains = np.empty((n, n))
-        if gains_from_gram(links.gram, members, uplink, gains):
+        inverse, inflation = gram_inverse(links.gram, members, uplink)
+        if gains_from_gram(inverse, inflation, uplink, gains):
             return gains
     return beams_and_gains(links, members, uplink)[1]
 

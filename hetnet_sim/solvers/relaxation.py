@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hetnet_sim.jit import inlined, kernel, step
 from hetnet_sim.solvers.arrays import assign, largest, lead, rescale, take, total, without
 from hetnet_sim.solvers.feasibility import FEASIBLE, UNDECIDED, Selection, fits
-from hetnet_sim.solvers.jit import inlined, kernel, step
 from hetnet_sim.solvers.links import Links, contenders
 from hetnet_sim.solvers.powers import mmse_gains, uplink_need
 from hetnet_sim.units import Floats, Ints
@@ -12,7 +12,7 @@ from hetnet_sim.units import Floats, Ints
 TOLERANCE = 1e-5
 MAX_ITERATIONS = 2000
 # Removal stops iterating once the worst link's lead is this many times the last change.
-SETTLED = 10.0
+SETTLED = 4.0
 
 
 @step

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from hetnet_sim.jit import inlined, kernel
 from hetnet_sim.solvers.arrays import largest, rescale, squared, take, total, without
 from hetnet_sim.solvers.feasibility import least_power
-from hetnet_sim.solvers.jit import inlined, kernel
 from hetnet_sim.solvers.links import Links, finite_links
 from hetnet_sim.solvers.mmse import beams_and_gains, rows
 from hetnet_sim.solvers.powers import exact_powers, uplink_need

@@ -23,9 +23,9 @@ def figure(value: float, low: float, high: float, scale: float = 1.0, sign: str 
         return UNDEFINED
     value, low, high = value * scale, low * scale, high * scale
     if not high - low > 1e-9 * abs(value):
-        return f"{value:{sign},.{0 if abs(value) >= 1e4 else 4}{'f' if abs(value) >= 1e4 else 'g'}}"
+        return format(value, sign + (".0f" if abs(value) >= 1e4 else ".4g")) if value else "0"
     digits = min(max(1 - math.floor(math.log10((high - low) / 2)), 0), 9)
-    return f"{value:{sign}.{digits}f} [{low:{sign}.{digits}f}, {high:{sign}.{digits}f}]"
+    return "{} [{}, {}]".format(*(f"{x:{sign}z.{digits}f}" for x in (value, low, high)))
 
 
 def summary_grid(summary: pd.DataFrame) -> Grid:
@@ -51,6 +51,13 @@ def comparison_grid(comparison: pd.DataFrame) -> Grid:
     return grid
 
 
+def _setting(value: Any) -> str:
+    """As it would be typed."""
+    if isinstance(value, str):
+        return value
+    return "none" if pd.isna(value) else str(value).lower()
+
+
 def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
     """Points down, policies across."""
     table, scale = table[table["metric"] == metric], METRICS[metric].scale
@@ -60,7 +67,7 @@ def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
         cells = {
             row.policy: figure(row.value, row.low, row.high, scale) for row in rows.itertuples()
         }
-        point = [str(rows[column].iloc[0]) for column in (*keys, "drops")]
+        point = [_setting(rows[column].iloc[0]) for column in (*keys, "drops")]
         grid.append([*point, *(cells.get(policy, "") for policy in policies)])
     return grid
 

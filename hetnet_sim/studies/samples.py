@@ -11,7 +11,7 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.schema import BATCHES, SCHEMAS
-from hetnet_sim.units import Floats
+from hetnet_sim.units import Floats, Ints
 
 ARMS = ("with_saps", "without_saps")
 SUMMED = [
@@ -30,6 +30,13 @@ class Samples:
     user_seconds: Floats  # the time that those bits cover: finished batches only
 
 
+def _positions(table: pa.Table, policies: list[str]) -> Ints:
+    positions = pc.index_in(table["policy"], pa.array(policies, pa.string()))
+    if positions.null_count:
+        raise InputError(f"the run is damaged: it has rows of a policy that is not in {policies}")
+    return positions.to_numpy()
+
+
 def _add(
     into: Floats,
     tables: Iterable[pa.Table],
@@ -39,7 +46,7 @@ def _add(
 ) -> None:
     """Add a count of rows and the named columns into (policy, unit, 1 + columns)."""
     for table in tables:
-        policy = pc.index_in(table["policy"], pa.array(policies)).to_numpy()
+        policy = _positions(table, policies)
         batch = table["batch"].to_numpy()
         kept = batch >= 0
         cell = (policy * into.shape[1] + (batch if unit is None else unit))[kept]
@@ -74,7 +81,7 @@ def collect(directory: RunDirectory, scenario: Scenario, policies: list[str]) ->
                 _add(into, [rows], policies, unit, ["delay_s", "throughput_bps"])
         for table in directory.scan("totals", [drop]):
             rows = table.filter((pc.field("kind") == "user") & (pc.field("batch") >= 0))
-            policy = pc.index_in(rows["policy"], pa.array(policies)).to_numpy()
+            policy = _positions(rows, policies)
             cell = (policy, rows["batch"].to_numpy() if unit is None else np.full(len(rows), unit))
             node = rows["node"].to_numpy()
             np.add.at(seconds, cell, rows["slots"].to_numpy() * (node == 0) * scenario.run.slot_s)

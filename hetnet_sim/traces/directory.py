@@ -99,6 +99,7 @@ class RunDirectory:
         for folder in ("progress", *SCHEMAS):
             if (self.path / folder).exists():
                 shutil.rmtree(self.path / folder)
+        (self.path / "report.html").unlink(missing_ok=True)  # it would show the old figures
 
     def drop_file(self, drop: int, suffix: str) -> Path:
         return self.path / "progress" / f"drop-{drop:06d}{suffix}"

@@ -6,7 +6,9 @@ from scipy import special, stats
 
 from hetnet_sim.radio.estimate import Estimator
 from hetnet_sim.radio.fading import ArrayChannel, ScalarChannel
+from hetnet_sim.radio.gaussian import complex_normal
 from hetnet_sim.scenario.schema import Access, Backhaul, Csi
+from hetnet_sim.streams import streams
 
 GAIN, COUNT = 4.0, 4000
 
@@ -83,3 +85,10 @@ def test_estimation_error_has_its_stated_power_and_leaves_the_gain_alone():
     known = estimator.observe(0, truth, np.full(COUNT, GAIN))
     assert np.var(known - np.sqrt(0.9) * truth) == pytest.approx(0.1 * GAIN, rel=0.03)
     assert np.var(known) == pytest.approx(GAIN, rel=0.03)
+
+
+def test_the_compiled_draw_is_numpys_own_sequence():
+    ours, numpys = streams(0, 0)("a"), streams(0, 0)("a")
+    expected = numpys.standard_normal((50, 400)).view(complex) * np.sqrt(0.5)
+    np.testing.assert_allclose(complex_normal(ours, np.ones(50), 200), expected, rtol=1e-12)
+    assert ours.random() == numpys.random()

@@ -18,14 +18,15 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def _cache_directory() -> str | None:
-    """A writable folder named for the solvers' source, or None if there is none.
+    """A writable folder named for the kernels' source, or None if there is none.
 
     Numba checks only a kernel's own file for changes, so an edited callee would leave its callers
     stale. Naming the folder for all the files rules that out.
     """
     digest = hashlib.sha256()
-    for source in sorted(Path(__file__).parent.glob("*.py")):
-        digest.update(source.read_bytes())
+    for pattern in ("jit.py", "solvers/*.py", "radio/gaussian.py"):
+        for source in sorted(Path(__file__).parent.glob(pattern)):
+            digest.update(source.read_bytes())
     root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("hetnet-sim")
     folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
     try:
