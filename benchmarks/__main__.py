@@ -1,0 +1,23 @@
+import argparse
+import platform
+
+from benchmarks import long_runs, quality, scaling, slots, solvers, startup
+from hetnet_sim.engine.jobs import versions
+
+SPEED = {
+    "solvers": solvers.main,
+    "slots": slots.main,
+    "scaling": scaling.main,
+    "startup": startup.main,
+}
+ALL = SPEED | {"long-runs": long_runs.main, "quality": quality.main}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument("names", nargs="*", help=f"{', '.join(ALL)}; by default the first four")
+names = parser.parse_args().names or list(SPEED)
+if unknown := set(names) - set(ALL):
+    parser.error(f"no benchmark is named {', '.join(unknown)}")
+print(f"Python {platform.python_version()}, {versions()}")
+for name in names:
+    print(f"\n## {name}\n", flush=True)
+    ALL[name]()
