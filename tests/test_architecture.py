@@ -1,0 +1,53 @@
+import ast
+import re
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+
+import hetnet_sim as hs
+from tests.support import ROOT
+
+LAYERS = [
+    {"solvers"},
+    {"scenario", "readers"},
+    {"radio", "traffic", "traces"},
+    *({name} for name in ("policies", "engine", "studies", "report", "cli")),
+]
+LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in layer}
+PACKAGE = ROOT / "hetnet_sim"
+
+
+def imports():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for alias in node.names:
+                    yield path.relative_to(PACKAGE).parts[0], (prefix + alias.name).split(".")
+
+
+def test_imports_point_one_way():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == LEVEL.keys()
+    for home, (top, *rest) in imports():
+        if top == "hetnet_sim" and not home.startswith("__"):
+            assert not rest or rest[0] not in hs.__all__, f"{home} imports the public facade"
+            if rest and rest[0] in LEVEL and {home, rest[0]} not in ({home}, LAYERS[1]):
+                assert LEVEL[rest[0]] < LEVEL.get(home, -1), f"{home} imports {rest[0]}"
+        assert top != "simpy" or home == "engine"
+
+
+def test_every_import_is_declared_and_every_dependency_is_used():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
+    outside = {top for _, (top, *_) in imports()} - sys.stdlib_module_names - {"hetnet_sim"}
+    providers = packages_distributions()
+    assert {providers[top][0].lower().replace("_", "-") for top in outside} == declared
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in set(hs.__all__) - {"__version__"}:
+        assert getattr(hs, name).__name__ == name
+        assert f"`{name}" in manual
+    assert f"version: {hs.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -1,0 +1,105 @@
+"""Stored data keeps opening, and what cannot be opened is explained."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+import hetnet_sim as hs
+from hetnet_sim.report import write_report
+from hetnet_sim.scenario.inputs import trace_bytes
+from hetnet_sim.traces.schema import SCHEMAS
+from tests.support import ROOT, simulate
+
+FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
+
+
+def test_a_format_1_run_opens_whole(tmp_path):
+    run = hs.open_run(FORMAT_1 / "run")
+    assert run.complete
+    for name in ("slots", "links", "events", "layout", "totals", "files"):
+        stored = pd.read_parquet(FORMAT_1 / "run" / name)
+        assert len(stored) > 0
+        pd.testing.assert_frame_equal(getattr(run, name)()[stored.columns], stored)
+    expected = pd.DataFrame(json.loads((FORMAT_1 / "summary.json").read_text())["results"])
+    pd.testing.assert_frame_equal(run.summary()[expected.columns], expected, check_dtype=False)
+    assert "alg2" in write_report(run, tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_format_1_sweep_opens_whole():
+    stored = pd.read_csv(FORMAT_1 / "sweep" / "table.csv")
+    table = hs.open_sweep(FORMAT_1 / "sweep").table()
+    pd.testing.assert_frame_equal(table[table.metric.isin(stored.metric)], stored)
+
+
+def test_a_format_1_scenario_with_every_key_still_gives_its_results():
+    again, stored = (
+        hs.simulate(FORMAT_1 / "scenario.toml").slots(),
+        hs.open_run(FORMAT_1 / "run").slots(),
+    )
+    columns = ["offered_bps", "served_saps", "throughput_with_saps_bps", "hub_power_w"]
+    pd.testing.assert_frame_equal(again[columns], stored[columns], rtol=1e-6)
+
+
+def edit_manifest(**changes):
+    def edit(folder):
+        manifest = json.loads((folder / "manifest.json").read_text())
+        (folder / "manifest.json").write_text(json.dumps(manifest | changes))
+
+    return edit
+
+
+def part(folder):
+    return next(folder.glob("slots/drop-*"))
+
+
+def flip_a_byte(folder):
+    content = bytearray(part(folder).read_bytes())
+    content[40] ^= 0xFF
+    part(folder).write_bytes(content)
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (shutil.rmtree, "is not a directory"),
+        (lambda folder: (folder / "manifest.json").unlink(), "has no manifest.json"),
+        (lambda folder: (folder / "manifest.json").write_text("{"), "damaged"),
+        (lambda folder: (folder / "manifest.json").write_text("[]"), "damaged"),
+        (lambda folder: (folder / "manifest.json").write_text('{"name": "app"}'), "another kind"),
+        (edit_manifest(format_version=2), "format version 2, newer"),
+        (edit_manifest(policies=3), "damaged: policies"),
+        (edit_manifest(policies=["other"]), "damaged"),
+        (edit_manifest(scenario={"hub": {"antennas": 0}}), "damaged: hub.antennas"),
+        (lambda folder: shutil.rmtree(folder / "progress"), "damaged"),
+        (lambda folder: part(folder).unlink(), "is missing"),
+        (lambda folder: part(folder).write_bytes(b"PAR1"), "damaged"),
+        (lambda folder: pd.DataFrame({"a": [1]}).to_parquet(part(folder)), "damaged"),
+        (flip_a_byte, "damaged"),
+    ],
+)
+def test_a_damaged_or_foreign_directory_is_explained(tmp_path, damage, words):
+    shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    damage(tmp_path / "run")
+    with pytest.raises(ValueError, match=words):
+        hs.open_run(tmp_path / "run").summary()
+
+
+def test_datasets_without_rows_open_with_their_columns():
+    run = simulate({"traces.links_every": 0})
+    assert list(pd.read_parquet(run.path / "links")) == list(run.links()) == SCHEMAS["links"].names
+
+
+def test_a_run_without_a_directory_cleans_up_after_itself():
+    run = simulate()
+    path = run.path
+    assert path.is_dir()
+    del run
+    assert not path.exists()
+
+
+def test_the_size_estimate_is_within_a_factor_of_two():
+    run = simulate({"run.slots": 4000})
+    size = sum(path.stat().st_size for path in run.path.rglob("*") if path.is_file())
+    assert 0.5 < trace_bytes(run.scenario, 6, 6, 1) / size < 2
