@@ -1,6 +1,7 @@
 """One picture for each table of data that the paper's experiments return."""
 
 from collections.abc import Callable
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -18,7 +19,9 @@ BANDS = "bands are 95% intervals"
 
 def _band(ax: Axes, rows: pd.DataFrame, x: str, series: int, label: str) -> None:
     colour = COLOURS[series]
-    ax.plot(rows[x], rows["value"], color=colour, marker=MARKERS[series], ms=4, label=label)
+    # Hollow markers of falling size stay visible where curves coincide.
+    marks: dict[str, Any] = {"marker": MARKERS[series], "ms": (10, 6, 4, 4)[series], "mfc": "none"}
+    ax.plot(rows[x], rows["value"], color=colour, label=label, linewidth=1.2, **marks)
     ax.fill_between(rows[x], rows["low"], rows["high"], color=colour, alpha=0.18, linewidth=0)
 
 
@@ -51,7 +54,7 @@ def _run_time(table: pd.DataFrame) -> Figure:
     _band(ratios, _only(table, "ratio"), "saps", 2, "Ours")
     ratios.axhspan(5000, 7000, color=GREY, alpha=0.25, linewidth=0, label="Paper")
     times.set(yscale="log", ylabel="CPU time per channel (s)")
-    ratios.set(ylabel="AUC / Algorithm 1", ylim=(0, None))
+    ratios.set(ylabel="AUC / Algorithm 1", ylim=(0, 1.1 * ratios.get_ylim()[1]))
     for ax in (times, ratios):
         ax.set(xlabel="SAPs", xticks=table["saps"].unique())
         ax.legend()
@@ -93,7 +96,9 @@ def _gain_curve(table: pd.DataFrame) -> Figure:
         _band(gains, _only(rows, "gain"), x, series, f"{gain:g} dBi macro")
         _band(rates, _only(rows, "macro_rate"), x, series, f"Without, {gain:g} dBi macro")
     gains.axhline(float(PAPER_GAIN), color=GREY, ls="--", label=f"Paper: {PAPER_GAIN}")
-    gains.set(ylabel="Throughput with / without SAPs", ylim=(0, None))
+    # Where the macro serves almost nobody, the band is wide enough to flatten everything else.
+    top = 1.3 * max(float(PAPER_GAIN), _only(table, "gain")["value"].max())
+    gains.set(ylabel="Throughput with / without SAPs", ylim=(0, top))
     rates.set(ylabel="User sum rate (bit/s/Hz)", ylim=(0, None))
     for ax in (gains, rates):
         ax.set_xlabel("Penetration loss on both user links (dB)")

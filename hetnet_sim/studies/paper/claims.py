@@ -19,7 +19,7 @@ RULE = (
     "A printed number stands for all that rounds to it, and words for the range beside them.",
     "Ours matches if it is within the allowance of that. The allowance is our half-interval "
     "times sqrt(1 + n/m), for our n layouts and the paper's m, which adds the paper's own sampling "
-    "error. Words and timings get no allowance: our estimate must lie in the range.",
+    "error. Words and timings get no allowance: our whole interval must lie in the range.",
     "The verdict is 'not determined by the paper' if the row rests on a setting that the paper "
     "does not give, match or not. Otherwise a match agrees and anything else differs.",
 )
@@ -63,14 +63,17 @@ class Claim(NamedTuple):
     @property
     def allowance(self) -> float:
         """The 95% half-width of ours minus the paper's, if its layouts vary as ours do."""
-        if self.paper.layouts is None:  # else a vague estimate would agree with any words
+        if self.paper.layouts is None:
             return 0.0
         return self.ours.half_width * math.sqrt(1 + self.ours.units / self.paper.layouts)
 
     @property
     def matches(self) -> bool:
-        allowance = self.allowance
-        return bool(self.paper.low - allowance <= self.ours.value <= self.paper.high + allowance)
+        slack = self.allowance
+        if self.paper.layouts is None:
+            # An interval that straddles the end of the range confirms nothing.
+            slack = -self.ours.half_width if self.ours.units > 1 else 0.0
+        return bool(self.paper.low - slack <= self.ours.value <= self.paper.high + slack)
 
     @property
     def verdict(self) -> str:

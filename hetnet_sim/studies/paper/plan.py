@@ -26,11 +26,11 @@ class Sizes(NamedTuple):
     timed_channels: int = 20
     large_layouts: int = 20
     large_channels: int = 100
-    sweep_layouts: int = 100
+    sweep_layouts: int = 60
     sweep_slots: int = 60
     table_layouts: int = 600
     table_slots: int = 20
-    curve_layouts: int = 200
+    curve_layouts: int = 120
 
 
 FULL = Sizes()
@@ -57,7 +57,7 @@ class Plan(NamedTuple):
 
 def rayleigh(rng: np.random.Generator, gains: Floats, antennas: int) -> Complexes:
     """One channel with these large-scale gains, for the experiments that have no cell."""
-    return Independent(rng, (len(gains), antennas)).draw(np.sqrt(gains)[:, None])
+    return Independent(rng, (len(gains), antennas)).draw(np.sqrt(gains))
 
 
 @contextmanager

@@ -1,15 +1,14 @@
 """The time of Algorithm 1 and of AUC on the same channels: M = 3, 7.78 dB, 10 W."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from hetnet_sim.jit import cpu_seconds
 from hetnet_sim.solvers.auc import auc
 from hetnet_sim.solvers.blocks import algorithm1
-from hetnet_sim.solvers.jit import cpu_seconds
 from hetnet_sim.studies.intervals import jackknife, mean, ratio
 from hetnet_sim.studies.paper.claims import Claim, Result, Stated, at_least, interval
 from hetnet_sim.studies.paper.plan import Plan, rayleigh
@@ -30,10 +29,7 @@ def _seconds(solve: Callable[[], object]) -> float:
 
 def _time_both(plan: Plan, saps: int, number: int) -> list[float]:
     channels = rayleigh(plan.stream(f"run-time-{saps}", number), np.ones(saps), ANTENNAS)
-    with warnings.catch_warnings():
-        # CVXPY says this of single steps of AUC, whose answers are not used here.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        return [_seconds(partial(solve, channels, TARGET, BUDGET_W)) for solve in (algorithm1, auc)]
+    return [_seconds(partial(solve, channels, TARGET, BUDGET_W)) for solve in (algorithm1, auc)]
 
 
 def _table(fast: Floats, slow: Floats) -> pd.DataFrame:
