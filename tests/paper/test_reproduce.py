@@ -1,0 +1,90 @@
+import json
+import sys
+
+import pandas as pd
+import pytest
+
+from hetnet_sim.cli import main
+from hetnet_sim.cli.reproduce import ONLY_HELP
+from hetnet_sim.report import paper
+from hetnet_sim.report.paper_figures import PICTURES
+from hetnet_sim.studies.paper.catalogue import EXPERIMENTS, NEED_CVXPY, select
+from hetnet_sim.studies.paper.plan import Sizes
+
+TINY = Sizes(*[2] * len(Sizes._fields))
+
+
+@pytest.fixture
+def reproduce(monkeypatch, capsys):
+    monkeypatch.setattr(paper, "QUICK", TINY)
+
+    def call(out, *options):
+        with pytest.raises(SystemExit) as stop:
+            main(["reproduce", "--out", str(out), "--quick", *options])
+        return stop.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_every_result_is_written_as_pictures_and_data(reproduce, tmp_path):
+    pytest.importorskip("cvxpy")
+    status, printed, _ = reproduce(tmp_path)
+    table = pd.read_csv(tmp_path / "comparison.csv").set_index("quantity")
+
+    assert status == 0
+    assert {path.name for path in tmp_path.glob("[!.]*")} == {
+        *(f"{stem}.{kind}" for stem in PICTURES for kind in ("csv", "png", "pdf")),
+        *("comparison.csv", "comparison.md", "reproduction.json"),
+    }
+    assert list(table["experiment"].unique()) == list(EXPERIMENTS)
+    assert all(quantity in printed for quantity in table.index)
+    assert table.loc["Final difference of Algorithm 1 from AUC (%)", "value"] < 0.1
+    assert table.loc["Highest hub power in any slot (W)", "verdict"] == "agrees"
+    assert "quick run" in printed
+    assert json.loads((tmp_path / "reproduction.json").read_text())["complete"]
+
+
+def test_results_depend_on_the_seed_and_not_on_the_workers(reproduce, tmp_path):
+    def data(name, *options):
+        reproduce(tmp_path / name, "--only", "unequal-targets", *options)
+        return (tmp_path / name / "unequal-targets.csv").read_text()
+
+    assert data("one") == data("two", "--workers", "2") != data("other", "--seed", "1")
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--only", "convergance"], "Did you mean convergence?"),
+        (["--seed", "-1"], "run.seed = -1"),
+        (["--workers", "0"], "workers must be"),
+    ],
+)
+def test_bad_input_writes_nothing(reproduce, tmp_path, options, message):
+    status, _, error = reproduce(tmp_path / "out", *options)
+    assert (status, message in error, list(tmp_path.iterdir())) == (2, True, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "message"), [("thesis.tex", "other files"), ("reproduction.json", "earlier results")]
+)
+def test_a_directory_in_use_is_left_alone(reproduce, tmp_path, name, message):
+    (tmp_path / name).write_text("mine")
+    status, _, error = reproduce(tmp_path)
+    assert (status, message in error) == (2, True)
+    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "mine"}
+
+
+def test_without_cvxpy_auc_is_skipped_unless_it_is_asked_for(reproduce, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "cvxpy", None)
+    names, (note,) = select([])
+    assert set(EXPERIMENTS) - set(names) == set(NEED_CVXPY)
+    assert "pip install" in note
+
+    status, _, error = reproduce(tmp_path / "out", "--only", "run-time")
+    assert (status, "pip install" in error, list(tmp_path.iterdir())) == (2, True, [])
+    assert reproduce(tmp_path / "out", "--only", "monte-carlo")[0] == 0
+
+
+def test_the_help_names_every_experiment():
+    assert ", ".join(EXPERIMENTS) in ONLY_HELP
