@@ -8,6 +8,7 @@ from concurrent import futures
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import loky
 import psutil
 
 from hetnet_sim import limits
@@ -35,6 +36,13 @@ def _die_with(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def local_executor(workers: int, **environment: str) -> Any:
+    """Loky starts fresh interpreters without re-running the user's script, on every system."""
+    return loky.ProcessPoolExecutor(
+        workers, env=ONE_THREAD | environment, initializer=_die_with, initargs=(os.getpid(),)
+    )
 
 
 class Pool:
@@ -86,21 +94,15 @@ class _Remote(Pool):
 
 
 class _Local(_Remote):
-    """Loky starts fresh interpreters without re-running the user's script, on every system."""
-
     def __init__(self, workers: int) -> None:
         self.workers, self.window = workers, workers
         self.executor: Any = None
 
     def _submit(self, job: Job, drop: int) -> futures.Future[None]:
-        import loky
-
         if self.executor is not None:
             with suppress(loky.BrokenProcessPool):  # a worker was killed; later drops get new ones
                 return self.executor.submit(run_drop, job, drop)
-        self.executor = loky.ProcessPoolExecutor(
-            self.workers, env=ONE_THREAD, initializer=_die_with, initargs=(os.getpid(),)
-        )
+        self.executor = local_executor(self.workers)
         return self.executor.submit(run_drop, job, drop)
 
     def close(self) -> None:

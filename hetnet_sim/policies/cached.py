@@ -95,10 +95,9 @@ class Static(Cached):
         amplitudes = np.sqrt(slot.gains[self.members] / slot.noise)
         chunk, samples = max(self.CHUNK_ENTRIES // (count * antennas), 1), []
         for first in range(0, draws, chunk):
-            rows = complex_normal(
-                slot.rng, np.tile(amplitudes, min(chunk, draws - first)), antennas
-            )
-            samples.append(static_sinr(rows.reshape(-1, count, antennas), self.uplink, self.powers))
+            unit = complex_normal(slot.rng, min(chunk, draws - first) * count, antennas)
+            channels = unit.reshape(-1, count, antennas) * amplitudes[:, None]
+            samples.append(static_sinr(channels, self.uplink, self.powers))
         ratios = np.concatenate(samples) / slot.targets[self.members]
         return float(np.quantile(ratios, self.CAUTION * outage))
 

@@ -2,25 +2,32 @@
 
 import numpy as np
 
-from hetnet_sim.radio.gaussian import complex_normal
+from hetnet_sim.radio.gaussian import complex_normal, scaled_rows
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import ArrayLink, Link
 from hetnet_sim.units import Complexes, Floats
 
 SINUSOIDS = 32
+STOCK_ENTRIES = 2**14
 
 
 class Independent:
     """Rayleigh fading, drawn afresh in every slot."""
 
-    state_fields: tuple[str, ...] = ("rng",)
+    state_fields: tuple[str, ...] = ("rng", "stock")
 
     def __init__(self, rng: np.random.Generator, shape: tuple[int, int]) -> None:
         self.rng, self.shape = rng, shape
+        self.stock: Complexes = np.empty((0, shape[1]), complex)
 
     def draw(self, amplitudes: Floats) -> Complexes:
         """Entries of zero mean whose rows have these root-mean-square values."""
-        return complex_normal(self.rng, amplitudes, self.shape[1])
+        rows, columns = self.shape
+        if not len(self.stock):  # handing a generator to Numba is slow, so draw for several slots
+            slots = max(STOCK_ENTRIES // (rows * columns), 1)
+            self.stock = complex_normal(self.rng, slots * rows, columns)
+        unit, self.stock = self.stock[:rows], self.stock[rows:]
+        return scaled_rows(unit, amplitudes)
 
     def draw_power(self) -> Floats:
         return self.rng.standard_exponential(self.shape)

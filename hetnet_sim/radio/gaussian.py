@@ -7,11 +7,21 @@ from hetnet_sim.units import Complexes, Floats
 
 
 @kernel
-def complex_normal(rng: np.random.Generator, amplitudes: Floats, columns: int) -> Complexes:
-    """A matrix whose row i has independent entries with the mean square amplitudes[i]²."""
-    result = np.empty((len(amplitudes), columns), np.complex128)
-    for i in range(len(amplitudes)):
-        scale = amplitudes[i] * np.sqrt(0.5)
-        for m in range(columns):
-            result[i, m] = complex(scale * rng.standard_normal(), scale * rng.standard_normal())
-    return result
+def complex_normal(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
+    """Independent entries with a mean square of 1."""
+    parts = np.empty((rows, 2 * columns))
+    for i in range(rows):
+        for m in range(2 * columns):
+            parts[i, m] = np.sqrt(0.5) * rng.standard_normal()
+    return parts.view(np.complex128)
+
+
+@kernel
+def scaled_rows(matrix: Complexes, factors: Floats) -> Complexes:
+    parts = matrix.view(np.float64)
+    result = np.empty(parts.shape)
+    for i in range(len(parts)):
+        factor = factors[i]
+        for m in range(parts.shape[1]):
+            result[i, m] = factor * parts[i, m]
+    return result.view(np.complex128)

@@ -14,6 +14,12 @@ def squared(z: complex) -> float:
 
 
 @step
+def scaled(z: complex, factor: float) -> complex:
+    """z * factor, which Numba would work out as a product of two complex numbers."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@step
 def total(values: Floats) -> float:
     result = 0.0
     for i in range(len(values)):

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.jit import kernel, step
-from hetnet_sim.solvers.arrays import squared
+from hetnet_sim.solvers.arrays import scaled, squared
 from hetnet_sim.units import Complexes, Floats, Ints
 
 # A link this far short of its target, alone and at full power, would only overflow the arithmetic.
@@ -45,7 +45,7 @@ def finite_links(
     channels: Complexes, targets: Floats, budget: float, noise: Floats, weights: Floats
 ) -> Links:
     n, antennas = channels.shape
-    scaled = np.empty((n, antennas), np.complex128)
+    whitened = np.empty((n, antennas), np.complex128)
     adjoint = np.empty((n, antennas), np.complex128)
     strength, relative, alone = np.empty(n), np.empty(n), np.empty(n)
     least, most = (weights[0], weights[0]) if n else (1.0, 1.0)
@@ -54,14 +54,14 @@ def finite_links(
     for i in range(n):
         factor, norm = 1.0 / np.sqrt(noise[i]), 0.0
         for m in range(antennas):
-            z = complex(channels[i, m].real * factor, channels[i, m].imag * factor)
-            scaled[i, m], adjoint[i, m] = z, z.conjugate()
+            z = scaled(channels[i, m], factor)
+            whitened[i, m], adjoint[i, m] = z, z.conjugate()
             norm += squared(z)
         strength[i], relative[i] = norm, weights[i] / least
         alone[i] = targets[i] * relative[i] / norm
-    gram = np.dot(scaled, adjoint.T)
+    gram = np.dot(whitened, adjoint.T)
     return Links(
-        scaled, gram, strength, targets, relative, alone, np.empty(0), budget / least, antennas,
+        whitened, gram, strength, targets, relative, alone, np.empty(0), budget / least, antennas,
         most > least, antennas < 0,
     )  # fmt: skip
 

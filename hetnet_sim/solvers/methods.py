@@ -34,7 +34,9 @@ def _greedy(links: Links, options: Options) -> Selection:
 def _exact(links: Links, options: Options) -> Selection:
     priorities = options.priorities if len(options.priorities) else np.ones(len(links.targets))
     candidates = possible_alone(links)
-    ranked = candidates[np.lexsort((-links.targets[candidates], -priorities[candidates]))]
+    # Among sets that tie, the search keeps the first, so cheap links go before dear ones.
+    order = (links.alone[candidates], -links.targets[candidates], -priorities[candidates])
+    ranked = candidates[np.lexsort(order)]
     start = Selection(ranked[:0], np.empty(0), 0, True)
     if len(ranked) > SMALL_SEARCH:
         start = _greedy(links, options)

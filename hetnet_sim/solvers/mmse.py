@@ -8,7 +8,7 @@ inverses that rounding has spoilt, take one singular value decomposition instead
 import numpy as np
 
 from hetnet_sim.jit import kernel, step
-from hetnet_sim.solvers.arrays import squared
+from hetnet_sim.solvers.arrays import scaled, squared
 from hetnet_sim.solvers.linalg import invert, product
 from hetnet_sim.solvers.links import Links
 from hetnet_sim.units import Complexes, Floats, Ints
@@ -21,8 +21,9 @@ TRUSTED = 1e7
 def rows(channels: Complexes, members: Ints) -> Complexes:
     result = np.empty((len(members), channels.shape[1]), np.complex128)
     for i in range(len(members)):
+        link = members[i]
         for m in range(channels.shape[1]):
-            result[i, m] = channels[members[i], m]
+            result[i, m] = channels[link, m]
     return result
 
 
@@ -34,7 +35,7 @@ def gram_inverse(gram: Complexes, members: Ints, uplink: Floats) -> tuple[Comple
     for i in range(n):
         roots[i] = np.sqrt(uplink[i])
         for j in range(i + 1):
-            inverse[i, j] = gram[members[i], members[j]] * (roots[i] * roots[j])
+            inverse[i, j] = scaled(gram[members[i], members[j]], roots[i] * roots[j])
         inverse[i, i] += 1.0
     return inverse, invert(inverse)
 
@@ -44,7 +45,7 @@ def _by_gram(inverse: Complexes, channels: Complexes, uplink: Floats) -> Complex
     for j in range(len(uplink)):
         root = np.sqrt(uplink[j])
         for i in range(len(uplink)):
-            inverse[i, j] *= root
+            inverse[i, j] = scaled(inverse[i, j], root)
     return np.dot(inverse, channels)
 
 
@@ -55,7 +56,7 @@ def _by_covariance(channels: Complexes, uplink: Floats) -> tuple[Complexes, floa
     for m in range(antennas):
         for i in range(n):
             columns[0, m, i] = channels[i, m]
-            columns[1, m, i] = channels[i, m].conjugate() * uplink[i]
+            columns[1, m, i] = scaled(channels[i, m].conjugate(), uplink[i])
     transposed = product(columns[0], columns[1])
     for m in range(antennas):
         transposed[m, m] += 1.0
@@ -97,8 +98,7 @@ def _unit_conjugates(directions: Complexes, channels: Complexes) -> Complexes:
                 norm += squared(channels[i, m])
         factor = 1.0 / np.sqrt(norm) if norm > 0.0 else 0.0
         for m in range(directions.shape[1]):
-            z = directions[i, m]
-            directions[i, m] = complex(z.real * factor, -z.imag * factor)
+            directions[i, m] = scaled(directions[i, m].conjugate(), factor)
     return directions
 
 

@@ -90,5 +90,5 @@ def test_estimation_error_has_its_stated_power_and_leaves_the_gain_alone():
 def test_the_compiled_draw_is_numpys_own_sequence():
     ours, numpys = streams(0, 0)("a"), streams(0, 0)("a")
     expected = numpys.standard_normal((50, 400)).view(complex) * np.sqrt(0.5)
-    np.testing.assert_allclose(complex_normal(ours, np.ones(50), 200), expected, rtol=1e-12)
+    np.testing.assert_allclose(complex_normal(ours, 50, 200), expected, rtol=1e-12)
     assert ours.random() == numpys.random()

@@ -1,18 +1,16 @@
 """What an experiment is given: a seed, sample sizes, and processes to work in."""
 
-import os
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-import loky
 import numpy as np
 import scipy.linalg  # noqa: F401  (Numba's BLAS, which must be loaded before it can be limited)
 from threadpoolctl import threadpool_limits
 
-from hetnet_sim.engine.pool import ONE_THREAD, _die_with
-from hetnet_sim.radio.fading import Independent
+from hetnet_sim.engine.pool import local_executor
+from hetnet_sim.radio.gaussian import complex_normal, scaled_rows
 from hetnet_sim.streams import streams
 from hetnet_sim.units import Complexes, Floats
 
@@ -57,7 +55,7 @@ class Plan(NamedTuple):
 
 def rayleigh(rng: np.random.Generator, gains: Floats, antennas: int) -> Complexes:
     """One channel with these large-scale gains, for the experiments that have no cell."""
-    return Independent(rng, (len(gains), antennas)).draw(np.sqrt(gains))
+    return scaled_rows(complex_normal(rng, len(gains), antennas), np.sqrt(gains))
 
 
 @contextmanager
@@ -68,12 +66,7 @@ def worker_map(workers: int) -> Iterator[Map]:
             yield map
             return
         # A worker that is stopped cannot remove its temporary traces, so they go in our folder.
-        executor = loky.ProcessPoolExecutor(
-            workers,
-            env=ONE_THREAD | {"TMPDIR": scratch},
-            initializer=_die_with,
-            initargs=(os.getpid(),),
-        )
+        executor = local_executor(workers, TMPDIR=scratch)
 
         def shared(function: Callable[[Any], Any], tasks: Iterable[Any]) -> list[Any]:
             futures = [executor.submit(function, task) for task in tasks]
