@@ -30,7 +30,7 @@ def cached_slots() -> Work:
     def work() -> None:
         for _ in range(SLOTS):
             now = slot()
-            outcome = score_beams(policy.decide(now), now.channels, ones, 1.0, targets)
+            outcome = score_beams(policy.decide(now), now.channels, 1.0, 1.0, targets)
         assert outcome.served.all()
 
     policy.plan(slot())

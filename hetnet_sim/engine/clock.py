@@ -34,7 +34,7 @@ class At(simpy.Event):
     def __init__(self, env: simpy.Environment, phase: Phase, delay: int = 0) -> None:
         super().__init__(env)
         self._ok, self._value = True, None
-        env.schedule(self, simpy.events.EventPriority(phase), delay)
+        env.schedule(self, phase, delay)  # type: ignore[arg-type]
 
 
 class Alarm:

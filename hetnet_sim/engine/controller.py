@@ -60,7 +60,7 @@ class Controller:
         self.budget = dbm_to_watts((scenario.hub if backhaul else scenario.macro).power_dbm)
         self.noise = noise_watts(link.bandwidth_hz, link.noise_figure_db)
         count = len(air.model.gains)
-        self.noises, self.served = np.full(count, self.noise), np.zeros(count, bool)
+        self.served: Bools = np.zeros(count, bool)
         self.planned_gains = self.planned_targets = np.empty(0)
         self.solved, self.cpu_s = False, 0.0
         self.aim(np.zeros(count))
@@ -100,7 +100,7 @@ class Controller:
         try:
             decision = self.policy.decide(slot)
             self.cpu_s += cpu_seconds() - start
-            outcome = score_beams(decision, self.air.true, self.noises, self.budget, self.targets)
+            outcome = score_beams(decision, self.air.true, self.noise, self.budget, self.targets)
         except PolicyError as error:
             where = f"policy {self.name}, slot {slot.index}, {self.hop}"
             raise PolicyError(f"{where}: {error}") from None

@@ -32,12 +32,11 @@ class Outcome(NamedTuple):
 
 
 def score_beams(
-    decision: Decision, channels: Complexes, noise: Floats, budget: float, targets: Targets
+    decision: Decision, channels: Complexes, noise: float, budget: float, targets: Targets
 ) -> Outcome:
-    sinr, radiated = measure(channels, decision.beamformers.T, decision.powers, noise)
-    spent = sum(powers := radiated.tolist())
-    if not spent <= budget * (1 + TOLERANCE) or min(powers) < 0:
-        if np.isnan(spent) or min(powers) < 0:
+    sinr, radiated, spent = measure(channels, decision.beamformers.T, decision.powers, noise)
+    if not spent <= budget * (1 + TOLERANCE):
+        if np.isnan(spent):
             raise PolicyError("returned a power or beamformer that is NaN or negative")
         raise PolicyError(f"radiated {spent:.6g} W, above the power budget of {budget:.6g} W")
     served = decision.admitted & (sinr >= targets.passing)

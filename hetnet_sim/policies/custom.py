@@ -30,6 +30,8 @@ class Custom:
                 f"{source} returned {name} as {array.dtype} of shape {array.shape}; "
                 f"expected {dtype.__name__} of shape {shape}"
             )
+        if not np.isfinite(array).all():
+            raise PolicyError(f"{source} returned NaN or infinity in {name}")
         return np.array(array, dtype, order="F")
 
     def decide(self, slot: Slot) -> Decision:

@@ -1,18 +1,24 @@
 """Reads the files that a scenario names, checks them against it, and sizes the run."""
 
+from __future__ import annotations
+
 import hashlib
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.readers.channels import ChannelFile
-from hetnet_sim.readers.series import Series, read_series
-from hetnet_sim.readers.sites import Sites, read_sites
 from hetnet_sim.scenario.keys import file_sections
 from hetnet_sim.scenario.rules import LINK_SECTIONS, check_size, model_warnings
 from hetnet_sim.scenario.schema import Backhaul, Scenario
+
+# The readers, and NumPy with them, load only when there is a file, so that `check` is quick.
+if TYPE_CHECKING:
+    from hetnet_sim.readers.channels import ChannelFile
+    from hetnet_sim.readers.series import Series
+    from hetnet_sim.readers.sites import Sites
 
 AUTO_LINK_SLOTS = 2000
 
@@ -28,6 +34,8 @@ class Inputs:
 
 
 def open_channels(backhaul: Backhaul) -> ChannelFile:
+    from hetnet_sim.readers.channels import ChannelFile
+
     return ChannelFile(Path(str(backhaul.file)), backhaul.variable, backhaul.axes)
 
 
@@ -97,6 +105,8 @@ def read_inputs(scenario: Scenario, policies: list[str]) -> Inputs:
     sites = series = None
     saps, notes, warnings = scenario.saps.count, [], list(model_warnings(scenario, policies))
     if scenario.saps.file:
+        from hetnet_sim.readers.sites import read_sites
+
         sites = read_sites(scenario.saps, scenario.hub, scenario.cell.radius_m)
         saps, notes = len(sites.positions), list(sites.notes)
         check_size(scenario, saps)
@@ -109,6 +119,8 @@ def read_inputs(scenario: Scenario, policies: list[str]) -> Inputs:
             "a shorter csi.delay_slots or traffic.buffer_files, or no Doppler."
         )
     if scenario.traffic.file:
+        from hetnet_sim.readers.series import read_series
+
         series = read_series(scenario.traffic)
         notes += series.notes
         warnings += _check_series(scenario, series, saps)

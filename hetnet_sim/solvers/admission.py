@@ -79,7 +79,7 @@ def admit(
     options = _options(method, size, priorities, alpha, work_limit)
     chosen = METHODS[method](links, options)
     powers, beams = send_least_power(links, chosen.members, chosen.uplink)
-    sinr, _ = measure(links.channels, beams, powers, np.ones(size))
+    sinr = measure(links.channels, beams, powers, 1.0)[0]
     admitted = powers > 0
     converged = chosen.converged and np.count_nonzero(admitted) == len(chosen.members)
     if np.count_nonzero(links.targets) < size:

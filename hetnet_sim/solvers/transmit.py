@@ -78,9 +78,12 @@ def send_least_power(links: Links, members: Ints, uplink: Floats) -> tuple[Float
 
 @kernel
 def measure(
-    channels: Complexes, beams: Complexes, powers: Floats, noise: Floats
-) -> tuple[Floats, Floats]:
-    """Each link's downlink SINR and radiated power, straight from their definitions."""
+    channels: Complexes, beams: Complexes, powers: Floats, noise: float
+) -> tuple[Floats, Floats, float]:
+    """Each link's downlink SINR and radiated power, straight from their definitions.
+
+    The third value is the total power; NaN if any power is negative.
+    """
     count = len(powers)
     sinr, radiated = np.zeros(count), np.zeros(count)
     active, n = np.empty(count, np.int64), 0
@@ -90,12 +93,14 @@ def measure(
             n += 1
     sent = rows(beams, active[:n])
     received = np.dot(rows(channels, active[:n]), sent.T)
+    spent = 0.0
     for i in range(n):
-        link, heard, norm = active[i], noise[active[i]], 0.0
+        link, heard, norm = active[i], noise, 0.0
         for j in range(n):
             heard += powers[active[j]] * squared(received[i, j]) if j != i else 0.0
         for m in range(sent.shape[1]):
             norm += squared(sent[i, m])
         sinr[link] = powers[link] * squared(received[i, i]) / heard
         radiated[link] = powers[link] * norm
-    return sinr, radiated
+        spent += radiated[link] if powers[link] > 0.0 else np.nan
+    return sinr, radiated, spent

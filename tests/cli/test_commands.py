@@ -123,4 +123,4 @@ def test_check_loads_none_of_the_slow_libraries():
     done = subprocess.run(words, capture_output=True, text=True, check=True)
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "pydantic" in loaded
-    assert not loaded & {"numba", "pandas", "pyarrow", "scipy", "matplotlib"}
+    assert not loaded & {"numpy", "numba", "pandas", "pyarrow", "scipy", "matplotlib"}

@@ -142,7 +142,7 @@ def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_
         if hasattr(policy, "plan"):
             policy.plan(slot)
         decision = policy.decide(slot)
-        outcome = score_beams(decision, channels, ones, 1.0, Targets(targets))
+        outcome = score_beams(decision, channels, 1.0, 1.0, Targets(targets))
         sinr = reference.sinr(channels, decision.beamformers, decision.powers)
         assert np.isfinite(sinr).all()
         assert decision.powers.sum() <= 1 + 1e-9
