@@ -38,6 +38,14 @@ def table(preset: str, settings: dict[str, Any], policies: list[str], metrics: l
         row(*cells)
 
 
+def fairness() -> None:
+    near = {"run.slots": 1000, "run.drops": 40, "cell.radius_m": 400}
+    equal = {"traffic.model": "constant", "traffic.rate_mbps": 30}
+    for settings in (near | equal, near, near | {"cell.radius_m": 1000}):
+        figures = ["throughput_with_saps_bps", "user_p5_bps", "jain"]
+        table("paper-small", settings, ["exact", "greedy", "fair"], figures)
+
+
 def static_run(settings: dict[str, float]) -> hs.Run:
     size = {"run.slots": 2000, "run.drops": 20, "traces.links_every": 0}
     scenario = hs.load_scenario("paper-large", size | settings)
@@ -70,8 +78,5 @@ def main() -> None:
     size = {"run.slots": 1000, "run.drops": 20}
     table("paper-large", size, ["greedy", "alg1", "alg2", "alg2-static"], figures)
     table("paper-small", {}, ["exact", "greedy", "alg1", "alg2", "alg2-static"], figures)
-    for radius_m in (400, 1000):
-        settings = {"run.slots": 1000, "run.drops": 40, "cell.radius_m": radius_m}
-        figures = ["throughput_with_saps_bps", "user_p5_bps", "jain"]
-        table("paper-small", settings, ["greedy", "fair"], figures)
+    fairness()
     margins()

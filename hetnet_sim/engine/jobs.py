@@ -12,7 +12,7 @@ from hetnet_sim._version import __version__
 from hetnet_sim.engine.worker import Job
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.policies.registry import PolicySpec, resolve
-from hetnet_sim.scenario.inputs import file_hashes, read_inputs
+from hetnet_sim.scenario.inputs import Inputs, file_hashes, read_inputs
 from hetnet_sim.scenario.keys import flattened, to_toml
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
@@ -63,7 +63,7 @@ def _check_existing(directory: RunDirectory, manifest: Manifest, mode: Mode) -> 
     if mode != "overwrite":
         for difference in _differences(old, manifest, mode):
             raise InputError(f"cannot resume {directory.path}: {difference}")
-        for drop in range(manifest.scenario["run"]["drops"]):
+        for drop in range(from_tree(old.scenario).run.drops):
             for dataset in SCHEMAS:
                 directory.parts(dataset, drop)
 
@@ -77,9 +77,10 @@ def with_policies(
     return load_scenario(scenario, {"run.policies": built_in} if built_in else {}), specs
 
 
-@contextmanager
-def claim(scenario: Scenario, policies: list[PolicySpec], out: Path, mode: Mode) -> Iterator[Job]:
-    """Check everything, lock the directory, and on leaving mark the run complete if it is."""
+def inspect(
+    scenario: Scenario, policies: list[PolicySpec], out: Path, mode: Mode
+) -> tuple[RunDirectory, Manifest, Inputs]:
+    """Read the inputs and check that the run may go in this directory. Nothing is written."""
     names = [spec.name for spec in policies]
     inputs = read_inputs(scenario, names)
     manifest = Manifest(
@@ -91,13 +92,18 @@ def claim(scenario: Scenario, policies: list[PolicySpec], out: Path, mode: Mode)
         warnings=inputs.warnings,
     )
     directory = RunDirectory(out.expanduser().resolve())
-    _check_existing(
-        directory, manifest, mode
-    )  # before the lock file is made in a stranger's folder
+    _check_existing(directory, manifest, mode)
+    return directory, manifest, inputs
+
+
+@contextmanager
+def claim(scenario: Scenario, policies: list[PolicySpec], out: Path, mode: Mode) -> Iterator[Job]:
+    """Check everything, lock the directory, and on leaving mark the run complete if it is."""
+    directory, manifest, inputs = inspect(scenario, policies, out, mode)
     for message in inputs.warnings:
         warnings.warn(message, ModelWarning, stacklevel=2)
     with sole_writer(directory.path):
-        _check_existing(directory, manifest, mode)
+        _check_existing(directory, manifest, mode)  # another writer may have come and gone
         if mode == "overwrite":
             directory.erase()
         directory.write_manifest(manifest)

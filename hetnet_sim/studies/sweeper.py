@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from hetnet_sim import limits
-from hetnet_sim.engine.jobs import claim, with_policies
+from hetnet_sim.engine.jobs import claim, inspect, with_policies
 from hetnet_sim.engine.pool import Pool, Progress, open_pool
 from hetnet_sim.errors import InputError
 from hetnet_sim.policies.registry import PolicySpec
@@ -138,6 +138,11 @@ def sweep(
         points=[Point(name=name, settings=settings) for name, (settings, _) in points.items()],
     )
     _check_existing(path, base, index)
+    for name, (_, point) in points.items():
+        # A changed input file or version must stop the sweep, not turn its points into failures.
+        if (path / "points" / name / "manifest.json").exists():
+            most = load_scenario(point, {"run.drops": limits.DROPS})
+            inspect(most, specs, path / "points" / name, "extend")
     with open_pool(workers, scheduler) as pool, sole_writer(path):
         write_json(path / INDEX, index.model_dump())
         write_text(path / "scenario.toml", to_toml(base))

@@ -92,3 +92,13 @@ def test_a_bad_grid_is_refused_before_anything_is_written(tmp_path, grid, words)
 )
 def test_values_are_read_as_typed(text, values):
     assert grids.parse_values(text) == values
+
+
+def test_a_changed_input_file_stops_the_sweep_and_leaves_its_table(tmp_path):
+    sites, out = tmp_path / "sites.csv", tmp_path / "out"
+    sites.write_text("x,y\n100,0\n")
+    table = hs.sweep(scenario(BASE, {"saps.file": sites}), {LOSS: [0]}, out).table()
+    sites.write_text("x,y\n200,0\n")
+    with pytest.raises(ValueError, match=r"content of saps\.file"):
+        hs.sweep(scenario(BASE, {"saps.file": sites}), {LOSS: [0, 5]}, out)
+    pd.testing.assert_frame_equal(hs.open_sweep(out).table(), table)
