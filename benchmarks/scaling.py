@@ -36,12 +36,12 @@ def sizes() -> None:
         for policy, colour, marker in zip(POLICIES, COLOURS, MARKERS, strict=False):
             times = [compute_per_slot(policy, key, size) for size in values]
             slopes.append(f"{exponent(values, times):.2f}")
-            name = f"{policy}: exponent {slopes[-1]}"
+            name = f"{policy}: slope {slopes[-1]}"
             axis.loglog(values, np.multiply(times, 1e3), color=colour, marker=marker, label=name)
         axis.set(xlabel=label, ylabel="Compute per slot, both arms (ms)")
         axis.set_xticks(values, labels=map(str, values))
         axis.set_xticks([], minor=True)
-        axis.legend()
+        axis.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small")
         row(label, *slopes)
     Path("runs/benchmarks").mkdir(parents=True, exist_ok=True)
     save(figure, Path("runs/benchmarks/scaling"))
