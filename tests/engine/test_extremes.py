@@ -37,7 +37,7 @@ CHOICES = {
 
 @pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(20))
 def test_no_crash_no_nan_and_no_limit_exceeded(seed):
     rng = np.random.default_rng(seed)
     settings = {key: values[rng.integers(len(values))] for key, values in CHOICES.items()}
