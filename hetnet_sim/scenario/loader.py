@@ -18,6 +18,8 @@ from hetnet_sim.scenario.schema import FORMAT_VERSION, Scenario
 
 # "30,5" can only be a decimal; "1,000" could be a thousand, and stays an error.
 _DECIMAL_COMMA = re.compile(r"(?m)^([^#=\n]+=\s*[-+]?\d+),(?!\d{3}\b)(\d+\s*(?:#.*)?)$")
+# Text pasted from a web page or a word processor brings non-breaking spaces.
+_UP_TO_VALUE = re.compile(r"(?m)^[\w. \t\xa0]+=[ \t\xa0]*")
 
 
 def presets() -> dict[str, Path]:
@@ -41,6 +43,7 @@ def _locate(source: str | os.PathLike[str]) -> Path:
 
 def read_toml(path: Path, what: str) -> dict[str, Any]:
     text = read_text(path, what=what, max_bytes=limits.SCENARIO_BYTES)
+    text = _UP_TO_VALUE.sub(lambda found: found[0].replace("\xa0", " "), text)
     try:
         return tidy(tomllib.loads(_DECIMAL_COMMA.sub(r"\1.\2", text)))
     except RecursionError as error:

@@ -19,6 +19,7 @@ CLEAN = '# Zürich\nname = "Café"\n[hub]\npower_dbm = 27.5\n[saps]\ncount = 5\n
     [
         CLEAN.encode("utf-8-sig"),
         CLEAN.encode("utf-16"),
+        CLEAN.replace(" = ", "\xa0=\xa0").encode(),
         CLEAN.replace("\n", "\r\n").encode("cp1252"),
         CLEAN.replace("[hub]", "[ Hub ]").replace("count", "\tCOUNT ").encode(),
         CLEAN.replace("27.5", "27,5  # typed in Europe").encode(),
