@@ -97,7 +97,7 @@ def trace_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int
     link_rows = (
         -(-run.slots // every) * (saps + (2 + scenario.macro.fallback) * users) if every else 0
     )
-    per_policy = 110 * run.slots + 16 * link_rows + 400 * (saps + users)
+    per_policy = 65 * run.slots + 9 * link_rows + 250 * (saps + users)
     return run.drops * (policies * per_policy + 25_000)
 
 
