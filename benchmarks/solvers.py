@@ -31,7 +31,7 @@ def each(problems: Problems, *solvers: Callable[..., Any], rounds: int = 5) -> l
 
 def main() -> None:
     ratio_header()
-    for antennas, count, instances, target in ((4, 12, 100, 100), (64, 32, 20, 25)):
+    for antennas, count, instances, target in ((4, 12, 500, 100), (64, 32, 50, 25)):
         ours, theirs = each(cellular(antennas, count, instances), hs.admit, reference.admit_alg1)
         ratio_row(f"`admit`, alg1, M={antennas}, N={count}", ours, "plain NumPy", theirs, target)
     for count in (5, 10, 15, 20) if find_spec("cvxpy") else ():
