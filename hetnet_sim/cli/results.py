@@ -24,10 +24,12 @@ def _shown(
     return metrics or (None if complete else headlines(run.scenario))
 
 
-def print_run(run: "Run", form: Format, metrics: list[str] | None = None) -> None:
+def print_run(
+    run: "Run", form: Format, metrics: list[str] | None = None, everything: bool = False
+) -> None:
     from hetnet_sim.studies.formats import summary_grid
 
-    table = run.summary(metrics or _shown(run, form, None, False))
+    table = run.summary(_shown(run, form, metrics, everything))
     print_result(form, table, summary_grid(table), run.notes(), complete=run.complete)
 
 
@@ -52,14 +54,13 @@ def summary(
     everything: Everything = False,
 ) -> None:
     """Print the figures of a run or sweep, with 95% intervals."""
-    from hetnet_sim.studies.metrics import chosen
     from hetnet_sim.studies.sweeps import Sweep, open_study
 
     study, form = open_study(folder), Format.json if json else form
     if isinstance(study, Sweep):
         print_sweep(study, form, metrics)
     else:
-        print_run(study, form, chosen(metrics, study.scenario) if everything else metrics)
+        print_run(study, form, metrics, everything)
 
 
 def compare(

@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 
@@ -7,8 +5,7 @@ from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.readers.series import read_series
 from hetnet_sim.scenario.schema import Traffic
-
-MILAN = Path(__file__).parents[3] / "shared/data/traffic/sms-call-internet-mi-2013-11-01.txt"
+from tests.support import outside_file
 
 
 @pytest.fixture
@@ -120,10 +117,10 @@ def test_a_grid_beyond_the_limit_is_refused(read, monkeypatch):
         read("time,a,b\n0,1,2\n1,3,4\n")
 
 
-@pytest.mark.skipif(not MILAN.exists(), reason="needs the Milan traffic file")
 def test_the_milan_file_reads_as_published():
-    series = read_series(Traffic(file=str(MILAN), time_column=2, series_column=1, value_columns=8))
-    raw = np.genfromtxt(MILAN, delimiter="\t", filling_values=0)
+    milan = outside_file("traffic/sms-call-internet-mi-2013-11-01.txt")
+    series = read_series(Traffic(file=str(milan), time_column=2, series_column=1, value_columns=8))
+    raw = np.genfromtxt(milan, delimiter="\t", filling_values=0)
     expected = [
         [raw[(raw[:, 0] == int(name)) & (raw[:, 1] == time), 7].sum() for name in series.names]
         for time in np.unique(raw[:, 1])

@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,12 +7,12 @@ from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.readers.sites import read_sites
 from hetnet_sim.scenario.schema import Hub, Saps
+from tests.support import outside_file
 
 HUB = Hub(latitude=45.0, longitude=-9.0)
 ORIGIN = Hub()
 # At 45 degrees on WGS 84, a degree is 78,846.8 m of longitude and 111,131.8 m of latitude.
 EXPECTED = np.array([[0, 111.132], [-157.694, 0]])
-KIOSKS = Path(__file__).parents[3] / "shared/data/sites/LinkNYC_Locations.csv"
 
 
 @pytest.fixture
@@ -147,9 +146,9 @@ def test_the_limit_counts_only_sites_inside_the_cell(read):
         read(text, radius_m=limits.SAPS)
 
 
-@pytest.mark.skipif(not KIOSKS.exists(), reason="needs the LinkNYC kiosk list")
 @pytest.mark.parametrize(("radius_m", "count"), [(400, 21), (500, 39)])
 def test_the_published_kiosk_list_needs_no_settings(radius_m, count):
-    sites = read_sites(Saps(file=str(KIOSKS)), Hub(latitude=40.7484, longitude=-73.9857), radius_m)
+    kiosks = outside_file("sites/LinkNYC_Locations.csv")
+    sites = read_sites(Saps(file=str(kiosks)), Hub(latitude=40.7484, longitude=-73.9857), radius_m)
     assert sites.notes[0] == f"{count} of 1,868 sites lie within {radius_m} m."
     assert all(name.startswith("LINK-") for name in sites.names)
