@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 import hetnet_sim as hs
-from benchmarks.solvers import cellular, solve_all
+from benchmarks.solvers import cellular, each, solve_all
 from benchmarks.timing import duration, header, row, seconds
 from hetnet_sim.studies.formats import summary_grid
 
 METHODS = ("exact", "greedy", "alg1", "hrua", "sus")
 SIZES = ((4, 12, 5000), (8, 20, 2000), (8, 32, 1500), (64, 32, 500), (64, 128, 40))
+SMALL_SIZES = ((4, 12, 1000), (4, 24, 500), (6, 18, 400), (8, 20, 150))
+RADII_M = (100, 150, 300, 500, 1000)
 
 
 def methods() -> None:
@@ -27,6 +29,22 @@ def methods() -> None:
             cells.append(f"{means[method]:.3f}, {duration(time / instances)}")
         share = f"{means['greedy'] / means['exact']:.2%}" if "exact" in means else ""
         row(f"{antennas}, {count}", instances, *[""] * (antennas > 8), *cells, share)
+
+
+def small_cells() -> None:
+    """`greedy` over the optimum, and how many times faster it is than `alg1`."""
+    header("M, N", "Instances", *(f"{radius:,} m" for radius in RADII_M))
+    greedy, exact = (partial(hs.admit, method=m, work_limit=10**9) for m in ("greedy", "exact"))
+    for antennas, count, instances in SMALL_SIZES:
+        cells = []
+        for radius in RADII_M:
+            problems = cellular(antennas, count, instances, radius)
+            ours, best = (
+                sum(a.admitted.sum() for a in solve_all(s, problems)) for s in (greedy, exact)
+            )
+            fast, slow = each(problems, greedy, hs.admit, rounds=3)
+            cells.append(f"{ours / best:.1%}, {slow / fast:.1f}×")
+        row(f"{antennas}, {count}", instances, *cells)
 
 
 def table(preset: str, settings: dict[str, Any], policies: list[str], metrics: list[str]) -> None:
@@ -74,6 +92,7 @@ def margins() -> None:
 def main() -> None:
     warnings.simplefilter("error", hs.ConvergenceWarning)
     methods()
+    small_cells()
     figures = ["served_saps", "outage", "throughput_with_saps_bps", "solve_share", "backhaul_cpu_s"]
     size = {"run.slots": 1000, "run.drops": 20}
     table("paper-large", size, ["greedy", "alg1", "alg2", "alg2-static"], figures)

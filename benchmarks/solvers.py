@@ -14,9 +14,9 @@ from tests import reference
 Problems = list[tuple[Any, ...]]
 
 
-def cellular(antennas: int, count: int, instances: int) -> Problems:
+def cellular(antennas: int, count: int, instances: int, radius_m: float = 1000) -> Problems:
     rng = np.random.default_rng([antennas, count])
-    return [(*reference.cellular(rng, antennas, count), 1.0) for _ in range(instances)]
+    return [(*reference.cellular(rng, antennas, count, radius_m), 1.0) for _ in range(instances)]
 
 
 def solve_all(solver: Callable[..., Any], problems: Problems) -> list[Any]:

@@ -8,9 +8,9 @@ import itertools
 import numpy as np
 
 
-def cellular_gains(rng, count):
+def cellular_gains(rng, count, radius_m=1000):
     """Gain over noise, per watt, of SAPs placed as in the paper's cellular set-up."""
-    km = np.maximum(np.sqrt(rng.random(count)), 0.01)
+    km = np.maximum(radius_m / 1e3 * np.sqrt(rng.random(count)), 0.01)
     db = 5 - 128 - 37.6 * np.log10(km) + 10 * rng.standard_normal(count) + 93.98 + 30
     return 10 ** (db / 10)
 
@@ -19,9 +19,10 @@ def rayleigh(rng, count, antennas):
     return (rng.standard_normal((count, antennas, 2)) @ [1, 1j]) / np.sqrt(2)
 
 
-def cellular(rng, antennas, count):
+def cellular(rng, antennas, count, radius_m=1000):
     """Channels and targets for a budget of 1 W and unit noise."""
-    channels = np.sqrt(cellular_gains(rng, count))[:, None] * rayleigh(rng, count, antennas)
+    gains = cellular_gains(rng, count, radius_m)
+    channels = np.sqrt(gains)[:, None] * rayleigh(rng, count, antennas)
     return channels, 10 ** (rng.uniform(4.3, 18.7, count) / 10)
 
 

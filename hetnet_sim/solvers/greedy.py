@@ -1,4 +1,4 @@
-"""Greedy admission: insertion by least power, then swaps.
+"""Greedy admission: insertion by least power, then swaps, and a fresh start if antennas run out.
 
 Moves are ranked by the estimates in `marginals`; each move taken has passed the exact test.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.jit import inlined, kernel, step
-from hetnet_sim.solvers.arrays import appended, largest, total, without
+from hetnet_sim.solvers.arrays import appended, largest, take, total, without
 from hetnet_sim.solvers.feasibility import FEASIBLE, ROUNDING, Selection, fits, least_power
 from hetnet_sim.solvers.links import Links, contenders, load
 from hetnet_sim.solvers.marginals import entry_cost, marginals, swap_costs
@@ -18,6 +18,9 @@ TRIES = 3  # best-ranked moves that get the exact test
 OVERDRAFT = 30.0  # times the budget that a set may need while swaps try to rescue it
 PRECISION = 0.1  # of the power solves; the error is about its square
 GAIN = 1e-3  # least relative saving that makes a swap worth taking
+# In a fresh start, the whole power budget counts as this many antennas. Each is tried in turn.
+POWER_PRICES = (1.0, 10.0)
+CROWDED = 0.7  # the share of the antennas above which a set may be short of them, not of power
 
 
 class Pool(NamedTuple):
@@ -86,14 +89,45 @@ def _swap(links: Links, pool: Pool, priorities: Floats) -> tuple[Pool, bool]:
 
 
 @inlined
+def _lightest(links: Links, pool: Pool, power_price: float, ceiling: float) -> Pool:
+    """One link more than the pool has, chosen afresh for taking the least of the antennas.
+
+    The pool itself if those links do not keep under the ceiling.
+    """
+    outside, size = np.empty(len(pool.members) + len(pool.outside), np.int64), len(pool.members)
+    merit, loads = np.empty(len(outside)), 0.0
+    for c in range(len(outside)):
+        link = outside[c] = pool.members[c] if c < size else pool.outside[c - size]
+        loads += load(links.targets[link]) if c < size else 0.0
+        merit[c] = -load(links.targets[link]) - power_price * links.alone[link] / links.budget
+    if loads + 1.0 < CROWDED * links.antennas or not len(pool.outside):
+        return pool
+    members = np.empty(size + 1, np.int64)
+    for j in range(size + 1):
+        c = largest(merit)
+        members[j], outside, merit = outside[c], without(outside, c), without(merit, c)
+    uplink = take(links.alone, members)
+    verdict = least_power(links, members, uplink, uplink.copy(), ceiling, PRECISION)
+    return Pool(members, uplink, outside) if verdict == FEASIBLE else pool
+
+
+@inlined
 def _grow(links: Links, pool: Pool, priorities: Floats) -> Pool:
     """A feasible set with one more member, if insertion and swaps can find one."""
     if len(priorities):
         return _insert(links, pool, priorities, links.budget)
-    larger, swapped = _insert(links, pool, priorities, links.budget * OVERDRAFT), True
-    while swapped and total(larger.uplink) > links.budget * ROUNDING:
-        larger, swapped = _swap(links, larger, priorities)
-    return larger if swapped else pool
+    ceiling = links.budget * OVERDRAFT
+    for attempt in range(1 + len(POWER_PRICES)):
+        if attempt:
+            larger = _lightest(links, pool, POWER_PRICES[attempt - 1], ceiling)
+        else:
+            larger = _insert(links, pool, priorities, ceiling)
+        alive = len(larger.members) > len(pool.members)
+        while alive and total(larger.uplink) > links.budget * ROUNDING:
+            larger, alive = _swap(links, larger, priorities)
+        if alive:
+            return larger
+    return pool
 
 
 @kernel

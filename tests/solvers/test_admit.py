@@ -163,3 +163,18 @@ def test_bad_arguments_are_named(change, words):
     good = {"channels": np.ones((3, 2)), "sinr_targets": 1.0, "power_budget": 1.0}
     with pytest.raises(ValueError, match=words):
         hs.admit(**good | change)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "count", "radius_m"), [(4, 24, 100), (6, 18, 150), (6, 18, 400)]
+)
+def test_greedy_is_near_the_optimum_where_antennas_run_out(antennas, count, radius_m):
+    rng, found = np.random.default_rng(radius_m), {"greedy": 0, "exact": 0}
+    for _ in range(40):
+        channels, targets = reference.cellular(rng, antennas, count, radius_m)
+        for method in found:
+            answer = hs.admit(channels, targets, 1.0, method=method)
+            sinr = reference.sinr(channels, answer.beamformers, answer.powers)
+            assert (sinr >= targets * (1 - 1e-6))[answer.admitted].all()
+            found[method] += answer.admitted.sum()
+    assert 0.99 * found["exact"] <= found["greedy"] <= found["exact"]
