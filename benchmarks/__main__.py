@@ -1,8 +1,8 @@
 import argparse
 import platform
 
-from benchmarks import long_runs, quality, scaling, slots, solvers, startup
-from hetnet_sim.engine.jobs import versions
+from benchmarks import coverage, long_runs, quality, scaling, slots, solvers, startup
+from hetnet_sim.versions import versions
 
 SPEED = {
     "solvers": solvers.main,
@@ -10,7 +10,7 @@ SPEED = {
     "scaling": scaling.main,
     "startup": startup.main,
 }
-ALL = SPEED | {"long-runs": long_runs.main, "quality": quality.main}
+ALL = SPEED | {"long-runs": long_runs.main, "quality": quality.main, "coverage": coverage.main}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", help=f"{', '.join(ALL)}; by default the first four")

@@ -3,6 +3,7 @@
 import difflib
 import importlib
 from collections.abc import Iterable
+from concurrent.futures import BrokenExecutor
 from types import ModuleType
 
 
@@ -12,6 +13,10 @@ class InputError(ValueError):
 
 class PolicyError(InputError):
     """A policy returned a decision that no transmitter could carry out."""
+
+
+class WorkerError(BrokenExecutor):
+    """A worker or the cluster failed. What was finished is kept, and the run can be resumed."""
 
 
 class ConvergenceWarning(RuntimeWarning):

@@ -12,7 +12,7 @@ import typer
 
 from hetnet_sim._version import __version__
 from hetnet_sim.cli import instance, reproduce, results, running, scenarios
-from hetnet_sim.errors import InputError, ModelWarning
+from hetnet_sim.errors import InputError, ModelWarning, WorkerError
 
 app = typer.Typer(
     add_completion=False,
@@ -75,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
             app(arguments, prog_name="hetnet-sim")
         except InputError as error:
             _fail(error, 2)
+        except (WorkerError, OSError) as error:
+            _fail(error, 1)
         except BrokenExecutor:
             _fail("a worker process was killed, perhaps for lack of memory", 1)
-        except OSError as error:
-            _fail(error, 1)

@@ -35,9 +35,13 @@ def print_grid(grid: list[list[str]]) -> None:
 
 
 def print_result(
-    form: Format, table: "pd.DataFrame", grid: list[list[str]], notes: list[str], **facts: Any
+    form: Format,
+    table: "pd.DataFrame",
+    grids: dict[str, list[list[str]]],
+    notes: list[str],
+    **facts: Any,
 ) -> None:
-    """`table` is for programs and `grid` for people; `facts` join the JSON."""
+    """`table` is for programs and `grids`, by title, for people; `facts` join the JSON."""
     from hetnet_sim.studies import formats
 
     if form is Format.json:
@@ -46,10 +50,15 @@ def print_result(
         print(formats.to_csv(table), end="")
         print_notes(notes, sys.stderr)
     elif form is Format.latex:
-        print(formats.to_latex(grid, notes), end="")
+        for title, grid in grids.items():
+            print(formats.to_latex(grid, [title, *notes] if title else notes), end="")
+            notes = []
     else:
-        print_grid(grid)
-        print_notes(["", *notes])
+        for title, grid in grids.items():
+            print_notes([title] if title else [])
+            print_grid(grid)
+            print()
+        print_notes(notes)
 
 
 @contextmanager

@@ -29,21 +29,26 @@ def print_run(
 ) -> None:
     from hetnet_sim.studies.formats import summary_grid
 
-    table = run.summary(_shown(run, form, metrics, everything))
-    print_result(form, table, summary_grid(table), run.notes(), complete=run.complete)
+    names = _shown(run, form, metrics, everything)
+    table = run.summary(names)
+    print_result(form, table, {"": summary_grid(table)}, run.notes(names), complete=run.complete)
 
 
-def print_sweep(sweep: "Sweep", form: Format, metrics: list[str] | None = None) -> None:
-    """JSON and CSV hold the tidy table; the others show the first metric at each point."""
+def print_sweep(
+    sweep: "Sweep", form: Format, metrics: list[str] | None = None, everything: bool = False
+) -> None:
+    """JSON and CSV hold the tidy table; the others have a table of points for each metric."""
     from hetnet_sim.studies.formats import sweep_grid
     from hetnet_sim.studies.metrics import METRICS, chosen
 
-    table, names = sweep.table(), chosen(metrics or [sweep._index.metric], sweep.scenario)
-    grid, notes = sweep_grid(table, list(sweep.grid), names[0]), sweep.notes()
-    if form in (Format.table, Format.latex):
-        notes.insert(0, f"Figures are: {METRICS[names[0]].heading}.")
-    wanted = table[table["metric"].isin(names)] if metrics else table
-    print_result(form, wanted, grid, notes, complete=not sweep.failures)
+    table = sweep.table()
+    present, complete = list(table["metric"].unique()), form in (Format.json, Format.csv)
+    wanted = metrics or (present if everything or complete else None) or [sweep._index.metric]
+    names = chosen(wanted, sweep.scenario)
+    grids = {METRICS[name].heading: sweep_grid(table, list(sweep.grid), name) for name in names}
+    notes = [f"No finished point has {name}." for name in names if name not in present]
+    rows = table[table["metric"].isin(names)]
+    print_result(form, rows, grids, notes + sweep.notes(names), complete=not sweep.failures)
 
 
 def summary(
@@ -58,7 +63,7 @@ def summary(
 
     study, form = open_study(folder), Format.json if json else form
     if isinstance(study, Sweep):
-        print_sweep(study, form, metrics)
+        print_sweep(study, form, metrics, everything)
     else:
         print_run(study, form, metrics, everything)
 
@@ -77,7 +82,8 @@ def compare(
 
     run, form = open_run(folder), Format.json if json else form
     table = run.compare(baseline, _shown(run, form, metrics, everything))
-    print_result(form, table, comparison_grid(table), run.notes(), complete=run.complete)
+    grids, notes = {"": comparison_grid(table)}, run._comparison_notes(table)
+    print_result(form, table, grids, notes, complete=run.complete)
 
 
 def report(

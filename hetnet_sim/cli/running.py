@@ -12,14 +12,19 @@ from typer import Exit, Option
 from hetnet_sim.cli import options as o
 from hetnet_sim.cli.printing import progress_bar
 from hetnet_sim.cli.results import print_run, print_sweep
+from hetnet_sim.own_code import own_trace
 
 
 @contextmanager
 def _resumable(advice: str) -> Iterator[None]:
     try:
         yield
-    except (KeyboardInterrupt, OSError, BrokenExecutor) as error:
-        print(f"Stopped early. Finished parts are kept; {advice}.", file=sys.stderr)
+    except (Exception, KeyboardInterrupt) as error:
+        if trace := own_trace(error):  # here, since Typer would hide an EOFError or a broken pipe
+            print(f"error: {trace}", file=sys.stderr)
+            raise Exit(1) from None
+        if isinstance(error, KeyboardInterrupt | OSError | BrokenExecutor):
+            print(f"Stopped early. Finished parts are kept; {advice}.", file=sys.stderr)
         if isinstance(error, KeyboardInterrupt):
             raise Exit(130) from None
         raise
@@ -81,6 +86,7 @@ def sweep(
         float | None, Option(help="Add drops until the half-interval is this fraction of it.")
     ] = None,
     max_drops: Annotated[int, Option(help="The most drops that --precision gives a point.")] = 1000,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the sweep in DIR.")] = False,
     json: o.Json = False,
 ) -> None:
     """Simulate a grid of settings. Run it again to resume or extend it."""
@@ -101,6 +107,7 @@ def sweep(
             precision=precision,
             metric=metric,
             max_drops=max_drops,
+            overwrite=overwrite,
             progress=progress,
         )
     print_sweep(result, o.Format.json if json else o.Format.table)

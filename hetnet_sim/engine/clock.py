@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from enum import IntEnum, auto
-from typing import Any
+from typing import Any, cast
 
 import simpy
 
@@ -26,6 +26,20 @@ class Phase(IntEnum):
     MACRO_ADMISSION = auto()
     MACRO_TRANSMISSION = auto()
     RECORDING = auto()
+
+
+class Clock(simpy.Environment):
+    """An environment that raises a process's own error. SimPy's copy of it has lost its frames."""
+
+    def process(self, generator: Process) -> simpy.Process:  # type: ignore[override]
+        process = super().process(generator)
+        process.callbacks.append(_raise_failure)
+        return process
+
+
+def _raise_failure(process: simpy.Event) -> None:
+    if not process.ok:
+        raise cast(BaseException, process.value)
 
 
 class At(simpy.Event):

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import simpy
 
+from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.clock import Alarm
 from hetnet_sim.engine.scoring import Outcome, Targets, score_beams
 from hetnet_sim.engine.world import Air
 from hetnet_sim.errors import PolicyError
-from hetnet_sim.jit import cpu_seconds
+from hetnet_sim.own_code import own_trace
 from hetnet_sim.policies.protocol import Slot
 from hetnet_sim.policies.registry import PolicySpec
 from hetnet_sim.scenario.schema import Scenario
@@ -102,6 +103,8 @@ class Controller:
             self.cpu_s += cpu_seconds() - start
             outcome = score_beams(decision, self.air.true, self.noise, self.budget, self.targets)
         except PolicyError as error:
+            if own_trace(error):
+                raise
             where = f"policy {self.name}, slot {slot.index}, {self.hop}"
             raise PolicyError(f"{where}: {error}") from None
         if not self.cached:

@@ -3,10 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-import simpy
-
 from hetnet_sim.engine import checkpoint
-from hetnet_sim.engine.clock import Phase, every_slot
+from hetnet_sim.engine.clock import Clock, Phase, every_slot
 from hetnet_sim.engine.lane import Lane
 from hetnet_sim.engine.recorder import Recorder
 from hetnet_sim.engine.world import World
@@ -28,7 +26,7 @@ class Drop:
         saved: tuple[int, Path] | None = None,
     ) -> None:
         """Start at slot 0, or at the slot and checkpoint file in `saved`."""
-        self.number, self.env = number, simpy.Environment(saved[0] if saved else 0)
+        self.number, self.env = number, Clock(saved[0] if saved else 0)
         self.events: list[Any] = []
         self.world = World(scenario, inputs, streams(scenario.run.seed, number))
         self.world.listeners.append(self._log_change)

@@ -4,11 +4,9 @@ import secrets
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Literal
 
-from hetnet_sim._version import __version__
 from hetnet_sim.engine.worker import Job
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.policies.registry import PolicySpec, resolve
@@ -17,27 +15,31 @@ from hetnet_sim.scenario.keys import flattened, to_toml
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.traces.directory import Manifest, RunDirectory
-from hetnet_sim.traces.files import is_blank, sole_writer, write_text
+from hetnet_sim.traces.files import is_blank, remove, sole_writer, write_text
 from hetnet_sim.traces.schema import SCHEMAS
-
-# A change in any of these may change a random stream or a rounding.
-NUMERICAL_PACKAGES = ("numpy", "scipy", "numba")
+from hetnet_sim.versions import mismatches, versions
 
 # What to do with a run that is already there. "extend" resumes it and may add drops.
 Mode = Literal["new", "resume", "extend", "overwrite"]
+START_AGAIN = "Choose another directory, or start again with --overwrite (overwrite=True)."
 
 
-def versions() -> dict[str, str]:
-    others = (*NUMERICAL_PACKAGES, "simpy", "pyarrow")
-    return {"hetnet-sim": __version__} | {name: version(name) for name in others}
+def code_differences(old: Manifest, policies: list[PolicySpec]) -> Iterator[str]:
+    """Why the code at hand cannot add to what the manifest's run holds."""
+    for name, wanted, found in mismatches(old.versions):
+        yield f"{name} was version {wanted} and is now {found}"
+    if old.policies != (names := [spec.name for spec in policies]):
+        yield f"the policies were {old.policies} and are now {names}"
+    for name, digest in _code_hashes(policies).items():
+        if old.code_hashes.get(name) != digest:
+            yield f"the source code of {name} has changed"
+
+
+def _code_hashes(policies: list[PolicySpec]) -> dict[str, str]:
+    return {spec.name: spec.fingerprint.digest for spec in policies if spec.fingerprint}
 
 
 def _differences(old: Manifest, new: Manifest, mode: Mode) -> Iterator[str]:
-    for name in ("hetnet-sim", *NUMERICAL_PACKAGES):
-        if old.versions.get(name) != new.versions[name]:
-            yield f"{name} was version {old.versions.get(name)} and is now {new.versions[name]}"
-    if old.policies != new.policies:
-        yield f"the policies were {old.policies} and are now {new.policies}"
     before, now = flattened(from_tree(old.scenario)), flattened(from_tree(new.scenario))
     for key, value in now.items():
         if key.endswith(".file"):  # a file may move, but not change
@@ -49,20 +51,24 @@ def _differences(old: Manifest, new: Manifest, mode: Mode) -> Iterator[str]:
             yield f"{key} was {before[key]!r} and is now {value!r}"
 
 
-def _check_existing(directory: RunDirectory, manifest: Manifest, mode: Mode) -> None:
+def _check_existing(
+    directory: RunDirectory, manifest: Manifest, policies: list[PolicySpec], mode: Mode
+) -> None:
     if is_blank(directory.path):
         return
     if not directory.manifest_file.exists():
         raise InputError(f"{directory.path} holds other files; choose an empty or new directory")
     old = directory.read_manifest()
+    if not directory.holds_data():
+        return
     if mode == "new":
         raise InputError(
             f"{directory.path} already holds a run. Choose another directory, or pass --resume "
             "or --overwrite (in Python, resume=True or overwrite=True)."
         )
     if mode != "overwrite":
-        for difference in _differences(old, manifest, mode):
-            raise InputError(f"cannot resume {directory.path}: {difference}")
+        for difference in (*code_differences(old, policies), *_differences(old, manifest, mode)):
+            raise InputError(f"cannot resume {directory.path}: {difference}. {START_AGAIN}")
         for drop in range(from_tree(old.scenario).run.drops):
             for dataset in SCHEMAS:
                 directory.parts(dataset, drop)
@@ -88,11 +94,12 @@ def inspect(
         policies=names,
         scenario=scenario.model_dump(),
         input_hashes=file_hashes(scenario),
+        code_hashes=_code_hashes(policies),
         notes=inputs.notes,
         warnings=inputs.warnings,
     )
     directory = RunDirectory(out.expanduser().resolve())
-    _check_existing(directory, manifest, mode)
+    _check_existing(directory, manifest, policies, mode)
     return directory, manifest, inputs
 
 
@@ -103,17 +110,17 @@ def claim(scenario: Scenario, policies: list[PolicySpec], out: Path, mode: Mode)
     for message in inputs.warnings:
         warnings.warn(message, ModelWarning, stacklevel=2)
     with sole_writer(directory.path):
-        _check_existing(directory, manifest, mode)  # another writer may have come and gone
-        if mode == "overwrite":
+        _check_existing(directory, manifest, policies, mode)  # a writer may have come and gone
+        if mode == "overwrite" or not directory.holds_data():
             directory.erase()
         directory.write_manifest(manifest)
         write_text(directory.scenario_file, to_toml(scenario))
         directory.create_datasets()
-        job = Job(directory, scenario, inputs, policies, __version__, secrets.token_hex(8))
+        job = Job(directory, scenario, inputs, policies, secrets.token_hex(8))
         write_text(directory.writer_file, job.token)
         try:
             yield job
         finally:
-            directory.writer_file.unlink(missing_ok=True)
+            remove(directory.writer_file)
             if not job.unfinished_drops():
                 directory.write_manifest(manifest.model_copy(update={"complete": True}))

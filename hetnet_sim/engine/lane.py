@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
+from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.clock import Alarm, Phase, Process, every_slot
 from hetnet_sim.engine.controller import Controller
 from hetnet_sim.engine.scoring import Outcome, Targets, score_access
 from hetnet_sim.engine.world import Air, World
-from hetnet_sim.jit import cpu_seconds
 from hetnet_sim.policies.registry import PolicySpec
 from hetnet_sim.solvers.access import admit_access
 from hetnet_sim.traffic.demand import Demand, Queues
@@ -81,8 +81,10 @@ class Lane:
         world.listeners.append(self.hear)
 
     def _controller(self, hop: str, air: Air) -> Controller:
-        rng = self.world.stream(f"policy-{self.spec.name}-{hop}")
-        return Controller(self.env, self.world.scenario, hop, self.spec, air, rng, self._log_solve)
+        baseline = self.world.scenario.control.baseline_policy
+        spec = PolicySpec(baseline) if baseline and hop == "macro" else self.spec
+        rng = self.world.stream(f"policy-{spec.name}-{hop}")
+        return Controller(self.env, self.world.scenario, hop, spec, air, rng, self._log_solve)
 
     def _log_solve(
         self, hop: str, cause: str, iterations: int, converged: bool, margin_db: float

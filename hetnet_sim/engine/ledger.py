@@ -67,6 +67,7 @@ class Block:
             "requesting_users": access.targets > 0,
             "served_users": self.served[1],
             "served_users_without_saps": self.served[2],
+            "admitted_users_without_saps": macro.admitted & (macro.targets > 0),
             "hub_power_w": backhaul.powers,
             "sap_power_w": access.powers,
             "macro_power_w": macro.powers,

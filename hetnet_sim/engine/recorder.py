@@ -11,17 +11,7 @@ from hetnet_sim.engine.lane import Lane, SlotResult
 from hetnet_sim.engine.ledger import Block, Columns, Totals
 from hetnet_sim.engine.world import World
 from hetnet_sim.scenario.inputs import links_every
-from hetnet_sim.scenario.schema import Run
 from hetnet_sim.traces import schema
-
-SHORTEST_BATCH = 5
-
-
-def batch_edges(run: Run) -> list[int]:
-    """The first slot of each batch after the warm-up, and the end of the last."""
-    measured = run.slots - run.warmup_slots
-    count = min(schema.BATCHES, max(measured // SHORTEST_BATCH, 1))
-    return [run.warmup_slots + measured * batch // count for batch in range(count + 1)]
 
 
 def _named(names: Any, codes: Any) -> pa.Array:
@@ -36,7 +26,7 @@ class Recorder:
     def __init__(self, world: World, lanes: list[Lane], drop: int, events: list[Any]) -> None:
         self.world, self.lanes, self.drop, self.events = world, lanes, drop, events
         self.run, self.every = world.scenario.run, links_every(world.scenario)
-        self.edges = batch_edges(self.run)
+        self.edges = schema.batch_edges(self.run.slots, self.run.warmup_slots)
         self.totals = [Totals(len(world.saps), len(world.homes)) for _ in lanes]
         self.results: list[list[SlotResult]] = [[] for _ in lanes]
         self.tables: dict[str, list[pa.Table]] = defaultdict(list)
@@ -99,6 +89,8 @@ class Recorder:
         if stop == self.batch_end(start):
             self._add_totals(batch, stop - (self.edges[batch] if batch >= 0 else 0))
         self._add_files(batch)
+        if stop == self.run.slots:
+            self._add_unfinished()
         if self.events:
             self._keep("events", schema.table_of_rows("events", self.events))
             self.events.clear()
@@ -121,6 +113,16 @@ class Recorder:
                 demand.finished.clear()
         if rows:
             self._keep("files", schema.table_of_rows("files", sorted(rows, key=lambda row: row[2])))
+
+    def _add_unfinished(self) -> None:
+        rows = [
+            (lane.spec.name, self.drop, arm, *queue)
+            for lane in self.lanes
+            for arm, demand in (("with_saps", lane.with_saps), ("without_saps", lane.without_saps))
+            for queue in demand.waiting()
+        ]
+        if rows:
+            self._keep("unfinished", schema.table_of_rows("unfinished", rows))
 
     def take_tables(self) -> dict[str, pa.Table]:
         tables, self.tables, self.held_bytes = self.tables, defaultdict(list), 0

@@ -10,15 +10,15 @@ import filelock
 import scipy.linalg  # noqa: F401  (Numba's BLAS, which must be loaded before it can be limited)
 from threadpoolctl import ThreadpoolController
 
-from hetnet_sim._version import __version__
 from hetnet_sim.engine import checkpoint
 from hetnet_sim.engine.drop import Drop
-from hetnet_sim.errors import InputError
+from hetnet_sim.errors import InputError, WorkerError
 from hetnet_sim.policies.registry import PolicySpec
 from hetnet_sim.scenario.inputs import Inputs, read_inputs
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.traces.directory import RunDirectory
+from hetnet_sim.traces.files import patiently
 
 # Commits start soon and then space out, so a crash costs at most the longest gap.
 FIRST_COMMIT_S, LONGEST_COMMIT_S = 1.0, 30.0
@@ -36,17 +36,24 @@ class Job:
     scenario: Scenario
     inputs: Inputs
     policies: list[PolicySpec]
-    version: str
     token: str  # the writer's; when the directory shows another, its workers stop
 
     @property
     def resumable(self) -> bool:
         return all(policy.resumable for policy in self.policies)
 
-    def is_current(self) -> bool:
-        with suppress(OSError):
-            return self.directory.writer_file.read_text() == self.token
-        return False
+    @property
+    def modules(self) -> dict[str, str]:
+        """The hashes of the user's source files."""
+        prints = [policy.fingerprint for policy in self.policies if policy.fingerprint]
+        return {name: digest for found in prints for name, digest in found.modules.items()}
+
+    def check_current(self) -> None:
+        """Stop if the run has been given up or taken over. Network storage fails in passing."""
+        with suppress(FileNotFoundError):
+            if patiently(self.directory.writer_file.read_text, OSError) == self.token:
+                return
+        raise WorkerError(f"{self.directory.path} was removed, or taken over by another process")
 
     def unfinished_drops(self) -> list[int]:
         run, record = self.scenario.run, self.directory.record
@@ -81,8 +88,7 @@ def _start(job: Job, number: int, committed: int) -> Drop:
 
 
 def _commit(job: Job, drop: Drop) -> None:
-    if not job.is_current():
-        return
+    job.check_current()
     if drop.slot < job.scenario.run.slots and job.resumable:
         checkpoint.save(drop, job.directory.checkpoint_file(drop.number, drop.slot))
     job.directory.commit(drop.number, drop.recorder.take_tables(), drop.slot)
@@ -92,7 +98,8 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
     end, block, gap_s = job.scenario.run.slots, 4, FIRST_COMMIT_S
     longest = max(BLOCK_ENTRIES // (job.inputs.users * len(job.policies)), 1)
     last_commit = time.monotonic()
-    while drop.slot < end and job.is_current():
+    while drop.slot < end:
+        job.check_current()
         start, began = drop.slot, time.monotonic()
         drop.advance(min(block, committed - start) if start < committed else block)
         now = time.monotonic()
@@ -110,21 +117,22 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
 
 def run_drop(job: Job, number: int, report: Callable[[int], None] | None = None) -> None:
     directory = job.directory
-    if job.version != __version__:
-        raise InputError(f"a worker has hetnet-sim {__version__}, but the run needs {job.version}")
     if not directory.manifest_file.exists():
         raise InputError(f"a worker cannot see {directory.path}; workers need shared storage")
     pulse, lock = directory.drop_file(number, ".pulse"), directory.drop_file(number, ".lock")
 
     def beat(slot: int) -> None:
-        pulse.write_text(str(slot))
+        with suppress(OSError):  # it only feeds the progress bar
+            pulse.write_text(str(slot))
 
     # A worker of an earlier attempt may still be finishing a block of this drop.
     with filelock.FileLock(lock, timeout=HANDOVER_WAIT_S), _thread_pools().limit(limits=1):
         committed = directory.record(number).next_slot
-        if committed < job.scenario.run.slots and job.is_current():
+        if committed < job.scenario.run.slots:
+            job.check_current()
             directory.discard_uncommitted(number)
             drop = _start(job, number, committed)
             with closing(drop.world):
                 _simulate(job, drop, committed, report or beat)
-        pulse.unlink(missing_ok=True)
+        with suppress(OSError):
+            pulse.unlink()

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hetnet_sim import own_code
 from hetnet_sim.errors import PolicyError
 from hetnet_sim.policies.protocol import Decision, PlanReport, Slot
 
@@ -17,8 +18,11 @@ def _private(slot: Slot) -> Slot:
 class Custom:
     state_fields = ("policy",)
 
-    def __init__(self, policy: Any) -> None:
-        self.policy = policy
+    def __init__(self, policy: Any, name: str) -> None:
+        self.policy, self.name = policy, name
+
+    def _ask(self, method: Any, slot: Slot) -> Any:
+        return own_code.call(f"policy {self.name} in slot {slot.index}", method, _private(slot))
 
     def _part(self, answer: Any, name: str, dtype: type, shape: tuple[int, ...]) -> Any:
         source = f"{type(self.policy).__name__}.decide"
@@ -35,11 +39,17 @@ class Custom:
         return np.array(array, dtype, order="F")
 
     def decide(self, slot: Slot) -> Decision:
-        answer, (count, antennas) = self.policy.decide(_private(slot)), slot.channels.shape
+        answer, (count, antennas) = self._ask(self.policy.decide, slot), slot.channels.shape
+        admitted = self._part(answer, "admitted", bool, (count,))
+        powers = self._part(answer, "powers", float, (count,))
+        beams = self._part(answer, "beamformers", complex, (antennas, count))
+        # `admit` admits a link of target 0 at no power, with this beam. Such a link was left out
+        # by whoever zeroed its target, so it is rejected, not in outage.
+        left_out = (powers == 0) & (beams[0] == 1)
         return Decision(
-            self._part(answer, "admitted", bool, (count,)),
-            self._part(answer, "powers", float, (count,)),
-            self._part(answer, "beamformers", complex, (antennas, count)),
+            admitted & ~left_out,
+            powers,
+            beams,
             int(getattr(answer, "iterations", 0)),
             bool(getattr(answer, "converged", True)),
         )
@@ -47,5 +57,5 @@ class Custom:
 
 class CustomCached(Custom):
     def plan(self, slot: Slot) -> PlanReport:
-        self.policy.plan(_private(slot))
+        self._ask(self.policy.plan, slot)
         return PlanReport()

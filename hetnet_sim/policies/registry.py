@@ -1,12 +1,13 @@
 """From a policy's name to something that makes it."""
 
-import importlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from hetnet_sim import own_code
 from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.fingerprint import Fingerprint, fingerprint
 from hetnet_sim.policies.cached import Cached, Static
 from hetnet_sim.policies.custom import Custom, CustomCached
 from hetnet_sim.policies.per_slot import PerSlot, ProportionalFair
@@ -26,24 +27,18 @@ BUILT_IN: dict[str, Callable[[Control], Policy]] = {
 class PolicySpec:
     name: str
     custom: type | None = None
+    fingerprint: Fingerprint | None = None
 
     def make(self, control: Control) -> Any:
         if self.custom is None:
             return BUILT_IN[self.name](control)
-        return (CustomCached if hasattr(self.custom, "plan") else Custom)(self.custom())
+        policy = own_code.call(f"policy {self.name}", self.custom)
+        return (CustomCached if hasattr(policy, "plan") else Custom)(policy, self.name)
 
     @property
     def resumable(self) -> bool:
         """Whether a checkpoint can hold the policy's state."""
         return self.custom is None or hasattr(self.custom, "state_fields")
-
-
-def _import(name: str) -> Any:
-    module, _, attribute = name.partition(":")
-    try:
-        return getattr(importlib.import_module(module), attribute)
-    except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
-        raise InputError(f"policy {name!r} cannot be imported: {error}") from error
 
 
 def _resolve(policy: str | type) -> PolicySpec:
@@ -54,14 +49,15 @@ def _resolve(policy: str | type) -> PolicySpec:
                 f"{suggestion(policy, BUILT_IN)}"
             )
         return PolicySpec(policy)
-    custom = _import(policy) if isinstance(policy, str) else policy
+    custom = own_code.load("policy", policy) if isinstance(policy, str) else policy
     if not isinstance(custom, type) or not callable(getattr(custom, "decide", None)):
         raise InputError(
             f"policy {policy!r} must be a class (not an instance) with a decide method"
         )
     if custom.__name__ in BUILT_IN:
         raise InputError(f"policy class {custom.__name__} has the name of a built-in policy")
-    return PolicySpec(policy if isinstance(policy, str) else custom.__name__, custom)
+    name = policy if isinstance(policy, str) else custom.__name__
+    return PolicySpec(name, custom, fingerprint(custom))
 
 
 def resolve(policies: Sequence[str | type]) -> list[PolicySpec]:

@@ -22,6 +22,7 @@ class Sites:
     positions: Floats  # (n, 2), metres east and north of the hub
     names: list[str]
     notes: list[str]
+    in_degrees: bool
 
 
 def read_sites(saps: Saps, hub: Hub, radius_m: float) -> Sites:
@@ -46,7 +47,7 @@ def read_sites(saps: Saps, hub: Hub, radius_m: float) -> Sites:
         *file.notes,
         *_coincident(positions[kept], [file.places[row] for row in kept]),
     ]
-    return Sites(positions[kept], [file.names[row] for row in kept], notes)
+    return Sites(positions[kept], [file.names[row] for row in kept], notes, file.roles == DEGREES)
 
 
 def _within(positions: Floats, radius_m: float) -> Bools:

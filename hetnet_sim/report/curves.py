@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.markers import CARETUPBASE
 from matplotlib.ticker import ScalarFormatter
 
 from hetnet_sim.errors import InputError
@@ -107,6 +108,13 @@ def _draw_bars(ax: Axes, x: Floats, figures: Floats, style: dict[str, Any]) -> N
     ax.vlines(x, low, high, color=style["color"], linestyle=style["linestyle"], linewidth=1.2)
 
 
+def _mark_bounds(ax: Axes, x: Floats, figures: Floats, colour: str) -> None:
+    """An arrow above each value that is only a lower bound."""
+    value, low, high = figures.T
+    if (bound := np.isfinite(low) & np.isnan(high)).any():
+        ax.scatter(x[bound], value[bound], 90, colour, marker=CARETUPBASE, label="Lower bound")
+
+
 def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
     if not _is_numeric(values):
         labels = [_value_label(sweep, x, value) for value in values]
@@ -160,10 +168,13 @@ def plot_curves(
             style = look(place + family * len(sweep.policies)) | {"color": look(place)["color"]}
             style |= {"label": label, "linestyle": _DASHES[family % len(_DASHES)]}
             if numeric:
-                _draw_band(ax, np.array(settings, float), figures, style)
+                places = np.array(settings, float)
+                _draw_band(ax, places, figures, style)
             else:
                 shift = 0.6 * ((family * len(sweep.policies) + place + 0.5) / count - 0.5)
-                _draw_bars(ax, np.add([values.index(s) for s in settings], shift), figures, style)
+                places = np.add([values.index(s) for s in settings], shift)
+                _draw_bars(ax, places, figures, style)
+            _mark_bounds(ax, places, figures, style["color"])
     _mark_x(ax, sweep, x, values)
     ax.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
     return legend(ax)

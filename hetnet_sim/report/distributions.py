@@ -39,7 +39,7 @@ def _draw(ax: Axes, cdf: Cdf, span: tuple[float, float], scale: float = 1, **sty
     """Steps from one end of the span to the other. What lies at -inf lifts the start."""
     finite = np.isfinite(cdf.values)
     x = np.concatenate([[span[0]], cdf.values[finite], [span[1]]])
-    y = np.concatenate([[cdf.shares[~finite].sum()], cdf.shares[finite], [1.0]])
+    y = np.concatenate([[cdf.shares[~finite].sum()], cdf.shares[finite], cdf.shares[-1:]])
     ax.step(x * scale, 100 * y, where="post", **style)
     ax.set_ylim(-2, 102)
 
@@ -120,10 +120,13 @@ def plot_user_throughput(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_file_delay(run: Run, ax: Axes | None = None) -> Axes:
-    """The CDF of the delay of finished files, with SAPs and (dashed) without."""
+    """The CDF of file delay, with SAPs and (dashed) without.
+
+    A curve stops short of 100% by the share of files that were dropped or never finished.
+    """
     require(run, Run)
     cdfs, ax = views.delay_cdfs(run), axes_or_new(ax)
-    ax.set(xlabel="File delay (ms)", ylabel="CDF (% of finished files)")
+    ax.set(xlabel="File delay (ms)", ylabel="CDF (% of files that arrived)")
     if not cdfs:
         return explain_blank(ax, "No file was finished.")
     low, high = _span(list(cdfs.values()))

@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 from hetnet_sim import limits
-from hetnet_sim.engine.jobs import versions
 from hetnet_sim.errors import InputError
 from hetnet_sim.report.paper_figures import PICTURES
 from hetnet_sim.report.style import save
@@ -17,6 +16,7 @@ from hetnet_sim.studies.paper import claims
 from hetnet_sim.studies.paper.catalogue import EXPERIMENTS, select
 from hetnet_sim.studies.paper.plan import FULL, QUICK, Plan, worker_map
 from hetnet_sim.traces.files import is_blank, sole_writer, write_json, write_text
+from hetnet_sim.versions import versions
 
 RECORD = "reproduction.json"
 QUICK_NOTE = "This was a quick run. Its samples are too few for its verdicts to be quoted."

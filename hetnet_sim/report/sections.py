@@ -19,7 +19,10 @@ from hetnet_sim.studies.metrics import METRICS, WITH, WITHOUT, chosen, headlines
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sweeps import Sweep
 
-SWEEP_METRICS = (WITH, WITHOUT, "gain", "outage", "user_p5_bps", "file_delay_s", "backhaul_cpu_s")
+SWEEP_METRICS = (
+    WITH, WITHOUT, "served_share", "gain", "outage", "user_p5_bps", "upt_bps", "file_delay_s",
+    "unfinished", "backhaul_cpu_s",
+)  # fmt: skip
 _SINGLE = (7.5, 3.8)
 
 
@@ -39,7 +42,7 @@ def _tables(run: Run) -> Iterator[Section]:
     yield Section(
         "summary",
         "Summary",
-        "Each figure is followed by its 95% interval.",
+        "Each figure is followed by its 95% interval, or by * where none would hold.",
         table=formats.summary_grid(run.summary(shown)),
         notes=run.notes(),
         folded=("More metrics", formats.summary_grid(run.summary(others))),
@@ -50,8 +53,10 @@ def _tables(run: Run) -> Iterator[Section]:
             "and arrivals, so these paired intervals, and not an overlap of those above, tell "
             "whether two policies differ. Differences of percentages are in points."
         )
-        grid = formats.comparison_grid(run.compare(metrics=shown))
-        yield Section("comparison", "Paired comparison", text, table=grid)
+        table = run.compare(metrics=shown)
+        notes = [note for note in run._comparison_notes(table) if note.startswith(("~", "*"))]
+        grid = formats.comparison_grid(table)
+        yield Section("comparison", "Paired comparison", text, table=grid, notes=notes)
 
 
 def _site_grid(run: Run, drop: int) -> Grid:
@@ -101,14 +106,14 @@ def _sinr(run: Run) -> Section:
 def _all_drops(run: Run) -> Iterator[Section]:
     queued, fallback = run.scenario.traffic.model == "ftp3", run.scenario.macro.fallback
     yield _sinr(run)
-    text = "Each user's mean over its drop: solid through SAPs, dashed without them."
-    text += " What the macro fallback delivers is not included." * fallback
+    text = "Each user's mean over its drop: solid with SAPs, dashed without them."
+    text += " With SAPs, it includes what the macro fallback delivers." * fallback
     figure = compose([partial(plot_user_throughput, run)], 1, _SINGLE)
     yield Section("user-throughput", "User throughput", text, figure)
     if queued:
         text = (
             "From a file's arrival to its last bit. Files that were dropped or are still queued "
-            "are not counted, which flatters an overloaded network."
+            "lie beyond the curve's end, so it stops short of 100% by their share."
         )
         text += " With SAPs, the macro fallback helps to empty the queues." * fallback
         figure = compose([partial(plot_file_delay, run)], 1, _SINGLE)
@@ -139,15 +144,13 @@ def sweep_sections(sweep: Sweep) -> Iterator[Section]:
     table, points = sweep.table(), len(sweep._index.points)
     text = f"{points - len(sweep.failures):,} of {points:,} points are finished."
     text += " Points share their random numbers. Bands, bars and brackets are 95% intervals."
-    yield Section("notes", "Points", text, notes=sweep.notes())
-    for name in dict.fromkeys([sweep._index.metric, *SWEEP_METRICS]):
-        if (table["metric"] == name).any():
-            grid, figure = (
-                formats.sweep_grid(table, list(sweep.grid), name),
-                curves_figure(sweep, name),
-            )
-            section = Section(name, METRICS[name].heading, figure=figure)
-            if name == sweep._index.metric:
-                yield section._replace(table=grid)
-            else:
-                yield section._replace(folded=("Table", grid))
+    wanted = dict.fromkeys([sweep._index.metric, *SWEEP_METRICS])
+    names = [name for name in wanted if (table["metric"] == name).any()]
+    yield Section("notes", "Points", text, notes=sweep.notes(names))
+    for name in names:
+        grid = formats.sweep_grid(table, list(sweep.grid), name)
+        section = Section(name, METRICS[name].heading, figure=curves_figure(sweep, name))
+        if name == sweep._index.metric:
+            yield section._replace(table=grid)
+        else:
+            yield section._replace(folded=("Table", grid))

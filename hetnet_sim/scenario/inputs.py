@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import file_sections
-from hetnet_sim.scenario.rules import LINK_SECTIONS, check_size, model_warnings
+from hetnet_sim.scenario.rules import LINK_SECTIONS, check_size, idle_position_keys, model_warnings
 from hetnet_sim.scenario.schema import Backhaul, Scenario
 
 # The readers, and NumPy with them, load only when there is a file, so that `check` is quick.
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from hetnet_sim.readers.sites import Sites
 
 AUTO_LINK_SLOTS = 2000
+FEWEST_SAMPLES = 5
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,13 @@ def _check_series(scenario: Scenario, series: Series, saps: int) -> list[str]:
     warnings = []
     if step_s * len(series.times_s) > series.duration_s * (1 + 1e-9):
         warnings.append("A slot spans several rows of traffic.file; only its first is used.")
+    reached = int((series.times_s <= (run.slots - 1) * step_s).sum())
+    if reached < min(FEWEST_SAMPLES, len(series.times_s)):
+        whole = series.duration_s / (run.slots * run.slot_s)
+        warnings.append(
+            f"The run replays only {reached} of the {len(series.times_s):,} samples in "
+            f"traffic.file, so the load hardly moves. traffic.speedup = {whole:.6g} plays them all."
+        )
     if len(series.names) > saps:
         warnings.append(f"traffic.file has {len(series.names)} series; the first {saps} are used.")
     return warnings
@@ -110,6 +118,7 @@ def read_inputs(scenario: Scenario, policies: list[str]) -> Inputs:
         sites = read_sites(scenario.saps, scenario.hub, scenario.cell.radius_m)
         saps, notes = len(sites.positions), list(sites.notes)
         check_size(scenario, saps)
+    warnings += idle_position_keys(scenario, sites.in_degrees if sites else None)
     users = saps * scenario.users.per_sap
     memory = memory_bytes(scenario, saps, users, len(policies))
     if memory > limits.DROP_MEMORY_BYTES:

@@ -128,6 +128,18 @@ def _unused_traffic_keys(traffic: Traffic) -> Iterator[str]:
             yield f'traffic.{key} has no effect with traffic.model = "{traffic.model}".'
 
 
+def idle_position_keys(scenario: Scenario, in_degrees: bool | None) -> Iterator[str]:
+    """`in_degrees` tells of the site file, and is None without one."""
+    reasons = {
+        None: "without saps.file, SAPs are placed around the hub",
+        True: "the sites are in degrees, so hub.latitude and hub.longitude place the hub",
+        False: "the sites are in metres, so hub.x_m and hub.y_m place the hub",
+    }
+    for key, degrees in (("x_m", False), ("y_m", False), ("latitude", True), ("longitude", True)):
+        if degrees is not in_degrees and getattr(scenario.hub, key):
+            yield f"hub.{key} has no effect: {reasons[in_degrees]}."
+
+
 def model_warnings(scenario: Scenario, policies: list[str]) -> Iterator[str]:
     radius, users, control = scenario.cell.radius_m, scenario.users, scenario.control
     stray = max(
@@ -137,8 +149,10 @@ def model_warnings(scenario: Scenario, policies: list[str]) -> Iterator[str]:
         yield from _range_warnings("backhaul", scenario.backhaul, scenario.saps.height_m, radius)
     yield from _range_warnings("access", scenario.access, users.height_m, 2 * radius + stray)
     yield from _range_warnings("macro", scenario.macro, users.height_m, radius + stray)
-    for name in ("backhaul", "macro"):
-        yield from _fading_warnings(scenario, name, any(p in CACHED_POLICIES for p in policies))
+    baseline = [control.baseline_policy] if control.baseline_policy else policies
+    on_macro = baseline + (policies if scenario.macro.fallback else [])
+    for name, used in (("backhaul", policies), ("macro", on_macro)):
+        yield from _fading_warnings(scenario, name, any(p in CACHED_POLICIES for p in used))
     yield from _unused_traffic_keys(scenario.traffic)
     imperfect = scenario.csi.error_db is not None or scenario.csi.delay_slots
     if imperfect and not control.margin_db:

@@ -261,6 +261,9 @@ class Traffic(TableFile):
 class Control(Section):
     """Settings of the admission policies."""
 
+    baseline_policy: PolicyName | None = key(
+        None, "The policy of the arm without SAPs. Unset, each policy runs both its arms."
+    )
     margin_db: float = key(0.0, "Every policy aims this far above each target.", ge=0, le=60)
     gain_threshold_db: float = key(0.0, "Cached policies ignore smaller drift in gain.", ge=0)
     target_threshold_db: float = key(0.0, "Cached policies ignore smaller drift in target.", ge=0)

@@ -1,54 +1,101 @@
-"""The sentences that must accompany a run's figures."""
+"""The sentences that must accompany a run's figures: how far its intervals can be trusted."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies.samples import Samples
+from hetnet_sim.studies import memory
+from hetnet_sim.studies.findings import Note, findings
+from hetnet_sim.studies.readings import TAIL_USERS, Doubt, Readings, drops_needed
 from hetnet_sim.traces.directory import Manifest
 
 
-def _memory_slots(scenario: Scenario) -> float:
-    """The longest time over which the world stays correlated, as far as settings show it."""
-    traffic, shadowing, slot_s = scenario.traffic, scenario.shadowing, scenario.run.slot_s
-    times = [0.0]
-    if traffic.model == "random":
-        times.append(traffic.hold_slots)
-    if traffic.model == "on-off":
-        times.append(1 / (1 / traffic.on_s + 1 / traffic.off_s) / slot_s)
-    if traffic.model == "ftp3":
-        times.append(traffic.drain_s / slot_s)
-    if shadowing.update_slots < scenario.run.slots and shadowing.correlation < 1:
-        times.append(shadowing.update_slots / (1 - shadowing.correlation))
-    if scenario.mobility.speed_mps:
-        times.append(scenario.mobility.range_m / scenario.mobility.speed_mps / slot_s)
-    return max(times)
-
-
-def _interval_notes(samples: Samples) -> list[str]:
-    scenario, slots = samples.scenario, samples.sums["slots"]
-    if samples.by_drop:
-        return [f"95% intervals are across {len(slots):,} independent drops."]
-    if len(slots) < 2:
-        return ["Too few slots for intervals."]
-    notes = [f"95% intervals are from {len(slots)} batch means, conditional on this one layout."]
-    if slots.mean() < 2 * _memory_slots(scenario):
-        notes.append(
-            f"Batches of {slots.mean():,.0f} slots are short beside the world's memory of about "
-            f"{_memory_slots(scenario):,.0f}, so the intervals are too narrow. Add drops."
-        )
+def _is_scripted(scenario: Scenario) -> bool:
     traffic = scenario.traffic
-    if scenario.events or traffic.daily_profile or traffic.model == "replay":
-        notes.append("The load follows a script, so the intervals include its planned swings.")
-    return notes
+    return bool(scenario.events or traffic.daily_profile or traffic.model == "replay")
 
 
-def caveats(samples: dict[str, Samples], manifest: Manifest) -> list[str]:
-    first = next(iter(samples.values()))
-    run, notes = first.scenario.run, _interval_notes(first)
+def _one_layout(readings: Readings) -> Iterator[Note]:
+    slots, source = readings.memory
+    if readings.batches:
+        text = f"95% intervals are from {readings.batches} batch means"
+        yield Note("batches", f"{text}, conditional on this one layout.")
+        return
+    yield Note("layout", "Figures are conditional on this one layout.")
+    if readings.whole.units < memory.BATCH_COUNTS[-1]:
+        yield Note("short", "* No intervals: there are too few slots. Add slots or drops.")
+        return
+    if _is_scripted(readings.whole.scenario) and source.endswith(memory.MEASURED):
+        text = "the load follows a script, so batch means would mislead. Add drops."
+        yield Note("script", f"* No intervals: {text}")
+        return
+    lasts, advice = "never ends", ""
+    if np.isfinite(slots):
+        lasts = f"lasts about {slots:,.0f} slots"
+        advice = f", or run at least {memory.slots_needed(readings.memory):,.0f} slots"
+    yield Note(
+        "memory",
+        f"* No intervals: the memory of {source} {lasts}, so batch means would be too narrow, and "
+        f"the figures may be far from this layout's long-run means. Add drops{advice}.",
+    )
+
+
+def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator[Note]:
+    first, names = next(iter(readings.values())), defaultdict(list)
+    for name in metrics:
+        for doubt in dict.fromkeys(each[name].doubt for each in readings.values()):
+            names[doubt].append(name)
+    samples = first.samples
+    more = f"Use {drops_needed(samples)} drops or more" if samples.by_drop else "Add slots or drops"
+    reasons = {
+        Doubt.RARE: f"rare events or extreme cases would make it too narrow. {more}.",
+        Doubt.FEW_USERS: f"a 5th percentile needs {TAIL_USERS} users over all drops. Add drops.",
+        Doubt.DRIFT: "the figure drifts during the run, so it would be too narrow. Add drops.",
+        Doubt.CONSTANT: f"every {'drop' if samples.by_drop else 'batch'} gave the same value.",
+    }
+    for doubt, reason in reasons.items():
+        if names[doubt]:
+            yield Note(doubt.name, f"* No interval for {', '.join(names[doubt])}: {reason}")
+
+
+def caveats(
+    readings: dict[str, Readings], manifest: Manifest, metrics: Sequence[str]
+) -> Iterator[Note]:
+    first = next(iter(readings.values()))
+    scenario, slots = first.whole.scenario, first.whole.sums["slots"]
+    run, traffic = scenario.run, scenario.traffic
     if not manifest.complete:
-        covered, wanted = first.sums["slots"].sum(), (run.slots - run.warmup_slots) * run.drops
-        notes.insert(0, f"The run is incomplete: figures cover {covered:,.0f} of {wanted:,} slots.")
+        wanted = (run.slots - run.warmup_slots) * run.drops
+        text = f"The run is incomplete: figures cover {slots.sum():,.0f} of {wanted:,} slots."
+        yield Note("incomplete", text)
+    if first.whole.by_drop:
+        yield Note.fixed(f"95% intervals are across {len(slots):,} independent drops.")
+    else:
+        yield from _one_layout(first)
+    yield from _withheld(readings, metrics)
+    if first.batches and _is_scripted(scenario):
+        yield Note.fixed("The load follows a script, so the intervals include its planned swings.")
     if run.warmup_slots:
-        notes.append(f"The first {run.warmup_slots:,} slots of each drop are left out as warm-up.")
-    for policy, sample in samples.items():
-        if count := int(sample.sums["unconverged"].sum()):
-            notes.append(f"{policy}: {count:,} solves reached their limit; see the events dataset.")
-    return notes + manifest.notes + manifest.warnings
+        yield Note.fixed(
+            f"The first {run.warmup_slots:,} slots of each drop are left out as warm-up."
+        )
+    yield from findings({policy: each.whole for policy, each in readings.items()})
+    if traffic.model == "ftp3" and (
+        manifest.format_version < 2 or slots.sum() < run.slots - run.warmup_slots
+    ):
+        yield Note.fixed(
+            "Partly sent files are not on record, so user-perceived throughput counts them as 0."
+        )
+    yield from map(Note.fixed, manifest.notes + manifest.warnings)
+
+
+def rough_note(readings: Readings) -> str:
+    samples = readings.samples
+    needed = drops_needed(samples, paired=True)
+    cause = f"with fewer than {needed} drops" if samples.by_drop else "within one drop"
+    return (
+        f"~ Rough interval: policies often differ in a few rare cases, and {cause} the interval "
+        "may be too narrow. It tends to understate a gap."
+    )

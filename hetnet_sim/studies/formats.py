@@ -24,8 +24,17 @@ def figure(value: float, low: float, high: float, scale: float = 1.0, sign: str 
     value, low, high = value * scale, low * scale, high * scale
     if not high - low > 1e-9 * abs(value):
         return format(value, sign + (".0f" if abs(value) >= 1e4 else ".4g")) if value else "0"
-    digits = min(max(1 - math.floor(math.log10((high - low) / 2)), 0), 9)
-    return "{} [{}, {}]".format(*(f"{x:{sign}z.{digits}f}" for x in (value, low, high)))
+    digits = max(1 - math.floor(math.log10((high - low) / 2)), 0)
+    form = f"z.{digits}f" if digits <= 6 or abs(value) > 1e-3 else ".1e"
+    return "{} [{}, {}]".format(*(f"{x:{sign}{form}}" for x in (value, low, high)))
+
+
+def marked(value: float, low: float, high: float, scale: float, sign: str = "") -> str:
+    """A figure that shows when it is a lower bound, or when its interval is withheld."""
+    if math.isnan(value) or not math.isnan(high):
+        return figure(value, low, high, scale, sign)
+    text = figure(float(f"{value:.3g}"), low, high, scale, sign)
+    return f"{text}*" if math.isnan(low) else f">= {text}"
 
 
 def summary_grid(summary: pd.DataFrame) -> Grid:
@@ -34,7 +43,7 @@ def summary_grid(summary: pd.DataFrame) -> Grid:
     for name in filter(METRICS.__contains__, summary.columns):
         ranges = summary[[name, f"low_{name}", f"high_{name}"]].to_numpy()
         grid.append(
-            [METRICS[name].heading, *(figure(a, b, c, METRICS[name].scale) for a, b, c in ranges)]
+            [METRICS[name].heading, *(marked(a, b, c, METRICS[name].scale) for a, b, c in ranges)]
         )
     return grid
 
@@ -45,9 +54,11 @@ def comparison_grid(comparison: pd.DataFrame) -> Grid:
     for name, rows in comparison.groupby("metric", sort=False):
         scale, ranges = METRICS[name].scale, rows[["difference", "low", "high"]].to_numpy()
         base = figure(rows["baseline_value"].iloc[0], math.nan, math.nan, scale)
-        grid.append(
-            [METRICS[name].heading, base, *(figure(a, b, c, scale, "+") for a, b, c in ranges)]
-        )
+        cells = [
+            marked(value, low, high, scale, "+") + "~" * bool(rough and low <= high)
+            for (value, low, high), rough in zip(ranges, rows["rough"], strict=True)
+        ]
+        grid.append([METRICS[name].heading, base, *cells])
     return grid
 
 
@@ -62,12 +73,12 @@ def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
     """Points down, policies across."""
     table, scale = table[table["metric"] == metric], METRICS[metric].scale
     policies = list(table["policy"].unique())
-    grid = [[*keys, "drops", *policies]]
+    grid = [[*keys, "point", "drops", *policies]]
     for _, rows in table.groupby("point"):
         cells = {
-            row.policy: figure(row.value, row.low, row.high, scale) for row in rows.itertuples()
+            row.policy: marked(row.value, row.low, row.high, scale) for row in rows.itertuples()
         }
-        point = [_setting(rows[column].iloc[0]) for column in (*keys, "drops")]
+        point = [_setting(rows[column].iloc[0]) for column in (*keys, "point", "drops")]
         grid.append([*point, *(cells.get(policy, "") for policy in policies)])
     return grid
 

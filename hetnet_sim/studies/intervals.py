@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from hetnet_sim.units import Floats
 
@@ -20,6 +20,7 @@ class Estimate(NamedTuple):
     value: float
     deviations: Floats
     units: int
+    draws: Floats | None = None  # of a bootstrap; else there is a deviation for each unit
 
     @property
     def half_width(self) -> float:
@@ -27,8 +28,37 @@ class Estimate(NamedTuple):
             return np.nan
         return float(stdtrit(self.units - 1, 0.975) * np.linalg.norm(self.deviations))
 
+    @property
+    def spread(self) -> float:
+        """The standard deviation of one unit."""
+        return float(np.linalg.norm(self.deviations) * np.sqrt(self.units))
+
+    def _skew_shift(self) -> float:
+        """Twice the Cornish–Fisher term of Student's statistic: a sample understates its skew."""
+        error = float(np.linalg.norm(self.deviations))
+        skewness = -np.sum((self.deviations / error) ** 3) * np.sqrt(self.units)
+        quantile = self.half_width / error
+        return float(error * skewness * (2 * quantile**2 + 1) / (3 * np.sqrt(self.units)))
+
+    def ends(self, skewed: bool = False) -> tuple[float, float]:
+        """Student's interval; if `skewed`, made longer on the side of the long tail.
+
+        A percentile can sit at a cliff, so its interval also spans the middle of the draws.
+        """
+        low, high = self.value - self.half_width, self.value + self.half_width
+        if not self.half_width > 0:
+            return low, high
+        if self.draws is None:
+            shift = self._skew_shift() if skewed else 0.0
+            return low + min(shift, 0), high + max(shift, 0)
+        tail = ndtr(-stdtrit(self.units - 1, 0.975) * np.sqrt(self.units / (self.units - 1)))
+        least, most = np.quantile(self.draws, [tail, 1 - tail])
+        return min(low, float(least)), max(high, float(most))
+
     def minus(self, other: "Estimate") -> "Estimate":
-        return Estimate(self.value - other.value, self.deviations - other.deviations, self.units)
+        draws = None if self.draws is None or other.draws is None else self.draws - other.draws
+        deviations = self.deviations - other.deviations
+        return Estimate(self.value - other.value, deviations, self.units, draws)
 
 
 def divide(top: Floats | float, bottom: Floats | float) -> Floats:
@@ -63,4 +93,4 @@ def bootstrap(statistic: Callable[[np.ndarray], float], units: int) -> Estimate:
     rng = np.random.default_rng(0)
     draws = np.array([statistic(rng.integers(units, size=units)) for _ in range(RESAMPLES)])
     scale = np.sqrt(units / max(units - 1, 1) / (RESAMPLES - 1))
-    return Estimate(statistic(np.arange(units)), (draws - draws.mean()) * scale, units)
+    return Estimate(statistic(np.arange(units)), (draws - draws.mean()) * scale, units, draws)

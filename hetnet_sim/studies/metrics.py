@@ -1,4 +1,8 @@
-"""Every summary figure: its name, its meaning, and how it follows from the sums."""
+"""Every summary figure: its name, its meaning, and how it follows from the sums.
+
+The arm with SAPs includes the macro fallback. Only a figure that names the SAPs or one hop
+leaves it out.
+"""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -10,19 +14,26 @@ from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.intervals import Estimate, bootstrap, divide, jackknife, ratio
 from hetnet_sim.studies.samples import Samples
-from hetnet_sim.units import Floats
+from hetnet_sim.studies.tallies import ARMS
+from hetnet_sim.units import Floats, dbm_to_watts
 
 WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
+FALLBACK = "throughput_fallback_bps"
+DELIVERED = {"with_saps": (WITH, FALLBACK), "without_saps": (WITHOUT,)}
 # How values, which are stored in SI units, are shown.
 SCALES = {"Mbit/s": 1e-6, "Mbit": 1e-6, "%": 100.0, "nJ/bit": 1e9, "µs": 1e6, "ms": 1e3}
+
+Estimator = Callable[[Samples], Estimate]
 
 
 class Metric(NamedTuple):
     label: str
     unit: str
-    estimate: Callable[[Samples], Estimate]
-    most: float = np.inf
+    estimate: Estimator
+    most: Callable[[Samples], float] = lambda samples: np.inf
     applies: Callable[[Scenario], bool] = lambda scenario: True
+    tailed: bool = False  # a few units often hold most of it
+    scripted: bool = False  # the settings alone can fix it
 
     @property
     def scale(self) -> float:
@@ -33,44 +44,100 @@ class Metric(NamedTuple):
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
-def _per(bottom: str, *tops: str) -> Callable[[Samples], Estimate]:
-    return lambda s: ratio(np.sum([s.sums[top] for top in tops], axis=0), s.sums[bottom])
+def _total(s: Samples, names: Sequence[str]) -> Floats:
+    return np.sum([s.sums[name] for name in names], axis=0)
+
+
+def _per(bottom: str, *tops: str) -> Estimator:
+    return lambda s: ratio(_total(s, tops), s.sums[bottom])
 
 
 _per_slot = partial(_per, "slots")
 
 
+def _one(s: Samples) -> float:
+    return 1.0
+
+
+def _users(s: Samples) -> float:
+    return s.user_count
+
+
+def _saps(s: Samples) -> float:
+    return s.user_count // s.scenario.users.per_sap
+
+
+def _drop_slots(s: Samples) -> float:
+    return s.sums["slots"][0] if s.by_drop else s.sums["slots"].sum()
+
+
 def _gain_per_hz(s: Samples) -> Estimate:
-    both_hz = s.scenario.backhaul.bandwidth_hz + s.scenario.access.bandwidth_hz
-    return ratio(s.sums[WITH] / both_hz, s.sums[WITHOUT] / s.scenario.macro.bandwidth_hz)
+    scenario, macro_hz = s.scenario, s.scenario.macro.bandwidth_hz
+    used_hz = scenario.backhaul.bandwidth_hz + scenario.access.bandwidth_hz
+    used_hz += macro_hz * scenario.macro.fallback
+    return ratio(_total(s, DELIVERED["with_saps"]) / used_hz, s.sums[WITHOUT] / macro_hz)
 
 
-def _shortfall(whole: str, part: str) -> Callable[[Samples], Estimate]:
+def _shortfall(whole: str, part: str) -> Estimator:
     return lambda s: ratio(s.sums[whole] - s.sums[part], s.sums[whole])
 
 
 def _solves(s: Samples) -> Estimate:
-    slots = s.sums["slots"]
-    return ratio(s.sums["solved"] * (slots[0] if s.by_drop else slots.sum()), slots)
+    return ratio(s.sums["solved"] * _drop_slots(s), s.sums["slots"])
 
 
-def _dropped(column: str) -> Callable[[Samples], Estimate]:
+def _dropped(column: str) -> Estimator:
     return lambda s: ratio(s.sums[column], s.sums["offered_bps"] * s.scenario.run.slot_s)
 
 
+def _energy(arm: str, s: Samples) -> Estimate:
+    power = ("hub_power_w", "sap_power_w", "fallback_power_w")
+    watts = _total(s, power if arm == "with_saps" else ("macro_power_w",))
+    return ratio(watts, _total(s, DELIVERED[arm]))
+
+
 def _user_mean(arm: str, s: Samples) -> Estimate:
-    return ratio(s.sums[f"throughput_{arm}_bps"] / s.user_bits[arm].shape[1], s.sums["slots"])
+    return ratio(_total(s, DELIVERED[arm]) / s.user_count, s.sums["slots"])
 
 
-def _user_p5(arm: str, s: Samples) -> Estimate:
-    bits, seconds = s.user_bits[arm], s.user_seconds
+def _each_user(s: Samples, top: Floats, bottom: Floats, units: np.ndarray | slice) -> Floats:
+    """Each user's top / bottom where that is defined. Each drop has users of its own."""
+    top, bottom = top[units], bottom[units]
+    values = divide(top, bottom) if s.by_drop else divide(top.sum(axis=0), bottom.sum(axis=0))
+    return values[np.isfinite(values)]
 
+
+def user_rates(arm: str, s: Samples, units: np.ndarray | slice = slice(None)) -> Floats:
+    return _each_user(s, s.users[f"bits_{arm}"], s.sums["user_seconds"][:, None], units)
+
+
+def _perceived_rates(arm: str, s: Samples, units: np.ndarray) -> Floats:
+    return _each_user(s, s.users[f"file_rates_{arm}"], s.users["files"], units)
+
+
+def _fifth_percentile(rates: Callable[..., Floats], arm: str, s: Samples) -> Estimate:
     def percentile(units: np.ndarray) -> float:
-        if s.by_drop:
-            return float(np.quantile(bits[units] / seconds[units, None], 0.05))
-        return float(np.quantile(divide(bits[units].sum(axis=0), seconds[units].sum()), 0.05))
+        values = np.sort(rates(arm, s, units))  # np.quantile's overhead would rule a sweep's table
+        ranks = np.arange(len(values))
+        return float(np.interp(0.05 * ranks[-1], ranks, values)) if len(values) else np.nan
 
-    return bootstrap(percentile, len(bits))
+    return bootstrap(percentile, s.units)
+
+
+def _perceived_mean(arm: str, s: Samples) -> Estimate:
+    def over_users(sums: Floats) -> tuple[Floats, Floats]:
+        rates, files = np.split(sums, 2, axis=-1)
+        return (rates / np.where(files > 0, files, 1)).sum(axis=-1), (files > 0).sum(axis=-1) * 1.0
+
+    both = np.hstack([s.users[f"file_rates_{arm}"], s.users["files"]])
+    if s.by_drop:
+        return ratio(*over_users(both))
+    return jackknife(lambda sums: divide(*over_users(sums)), both)
+
+
+def _file_delay(arm: str, s: Samples) -> Estimate:
+    waiting_s = s.sums[f"unfinished_slots_{arm}"] * s.scenario.run.slot_s
+    return ratio(s.sums[f"finished_s_{arm}"] + waiting_s, s.sums[f"queued_{arm}"])
 
 
 def _jain_index(bits: Floats) -> Floats:
@@ -79,8 +146,8 @@ def _jain_index(bits: Floats) -> Floats:
 
 def _jain(arm: str, s: Samples) -> Estimate:
     if not s.by_drop:
-        return jackknife(_jain_index, s.user_bits[arm])
-    indices = _jain_index(s.user_bits[arm])
+        return jackknife(_jain_index, s.users[f"bits_{arm}"])
+    indices = _jain_index(s.users[f"bits_{arm}"])
     return ratio(np.nan_to_num(indices), np.isfinite(indices) * 1.0)
 
 
@@ -88,60 +155,91 @@ def _has_queues(scenario: Scenario) -> bool:
     return scenario.traffic.model == "ftp3"
 
 
-def _for_both_arms() -> dict[str, Metric]:
-    metrics: dict[str, Metric] = {}
-    for arm, tag, words in (("with_saps", "", ""), ("without_saps", "_without_saps", ", no SAPs")):
-        power = ("macro_power_w",) if tag else ("hub_power_w", "sap_power_w")
-        queue = partial(Metric, applies=_has_queues)
-        files = partial(_per, f"files_{arm}")
-        metrics |= {
-            f"served_users{tag}": Metric(
-                f"Served users{words}", "", _per_slot(f"served_users{tag}")
-            ),
-            f"user_mean{tag}_bps": Metric(f"User mean{words}", "Mbit/s", partial(_user_mean, arm)),
-            f"user_p5{tag}_bps": Metric(
-                f"User 5th percentile{words}", "Mbit/s", partial(_user_p5, arm)
-            ),
-            f"jain{tag}": Metric(f"Jain fairness{words}", "", partial(_jain, arm), 1.0),
-            f"energy_per_bit{tag}_j": Metric(
-                f"Radiated energy{words}", "nJ/bit", _per(f"throughput_{arm}_bps", *power)
-            ),
-            f"file_delay{tag}_s": queue(f"File delay{words}", "ms", files(f"file_delay_{arm}")),
-            f"file_throughput{tag}_bps": queue(
-                f"File throughput{words}", "Mbit/s", files(f"file_throughput_{arm}")
-            ),
-            f"backlog{tag}_bits": queue(f"Backlog{words}", "Mbit", _per_slot(f"backlog{tag}_bits")),
-            f"dropped{tag}": queue(
-                f"Dropped files{words}", "%", _dropped(f"dropped{tag}_bits"), 1.0
-            ),
-        }
-    return metrics
+def _has_fallback(scenario: Scenario) -> bool:
+    return scenario.macro.fallback
+
+
+def _for_arm(arm: str) -> dict[str, Metric]:
+    tag, queue = ARMS[arm], partial(Metric, applies=_has_queues)
+    metrics = {
+        "served_share{}": Metric("Served share", "%", _per("offered_bps", *DELIVERED[arm]), _one),
+        "served_users{}": Metric("Served users", "", _per_slot(f"served_users{tag}"), _users),
+        "user_mean{}_bps": Metric("User mean", "Mbit/s", partial(_user_mean, arm)),
+        "user_p5{}_bps": Metric(
+            "User 5th percentile", "Mbit/s", partial(_fifth_percentile, user_rates, arm)
+        ),
+        "jain{}": Metric("Jain fairness", "", partial(_jain, arm), _one),
+        "energy_per_bit{}_j": Metric("Radiated energy", "nJ/bit", partial(_energy, arm)),
+        "upt{}_bps": queue("User-perceived throughput", "Mbit/s", partial(_perceived_mean, arm)),
+        "upt_p5{}_bps": queue(
+            "User-perceived 5th percentile",
+            "Mbit/s",
+            partial(_fifth_percentile, _perceived_rates, arm),
+        ),
+        "file_delay{}_s": queue("File delay", "ms", partial(_file_delay, arm), tailed=True),
+        "file_throughput{}_bps": queue(
+            "Throughput of finished files", "Mbit/s", _per(f"finished_{arm}", f"finished_bps_{arm}")
+        ),
+        "backlog{}_bits": queue("Backlog", "Mbit", _per_slot(f"backlog{tag}_bits"), tailed=True),
+        "unfinished{}": queue(
+            "Unfinished files", "%", _per("arrived", f"unfinished_{arm}"), _one, tailed=True
+        ),
+        "dropped{}": queue("Dropped files", "%", _dropped(f"dropped{tag}_bits"), _one, tailed=True),
+    }
+    if not tag:
+        metrics["served_users{}"] = metrics["served_users{}"]._replace(label="Users served by SAPs")
+    words = ", no SAPs" if tag else ""
+    return {name.format(tag): m._replace(label=m.label + words) for name, m in metrics.items()}
 
 
 METRICS: dict[str, Metric] = {
-    "offered_bps": Metric("Offered traffic", "Mbit/s", _per_slot("offered_bps")),
+    "offered_bps": Metric("Offered traffic", "Mbit/s", _per_slot("offered_bps"), scripted=True),
     WITH: Metric("Throughput with SAPs", "Mbit/s", _per_slot(WITH)),
     WITHOUT: Metric("Throughput without SAPs", "Mbit/s", _per_slot(WITHOUT)),
-    "throughput_fallback_bps": Metric(
-        "Macro fallback throughput",
-        "Mbit/s",
-        _per_slot("throughput_fallback_bps"),
-        applies=lambda scenario: scenario.macro.fallback,
+    FALLBACK: Metric(
+        "Macro fallback throughput", "Mbit/s", _per_slot(FALLBACK), applies=_has_fallback
     ),
-    "gain": Metric("Gain: with / without", "", _per(WITHOUT, WITH)),
+    "throughput_total_bps": Metric(
+        "SAPs and fallback together", "Mbit/s", _per_slot(WITH, FALLBACK), applies=_has_fallback
+    ),
+    "gain": Metric("Gain: with / without", "", _per(WITHOUT, WITH, FALLBACK)),
     "gain_per_hz": Metric("Gain per total hertz", "", _gain_per_hz),
-    "admitted_saps": Metric("Admitted SAPs", "", _per_slot("admitted_saps")),
-    "served_saps": Metric("Served SAPs", "", _per_slot("served_saps")),
-    "outage": Metric("Backhaul outage", "%", _shortfall("admitted_saps", "served_saps"), 1.0),
-    "unserved": Metric("Users unserved", "%", _shortfall("requesting_users", "served_users"), 1.0),
-    **_for_both_arms(),
-    "hub_power_w": Metric("Hub power", "W", _per_slot("hub_power_w")),
-    "sap_power_w": Metric("SAP power, all together", "W", _per_slot("sap_power_w")),
-    "macro_power_w": Metric("Macro power, no SAPs", "W", _per_slot("macro_power_w")),
-    "churn": Metric("Admission changes per slot", "", _per_slot("churn")),
-    "solves": Metric("Solves per drop", "", _solves),
-    "solve_share": Metric("Slots with a solve", "%", _per_slot("solved"), 1.0),
-    "unconverged": Metric("Unconverged solves per slot", "", _per_slot("unconverged")),
+    "admitted_saps": Metric("Admitted SAPs", "", _per_slot("admitted_saps"), _saps),
+    "served_saps": Metric("Served SAPs", "", _per_slot("served_saps"), _saps),
+    "outage": Metric(
+        "Backhaul outage", "%", _shortfall("admitted_saps", "served_saps"), _one, tailed=True
+    ),
+    "outage_without_saps": Metric(
+        "Macro outage, no SAPs", "%", _per("macro_admitted", "macro_missed"), _one, tailed=True
+    ),
+    "unserved": Metric(
+        "Users not served by SAPs",
+        "%",
+        _shortfall("requesting_users", "served_users"),
+        _one,
+        tailed=True,
+    ),
+    **_for_arm("with_saps"),
+    **_for_arm("without_saps"),
+    "hub_power_w": Metric(
+        "Hub power", "W", _per_slot("hub_power_w"), lambda s: dbm_to_watts(s.scenario.hub.power_dbm)
+    ),
+    "sap_power_w": Metric(
+        "SAP power, all together",
+        "W",
+        _per_slot("sap_power_w"),
+        lambda s: _saps(s) * dbm_to_watts(s.scenario.saps.power_dbm),
+    ),
+    "macro_power_w": Metric(
+        "Macro power, no SAPs",
+        "W",
+        _per_slot("macro_power_w"),
+        lambda s: dbm_to_watts(s.scenario.macro.power_dbm),
+    ),
+    "churn": Metric("Admission changes per slot", "", _per_slot("churn"), _saps),
+    "solves": Metric("Solves per drop", "", _solves, _drop_slots, scripted=True),
+    "solve_share": Metric("Slots with a solve", "%", _per_slot("solved"), _one, scripted=True),
+    "unconverged": Metric("Unconverged solves per slot", "", _per_slot("unconverged"), tailed=True),
     "backhaul_cpu_s": Metric("Backhaul compute per slot", "µs", _per_slot("backhaul_cpu_s")),
     "total_cpu_s": Metric(
         "All compute per slot", "µs", _per_slot("backhaul_cpu_s", "access_cpu_s", "macro_cpu_s")
@@ -149,10 +247,12 @@ METRICS: dict[str, Metric] = {
 }
 
 HEADLINES = (
-    WITH, WITHOUT, "throughput_fallback_bps", "gain", "gain_per_hz", "served_saps", "served_users",
-    "served_users_without_saps", "outage", "user_mean_bps", "user_p5_bps", "jain", "file_delay_s",
-    "file_delay_without_saps_s", "dropped", "hub_power_w", "energy_per_bit_j", "churn", "solves",
-    "backhaul_cpu_s",
+    "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
+    "served_share_without_saps", "gain", "gain_per_hz", "served_saps", "served_users",
+    "served_users_without_saps", "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",
+    "jain", "upt_bps", "upt_without_saps_bps", "upt_p5_bps", "upt_p5_without_saps_bps",
+    "file_delay_s", "file_delay_without_saps_s", "unfinished", "unfinished_without_saps", "dropped",
+    "dropped_without_saps", "hub_power_w", "energy_per_bit_j", "churn", "solves", "backhaul_cpu_s",
 )  # fmt: skip
 
 
@@ -170,11 +270,3 @@ def chosen(names: Sequence[str] | None, scenario: Scenario) -> list[str]:
 
 def headlines(scenario: Scenario) -> list[str]:
     return [name for name in HEADLINES if METRICS[name].applies(scenario)]
-
-
-def bounded(name: str, samples: Samples) -> tuple[float, float, float]:
-    """The value and its 95% interval, cut to the range that the metric can take."""
-    estimate = METRICS[name].estimate(samples)
-    ends = estimate.value + np.array([-1, 1]) * estimate.half_width
-    low, high = np.clip(ends, 0, max(METRICS[name].most, estimate.value))
-    return estimate.value, float(low), float(high)

@@ -18,9 +18,11 @@ from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import metrics as catalogue
-from hetnet_sim.studies.caveats import caveats
+from hetnet_sim.studies.caveats import caveats, rough_note
+from hetnet_sim.studies.findings import Note
 from hetnet_sim.studies.intervals import divide
-from hetnet_sim.studies.samples import Samples, collect
+from hetnet_sim.studies.readings import Doubt, Readings, read
+from hetnet_sim.studies.samples import Samples, collect, usable_drops
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.schema import SCHEMAS
 
@@ -47,7 +49,7 @@ class Run:
     """A run directory, finished or not. Get one from `simulate` or `open_run`."""
 
     slots, links, events = _Dataset(), _Dataset(), _Dataset()
-    layout, totals, files = _Dataset(), _Dataset(), _Dataset()
+    layout, totals, files, unfinished = _Dataset(), _Dataset(), _Dataset(), _Dataset()
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
@@ -93,43 +95,61 @@ class Run:
 
     @cached_property
     def _samples(self) -> dict[str, Samples]:
-        return collect(self._directory, self.scenario, self.policies)
+        drops = usable_drops(self._directory, self.scenario)
+        return collect(self._directory, self.scenario, self.policies, drops)
 
-    def notes(self) -> list[str]:
-        """What a reader of the summary must know: what its intervals mean, and any warnings."""
-        return caveats(self._samples, self._manifest)
+    @cached_property
+    def _readings(self) -> dict[str, Readings]:
+        return read(self._samples)
+
+    def _notes(self, metrics: Names) -> list[Note]:
+        names = catalogue.chosen(metrics, self.scenario)
+        return list(caveats(self._readings, self._manifest, names))
+
+    def notes(self, metrics: Names = None) -> list[str]:
+        """What a reader of the summary must know: why an interval is missing, what limits the
+        run, and any warnings."""
+        return [note.text for note in self._notes(metrics)]
+
+    def _comparison_notes(self, comparison: pd.DataFrame) -> list[str]:
+        notes = [note.text for note in self._notes(None) if note.kind not in Doubt.__members__]
+        if (comparison["rough"] & comparison["low"].notna()).any():
+            notes.insert(1, rough_note(self._readings[self.policies[0]]))
+        return notes
 
     def summary(self, metrics: Names = None) -> pd.DataFrame:
         """One row for each policy. Metric X has its 95% interval in `low_X` and `high_X`.
 
-        Values are in SI units; an undefined one, such as a ratio over zero, is NaN.
+        Values are in SI units; an undefined one, such as a ratio over zero, is NaN. So is an
+        interval that would not hold, and `high_X` if X is only a lower bound; `notes` says why.
         """
         rows = []
-        for policy, samples in self._samples.items():
+        for policy, readings in self._readings.items():
             row: dict[str, object] = {"policy": policy}
             for name in catalogue.chosen(metrics, self.scenario):
-                row[name], row[f"low_{name}"], row[f"high_{name}"] = catalogue.bounded(
-                    name, samples
-                )
+                row[name], row[f"low_{name}"], row[f"high_{name}"] = readings[name][:3]
             rows.append(row)
         return pd.DataFrame(rows)
 
     def compare(self, baseline: str | None = None, metrics: Names = None) -> pd.DataFrame:
-        """Each policy minus the baseline (by default the first), with paired 95% intervals."""
+        """Each policy minus the baseline (by default the first), with paired 95% intervals.
+
+        Where `rough` is true, there are too few drops for the interval to be relied on.
+        """
         baseline = self.policies[0] if baseline is None else baseline
         self._check_policy(baseline)
         if len(self.policies) < 2:
             raise InputError(f"the run has only {baseline}; a comparison needs two policies")
         rows = []
         for name in catalogue.chosen(metrics, self.scenario):
-            estimates = {p: catalogue.METRICS[name].estimate(s) for p, s in self._samples.items()}
-            base = estimates.pop(baseline)
-            for policy, estimate in estimates.items():
-                gap = estimate.minus(base)
-                ends = (gap.value - gap.half_width, gap.value + gap.half_width)
-                values = (estimate.value, base.value, gap.value, *ends)
-                rows.append((name, policy, baseline, *values, float(divide(gap.value, base.value))))
-        columns = "metric policy baseline value baseline_value difference low high relative"
+            others = dict(self._readings)
+            base = others.pop(baseline)
+            for policy, ours in others.items():
+                gap, theirs = ours.minus(base, name), base[name].value
+                values = (ours[name].value, theirs, gap.value, gap.low, gap.high)
+                relative = float(divide(gap.value, theirs))
+                rows.append((name, policy, baseline, *values, relative, gap.rough))
+        columns = "metric policy baseline value baseline_value difference low high relative rough"
         return pd.DataFrame(rows, columns=columns.split())
 
 

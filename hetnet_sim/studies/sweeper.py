@@ -2,24 +2,27 @@
 
 import math
 import os
+import shutil
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from hetnet_sim import limits
-from hetnet_sim.engine.jobs import claim, inspect, with_policies
+from hetnet_sim.engine.jobs import START_AGAIN, claim, code_differences, inspect, with_policies
 from hetnet_sim.engine.pool import Pool, Progress, open_pool
 from hetnet_sim.errors import InputError
+from hetnet_sim.own_code import own_trace
 from hetnet_sim.policies.registry import PolicySpec
 from hetnet_sim.scenario.keys import flattened, to_toml
-from hetnet_sim.scenario.loader import load_scenario
+from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.solvers import checks
 from hetnet_sim.studies import formats, grids, metrics
 from hetnet_sim.studies.run import Run
-from hetnet_sim.studies.sweeps import INDEX, Index, Point, Sweep, relative_width
-from hetnet_sim.traces.files import is_blank, sole_writer, write_json, write_text
+from hetnet_sim.studies.sweeps import INDEX, KIND, Index, Point, Sweep, relative_width
+from hetnet_sim.traces.directory import RunDirectory, read_index
+from hetnet_sim.traces.files import is_blank, remove, sole_writer, write_json, write_text
 
 # Each point that is open holds a file lock, and a process may hold only so many.
 OPEN_POINTS = 128
@@ -27,17 +30,41 @@ OPEN_POINTS = 128
 FEWEST_DROPS = 8
 
 
-def _check_existing(path: Path, base: Scenario, index: Index) -> None:
-    if is_blank(path):
-        return
-    old = Sweep(path)
-    before = flattened(old.scenario) | {"run.policies": old.policies}
+def _stored_points(path: Path) -> dict[str, RunDirectory]:
+    """The points that hold data, whether or not the last grid had them."""
+    folders = (RunDirectory(folder) for folder in sorted(path.glob("points/*")))
+    return {folder.path.name: folder for folder in folders if folder.holds_data()}
+
+
+def _erase(path: Path) -> None:
+    """Remove what a sweep writes, and nothing else."""
+    for name in ("table.csv", "curves.png", "curves.pdf", "report.html"):
+        remove(path / name)
+    if (path / "points").exists():
+        shutil.rmtree(path / "points")
+
+
+def _reuse_note(stored: dict[str, RunDirectory], names: list[str]) -> str:
+    kept = [stored[name] for name in names if name in stored]
+    drops = sum(len(list(folder.path.glob("progress/drop-*.json"))) for folder in kept)
+    return (
+        f"Reused {drops:,} stored drops at {len(kept):,} of {len(names):,} points; "
+        "--overwrite runs them again."
+    ) * bool(kept)
+
+
+def _check_existing(path: Path, base: Scenario, index: Index, specs: list[PolicySpec]) -> None:
+    old: Index = read_index(path / INDEX, KIND, Index)
+    before = flattened(from_tree(old.scenario)) | {"run.policies": old.policies}
     for key, value in (flattened(base) | {"run.policies": index.policies}).items():
         if before[key] != value and key not in ("name", "run.drops", *index.grid):
             raise InputError(
                 f"{path} holds a sweep with {key} = {before[key]!r}, not {value!r}. "
-                "Add the key to the grid, or choose another directory."
+                f"To keep both, add the key to the grid. {START_AGAIN}"
             )
+    for folder in _stored_points(path).values():
+        for difference in code_differences(folder.read_manifest(), specs):
+            raise InputError(f"cannot add to the sweep in {path}: {difference}. {START_AGAIN}")
 
 
 class _Sweeper:
@@ -58,7 +85,7 @@ class _Sweeper:
 
     def _with_drops(self, name: str, scenario: Scenario, drops: int) -> Scenario:
         """A point never loses drops that it already has."""
-        if (self._folder(name) / "manifest.json").exists():
+        if RunDirectory(self._folder(name)).holds_data():
             drops = max(drops, Run(self._folder(name)).scenario.run.drops)
         return load_scenario(scenario, {"run.drops": drops})
 
@@ -80,6 +107,7 @@ class _Sweeper:
         for place, name in enumerate(names):
             failure = failures.get(place)
             self.points[name].error = f"{type(failure).__name__}: {failure}" if failure else None
+            self.points[name].trace = own_trace(failure) if failure else None
         write_json(self.path / INDEX, self.index.model_dump())
 
     def _more_drops(self, name: str) -> int:
@@ -114,14 +142,15 @@ def sweep(
     precision: float | None = None,
     metric: str = metrics.WITH,
     max_drops: int = 1000,
+    overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
     """Simulate every combination of the grid's values. Points share their random numbers.
 
-    Work that `out` already holds is kept, so calling again resumes or extends a sweep. A point
-    that fails is listed in the result's `failures`, and the others go on. With `precision`, each
-    point gains drops until the half-interval of `metric` is that fraction of its value, or until it
-    has `max_drops`. The other arguments are those of `simulate`.
+    Work that `out` already holds is kept, so calling again resumes or extends a sweep, unless
+    `overwrite` is set. A point that fails is listed in the result's `failures`, and the others go
+    on. With `precision`, each point gains drops until the half-interval of `metric` is that
+    fraction of its value, or until it has `max_drops`. The other arguments are those of `simulate`.
     """
     base, specs = with_policies(load_scenario(scenario), policies)
     values, path = grids.checked(grid), Path(out).expanduser().resolve()
@@ -137,16 +166,23 @@ def sweep(
         max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
         points=[Point(name=name, settings=settings) for name, (settings, _) in points.items()],
     )
-    _check_existing(path, base, index)
-    for name, (_, point) in points.items():
-        # A changed input file or version must stop the sweep, not turn its points into failures.
-        if (path / "points" / name / "manifest.json").exists():
-            most = load_scenario(point, {"run.drops": limits.DROPS})
-            inspect(most, specs, path / "points" / name, "extend")
+    if not is_blank(path):
+        read_index(path / INDEX, KIND, Index)  # only a sweep is ever added to or erased
+    stored = {} if overwrite else _stored_points(path)
+    if stored:
+        _check_existing(path, base, index, specs)
+    for name in stored.keys() & points.keys():
+        # A changed input file must stop the sweep, not turn its points into failures.
+        most = load_scenario(points[name][1], {"run.drops": limits.DROPS})
+        inspect(most, specs, stored[name].path, "extend")
+    reused = _reuse_note(stored, list(points))
     with open_pool(workers, scheduler) as pool, sole_writer(path):
+        if overwrite:
+            _erase(path)
         write_json(path / INDEX, index.model_dump())
         write_text(path / "scenario.toml", to_toml(base))
         _Sweeper(path, index, specs, pool, progress).finish({n: s for n, (_, s) in points.items()})
         result = Sweep(path)
+        result._reused = reused
         write_text(path / "table.csv", formats.to_csv(result.table()))
     return result

@@ -18,19 +18,22 @@ from pydantic import BaseModel, Field
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies import metrics
+from hetnet_sim.studies import metrics, sweep_notes
 from hetnet_sim.studies.intervals import divide
-from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.readings import Doubt
+from hetnet_sim.studies.run import Names, Run
 from hetnet_sim.traces.directory import read_index
 from hetnet_sim.traces.schema import FORMAT_VERSION
 
 KIND, INDEX = "hetnet-sim sweep", "sweep.json"
+_CURED_BY_DROPS = (Doubt.RARE, Doubt.FEW_USERS, Doubt.MEMORY, Doubt.DRIFT)
 
 
 class Point(BaseModel):
     name: Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
     settings: dict[str, Any]
     error: str | None = None
+    trace: str | None = None  # the lines of the user's code that raised it
 
 
 class Index(BaseModel):
@@ -47,7 +50,9 @@ class Index(BaseModel):
 
 def relative_width(run: Run, metric: str) -> float:
     """The widest half-interval among the policies, as a fraction of its value."""
-    estimates = [metrics.METRICS[metric].estimate(samples) for samples in run._samples.values()]
+    if any(each[metric].doubt in _CURED_BY_DROPS for each in run._readings.values()):
+        return math.inf
+    estimates = [each.estimate(metric) for each in run._readings.values()]
     widths = [e.half_width and float(divide(e.half_width, abs(e.value))) for e in estimates]
     return max(math.inf if math.isnan(width) else width for width in widths)
 
@@ -61,6 +66,7 @@ class Sweep:
         self.scenario: Scenario = from_tree(self._index.scenario)
         self.policies: list[str] = self._index.policies
         self.grid: dict[str, list[Any]] = self._index.grid
+        self._reused = ""  # what the call that made this object found already there
         self._runs: dict[int, Run] = {}
         # Why each unfinished point is so, by its number.
         self.failures: dict[int, str] = {}
@@ -89,9 +95,9 @@ class Sweep:
                     json.dumps(v) if isinstance(v, list | dict) else v
                     for v in point.settings.values()
                 ]
-                for policy, samples in run._samples.items():
+                for policy, readings in run._readings.items():
                     for name in metrics.chosen(None, run.scenario):
-                        figures = metrics.bounded(name, samples)
+                        figures = readings[name][:3]
                         rows.append(
                             (number, *values, run.scenario.run.drops, policy, name, *figures)
                         )
@@ -102,17 +108,21 @@ class Sweep:
         """One row for each finished point, policy and metric, with its 95% interval."""
         return self._table.copy()
 
-    def notes(self) -> list[str]:
-        """Failed points, points short of the precision asked for, and the runs' own notes."""
-        index, notes = self._index, []
+    def notes(self, metrics: Names = None) -> list[str]:
+        """Failed points, points short of their precision, idle keys, and the runs' own notes."""
+        index, notes, runs = self._index, [self._reused] if self._reused else [], {}
         for number, point in enumerate(index.points):
             if number in self.failures:
                 notes.append(f"Point {number} {point.settings} is missing: {self.failures[number]}")
+                notes += point.trace.splitlines() if point.trace else []
                 continue
-            run = self.run(number)
-            notes += run.notes()
+            run = runs[number] = self.run(number)
             if index.precision and (width := relative_width(run, index.metric)) > index.precision:
-                notes.append(f"Point {number} reached ±{width:.2%}, not ±{index.precision:.2%}.")
+                reached = f"reached ±{width:.2%}" if width < math.inf else "has no interval"
+                notes.append(f"Point {number} {reached}, not ±{index.precision:.2%}.")
+        points = [(index.points[number].settings, run._samples) for number, run in runs.items()]
+        notes += sweep_notes.key_effects(points, list(self.grid))
+        notes += sweep_notes.merged({number: run._notes(metrics) for number, run in runs.items()})
         return list(dict.fromkeys(notes))
 
 

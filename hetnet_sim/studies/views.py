@@ -16,9 +16,10 @@ import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.studies.intervals import divide
-from hetnet_sim.studies.metrics import WITH, WITHOUT
+from hetnet_sim.studies.metrics import WITH, WITHOUT, user_rates
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.samples import usable_drops
+from hetnet_sim.studies.tallies import ARMS
 from hetnet_sim.traces.schema import LOSSES
 from hetnet_sim.units import Floats, Ints, to_db
 
@@ -166,22 +167,23 @@ def user_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
     """By policy and arm: each user's mean bit/s over its drop."""
     cdfs = {}
     for policy, samples in run._samples.items():
-        for arm, bits in samples.user_bits.items():
-            if samples.by_drop:
-                rates = divide(bits, samples.user_seconds[:, None]).ravel()
-            else:
-                rates = divide(bits.sum(axis=0), samples.user_seconds.sum()).ravel()
-            if np.isfinite(rates).all():
+        for arm in ARMS:
+            if len(rates := user_rates(arm, samples)):
                 cdfs[policy, arm] = _cdf(rates, np.ones(len(rates)))
     return cdfs
 
 
 def delay_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
-    """By policy and arm: the delay in seconds of files that finished after the warm-up."""
-    keys = ["policy", "arm", "delay_s"]
-    parts = run._directory.scan("files", summary_drops(run), [*keys, "batch"])
-    counts = _summed((part.filter(pc.field("batch") >= 0) for part in parts), keys, [])
-    return {key: _cdf(rows["delay_s"], rows["rows"]) for key, rows in counts.groupby(keys[:2])}
+    """By policy and arm: delay in seconds, among all files that arrived after the warm-up."""
+    keys, cdfs = ["policy", "arm", "delay_s"], {}
+    parts = run._directory.scan("files", summary_drops(run), [*keys, "arrival_slot"])
+    measured = pc.field("arrival_slot") >= run.scenario.run.warmup_slots
+    counts = _summed((part.filter(measured) for part in parts), keys, [])
+    for (policy, arm), rows in counts.groupby(keys[:2]):
+        finished = rows["rows"].sum() / run._samples[policy].sums["arrived"].sum()
+        values, shares = _cdf(rows["delay_s"], rows["rows"])
+        cdfs[policy, arm] = Cdf(values, shares * min(finished, 1.0))
+    return cdfs
 
 
 def loss_shares(run: Run) -> pd.DataFrame:

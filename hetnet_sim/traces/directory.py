@@ -10,6 +10,7 @@ A part counts only once the drop's record lists it, so replacing that record com
 
 import shutil
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +19,8 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.traces.files import atomic, read_json, write_json
-from hetnet_sim.traces.schema import FORMAT_VERSION, SCHEMAS, TEXT
+from hetnet_sim.traces.files import atomic, patiently, read_json, remove, sync_folder, write_json
+from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
 
 KIND = "hetnet-sim run"
 
@@ -32,6 +33,7 @@ class Manifest(BaseModel):
     policies: list[str]
     scenario: dict[str, Any]
     input_hashes: dict[str, str]
+    code_hashes: dict[str, str] = {}  # of the user's own code, by name
     notes: list[str]
     warnings: list[str]
 
@@ -66,14 +68,6 @@ def read_index(path: Path, kind: str, model: Any) -> Any:
     return _parsed(model, content, path)
 
 
-def _write_table(path: Path, table: pa.Table) -> None:
-    texts = [field.name for field in table.schema if field.type == TEXT]
-    with atomic(path) as file:
-        pq.write_table(
-            table, file, compression="zstd", use_dictionary=texts, write_page_checksum=True
-        )
-
-
 class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -86,20 +80,35 @@ class RunDirectory:
     def write_manifest(self, manifest: Manifest) -> None:
         write_json(self.manifest_file, manifest.model_dump())
 
+    def holds_data(self) -> bool:
+        """False if nothing would be lost with the directory."""
+        marks = ("progress/drop-*.json", "slots/drop-*")
+        return any(any(self.path.glob(pattern)) for pattern in marks)
+
+    def _write_table(self, path: Path, table: pa.Table) -> None:
+        """The draft lies elsewhere, since some readers take every file in a dataset's folder."""
+        texts = [field.name for field in table.schema if field.type == TEXT]
+        with atomic(path, self.path / "progress" / f"{path.parent.name}-{path.name}.draft") as file:
+            pq.write_table(
+                table, file, compression="zstd", use_dictionary=texts, write_page_checksum=True
+            )
+
     def create_datasets(self) -> None:
         """Give each dataset a part without rows, so that it opens even if it gets no others."""
         (self.path / "progress").mkdir(exist_ok=True)
         for dataset, schema in SCHEMAS.items():
             (self.path / dataset).mkdir(exist_ok=True)
             if not (first := self.path / dataset / "columns.parquet").exists():
-                _write_table(first, schema.empty_table())
+                self._write_table(first, schema.empty_table())
+        for folder in (self.path, self.path.parent):
+            sync_folder(folder)
 
     def erase(self) -> None:
         """Remove what a run writes, and nothing else. Records go first: they vouch for parts."""
         for folder in ("progress", *SCHEMAS):
             if (self.path / folder).exists():
-                shutil.rmtree(self.path / folder)
-        (self.path / "report.html").unlink(missing_ok=True)  # it would show the old figures
+                patiently(partial(shutil.rmtree, self.path / folder))
+        remove(self.path / "report.html")  # it would show the old figures
 
     def drop_file(self, drop: int, suffix: str) -> Path:
         return self.path / "progress" / f"drop-{drop:06d}{suffix}"
@@ -118,17 +127,17 @@ class RunDirectory:
         """Write one part of each dataset, then the record that makes them count."""
         record = self.record(drop)
         for dataset, table in tables.items():
-            _write_table(self._part(dataset, drop, record.next_slot), table)
+            self._write_table(self._part(dataset, drop, record.next_slot), table)
             record.parts.setdefault(dataset, []).append(record.next_slot)
         stale, record.next_slot = self.checkpoint_file(drop, record.next_slot), next_slot
         write_json(self.drop_file(drop, ".json"), record.model_dump())
-        stale.unlink(missing_ok=True)
+        remove(stale)
 
     def discard_uncommitted(self, drop: int) -> None:
         """Remove the parts that a crash left unlisted. Only the next ones can exist."""
         next_slot = self.record(drop).next_slot
         for dataset in SCHEMAS:
-            self._part(dataset, drop, next_slot).unlink(missing_ok=True)
+            remove(self._part(dataset, drop, next_slot))
 
     def parts(self, dataset: str, drop: int) -> list[Path]:
         paths = [self._part(dataset, drop, s) for s in self.record(drop).parts.get(dataset, [])]
@@ -140,14 +149,18 @@ class RunDirectory:
     def scan(
         self, dataset: str, drops: list[int], columns: list[str] | None = None
     ) -> Iterator[pa.Table]:
-        """The committed rows in order, one part at a time."""
+        """The committed rows in order, one part at a time. A column newer than a part is null."""
         schema = SCHEMAS[dataset]
         wanted = pa.schema([schema.field(name) for name in columns or schema.names])
         for drop in drops:
             for path in self.parts(dataset, drop):
                 try:
                     with pq.ParquetFile(path, page_checksum_verification=True) as part:
-                        rows = part.read(wanted.names, use_threads=False).cast(wanted)
-                except (OSError, ValueError, pa.ArrowException) as error:
+                        absent = ADDED.intersection(wanted.names) - set(part.schema_arrow.names)
+                        rows = part.read(list(set(wanted.names) - absent), use_threads=False)
+                        for name in absent:
+                            rows = rows.append_column(name, pa.nulls(part.metadata.num_rows))
+                        rows = rows.select(wanted.names).cast(wanted)
+                except (OSError, KeyError, ValueError, pa.ArrowException) as error:
                     raise InputError(f"the run is damaged: {path}: {error}") from error
                 yield rows

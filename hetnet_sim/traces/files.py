@@ -2,30 +2,58 @@
 
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import filelock
 
 from hetnet_sim.errors import InputError
 
 LOCK = ".lock"
+PAUSES_S = (0.01, 0.03, 0.1, 0.3, 1.0, 2.0)
+
+Result = TypeVar("Result")
+
+
+def patiently(action: Callable[[], Result], passing: type[OSError] = PermissionError) -> Result:
+    """Try again for some seconds. Windows refuses to replace or delete a file that is open."""
+    for pause_s in PAUSES_S:
+        with suppress(passing):
+            return action()
+        time.sleep(pause_s)
+    return action()
+
+
+def remove(path: Path) -> None:
+    patiently(lambda: path.unlink(missing_ok=True))
+
+
+def sync_folder(folder: Path) -> None:
+    """Make new names last through a power cut. Windows and some network mounts cannot."""
+    with suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """Write a file that appears whole or not at all. Parquet readers skip the dotted draft."""
-    draft = path.with_name(f".{path.name}.draft")
+def atomic(path: Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
+    """Write a file that appears whole or not at all, by way of a draft on the same disk."""
+    draft = draft or path.with_name(f".{path.name}.draft")
     try:
         with draft.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        patiently(lambda: draft.replace(path))
+        sync_folder(path.parent)
     finally:
-        draft.unlink(missing_ok=True)
+        remove(draft)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -39,7 +67,7 @@ def write_json(path: Path, content: Any) -> None:
 
 def read_json(path: Path) -> dict[str, Any]:
     try:
-        content = json.loads(path.read_bytes())
+        content = json.loads(patiently(path.read_bytes))
     except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged or unreadable: {error}") from error
     if not isinstance(content, dict):

@@ -4,8 +4,10 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
-BATCHES = 20
+FORMAT_VERSION = 2
+# Columns that parts of format 1 lack. That format has no `unfinished` dataset either.
+ADDED = frozenset({"admitted_users_without_saps"})
+BATCHES, SHORTEST_BATCH = 20, 5
 
 # Why a link went unserved. The engine stores positions in this list.
 REASONS = (
@@ -73,6 +75,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("backhaul_cpu_s", REAL, "SAP admission, beamformers and powers."),
         ("access_cpu_s", REAL, "User admission."),
         ("macro_cpu_s", REAL, "The macro station's decisions, fallback included."),
+        ("admitted_users_without_saps", WHOLE, "Users with demand admitted in the other arm."),
     ],
     "links": [
         _POLICY,
@@ -133,6 +136,15 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("delay_s", REAL, "From the start of that slot to the end of the last."),
         ("throughput_bps", REAL, "File size over delay."),
     ],
+    "unfinished": [
+        _POLICY,
+        _DROP,
+        ("arm", TEXT, "`with_saps` or `without_saps`."),
+        ("user", WHOLE, "User number."),
+        ("files", WHOLE, "Files in the queue."),
+        ("arrival_slot", WHOLE, "Slot in which the first of them arrived."),
+        ("sent_bits", REAL, "Delivered of that file. The others have not been begun."),
+    ],
 }
 
 ROWS = {
@@ -142,11 +154,19 @@ ROWS = {
     "layout": "drop and node",
     "totals": "policy, drop, batch and node",
     "files": "finished file of the `ftp3` model",
+    "unfinished": "queue that holds files at the end of a drop",
 }
 SCHEMAS = {
     name: pa.schema([(column, kind) for column, kind, _ in columns])
     for name, columns in _COLUMNS.items()
 }
+
+
+def batch_edges(slots: int, warmup_slots: int) -> list[int]:
+    """The first slot of each batch after the warm-up, and the end of the last."""
+    measured = slots - warmup_slots
+    count = min(BATCHES, max(measured // SHORTEST_BATCH, 1))
+    return [warmup_slots + measured * batch // count for batch in range(count + 1)]
 
 
 def table(dataset: str, columns: dict[str, Any]) -> pa.Table:

@@ -25,6 +25,10 @@ class Demand:
     def deliver(self, slot: int, served: Bools) -> None:
         pass
 
+    def waiting(self) -> list[tuple[int, int, int, float]]:
+        """For each queue with files: the user, their count, the first's arrival and bits sent."""
+        return []
+
 
 class Queues(Demand):
     """A first-in, first-out queue of files for each user. A file that finds it full is dropped."""
@@ -65,3 +69,10 @@ class Queues(Demand):
         self.length = left
         self.bits[left == 0] = 0.0
         self.backlog_bits = float(self.bits.sum())
+
+    def waiting(self) -> list[tuple[int, int, int, float]]:
+        sent = np.maximum(self.length * self.file_bits - self.bits, 0.0)
+        return [
+            (user, self.length[user], self.arrived_at[user, self.head[user]], sent[user])
+            for user in np.flatnonzero(self.length).tolist()
+        ]

@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import subprocess
 import sys
 
@@ -8,26 +9,10 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.cli import main
 from tests import reference
 from tests.support import simulate
 
 TINY = ["--slots", 20, "--drops", 2, "--set", "saps.count=4", "--set", "hub.antennas=4"]
-
-
-@pytest.fixture
-def call(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(sys, "path", list(sys.path))
-
-    def command(*words, status=0):
-        with pytest.raises(SystemExit) as ended:
-            main([*map(str, words)])
-        printed = capsys.readouterr()
-        assert ended.value.code == status, printed.err
-        return printed.err if status == 2 else printed.out
-
-    return command
 
 
 def test_init_check_run_and_summary_fit_together(call):
@@ -124,3 +109,22 @@ def test_check_loads_none_of_the_slow_libraries():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "pydantic" in loaded
     assert not loaded & {"numpy", "numba", "pandas", "pyarrow", "scipy", "matplotlib"}
+
+
+@pytest.mark.parametrize("words", [["run", "quickstart"], ["run", "--out", "r"], ["summary"]])
+def test_required_arguments_are_enforced(call, words):
+    assert "Missing" in call(*words, status=2)
+
+
+def test_a_sweeps_summary_shows_every_metric_asked_for(call):
+    call("sweep", "quickstart", "--out", "s", "--vary", "hub.power_dbm=20,30", *TINY)
+    table = hs.open_sweep("s").table().query("point == 1 and policy == 'alg2'").set_index("metric")
+    for form in ("table", "latex"):
+        words = ["--metric", "served_saps", "--metric", "hub_power_w", "--format", form]
+        saps, power = call("summary", "s", *words).split("Hub power (W)")
+        assert "Served SAPs" in saps
+        for text, name in ((saps, "served_saps"), (power, "hub_power_w")):
+            row = next(line for line in text.splitlines() if line.startswith("30"))
+            shown = float(re.findall(r"[\d.]+", re.sub(r"\[.*?\]", "", row))[-1])
+            assert shown == pytest.approx(table.value[name], abs=0.06)
+    assert call("summary", "s", "--all").count("drops  ") > 25

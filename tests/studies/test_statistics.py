@@ -3,10 +3,9 @@ import pandas as pd
 import pytest
 from scipy import signal, stats
 
-from hetnet_sim.engine.recorder import batch_edges
-from hetnet_sim.scenario.schema import Run
 from hetnet_sim.studies import formats, intervals
-from tests.support import simulate, timeless
+from hetnet_sim.traces.schema import batch_edges
+from tests.support import STATIC, simulate, timeless
 
 TRIALS = 1000
 
@@ -23,7 +22,7 @@ def coverage(estimates, truth):
 
 def test_batch_means_cover_the_mean_of_correlated_slots_95_percent_of_the_time():
     slots = correlated(np.random.default_rng(0), (TRIALS, 8200))
-    edges = batch_edges(Run(slots=8000))
+    edges = batch_edges(8000, 0)
     batches = np.add.reduceat(slots, edges[:-1], axis=1)
     assert coverage([intervals.ratio(b, np.diff(edges)) for b in batches], 5) == pytest.approx(
         0.95, abs=0.02
@@ -100,12 +99,11 @@ def test_thinning_links_changes_no_figure(run, every):
 
 
 def test_one_drop_uses_batch_means_and_says_so():
-    run = simulate({"run.slots": 400, "traffic.hold_slots": 100})
+    run = simulate(STATIC, {"run.slots": 400, "traffic.hold_slots": 1})
     batches = run.slots().throughput_with_saps_bps.to_numpy().reshape(20, 20).mean(axis=1)
     student = stats.ttest_1samp(batches, 0).confidence_interval()
     assert run.summary().high_throughput_with_saps_bps[0] == pytest.approx(student.high)
     assert "conditional on this one layout" in run.notes()[0]
-    assert "too narrow" in run.notes()[1]
 
 
 @pytest.mark.filterwarnings("error")

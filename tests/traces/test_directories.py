@@ -13,6 +13,12 @@ from hetnet_sim.traces.schema import SCHEMAS
 from tests.support import ROOT, simulate
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
+# The manual's upgrade note says how these have moved; other tests check their values.
+CORRECTED = [
+    "gain", "gain_per_hz", "user_mean_bps", "user_p5_bps", "jain", "energy_per_bit_j",
+    "file_delay_s", "file_delay_without_saps_s", "file_throughput_bps",
+    "file_throughput_without_saps_bps",
+]  # fmt: skip
 
 
 def test_a_format_1_run_opens_whole(tmp_path):
@@ -23,14 +29,31 @@ def test_a_format_1_run_opens_whole(tmp_path):
         assert len(stored) > 0
         pd.testing.assert_frame_equal(getattr(run, name)()[stored.columns], stored)
     expected = pd.DataFrame(json.loads((FORMAT_1 / "summary.json").read_text())["results"])
-    pd.testing.assert_frame_equal(run.summary()[expected.columns], expected, check_dtype=False)
+    names = [name for name in expected if f"low_{name}" in expected and name not in CORRECTED]
+    summary = run.summary()
+    pd.testing.assert_frame_equal(summary[names], expected[names], check_dtype=False)
+    ends = [f"{end}_throughput_with_saps_bps" for end in ("low", "high")]
+    pd.testing.assert_frame_equal(summary[ends], expected[ends], check_dtype=False)
     assert "alg2" in write_report(run, tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_format_1_sweep_opens_whole():
     stored = pd.read_csv(FORMAT_1 / "sweep" / "table.csv")
     table = hs.open_sweep(FORMAT_1 / "sweep").table()
-    pd.testing.assert_frame_equal(table[table.metric.isin(stored.metric)], stored)
+    assert list(table) == list(stored)
+    both = stored.merge(table, "left", list(stored)[:-3]).query("metric not in @CORRECTED")
+    assert len(both) > 20
+    pd.testing.assert_series_equal(both.value_x, both.value_y, check_names=False)
+
+
+def test_a_format_1_run_gives_the_newer_figures_too():
+    old = hs.open_run(FORMAT_1 / "run")
+    assert old.slots().admitted_users_without_saps.isna().all() and old.unfinished().empty
+    again = hs.simulate(FORMAT_1 / "scenario.toml").summary()
+    names = [*CORRECTED, "outage_without_saps", "served_share", "unfinished"]
+    pd.testing.assert_frame_equal(old.summary()[names], again[names], rtol=1e-5)
+    assert (old.summary().upt_bps <= again.upt_bps).all()
+    assert any("Partly sent files" in note for note in old.notes())
 
 
 def test_a_format_1_scenario_with_every_key_still_gives_its_results():
@@ -68,7 +91,7 @@ def flip_a_byte(folder):
         (lambda folder: (folder / "manifest.json").write_text("{"), "damaged"),
         (lambda folder: (folder / "manifest.json").write_text("[]"), "damaged"),
         (lambda folder: (folder / "manifest.json").write_text('{"name": "app"}'), "another kind"),
-        (edit_manifest(format_version=2), "format version 2, newer"),
+        (edit_manifest(format_version=99), "format version 99, newer"),
         (edit_manifest(policies=3), "damaged: policies"),
         (edit_manifest(policies=["other"]), "damaged"),
         (edit_manifest(scenario={"hub": {"antennas": 0}}), "damaged: hub.antennas"),

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from hetnet_sim.jit import cpu_seconds
+from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.solvers.auc import auc
 from hetnet_sim.solvers.blocks import algorithm1
 from hetnet_sim.studies.intervals import jackknife, mean, ratio

@@ -1,0 +1,112 @@
+"""What limits a run, and what would make its figures mislead, as seen in its data."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hetnet_sim.studies.intervals import divide
+from hetnet_sim.studies.metrics import DELIVERED, WITHOUT
+from hetnet_sim.studies.queues import queueing
+from hetnet_sim.studies.samples import Samples
+from hetnet_sim.studies.tallies import ARMS
+
+EVERYTHING, MOST, NOTHING = 0.98, 0.9, 0.02  # shares of the traffic offered
+LARGE_OUTAGE = 0.05
+UNLIKE_BASELINES = 0.02
+CAUSES = {
+    "unserved_sap_down_bps": "failed SAPs",
+    "unserved_backhaul_rejected_bps": "backhaul admission, of all a SAP's demand or none",
+    "unserved_backhaul_shed_bps": "backhaul links that were admitted and then shed",
+    "unserved_backhaul_outage_bps": "backhaul links that missed their targets",
+    "unserved_access_bps": "the access links",
+}
+
+
+class Note(NamedTuple):
+    kind: str  # a sweep gives one note of each kind, however many points have it
+    text: str
+
+    @classmethod
+    def fixed(cls, text: str) -> "Note":
+        return cls(text, text)
+
+
+def _share(samples: Samples, bottom: str, *tops: str) -> float:
+    return float(divide(sum(samples.sums[top].sum() for top in tops), samples.sums[bottom].sum()))
+
+
+def _served(samples: Samples, arm: str) -> float:
+    return _share(samples, "offered_bps", *DELIVERED[arm])
+
+
+def _by_policy(shares: dict[str, float], digits: int = 0) -> str:
+    return ", ".join(f"{share:.{digits}%} under {policy}" for policy, share in shares.items())
+
+
+def _load(samples: dict[str, Samples]) -> Iterator[Note]:
+    if idle := [p for p, s in samples.items() if min(_served(s, a) for a in ARMS) >= EVERYTHING]:
+        yield Note(
+            "light",
+            f"Both arms carried all or nearly all the traffic under {', '.join(idle)}, so a gain "
+            "of 1 says nothing of their capacity. Raise the load to compare them.",
+        )
+    main = {p: max(CAUSES, key=lambda cause: s.sums[cause].sum()) for p, s in samples.items()}
+    shares = {policy: _served(sample, "with_saps") for policy, sample in samples.items()}
+    for cause, words in CAUSES.items():
+        short = {p: x for p, x in shares.items() if x < MOST and main[p] == cause}
+        if short := {p: x for p, x in short.items() if samples[p].sums[cause].any()}:
+            text = f"Of the traffic offered, the arm with SAPs carried {_by_policy(short)}."
+            yield Note(cause, f"{text} The main limit is {words}.")
+    starved = {p: x for p, s in samples.items() if (x := _served(s, "without_saps")) < NOTHING}
+    if starved:
+        yield Note(
+            "starved",
+            f"The arm without SAPs carried almost nothing ({_by_policy(starved, 1)}), so the gain "
+            "rests on a few lucky links and is not a ratio of capacities.",
+        )
+
+
+def _baselines(samples: dict[str, Samples]) -> Iterator[Note]:
+    outages = {p: _share(s, "macro_admitted", "macro_missed") for p, s in samples.items()}
+    if large := {policy: outage for policy, outage in outages.items() if outage > LARGE_OUTAGE}:
+        yield Note(
+            "baseline outage",
+            f"The baseline without SAPs is in outage ({_by_policy(large)}), which inflates the "
+            "gain. See control.baseline_policy, control.margin_db and [csi].",
+        )
+    rates = {policy: _share(sample, "slots", WITHOUT) for policy, sample in samples.items()}
+    low, high = min(rates, key=rates.__getitem__), max(rates, key=rates.__getitem__)
+    if rates[low] < (1 - UNLIKE_BASELINES) * rates[high]:
+        yield Note(
+            "unlike baselines",
+            f"The policies' baselines differ: without SAPs, {low} carries "
+            f"{1 - rates[low] / rates[high]:.0%} less than {high}, so their gains cannot be "
+            "compared. Set control.baseline_policy to give them one baseline.",
+        )
+
+
+def _queues(samples: dict[str, Samples]) -> Iterator[Note]:
+    for arm in ARMS:
+        states = {policy: queueing(sample, arm) for policy, sample in samples.items()}
+        if not (bad := {p: state for p, state in states.items() if state.understates_delay}):
+            continue
+        facts = "; ".join(
+            f"{policy}: {state.unfinished:.1%} of files unfinished, {state.dropped:.1%} dropped"
+            + ", and the backlog keeps growing" * state.growing
+            for policy, state in bad.items()
+        )
+        yield Note(
+            f"queues {arm}",
+            f"{arm.partition('_')[0].title()} SAPs, file delay is a lower bound ({facts}). It "
+            "counts an unfinished file's wait so far, and no dropped file. Judge by "
+            "user-perceived throughput, not by finished files.",
+        )
+
+
+def findings(samples: dict[str, Samples]) -> Iterator[Note]:
+    yield from _load(samples)
+    yield from _baselines(samples)
+    yield from _queues(samples)
+    for policy, sample in samples.items():
+        if count := int(sample.sums["unconverged"].sum()):
+            text = f"{policy}: {count:,} solves reached their limit; see the events dataset."
+            yield Note(f"unconverged {policy}", text)

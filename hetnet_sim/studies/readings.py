@@ -1,0 +1,149 @@
+"""Each figure with an interval that holds, or with the reason why it has none.
+
+Student's interval fails when a rare, extreme unit holds much of a figure. A sample that lacks
+that unit looks tame, so the rules go by the kind of figure and the number of units. Withholding
+by a sample's spread would keep just the intervals that are too narrow.
+"""
+
+from enum import Enum, auto
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.studies import memory
+from hetnet_sim.studies.intervals import Estimate
+from hetnet_sim.studies.metrics import METRICS, Metric
+from hetnet_sim.studies.queues import queueing
+from hetnet_sim.studies.samples import Samples
+from hetnet_sim.studies.tallies import ARMS
+
+# The drops that a lopsided figure needs. Queues make rarer and worse extremes: one overloaded SAP.
+MANY_DROPS, MANY_DROPS_WITH_QUEUES, PAIRED_DROPS_WITH_QUEUES = 30, 100, 300
+NEAR_FLOOR, NEAR_CEILING = 0.2, 0.1  # of a figure's range
+TAIL_USERS = 100  # for a 5th percentile
+ROUNDING = 1e-9
+
+
+class Doubt(Enum):
+    NONE = auto()
+    CONSTANT = auto()  # every unit gave the same value
+    RARE = auto()
+    FEW_USERS = auto()
+    MEMORY = auto()
+    DRIFT = auto()
+    LOWER_BOUND = auto()
+
+
+class Reading(NamedTuple):
+    """A withheld interval is NaN. A lower bound has `low` at its value and no `high`."""
+
+    value: float
+    low: float
+    high: float
+    doubt: Doubt = Doubt.NONE
+
+
+class Difference(NamedTuple):
+    value: float
+    low: float
+    high: float
+    rough: bool  # the interval may cover much less than 95%
+
+
+def drops_needed(samples: Samples, paired: bool = False) -> int:
+    if samples.scenario.traffic.model != "ftp3":
+        return MANY_DROPS
+    return PAIRED_DROPS_WITH_QUEUES if paired else MANY_DROPS_WITH_QUEUES
+
+
+def _is_constant(estimate: Estimate, size: float) -> bool:
+    return bool(np.linalg.norm(estimate.deviations) <= ROUNDING * size)
+
+
+class Readings:
+    """One policy's figures, each worked out once."""
+
+    def __init__(self, samples: Samples, longest: memory.Memory) -> None:
+        self.whole, self.memory = samples, longest
+        self.batches = 0 if samples.by_drop else memory.independent_batches(samples, longest)
+        self._estimates: dict[str, Estimate] = {}
+
+    @cached_property
+    def samples(self) -> Samples:
+        return self.whole.merged(self.batches) if self.batches else self.whole
+
+    def estimate(self, name: str) -> Estimate:
+        if name not in self._estimates:
+            self._estimates[name] = METRICS[name].estimate(self.samples)
+        return self._estimates[name]
+
+    def _is_lopsided(self, metric: Metric, value: float) -> bool:
+        most, queued = metric.most(self.samples), self.samples.scenario.traffic.model == "ftp3"
+        low = metric.tailed and (queued or value < NEAR_FLOOR * most)
+        return low or value > (1 - NEAR_CEILING) * most
+
+    def _doubt_of_batches(self, metric: Metric, estimate: Estimate) -> Doubt:
+        if estimate.draws is None and memory.neighbours_agree(estimate.deviations):
+            return Doubt.DRIFT
+        # Counts vary by less than half their mean once each batch has several events.
+        room = min(estimate.value, metric.most(self.samples) - estimate.value)
+        return Doubt.RARE if estimate.spread > room / 2 else Doubt.NONE
+
+    def _doubt(self, name: str) -> Doubt:
+        metric, estimate, samples = METRICS[name], self.estimate(name), self.samples
+        for arm, tag in ARMS.items():
+            if name == f"file_delay{tag}_s" and queueing(self.whole, arm).understates_delay:
+                return Doubt.LOWER_BOUND
+        if not (samples.by_drop or self.batches):
+            return Doubt.MEMORY
+        if _is_constant(estimate, abs(estimate.value)):
+            return Doubt.NONE if metric.scripted else Doubt.CONSTANT
+        if not samples.by_drop:
+            return self._doubt_of_batches(metric, estimate)
+        if estimate.draws is not None and samples.units * samples.user_count < TAIL_USERS:
+            return Doubt.FEW_USERS
+        if self._is_lopsided(metric, estimate.value) and samples.units < drops_needed(samples):
+            return Doubt.RARE
+        return Doubt.NONE
+
+    def __getitem__(self, name: str) -> Reading:
+        metric, estimate = METRICS[name], self.estimate(name)
+        value = estimate.value
+        if np.isnan(value):
+            return Reading(value, value, value)
+        if (doubt := self._doubt(name)) is not Doubt.NONE:
+            return Reading(value, value if doubt is Doubt.LOWER_BOUND else np.nan, np.nan, doubt)
+        ends = estimate.ends(skewed=self._is_lopsided(metric, value))
+        low, high = np.clip(ends, 0, max(metric.most(self.samples), value))
+        return Reading(value, float(low), float(high))
+
+    def minus(self, other: "Readings", name: str) -> Difference:
+        """Paired by unit. Policies often differ in a few units only, so any gap is lopsided."""
+        ours, theirs = self.estimate(name), other.estimate(name)
+        gap, samples = ours.minus(theirs), self.samples
+        size, doubts = (
+            max(abs(ours.value), abs(theirs.value)),
+            {self[name].doubt, other[name].doubt},
+        )
+        value = 0.0 if abs(gap.value) <= ROUNDING * size else gap.value
+        if doubts & {Doubt.MEMORY, Doubt.LOWER_BOUND} or np.isnan(value):
+            return Difference(value, np.nan, np.nan, not np.isnan(value))
+        if samples.by_drop:
+            rough = samples.units < drops_needed(samples, paired=True) or Doubt.FEW_USERS in doubts
+        else:
+            rough = bool(doubts - {Doubt.NONE, Doubt.CONSTANT}) or gap.spread > abs(value) / 2
+        if _is_constant(gap, size):
+            return Difference(value, value, value, rough and value != 0)
+        most = METRICS[name].most(samples)
+        low, high = np.clip(gap.ends(skewed=not rough), -most, most)
+        return Difference(value, float(low), float(high), rough)
+
+
+def read(samples: dict[str, Samples]) -> dict[str, Readings]:
+    """All policies get the same batches, so that they can be paired."""
+    longest = memory.Memory(0, "")
+    for policy, sample in samples.items():
+        if not sample.by_drop:
+            longest = max(longest, memory.longest_memory(sample, policy))
+    return {policy: Readings(sample, longest) for policy, sample in samples.items()}

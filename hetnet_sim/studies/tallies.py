@@ -1,0 +1,145 @@
+"""Reduces one drop, a part at a time, to sums over its batches.
+
+A file belongs to the batch in which it arrived, so that the files of a batch are one cohort
+whether they finish or not.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.traces.directory import RunDirectory
+from hetnet_sim.traces.schema import SCHEMAS, batch_edges
+from hetnet_sim.units import Floats, Ints
+
+# Each arm, and the mark that it leaves in the names of columns and metrics.
+ARMS = {"with_saps": "", "without_saps": "_without_saps"}
+SUMMED = [
+    name for name in SCHEMAS["slots"].names if name not in ("policy", "drop", "slot", "batch")
+]
+# Their squares are summed too, which shows how long the run's memory is.
+WATCHED = (
+    "offered_bps",
+    "throughput_with_saps_bps",
+    "throughput_without_saps_bps",
+    "backlog_bits",
+    "backlog_without_saps_bits",
+)
+SENT = pa.array(["served", "shed", "outage"])
+
+
+def _positions(table: pa.Table, policies: list[str]) -> Ints:
+    positions = pc.index_in(table["policy"], pa.array(policies, pa.string()))
+    if positions.null_count:
+        raise InputError(f"the run is damaged: it has rows of a policy that is not in {policies}")
+    return positions.to_numpy()
+
+
+class Rows:
+    """The rows of a part that lie after the warm-up, and the policy and batch of each."""
+
+    def __init__(self, table: pa.Table, policies: list[str], batches: Ints) -> None:
+        self.table, self.kept = table, batches >= 0
+        self.cells = (_positions(table, policies)[self.kept], batches[self.kept])
+
+    def __getitem__(self, column: str) -> Any:
+        return self.table[column].to_numpy()[self.kept]
+
+
+class Tally:
+    """`sums` holds arrays (policies, batches), and `users` arrays (policies, batches, users)."""
+
+    def __init__(
+        self, directory: RunDirectory, scenario: Scenario, policies: list[str], drop: int
+    ) -> None:
+        self.directory, self.policies, self.drop = directory, policies, drop
+        self.slot_s, self.file_bits = scenario.run.slot_s, scenario.traffic.file_size_mb * 8e6
+        self.edges = batch_edges(scenario.run.slots, scenario.run.warmup_slots)
+        self.end = directory.record(drop).next_slot  # a run that is going on may pass it
+        self.queued = scenario.traffic.model == "ftp3"
+        kinds = (part["kind"].to_pylist() for part in directory.scan("layout", [drop], ["kind"]))
+        shape = (len(policies), len(self.edges) - 1, sum(kind.count("user") for kind in kinds))
+        self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros(shape[:2]))
+        self.users: dict[str, Floats] = defaultdict(lambda: np.zeros(shape), files=np.zeros(shape))
+        self._add_slots()
+        self._add_totals()
+        self._add_macro_admissions()
+        if self.queued:
+            self._add_files()
+
+    def _batches(self, slots: pa.ChunkedArray) -> Ints:
+        numbers = slots.to_numpy()
+        return np.where(numbers < self.end, np.searchsorted(self.edges, numbers, "right") - 1, -1)
+
+    def _rows(self, dataset: str, slot: str, only: Any = None) -> Iterator[Rows]:
+        for part in self.directory.scan(dataset, [self.drop]):
+            table = part if only is None else part.filter(only)
+            yield Rows(table, self.policies, self._batches(table[slot]))
+
+    def _add(self, name: str, rows: Rows, values: Any) -> None:
+        # In row order, so that the sums do not depend on where parts end.
+        np.add.at(self.sums[name], rows.cells, np.asarray(values, float))
+
+    def _add_slots(self) -> None:
+        for rows in self._rows("slots", "slot"):
+            self._add("slots", rows, 1)
+            for name in SUMMED:
+                self._add(name, rows, rows[name])
+            for name in WATCHED:
+                self._add(f"squared_{name}", rows, rows[name] ** 2)
+            if self.queued:
+                self._add_arrivals(rows)
+
+    def _add_arrivals(self, rows: Rows) -> None:
+        """Each file is first taken to wait until the end; one that finishes gets the rest back."""
+        arrived = np.rint(rows["offered_bps"] * self.slot_s / self.file_bits)
+        self._add("arrived", rows, arrived)
+        for arm, tag in ARMS.items():
+            queued = arrived - np.rint(rows[f"dropped{tag}_bits"] / self.file_bits)
+            self._add(f"queued_{arm}", rows, queued)
+            self._add(f"unfinished_{arm}", rows, queued)
+            self._add(f"unfinished_slots_{arm}", rows, queued * (self.end - rows["slot"]))
+
+    def _add_totals(self) -> None:
+        for part in self.directory.scan("totals", [self.drop]):
+            table = part.filter(pc.field("kind") == "user")
+            rows = Rows(table, self.policies, table["batch"].to_numpy())
+            self._add("user_seconds", rows, rows["slots"] * (rows["node"] == 0) * self.slot_s)
+            for name, values in (
+                ("bits_with_saps", rows["with_saps_bits"] + rows["fallback_bits"]),
+                ("bits_without_saps", rows["without_saps_bits"]),
+                ("files", np.rint(rows["offered_bits"] / self.file_bits)),
+            ):
+                np.add.at(self.users[name], (*rows.cells, rows["node"]), values)
+
+    def _add_macro_admissions(self) -> None:
+        """Format 1 did not count the macro's admissions, but its sample of links shows them."""
+        admitted, served = (self.sums[f"{n}_users_without_saps"] for n in ("admitted", "served"))
+        if not np.isnan(admitted).any():
+            self.sums["macro_admitted"], self.sums["macro_missed"] = admitted, admitted - served
+            return
+        sent = (pc.field("hop") == "macro") & pc.field("reason").isin(SENT)
+        for rows in self._rows("links", "slot", sent):
+            self._add("macro_admitted", rows, 1)
+            self._add("macro_missed", rows, rows["reason"] != "served")
+
+    def _add_files(self) -> None:
+        for arm in ARMS:
+            ours, rates = pc.field("arm") == arm, self.users[f"file_rates_{arm}"]
+            for rows in self._rows("files", "arrival_slot", ours & (pc.field("slot") < self.end)):
+                self._add(f"unfinished_{arm}", rows, -1)
+                self._add(f"unfinished_slots_{arm}", rows, rows["arrival_slot"] - self.end)
+                self._add(f"finished_{arm}", rows, 1)
+                self._add(f"finished_s_{arm}", rows, rows["delay_s"])
+                self._add(f"finished_bps_{arm}", rows, rows["throughput_bps"])
+                np.add.at(rates, (*rows.cells, rows["user"]), rows["throughput_bps"])
+            for rows in self._rows("unfinished", "arrival_slot", ours):
+                so_far = rows["sent_bits"] / ((self.end - rows["arrival_slot"]) * self.slot_s)
+                np.add.at(rates, (*rows.cells, rows["user"]), so_far)
+            rates *= self.sums["user_seconds"][..., None] > 0  # the batch's files are not counted

@@ -1,0 +1,62 @@
+"""Living with Numba: users' own kernels, the cache on disk, and the compute clock."""
+
+import os
+import subprocess
+import sys
+
+DRAW = """
+import numpy as np
+from hetnet_sim.radio.gaussian import scaled_rows
+print(scaled_rows(np.ones((1, 1), complex), np.full(1, 2.0)).item())
+"""
+
+
+def python(code, **environment):
+    words, settings = [sys.executable, "-c", code], os.environ | environment
+    done = subprocess.run(words, capture_output=True, text=True, env=settings, timeout=200)
+    assert done.returncode == 0, done.stderr
+    return done
+
+
+def test_users_own_numba_code_compiles_in_silence():
+    done = python("""
+import numba, hetnet_sim.jit
+from numba.experimental import jitclass
+@jitclass([("x", numba.float64)])
+class Box:
+    def __init__(self, x): self.x = x
+exec("def twice(x): return 2 * x", names := {})
+print(numba.njit(names["twice"])(Box(2.0).x))
+""")
+    assert (done.stdout, done.stderr) == ("4.0\n", "")
+
+
+def test_a_damaged_cache_is_rebuilt_and_each_processor_has_its_own(tmp_path):
+    def compiles(**environment):
+        done = python(DRAW, NUMBA_CACHE_DIR=str(tmp_path), **environment)
+        assert done.stdout == "(2+0j)\n"
+        return "Compiling" in done.stderr
+
+    assert compiles()
+    for pattern in ("*.nbi", "*.nbc"):
+        for file in tmp_path.rglob(pattern):
+            file.write_bytes(b"")
+        assert compiles()
+    assert not compiles()
+    assert compiles(NUMBA_CPU_NAME="generic")
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_compute_is_timed_though_the_thread_clock_ticks_as_on_windows():
+    done = python("""
+import time
+fine = time.thread_time
+time.thread_time = lambda: fine() // 0.015625 * 0.015625
+from hetnet_sim.cpu_time import cpu_seconds
+def lap():
+    start = cpu_seconds()
+    sum(range(2000))
+    return cpu_seconds() - start
+print(all(lap() > 0 for _ in range(20)))
+""")
+    assert done.stdout == "True\n"
