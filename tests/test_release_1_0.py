@@ -1,0 +1,53 @@
+"""Release 1.0's presets, at fixed seeds, still give release 1.0's traces.
+
+`traces.json` holds `digest` of each case as that release ran it, and is never regenerated.
+`greedy`, and the policies that build on it, have been improved since and are not pinned.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import hetnet_sim as hs
+
+FOLDER = Path(__file__).parent / "fixtures" / "release-1.0"
+DATASETS = ("slots", "links", "events", "layout", "totals", "files")
+PAPER = ["alg1", "alg2", "alg2-static"]
+# Short runs, in which each preset's changes still happen.
+CASES = {
+    "quickstart": {"run.slots": 260, "run.policies": ["alg2", "alg2-static"]},
+    "paper-small": {"run.slots": 40, "run.drops": 2, "run.policies": [*PAPER, "sus", "hrua"]},
+    "paper-large": {"run.slots": 50, "shadowing.update_slots": 20},
+    "urban-street": {"run.slots": 50},
+    "mmwave-los": {"run.slots": 40},
+    "bursty-day": {"run.slots": 150, "traffic.day_s": 2},
+    "sap-failure": {"run.slots": 100, "run.slot_ms": 40},
+}
+
+
+def run_case(preset, seed):
+    settings = {"run.policies": PAPER, "run.drops": 1, "run.seed": seed} | CASES[preset]
+    return hs.simulate(hs.load_scenario(FOLDER / f"{preset}.toml", settings))
+
+
+def digest(run):
+    """Each column's sum, weighted by row number so that the order of rows counts too."""
+    sums = {}
+    for dataset in DATASETS:
+        for name, column in getattr(run, dataset)().items():
+            if not name.endswith("_cpu_s"):
+                codes = column.map(lambda v: sum(v.encode()) if isinstance(v, str) else v)
+                values = np.nan_to_num(codes.astype(float).to_numpy())
+                sums[f"{dataset}.{name}"] = float(values @ np.log(np.arange(len(values)) + 2))
+    return sums
+
+
+@pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("preset", CASES)
+def test_a_stored_preset_gives_the_traces_that_it_gave(preset, seed):
+    pinned = json.loads((FOLDER / "traces.json").read_text())[f"{preset} {seed}"]
+    found = digest(run_case(preset, seed))
+    assert {name: found[name] for name in pinned} == pytest.approx(pinned, rel=1e-7)
