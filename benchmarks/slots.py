@@ -9,11 +9,12 @@ import hetnet_sim as hs
 from benchmarks.timing import Work, ratio_header, ratio_row, side_by_side
 from hetnet_sim.engine.scoring import Targets, score_beams
 from hetnet_sim.policies.cached import Cached
-from hetnet_sim.radio.fading import Independent
+from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Control
+from hetnet_sim.solvers.kernels.gaussian import scaled_rows
 from hetnet_sim.streams import streams
 
-LINKS, ANTENNAS, SLOTS = 22, 64, 2048
+LINKS, ANTENNAS, SLOTS, STRETCH = 22, 64, 2048, 16
 RUN_SLOTS = 20_000
 SIONNA_BATCHES = (16, 64, 256)
 
@@ -21,19 +22,18 @@ SIONNA_BATCHES = (16, 64, 256)
 def cached_slots() -> Work:
     rng, ones = streams(0, 0)("benchmark"), np.ones(LINKS)
     gains = np.geomspace(5, 500, LINKS)
-    fading, amplitudes = Independent(rng, (LINKS, ANTENNAS)), np.sqrt(gains)
+    fader, amplitudes = Fader(Independent(), rng, (LINKS, ANTENNAS), 1e-3), np.sqrt(gains)
     policy, targets = Cached(Control()), Targets(10 * ones)
-
-    def slot() -> hs.Slot:
-        return hs.Slot(0, fading.draw(amplitudes), gains, targets.sinr, 1.0, 1.0, ones > 0, rng)
+    slot = hs.Slot(0, fader.draw(0, 1)[0], gains, targets.sinr, 1.0, 1.0, ones > 0, rng)
 
     def work() -> None:
-        for _ in range(SLOTS):
-            now = slot()
-            outcome = score_beams(policy.decide(now), now.channels, 1.0, 1.0, targets)
-        assert outcome.served.all()
+        for first in range(0, SLOTS, STRETCH):
+            channels = scaled_rows(fader.draw(first, STRETCH), amplitudes)
+            sent = policy.decide_stretch(slot, channels)
+            served = score_beams(sent, channels, 1.0, 1.0, targets)[2]
+        assert served.all()
 
-    policy.plan(slot())
+    policy.plan(slot)
     return work
 
 

@@ -1,7 +1,7 @@
 """Simulate cellular networks whose small cells have wireless backhaul.
 
-The names in `__all__` and the module `hetnet_sim.report` are the public interface. They load on
-first use, so that the command line starts fast.
+The names in `__all__` and the modules `models`, `report` and `gym` are the public interface. They
+load on first use, so that the command line starts fast.
 """
 
 import importlib
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hetnet_sim.solvers.blocks import algorithm1, algorithm2, max_min_sinr
     from hetnet_sim.solvers.users import admit_users
     from hetnet_sim.studies.run import Run, open_run, simulate
+    from hetnet_sim.studies.stepping import Simulation
     from hetnet_sim.studies.sweeper import sweep
     from hetnet_sim.studies.sweeps import Sweep, open_sweep
 
@@ -28,6 +29,7 @@ _HOMES = {
     "Policy": "policies.protocol",
     "PolicyError": "errors",
     "Run": "studies.run",
+    "Simulation": "studies.stepping",
     "Slot": "policies.protocol",
     "Sweep": "studies.sweeps",
     "admit": "solvers.admission",
@@ -50,6 +52,7 @@ __all__ = [
     "Policy",
     "PolicyError",
     "Run",
+    "Simulation",
     "Slot",
     "Sweep",
     "__version__",
@@ -68,8 +71,8 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "report":
-        return importlib.import_module(f"{__name__}.report")
+    if name in ("gym", "models", "report"):
+        return importlib.import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

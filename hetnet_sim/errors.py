@@ -33,12 +33,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     return f" Did you mean {nearest[0]}?" if nearest else ""
 
 
+def missing_extra(module: str, extra: str) -> str:
+    return (
+        f"This needs the optional package {module}. Install it with "
+        f"pip install '.[{extra}]' in the hetnet-sim folder, or with pip install {module}"
+    )
+
+
 def import_extra(module: str, extra: str) -> ModuleType:
     """Import an optional dependency, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise InputError(
-            f"This needs the optional package {module}. Install it with "
-            f"pip install '.[{extra}]' in the hetnet-sim folder, or with pip install {module}"
-        ) from error
+        raise InputError(missing_extra(module, extra)) from error

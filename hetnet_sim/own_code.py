@@ -1,5 +1,6 @@
 """Calls into a user's own code, so that an error there points at the user's line."""
 
+import dataclasses
 import importlib
 import traceback
 from collections.abc import Callable
@@ -12,13 +13,16 @@ _TRACE = "hetnet_sim_own_trace"
 _NOT_THEIRS = (str(Path(__file__).parent), str(Path(importlib.__file__).parent), "<frozen ")
 
 
+def _their_frames(error: BaseException) -> list[traceback.FrameSummary]:
+    frames = traceback.extract_tb(error.__traceback__)
+    return [frame for frame in frames if not frame.filename.startswith(_NOT_THEIRS)]
+
+
 def blame(error: BaseException, where: str) -> None:
     """Mark an error as raised by the user's code. The mark survives pickling; frames do not."""
     if own_trace(error):
         return
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [frame for frame in frames if not frame.filename.startswith(_NOT_THEIRS)]
-    lines = [*traceback.format_list(theirs), *traceback.format_exception_only(error)]
+    lines = [*traceback.format_list(_their_frames(error)), *traceback.format_exception_only(error)]
     setattr(error, _TRACE, f"{where} failed:\n{''.join(lines).rstrip()}")
     error.add_note(f"Raised by {where}.")
 
@@ -43,14 +47,19 @@ def call(where: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise
 
 
+def private_copy(record: Any) -> Any:
+    """A dataclass with copies of its arrays, which the user's code may then change."""
+    values = ((field.name, getattr(record, field.name)) for field in dataclasses.fields(record))
+    return dataclasses.replace(record, **{k: v.copy() for k, v in values if hasattr(v, "dtype")})
+
+
 def load(what: str, name: str) -> Any:
     """The object that "module:attribute" names."""
     module, _, attribute = name.partition(":")
     try:
         return getattr(importlib.import_module(module), attribute)
     except (ImportError, AttributeError, SyntaxError, TypeError, ValueError) as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        theirs = [frame for frame in frames if not frame.filename.startswith(_NOT_THEIRS)]
+        theirs = _their_frames(error)
         line = f" ({theirs[0].filename}, line {theirs[0].lineno})" if theirs else ""
         raise InputError(f"{what} {name!r} cannot be imported: {error}{line}") from error
     except Exception as error:

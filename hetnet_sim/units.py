@@ -39,3 +39,8 @@ def sinr_for_rate(rate_bps: Floats, bandwidth_hz: float) -> Floats:
 def slot_at(seconds: float, slot_s: float) -> int:
     """The first slot that starts at or after this time."""
     return int(np.ceil(seconds / slot_s - 1e-6))
+
+
+def stacked(arrays: list[Any]) -> Any:
+    """`np.stack`, at no cost for one array."""
+    return arrays[0][None] if len(arrays) == 1 else np.array(arrays)

@@ -1,8 +1,11 @@
 """Helpers that several test modules share."""
 
+import errno
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -10,8 +13,10 @@ import pytest
 
 import hetnet_sim as hs
 from hetnet_sim.engine.drop import Drop
-from hetnet_sim.policies.registry import resolve
-from hetnet_sim.scenario.inputs import read_inputs
+from hetnet_sim.engine.parts import gather
+from hetnet_sim.inputs.gather import read_inputs
+from hetnet_sim.runner import checkpoint, worker
+from hetnet_sim.traces import directory
 from hetnet_sim.traces.schema import SCHEMAS
 
 ROOT = Path(__file__).parents[1]
@@ -39,9 +44,10 @@ def simulate(*settings, policies=("alg2",), **options):
     return hs.simulate(scenario(*settings), policies=policies, **options)
 
 
-def drop(*settings, policies=("alg2",), number=0, saved=None):
-    made = scenario(*settings)
-    return Drop(made, read_inputs(made, list(policies)), resolve(policies), number, saved)
+def drop(*settings, policies=("alg2",), number=0, saved=None, **own):
+    made, parts = gather(scenario(*settings), policies, **own)
+    start = saved and (saved[0], partial(checkpoint.restore, path=saved[1]))
+    return Drop(made, read_inputs(made, parts.policy_names), parts, number, start)
 
 
 def timeless(frame):
@@ -65,3 +71,19 @@ def wait_for(condition, seconds=200):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+@contextmanager
+def disk_full_after(writes, monkeypatch):
+    write, left = directory.pq.write_table, iter(range(writes))
+
+    def failing(table, file, **options):
+        if next(left, None) is None:
+            file.write(b"PAR1 and no more")
+            raise OSError(errno.ENOSPC, "No space left on device")
+        write(table, file, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
+        patch.setattr(worker, "COMMIT_BYTES", 0)
+        patch.setattr(directory.pq, "write_table", failing)
+        yield

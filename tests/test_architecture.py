@@ -9,9 +9,12 @@ from tests.support import ROOT
 
 LAYERS = [
     {"solvers"},
-    {"scenario", "readers"},
+    {"scenario"},
+    {"inputs"},
     {"radio", "traffic", "traces"},
-    *({name} for name in ("policies", "engine", "studies", "report", "cli")),
+    *({name} for name in ("policies", "engine", "runner", "studies", "report")),
+    {"paper", "gym"},
+    {"cli"},
 ]
 LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in layer}
 PACKAGE = ROOT / "hetnet_sim"
@@ -32,14 +35,23 @@ def test_imports_point_one_way():
     for home, (top, *rest) in imports():
         if top == "hetnet_sim" and not home.startswith("__"):
             assert not rest or rest[0] not in hs.__all__, f"{home} imports the public facade"
-            if rest and rest[0] in LEVEL and {home, rest[0]} not in ({home}, LAYERS[1]):
+            if rest and rest[0] in LEVEL and home != rest[0]:
                 assert LEVEL[rest[0]] < LEVEL.get(home, -1), f"{home} imports {rest[0]}"
         assert top != "simpy" or home == "engine"
 
 
+def test_kernels_keep_to_their_folder_and_the_engine_to_memory():
+    for path in PACKAGE.rglob("*.py"):
+        compiles = re.search(r"^@(kernel|step|inlined)", path.read_text(encoding="utf-8"), re.M)
+        assert not compiles or path.parent.name == "kernels", path
+    outside = {name[0] for home, name in imports() if home == "engine"}
+    assert not outside & {"os", "pathlib", "loky", "filelock", "threading", "subprocess"}
+
+
 def test_every_import_is_declared_and_every_dependency_is_used():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    declared = {re.match(r"[\w-]+", line)[0] for line in project["dependencies"]}
+    gym = project["optional-dependencies"]["gym"]
+    declared = {re.match(r"[\w-]+", line)[0] for line in [*project["dependencies"], *gym]}
     outside = {top for _, (top, *_) in imports()} - sys.stdlib_module_names - {"hetnet_sim"}
     providers = packages_distributions()
     assert {providers[top][0].lower().replace("_", "-") for top in outside} == declared

@@ -6,8 +6,8 @@ import sys
 
 DRAW = """
 import numpy as np
-from hetnet_sim.radio.gaussian import scaled_rows
-print(scaled_rows(np.ones((1, 1), complex), np.full(1, 2.0)).item())
+from hetnet_sim.solvers.kernels.gaussian import scaled_rows
+print(scaled_rows(np.ones((1, 1, 1), complex), np.full(1, 2.0)).item())
 """
 
 
@@ -20,7 +20,7 @@ def python(code, **environment):
 
 def test_users_own_numba_code_compiles_in_silence():
     done = python("""
-import numba, hetnet_sim.jit
+import numba, hetnet_sim.solvers.kernels.jit
 from numba.experimental import jitclass
 @jitclass([("x", numba.float64)])
 class Box:

@@ -39,7 +39,7 @@ def admit(
 
     import numpy as np
 
-    from hetnet_sim.readers.channels import read_matrix
+    from hetnet_sim.inputs.channels import read_matrix
     from hetnet_sim.solvers import admission
     from hetnet_sim.units import from_db, to_db
 

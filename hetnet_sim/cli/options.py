@@ -28,7 +28,25 @@ Settings = Annotated[
 ]
 Policies = Annotated[
     list[str] | None,
-    Option("--policy", metavar="NAME", help="A built-in policy or module:Class; repeatable."),
+    Option(
+        "--policy",
+        metavar="NAME",
+        help="A built-in policy or module:Class, with any (key=value) arguments; repeatable.",
+    ),
+]
+Models = Annotated[
+    list[str] | None,
+    Option(
+        "--model", metavar="ROLE=NAME", help="Your model, as in mobility=module:Class; repeatable."
+    ),
+]
+Processes = Annotated[
+    list[str] | None,
+    Option("--process", metavar="NAME", help="Your SimPy process, as module:function; repeatable."),
+]
+Measures = Annotated[
+    list[str] | None,
+    Option("--measure", metavar="NAME", help="Your metric, as module:function; repeatable."),
 ]
 Slots = Annotated[int | None, Option(help="Slots in each drop.")]
 Drops = Annotated[int | None, Option(help="Independent layouts.")]
@@ -60,8 +78,18 @@ def scenario_from(source: str, settings: list[str] | None, **run_keys: Any) -> "
     return load_scenario(source, overrides)
 
 
-def named_policies(policies: list[str] | None) -> list[str] | None:
-    """A module named on the command line may lie in the working directory."""
-    if any(":" in name for name in policies or []):
+def named_code(
+    policies: list[str] | None,
+    models: list[str] | None,
+    processes: list[str] | None,
+    measures: list[str] | None,
+) -> dict[str, Any]:
+    """Arguments for `simulate` or `sweep`. A module may lie in the working directory."""
+    if models or processes or measures or any(":" in name for name in policies or []):
         sys.path.append(str(Path.cwd()))
-    return policies or None
+    return {
+        "policies": policies or None,
+        "models": pairs("--model", models),
+        "processes": processes,
+        "metrics": measures,
+    }

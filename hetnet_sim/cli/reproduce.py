@@ -26,8 +26,8 @@ def reproduce(
     workers: Annotated[int, Option(help="Local processes that share the work.")] = 1,
 ) -> None:
     """Regenerate the figures and tables of Zhao, Quek and Lei (2015), and compare the numbers."""
-    from hetnet_sim.report import paper
-    from hetnet_sim.studies.paper.claims import comparison_grid
+    from hetnet_sim.paper import reproduce as paper
+    from hetnet_sim.paper.claims import comparison_grid
 
     try:
         table, notes = paper.reproduce(

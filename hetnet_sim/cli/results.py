@@ -18,10 +18,8 @@ Everything = Annotated[bool, Option("--all", help="Every metric; JSON and CSV al
 def _shown(
     run: "Run", form: Format, metrics: list[str] | None, everything: bool
 ) -> list[str] | None:
-    from hetnet_sim.studies.metrics import headlines
-
     complete = everything or form in (Format.json, Format.csv)
-    return metrics or (None if complete else headlines(run.scenario))
+    return metrics or (None if complete else run._headlines())
 
 
 def print_run(
@@ -39,12 +37,12 @@ def print_sweep(
 ) -> None:
     """JSON and CSV hold the tidy table; the others have a table of points for each metric."""
     from hetnet_sim.studies.formats import sweep_grid
-    from hetnet_sim.studies.metrics import METRICS, chosen
+    from hetnet_sim.studies.metrics import METRICS
 
     table = sweep.table()
     present, complete = list(table["metric"].unique()), form in (Format.json, Format.csv)
     wanted = metrics or (present if everything or complete else None) or [sweep._index.metric]
-    names = chosen(wanted, sweep.scenario)
+    names = sweep._chosen(wanted)
     grids = {METRICS[name].heading: sweep_grid(table, list(sweep.grid), name) for name in names}
     notes = [f"No finished point has {name}." for name in names if name not in present]
     rows = table[table["metric"].isin(names)]

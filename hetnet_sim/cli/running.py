@@ -34,6 +34,9 @@ def run(
     source: o.Source,
     out: o.Out,
     policies: o.Policies = None,
+    models: o.Models = None,
+    processes: o.Processes = None,
+    measures: o.Measures = None,
     slots: o.Slots = None,
     drops: o.Drops = None,
     seed: o.Seed = None,
@@ -52,7 +55,7 @@ def run(
         result = simulate(
             scenario,
             out,
-            policies=o.named_policies(policies),
+            **o.named_code(policies, models, processes, measures),
             workers=workers,
             scheduler=scheduler,
             resume=resume,
@@ -73,6 +76,9 @@ def sweep(
         Path | None, Option(metavar="FILE", help="TOML with a list for each key.")
     ] = None,
     policies: o.Policies = None,
+    models: o.Models = None,
+    processes: o.Processes = None,
+    measures: o.Measures = None,
     slots: o.Slots = None,
     drops: o.Drops = None,
     seed: o.Seed = None,
@@ -94,6 +100,8 @@ def sweep(
     from hetnet_sim.studies import grids, sweeper
 
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
+    if ":" in metric:  # one of the user's own
+        measures = list(dict.fromkeys([*(measures or []), metric]))
     values = grids.read_grid(grid) if grid else {}
     values |= {key: grids.parse_values(text) for key, text in o.pairs("--vary", vary).items()}
     with _resumable("run the same command to go on"), progress_bar() as progress:
@@ -101,7 +109,7 @@ def sweep(
             scenario,
             values,
             out,
-            policies=o.named_policies(policies),
+            **o.named_code(policies, models, processes, measures),
             workers=workers,
             scheduler=scheduler,
             precision=precision,

@@ -38,7 +38,8 @@ def check(
     source: Source, settings: Settings = None, slots: Slots = None, drops: Drops = None
 ) -> None:
     """Check a scenario and its files, and estimate memory and trace size."""
-    from hetnet_sim.scenario.inputs import memory_bytes, read_inputs, trace_bytes
+    from hetnet_sim.inputs.gather import read_inputs
+    from hetnet_sim.scenario.size import memory_bytes, trace_bytes
 
     scenario = scenario_from(source, settings, slots=slots, drops=drops)
     run = scenario.run

@@ -1,1 +1,1 @@
-"""The SimPy processes, the steps of a slot, and the running of drops."""
+"""One drop on one SimPy clock. It writes no files and starts no processes."""

@@ -1,5 +1,6 @@
 """SimPy time is the slot number; phases order the processes within a slot."""
 
+import math
 from collections.abc import Callable, Generator
 from enum import IntEnum, auto
 from typing import Any, cast
@@ -10,7 +11,7 @@ Process = Generator[simpy.Event, Any, None]
 
 
 class Phase(IntEnum):
-    """SimPy's own priorities, 0 and 1, come first, so a woken process is ready for its phase."""
+    """SimPy's own priorities, 0 and 1, come first: users' processes act before the slot does."""
 
     SCRIPT = 2
     PROFILE = auto()
@@ -22,30 +23,41 @@ class Phase(IntEnum):
     FADING = auto()
     TARGETS = auto()
     ADMISSION = auto()
+    PAUSE = auto()  # where an agent outside the clock looks at the slot
     TRANSMISSION = auto()
     MACRO_ADMISSION = auto()
     MACRO_TRANSMISSION = auto()
-    RECORDING = auto()
 
 
 class Clock(simpy.Environment):
-    """An environment that raises a process's own error. SimPy's copy of it has lost its frames."""
+    """The environment of one drop, whose last slot is the one before `end`."""
+
+    def __init__(self, start: int, end: int) -> None:
+        super().__init__(start)
+        self.end = end
 
     def process(self, generator: Process) -> simpy.Process:  # type: ignore[override]
+        """As SimPy's, but an error that nobody waits for is raised itself, with its frames."""
         process = super().process(generator)
-        process.callbacks.append(_raise_failure)
+        waiting = process.callbacks
+
+        def raise_failure(ended: simpy.Event) -> None:
+            if not ended.ok and len(waiting) == 1:
+                raise cast(BaseException, ended.value)
+
+        waiting.append(raise_failure)
         return process
 
-
-def _raise_failure(process: simpy.Event) -> None:
-    if not process.ok:
-        raise cast(BaseException, process.value)
+    def quiet_until(self) -> int:
+        """The first later slot before which some process may act."""
+        now = self.now
+        return math.ceil(min([entry[0] for entry in self._queue if entry[0] > now] + [self.end]))
 
 
 class At(simpy.Event):
     """A timeout that ends in a given phase of its slot."""
 
-    def __init__(self, env: simpy.Environment, phase: Phase, delay: int = 0) -> None:
+    def __init__(self, env: simpy.Environment, phase: Phase, delay: float = 0) -> None:
         super().__init__(env)
         self._ok, self._value = True, None
         env.schedule(self, phase, delay)  # type: ignore[arg-type]
@@ -54,7 +66,7 @@ class At(simpy.Event):
 class Alarm:
     """A change event for one sleeper. All causes that ring before it acts reach it together."""
 
-    def __init__(self, env: simpy.Environment) -> None:
+    def __init__(self, env: Clock) -> None:
         self.env, self.event = env, env.event()
         self.causes: list[str] = []
 
@@ -72,25 +84,19 @@ class Alarm:
             act(causes)
 
 
-def every_slot(env: simpy.Environment, phase: Phase, act: Callable[[int], None]) -> Process:
-    yield At(env, phase)
-    while True:
-        act(int(env.now))
-        yield At(env, phase, 1)
-
-
 def scheduled(
-    env: simpy.Environment,
-    phase: Phase,
-    next_change: Callable[[int], int | None],
-    act: Callable[[int], None],
+    env: Clock, phase: Phase, next_change: Callable[[int], int | None], act: Callable[[int], None]
 ) -> Process:
     """Act in each slot that `next_change` names. The process itself holds no state to save."""
     slot = next_change(int(env.now))
-    while slot is not None:
+    while slot is not None and slot < env.end:
         yield At(env, phase, slot - int(env.now))
         act(slot)
         slot = next_change(slot + 1)
+
+
+def every_slot(slot: int) -> int:
+    return slot
 
 
 def period(slots: int) -> Callable[[int], int | None]:

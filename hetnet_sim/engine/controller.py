@@ -1,24 +1,20 @@
-"""The admission controller of one array, for one policy."""
+"""The admission controller of one array: when its policy is asked, and what that costs."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import simpy
 
 from hetnet_sim.cpu_time import cpu_seconds
-from hetnet_sim.engine.clock import Alarm
-from hetnet_sim.engine.scoring import Outcome, Targets, score_beams
-from hetnet_sim.engine.world import Air
-from hetnet_sim.errors import PolicyError
-from hetnet_sim.own_code import own_trace
+from hetnet_sim.engine.clock import Alarm, Clock
+from hetnet_sim.named import Code
+from hetnet_sim.policies import registry
+from hetnet_sim.policies.base import Decisions, Solve
 from hetnet_sim.policies.protocol import Slot
-from hetnet_sim.policies.registry import PolicySpec
-from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.units import Bools, Floats, dbm_to_watts, from_db, noise_watts
+from hetnet_sim.scenario.schema import Control
+from hetnet_sim.units import Complexes, Floats, from_db
 
-# Receives the hop, the cause, the iterations, whether they converged, and the margin in dB.
-SolveLog = Callable[[str, str, int, bool, float], None]
+# Receives the slot, the cause, and the solve with its whole margin.
+SolveLog = Callable[[int, str, Solve], None]
 
 
 def _drifted(now: Floats, then: Floats, threshold_db: float) -> bool:
@@ -28,89 +24,42 @@ def _drifted(now: Floats, then: Floats, threshold_db: float) -> bool:
 
 
 class Controller:
-    """Asks a policy what to send, and has the answer scored.
+    """For a cached policy, a process sleeps on `alarm` and calls `replan` when it rings."""
 
-    For a cached policy, a process sleeps on `alarm` and calls `replan` when it rings.
-    """
+    state_fields = ("policy", "planned_gains", "planned_targets")
 
-    state_fields = ("policy", "rng", "served", "planned_gains", "planned_targets")
+    def __init__(self, env: Clock, policy: Code, control: Control, log: SolveLog) -> None:
+        self.policy, self.control = registry.make(policy, control)
+        self.name, self.log, self.alarm = policy.name, log, Alarm(env)
+        self.margin = from_db(self.control.margin_db)
+        self.planned_gains: Floats = np.empty(0)
+        self.planned_targets: Floats = np.empty(0)
+        self.planning_s = 0.0
 
-    def __init__(
-        self,
-        env: simpy.Environment,
-        scenario: Scenario,
-        hop: str,
-        spec: PolicySpec,
-        air: Air,
-        rng: np.random.Generator,
-        log: SolveLog,
-    ) -> None:
-        self.env, self.hop, self.name, self.air, self.rng, self.log = (
-            env,
-            hop,
-            spec.name,
-            air,
-            rng,
-            log,
-        )
-        self.control, self.alarm = scenario.control, Alarm(env)
-        self.policy: Any = spec.make(scenario.control)
-        self.cached = hasattr(self.policy, "plan")
-        backhaul = hop == "backhaul"
-        link = scenario.backhaul if backhaul else scenario.macro
-        self.budget = dbm_to_watts((scenario.hub if backhaul else scenario.macro).power_dbm)
-        self.noise = noise_watts(link.bandwidth_hz, link.noise_figure_db)
-        count = len(air.model.gains)
-        self.served: Bools = np.zeros(count, bool)
-        self.planned_gains = self.planned_targets = np.empty(0)
-        self.solved, self.cpu_s = False, 0.0
-        self.aim(np.zeros(count))
+    def wake(self, cause: str) -> None:
+        if self.policy.cached:
+            self.alarm.ring(cause)
 
-    def aim(self, targets: Floats, reachable: Bools | bool = True) -> None:
-        """Set the true targets. The policy sees them raised by the margin, and 0 if unreachable."""
-        self.targets = Targets(targets)
-        self.asked = targets * from_db(self.control.margin_db) * reachable
+    def _log(self, slot: int, cause: str, solve: Solve) -> None:
+        solve.margin_db += self.control.margin_db
+        self.log(slot, cause, solve)
 
-    def _slot(self) -> Slot:
-        air, now = self.air, int(self.env.now)
-        return Slot(
-            now,
-            air.known,
-            air.model.gains,
-            self.asked,
-            self.budget,
-            self.noise,
-            self.served,
-            self.rng,
-        )
-
-    def replan(self, causes: list[str]) -> None:
-        gains, control = self.air.model.gains, self.control
-        if _drifted(self.asked, self.planned_targets, control.target_threshold_db) or _drifted(
-            gains, self.planned_gains, control.gain_threshold_db
+    def replan(self, slot: Slot, causes: list[str]) -> None:
+        control = self.control
+        if _drifted(slot.targets, self.planned_targets, control.target_threshold_db) or _drifted(
+            slot.gains, self.planned_gains, control.gain_threshold_db
         ):
             start = cpu_seconds()
-            report = self.policy.plan(self._slot())
-            self.cpu_s += cpu_seconds() - start
-            self.planned_gains, self.planned_targets, self.solved = gains, self.asked, True
-            margin_db = control.margin_db + report.margin_db
-            self.log(self.hop, "+".join(causes), report.iterations, report.converged, margin_db)
+            solve = self.policy.plan(slot)
+            self.planning_s += cpu_seconds() - start
+            self.planned_gains, self.planned_targets = slot.gains, slot.targets
+            self._log(slot.index, "+".join(causes), solve)
 
-    def transmit(self) -> Outcome:
-        slot, start = self._slot(), cpu_seconds()
-        try:
-            decision = self.policy.decide(slot)
-            self.cpu_s += cpu_seconds() - start
-            outcome = score_beams(decision, self.air.true, self.noise, self.budget, self.targets)
-        except PolicyError as error:
-            if own_trace(error):
-                raise
-            where = f"policy {self.name}, slot {slot.index}, {self.hop}"
-            raise PolicyError(f"{where}: {error}") from None
-        if not self.cached:
-            self.solved = True
-            self.log(
-                self.hop, "slot", decision.iterations, decision.converged, self.control.margin_db
-            )
-        self.served = outcome.served
-        return outcome
+    def decide(self, slot: Slot, channels: Complexes) -> Decisions:
+        first = slot.index
+        decisions = self.policy.decide_stretch(slot, channels)
+        decisions.cpu_s[0] += self.planning_s
+        self.planning_s = 0.0
+        for index, solve in enumerate(decisions.solves, first):
+            self._log(index, "slot", solve)
+        return decisions

@@ -1,98 +1,161 @@
-"""Turns a block of one policy's slot results into trace columns, with whole-array arithmetic."""
+"""Turns a block of one policy's stretches into trace columns, with whole-array arithmetic."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hetnet_sim.engine.lane import NUMBERS, SlotResult
-from hetnet_sim.engine.scoring import Outcome
+from hetnet_sim.engine.outcomes import ArmOutcome, Event, HopOutcome, Outcome
 from hetnet_sim.traces.schema import HOPS, LOSSES, REASONS
 from hetnet_sim.units import Bools, Floats, Ints, to_db
 
 CODE = {reason: code for code, reason in enumerate(REASONS)}
 # A user inherits its SAP's trouble under these names.
 UPSTREAM = np.array([CODE.get(f"backhaul_{reason}", code) for reason, code in CODE.items()])
+LOST = {column: np.isin(REASONS, reasons) for column, reasons in LOSSES.items()}
 BITS = ("offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits")
 
 Columns = dict[str, Any]
 
 
-def _stack(outcomes: Any) -> Outcome:
-    return Outcome(*map(np.array, zip(*outcomes, strict=True)))
+class Links(NamedTuple):
+    """One hop over the block: (slots, receivers), and `cpu_s` (slots,)."""
+
+    targets: Floats
+    gains: Floats
+    admitted: Bools  # of those with demand
+    powers: Floats
+    sinr: Floats
+    reasons: Ints
+    served: Bools
+    cpu_s: Floats
 
 
-def _reasons(hop: Outcome, blocked: Ints | None = None) -> Ints:
-    """Why each link went unserved. `blocked` holds causes that lie before this hop."""
-    reasons = np.where(hop.powers > 0, CODE["outage"], CODE["shed"])
-    reasons[~hop.admitted] = CODE["rejected"]
-    reasons[hop.served] = CODE["served"]
-    if blocked is not None:
-        reasons = np.where(blocked != CODE["served"], blocked, reasons)
-    reasons[hop.targets == 0] = CODE["idle"]
-    return reasons
+class Flow(NamedTuple):
+    """One arm over the block: (slots, users), and the bits (slots,)."""
+
+    offered: Floats
+    sendable: Floats
+    backlog_bits: Floats
+    dropped_bits: Floats
 
 
 class Block:
-    """Consecutive slots. Every array has the shape (slots, receivers)."""
+    """Consecutive slots of one policy."""
 
-    def __init__(self, results: list[SlotResult]) -> None:
-        backhaul, access, macro, fallback, *vectors, self.gains, numbers = zip(
-            *results, strict=True
+    def __init__(self, stretches: list[Outcome], events: list[Event]) -> None:
+        self.first, self.lengths = stretches[0].first, [each.slots for each in stretches]
+        self.solves = [event for event in events if event.policy == stretches[0].policy]
+        self.serving = self._each_slot([each.serving for each in stretches])
+        alive = self._each_slot([each.alive for each in stretches])
+        blocked = {"backhaul": np.where(alive, CODE["served"], CODE["sap_down"])}
+        self.hops: dict[str, Links] = {}
+        for name in stretches[0].hops:
+            links = self._links([each.hops[name] for each in stretches], blocked.get(name))
+            if name == "backhaul":
+                links = links._replace(admitted=links.admitted & alive)
+                blocked["access"] = UPSTREAM[np.take_along_axis(links.reasons, self.serving, 1)]
+            self.hops[name] = links
+        self.ours = self._flow([each.with_saps for each in stretches])
+        self.theirs = self._flow([each.without_saps for each in stretches])
+        fallback = self.hops.get("fallback")
+        self.with_saps = self.ours.sendable * self.hops["access"].served
+        self.without_saps = self.theirs.sendable * self.hops["macro"].served
+        self.fallback = self.ours.sendable * (fallback.served if fallback else 0.0)
+
+    def _each_slot(self, by_stretch: list[Any]) -> Any:
+        return np.repeat(np.array(by_stretch), self.lengths, axis=0)
+
+    def _links(self, hops: list[HopOutcome], blocked: Ints | None) -> Links:
+        """`blocked` holds the causes of loss that lie before this hop."""
+        targets = self._each_slot([hop.targets for hop in hops])
+        admitted = np.concatenate([hop.admitted for hop in hops])
+        powers = np.concatenate([hop.powers for hop in hops])
+        reasons = np.where(powers > 0, CODE["outage"], CODE["shed"])
+        reasons[~admitted] = CODE["rejected"]
+        reasons[np.concatenate([hop.served for hop in hops])] = CODE["served"]
+        if blocked is not None:
+            reasons = np.where(blocked != CODE["served"], blocked, reasons)
+        reasons[targets == 0] = CODE["idle"]
+        return Links(
+            targets=targets,
+            gains=self._each_slot([hop.gains for hop in hops]),
+            admitted=admitted & (targets > 0),
+            powers=powers,
+            sinr=np.concatenate([hop.sinr for hop in hops]),
+            reasons=reasons,
+            served=reasons == CODE["served"],
+            cpu_s=np.array([seconds for hop in hops for seconds in hop.cpu_s]),
         )
-        alive, self.serving, self.offered, self.sendable, sendable_without = map(np.array, vectors)
-        self.numbers = dict(zip(NUMBERS, np.array(numbers).T, strict=True))
-        self.hops = [_stack(hop) for hop in (backhaul, access, macro, fallback) if hop[0]]
-        first = _reasons(self.hops[0], np.where(alive, CODE["served"], CODE["sap_down"]))
-        upstream = UPSTREAM[np.take_along_axis(first, self.serving, axis=1)]
-        self.reasons = [first, _reasons(self.hops[1], upstream), *map(_reasons, self.hops[2:])]
-        self.served = [reasons == CODE["served"] for reasons in self.reasons]
-        self.admitted = self.hops[0].admitted & (self.hops[0].targets > 0) & alive
-        self.with_saps = self.sendable * self.served[1]
-        self.without_saps = sendable_without * self.served[2]
-        self.fallback = self.sendable * (self.served[3] if fallback[0] else 0.0)
+
+    def _flow(self, arms: list[ArmOutcome]) -> Flow:
+        return Flow(
+            offered=self._each_slot([arm.offered for arm in arms]),
+            sendable=self._each_slot([arm.sendable for arm in arms]),
+            backlog_bits=np.repeat(
+                np.array([arm.backlog for arm in arms]).sum(axis=1), self.lengths
+            ),
+            dropped_bits=self._each_slot([arm.dropped_bits for arm in arms]),
+        )
+
+    def _count(self, events: list[Event]) -> Ints:
+        steps = np.array([event.slot - self.first for event in events], np.int64)
+        return np.bincount(steps, minlength=len(self.serving))
 
     def slot_columns(self, admitted_before: Bools | None) -> Columns:
-        backhaul, access, macro, *fallback = self.hops
-        before = self.admitted[0] if admitted_before is None else admitted_before
+        backhaul, access, macro = (self.hops[name] for name in ("backhaul", "access", "macro"))
+        fallback, sendable = self.hops.get("fallback"), self.ours.sendable
+        before = backhaul.admitted[0] if admitted_before is None else admitted_before
         summed = {
-            "offered_bps": self.offered,
+            "offered_bps": self.ours.offered,
             "throughput_with_saps_bps": self.with_saps,
             "throughput_without_saps_bps": self.without_saps,
             "throughput_fallback_bps": self.fallback,
             "requesting_saps": backhaul.targets > 0,
-            "admitted_saps": self.admitted,
-            "shed_saps": self.reasons[0] == CODE["shed"],
-            "served_saps": self.served[0],
-            "churn": self.admitted != np.vstack([before, self.admitted[:-1]]),
+            "admitted_saps": backhaul.admitted,
+            "shed_saps": backhaul.reasons == CODE["shed"],
+            "served_saps": backhaul.served,
+            "churn": backhaul.admitted != np.vstack([before, backhaul.admitted[:-1]]),
             "requesting_users": access.targets > 0,
-            "served_users": self.served[1],
-            "served_users_without_saps": self.served[2],
-            "admitted_users_without_saps": macro.admitted & (macro.targets > 0),
+            "served_users": access.served,
+            "served_users_without_saps": macro.served,
+            "admitted_users_without_saps": macro.admitted,
             "hub_power_w": backhaul.powers,
             "sap_power_w": access.powers,
             "macro_power_w": macro.powers,
-            "fallback_power_w": fallback[0].powers if fallback else self.fallback,
-            "demand_bps": self.sendable,
+            "fallback_power_w": fallback.powers if fallback else self.fallback,
+            "demand_bps": sendable,
+            **{column: sendable * lost[access.reasons] for column, lost in LOST.items()},
         }
-        for column, reasons in LOSSES.items():
-            summed[column] = self.sendable * np.isin(REASONS, reasons)[self.reasons[1]]
-        return self.numbers | {name: values.sum(axis=1) for name, values in summed.items()}
+        return {name: values.sum(axis=1) for name, values in summed.items()} | {
+            "backlog_bits": self.ours.backlog_bits,
+            "dropped_bits": self.ours.dropped_bits,
+            "backlog_without_saps_bits": self.theirs.backlog_bits,
+            "dropped_without_saps_bits": self.theirs.dropped_bits,
+            "solved": self._count([solve for solve in self.solves if solve.hop == "backhaul"]) > 0,
+            "unconverged": self._count([solve for solve in self.solves if not solve.converged]),
+            "backhaul_cpu_s": backhaul.cpu_s,
+            "access_cpu_s": access.cpu_s,
+            "macro_cpu_s": macro.cpu_s + (fallback.cpu_s if fallback else 0.0),
+        }
 
-    def link_columns(self, rows: list[int]) -> Columns:
+    def link_columns(self, rows: Ints) -> Columns:
         """For these slots of the block, arrays (slots, links of all hops)."""
-        gains = [np.array(hop) for hop in zip(*(self.gains[row] for row in rows), strict=True)]
-        gains += gains[2:] * (len(self.hops) == len(HOPS))
-        nodes = [np.broadcast_to(np.arange(hop.shape[1]), hop.shape) for hop in gains]
-        return {
-            "hop": np.hstack([np.full(hop.shape, code) for code, hop in enumerate(gains)]),
-            "node": np.hstack(nodes),
-            "sap": np.hstack([nodes[0], *[self.serving[rows]] * (len(gains) - 1)]),
-            "gain_db": to_db(np.hstack(gains)),
-            "target_sinr": np.hstack([hop.targets[rows] for hop in self.hops]),
-            "sinr": np.hstack([hop.sinr[rows] for hop in self.hops]),
-            "power_w": np.hstack([hop.powers[rows] for hop in self.hops]),
-            "reason": np.hstack([reasons[rows] for reasons in self.reasons]),
-        }
+        by_hop = []
+        for name, hop in self.hops.items():
+            shape = (len(rows), hop.targets.shape[1])
+            nodes = np.broadcast_to(np.arange(shape[1]), shape)
+            columns = {
+                "hop": np.full(shape, HOPS.index(name)),
+                "node": nodes,
+                "sap": nodes if name == "backhaul" else self.serving[rows],
+                "gain_db": to_db(hop.gains[rows]),
+                "target_sinr": hop.targets[rows],
+                "sinr": hop.sinr[rows],
+                "power_w": hop.powers[rows],
+                "reason": hop.reasons[rows],
+            }
+            by_hop.append(columns)
+        return {name: np.hstack([columns[name] for columns in by_hop]) for name in by_hop[0]}
 
 
 class Totals:
@@ -107,13 +170,16 @@ class Totals:
         self.admitted: Bools | None = None  # in the last slot, for churn
 
     def add(self, block: Block) -> None:
-        self.counts[0] += np.hstack([hop.targets > 0 for hop in block.hops[:2]]).sum(axis=0)
-        self.counts[1] += np.hstack(block.served[:2]).sum(axis=0)
-        rates = np.stack([block.offered, block.with_saps, block.without_saps, block.fallback], 1)
+        through = (block.hops["backhaul"], block.hops["access"])
+        self.counts[0] += np.hstack([hop.targets > 0 for hop in through]).sum(axis=0)
+        self.counts[1] += np.hstack([hop.served for hop in through]).sum(axis=0)
+        rates = np.stack(
+            [block.ours.offered, block.with_saps, block.without_saps, block.fallback], 1
+        )
         # Adding slot by slot makes the rounding independent of where blocks end.
         rates[0] += self.rates
         self.rates = np.add.accumulate(rates)[-1]
-        self.admitted = block.admitted[-1]
+        self.admitted = through[0].admitted[-1]
 
     def close(self, slot_s: float) -> Columns:
         users = self.rates.shape[1]

@@ -1,17 +1,26 @@
-"""Collects slot results and turns them into Arrow tables, a block at a time."""
+"""Collects stretches and turns them into Arrow tables, a block at a time."""
 
 import bisect
 from collections import defaultdict
+from collections.abc import Collection
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from hetnet_sim.engine.lane import Lane, SlotResult
+from hetnet_sim.engine.lane import Lane
 from hetnet_sim.engine.ledger import Block, Columns, Totals
+from hetnet_sim.engine.outcomes import Event, Outcome
+from hetnet_sim.engine.own_models import OwnMetric
 from hetnet_sim.engine.world import World
-from hetnet_sim.scenario.inputs import links_every
+from hetnet_sim.named import Code
+from hetnet_sim.scenario.size import links_every
 from hetnet_sim.traces import schema
+from hetnet_sim.units import Ints
+
+# Users times slots in a block, for all policies.
+BLOCK_ENTRIES = 2**16
 
 
 def _named(names: Any, codes: Any) -> pa.Array:
@@ -19,35 +28,54 @@ def _named(names: Any, codes: Any) -> pa.Array:
 
 
 class Recorder:
-    """Rows are ordered by slot and then policy, so they do not depend on where parts end."""
+    """Rows are ordered by slot and then policy, so they do not depend on where blocks end."""
 
-    state_fields = ("totals",)
+    state_fields = ("totals", "metrics")
 
-    def __init__(self, world: World, lanes: list[Lane], drop: int, events: list[Any]) -> None:
+    def __init__(
+        self,
+        world: World,
+        lanes: list[Lane],
+        metrics: list[Code],
+        drop: int,
+        events: list[Event],
+        datasets: Collection[str],
+    ) -> None:
         self.world, self.lanes, self.drop, self.events = world, lanes, drop, events
-        self.run, self.every = world.scenario.run, links_every(world.scenario)
+        self.run, self.datasets = world.scenario.run, datasets
+        self.every = links_every(world.scenario) if "links" in datasets else 0
         self.edges = schema.batch_edges(self.run.slots, self.run.warmup_slots)
+        self.longest = max(BLOCK_ENTRIES // (len(world.homes) * len(lanes)), 1)
         self.totals = [Totals(len(world.saps), len(world.homes)) for _ in lanes]
-        self.results: list[list[SlotResult]] = [[] for _ in lanes]
+        self.metrics = [[OwnMetric(code) for code in metrics] for _ in lanes]
+        self.own = [metric for of_lane in self.metrics for metric in of_lane]
+        self.held: list[list[Outcome]] = []  # by stretch, then lane
         self.tables: dict[str, list[pa.Table]] = defaultdict(list)
         self.held_bytes = 0
-
-    def record(self, slot: int) -> None:
-        with_links = self.every > 0 and slot % self.every == 0
-        for lane, results in zip(self.lanes, self.results, strict=True):
-            results.append(lane.settle(slot, with_links))
 
     def batch_end(self, slot: int) -> int:
         return self.edges[bisect.bisect_right(self.edges, slot)]
 
-    def _keep(self, dataset: str, table: pa.Table) -> None:
-        self.tables[dataset].append(table)
-        self.held_bytes += table.nbytes
+    def record(self, outcomes: list[Outcome]) -> None:
+        self.held.append(outcomes)
+        start, stop = self.held[0][0].first, outcomes[0].first + outcomes[0].slots
+        if stop == self.batch_end(start) or stop - start >= self.longest:
+            self.close_block()
+
+    def _keep(self, dataset: str, columns: Columns) -> None:
+        if dataset in self.datasets:
+            self.tables[dataset].append(table := schema.table(dataset, columns))
+            self.held_bytes += table.nbytes
+
+    def _keep_rows(self, dataset: str, rows: list[dict[str, Any]]) -> None:
+        if rows:
+            columns = {name: [row[name] for row in rows] for name in rows[0]}
+            self._keep(dataset, columns | {"drop": np.full(len(rows), self.drop)})
 
     def add_layout(self, names: list[str]) -> None:
         world = self.world
         saps, users = len(world.saps), len(world.homes)
-        places = np.concatenate([[0], world.saps, world.walkers.positions])
+        places = np.concatenate([[0], world.saps, world.users])
         columns = {
             "drop": np.full(len(places), self.drop),
             "kind": ["hub"] + ["sap"] * saps + ["user"] * users,
@@ -57,72 +85,84 @@ class Recorder:
             "sap": np.concatenate([[-1], np.arange(saps), world.homes]),
             "name": ["", *(names or [""] * saps), *[""] * users],
         }
-        self._keep("layout", schema.table("layout", columns))
+        self._keep("layout", columns)
 
-    def _interleave(self, per_lane: list[Columns], slots: Any) -> Columns:
+    def _interleave(self, per_lane: list[Columns], slots: Ints) -> Columns:
         """Merge the policies' (slots, ...) arrays into flat columns, and say whose each row is."""
         stacked = {name: np.stack([lane[name] for lane in per_lane], 1) for name in per_lane[0]}
         width = next(iter(stacked.values()))[0, 0].size
         lanes = np.tile(np.repeat(np.arange(len(per_lane)), width), len(slots))
         return {name: values.ravel() for name, values in stacked.items()} | {
-            "policy": _named([lane.spec.name for lane in self.lanes], lanes),
+            "policy": _named([lane.name for lane in self.lanes], lanes),
             "drop": np.full(len(lanes), self.drop),
             "slot": np.repeat(slots, len(per_lane) * width),
         }
 
-    def close_block(self, start: int, stop: int) -> None:
-        """Tabulate these slots, which must lie in one batch."""
+    def close_block(self) -> None:
+        """Tabulate the stretches held, which lie in one batch."""
+        if not self.held:
+            return
+        by_lane, self.held = [list(each) for each in zip(*self.held, strict=True)], []
+        # Each hop logs a whole stretch in its turn; a stable sort gives the order of single slots.
+        events = sorted(self.events, key=attrgetter("slot"))
+        self.events.clear()
+        start, last = by_lane[0][0].first, by_lane[0][-1]
+        slots = np.arange(start, last.first + last.slots)
         batch = bisect.bisect_right(self.edges, start) - 1
-        blocks, self.results = [Block(r) for r in self.results], [[] for _ in self.lanes]
+        if self.datasets:
+            self._add_slots([Block(stretches, events) for stretches in by_lane], slots, batch)
+        if self.own:
+            self._add_metrics(by_lane, slots, batch)
+        self._add_files(batch, at_end=slots[-1] + 1 == self.run.slots)
+        if events and "events" in self.datasets:
+            columns = dict(zip(Event._fields, zip(*events, strict=True), strict=True))
+            self._keep("events", columns | {"drop": np.full(len(events), self.drop)})
+
+    def _add_slots(self, blocks: list[Block], slots: Ints, batch: int) -> None:
         paired = list(zip(blocks, self.totals, strict=True))
-        columns = [block.slot_columns(totals.admitted) for block, totals in paired]
-        slots = self._interleave(columns, np.arange(start, stop))
-        slots["batch"], slots["solved"] = np.full(len(slots["slot"]), batch), slots["solved"] > 0
-        self._keep("slots", schema.table("slots", slots))
-        if rows := [row for row, gains in enumerate(blocks[0].gains) if gains]:
-            links = self._interleave([b.link_columns(rows) for b in blocks], np.add(start, rows))
+        rows = self._interleave([b.slot_columns(totals.admitted) for b, totals in paired], slots)
+        self._keep("slots", rows | {"batch": np.full(len(rows["slot"]), batch)})
+        if self.every and len(steps := np.flatnonzero(slots % self.every == 0)):
+            links = self._interleave([block.link_columns(steps) for block in blocks], slots[steps])
             links["hop"] = _named(schema.HOPS, links["hop"])
             links["reason"] = _named(schema.REASONS, links["reason"])
-            self._keep("links", schema.table("links", links))
+            self._keep("links", links)
         for block, totals in paired:
             totals.add(block)
-        if stop == self.batch_end(start):
+        if (stop := slots[-1] + 1) == self.batch_end(slots[0]):
             self._add_totals(batch, stop - (self.edges[batch] if batch >= 0 else 0))
-        self._add_files(batch)
-        if stop == self.run.slots:
-            self._add_unfinished()
-        if self.events:
-            self._keep("events", schema.table_of_rows("events", self.events))
-            self.events.clear()
 
     def _add_totals(self, batch: int, slots: int) -> None:
         for lane, totals in zip(self.lanes, self.totals, strict=True):
             columns = totals.close(self.run.slot_s)
-            same = {"policy": lane.spec.name, "drop": self.drop, "batch": batch, "slots": slots}
+            same = {"policy": lane.name, "drop": self.drop, "batch": batch, "slots": slots}
             columns |= {name: [value] * len(columns["kind"]) for name, value in same.items()}
-            self._keep("totals", schema.table("totals", columns))
+            self._keep("totals", columns)
 
-    def _add_files(self, batch: int) -> None:
-        rows, bits = [], self.world.scenario.traffic.file_size_mb * 8e6
+    def _add_metrics(self, by_lane: list[list[Outcome]], slots: Ints, batch: int) -> None:
+        per_lane = []
+        for stretches, metrics in zip(by_lane, self.metrics, strict=True):
+            steps = [(each, step) for each in stretches for step in range(each.slots)]
+            values = [[m.measure(each.result(step)) for m in metrics] for each, step in steps]
+            names = np.tile(np.arange(len(metrics)), (len(steps), 1))
+            per_lane.append({"value": np.array(values), "metric": names})
+        rows = self._interleave(per_lane, slots)
+        rows["metric"] = _named([metric.code.name for metric in self.metrics[0]], rows["metric"])
+        self._keep("metrics", rows | {"batch": np.full(len(rows["slot"]), batch)})
+
+    def _add_files(self, batch: int, at_end: bool) -> None:
+        finished, waiting = [], []
         for lane in self.lanes:
-            for arm, demand in (("with_saps", lane.with_saps), ("without_saps", lane.without_saps)):
-                for user, first, last in demand.finished:
-                    delay_s = (last - first + 1) * self.run.slot_s
-                    when = (lane.spec.name, self.drop, last, batch)
-                    rows.append((*when, arm, user, first, delay_s, bits / delay_s))
-                demand.finished.clear()
-        if rows:
-            self._keep("files", schema.table_of_rows("files", sorted(rows, key=lambda row: row[2])))
-
-    def _add_unfinished(self) -> None:
-        rows = [
-            (lane.spec.name, self.drop, arm, *queue)
-            for lane in self.lanes
-            for arm, demand in (("with_saps", lane.with_saps), ("without_saps", lane.without_saps))
-            for queue in demand.waiting()
-        ]
-        if rows:
-            self._keep("unfinished", schema.table_of_rows("unfinished", rows))
+            for name, arm in lane.arms.items():
+                whose = {"policy": lane.name, "arm": name}
+                finished += [
+                    whose | f._asdict() | {"batch": batch} for f in arm.demand.take_finished()
+                ]
+                waiting += (
+                    [whose | queue._asdict() for queue in arm.demand.waiting()] if at_end else []
+                )
+        self._keep_rows("files", sorted(finished, key=itemgetter("slot")))
+        self._keep_rows("unfinished", waiting)
 
     def take_tables(self) -> dict[str, pa.Table]:
         tables, self.tables, self.held_bytes = self.tables, defaultdict(list), 0

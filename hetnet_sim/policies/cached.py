@@ -2,21 +2,24 @@
 
 import numpy as np
 
-from hetnet_sim.policies.protocol import Decision, PlanReport, Slot
-from hetnet_sim.radio.gaussian import complex_normal
+from hetnet_sim.cpu_time import cpu_seconds
+from hetnet_sim.policies.base import Decisions, Driven, Solve
+from hetnet_sim.policies.protocol import Slot
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.feasibility import max_min
-from hetnet_sim.solvers.links import large_links
-from hetnet_sim.solvers.outage import static_sinr
-from hetnet_sim.solvers.relaxation import remove_until_feasible
-from hetnet_sim.solvers.transmit import SOLVE, send
-from hetnet_sim.units import Bools, Floats, Ints, to_db
+from hetnet_sim.solvers.kernels.feasibility import max_min
+from hetnet_sim.solvers.kernels.gaussian import complex_normal
+from hetnet_sim.solvers.kernels.links import large_links
+from hetnet_sim.solvers.kernels.outage import static_sinr
+from hetnet_sim.solvers.kernels.relaxation import remove_until_feasible
+from hetnet_sim.solvers.kernels.transmit import SOLVE, send
+from hetnet_sim.units import Bools, Complexes, Floats, Ints, to_db
 
 
-class Cached:
+class Cached(Driven):
     """The set and the uplink powers are cached; beamformers and powers follow each channel."""
 
     state_fields = ("members", "admitted", "uplink", "powers", "ones", "noise")
+    cached = True
 
     def __init__(self, control: Control) -> None:
         self.members: Ints = np.empty(0, np.int64)
@@ -26,12 +29,12 @@ class Cached:
         self.ones: Floats = np.empty(0)
         self.noise: Floats = np.empty(0)
 
-    def plan(self, slot: Slot) -> PlanReport:
-        report = PlanReport()
+    def plan(self, slot: Slot) -> Solve:
+        report = Solve()
         self._admit(slot, 1.0, report)
         return report
 
-    def _admit(self, slot: Slot, margin: float, report: PlanReport) -> float:
+    def _admit(self, slot: Slot, margin: float, report: Solve) -> float:
         """Run Algorithm 2 with removal. Returns the SINR / target that it predicts for the set."""
         self.ones = np.ones(len(slot.targets))
         self.noise, antennas = slot.noise * self.ones, slot.channels.shape[1]
@@ -49,15 +52,17 @@ class Cached:
         report.converged = report.converged and converged and balanced
         return level * margin
 
-    def _send(self, slot: Slot, fixed_powers: Floats) -> Decision:
-        powers, beams = send(
-            slot.channels, slot.targets, slot.power_budget, self.noise, self.ones, self.members,
-            self.uplink, fixed_powers,
-        )  # fmt: skip
-        return Decision(self.admitted, powers, beams.T)
+    def _fixed_powers(self) -> Floats:
+        return SOLVE
 
-    def decide(self, slot: Slot) -> Decision:
-        return self._send(slot, SOLVE)
+    def decide_stretch(self, slot: Slot, channels: Complexes) -> Decisions:
+        start, count = cpu_seconds(), len(channels)
+        powers, beams = send(
+            channels, slot.targets, slot.power_budget, self.noise, self.ones, self.members,
+            self.uplink, self._fixed_powers(),
+        )  # fmt: skip
+        cpu_s = [(cpu_seconds() - start) / count] * count
+        return Decisions(self.admitted[None].repeat(count, 0), powers, beams, cpu_s, [])
 
 
 class Static(Cached):
@@ -75,10 +80,10 @@ class Static(Cached):
         super().__init__(control)
         self.outage_target = control.outage_target
 
-    def plan(self, slot: Slot) -> PlanReport:
+    def plan(self, slot: Slot) -> Solve:
         if self.outage_target is None:
             return super().plan(slot)
-        report, margin = PlanReport(), 1.0
+        report, margin = Solve(), 1.0
         while (level := self._admit(slot, margin, report)) < np.inf:
             worst = self._fade_quantile(slot, self.outage_target)
             if worst >= 1:
@@ -101,5 +106,5 @@ class Static(Cached):
         ratios = np.concatenate(samples) / slot.targets[self.members]
         return float(np.quantile(ratios, self.CAUTION * outage))
 
-    def decide(self, slot: Slot) -> Decision:
-        return self._send(slot, self.powers)
+    def _fixed_powers(self) -> Floats:
+        return self.powers

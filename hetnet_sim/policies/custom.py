@@ -1,28 +1,32 @@
 """Runs a user's policy without letting it change the shared world or upset a kernel."""
 
-import dataclasses
 from typing import Any
 
 import numpy as np
 
 from hetnet_sim import own_code
-from hetnet_sim.errors import PolicyError
-from hetnet_sim.policies.protocol import Decision, PlanReport, Slot
+from hetnet_sim.errors import InputError, PolicyError
+from hetnet_sim.policies.base import Driven, Solve
+from hetnet_sim.policies.protocol import Decision, Slot
 
 
-def _private(slot: Slot) -> Slot:
-    arrays = ("channels", "gains", "targets", "served")
-    return dataclasses.replace(slot, **{name: getattr(slot, name).copy() for name in arrays})
-
-
-class Custom:
+class Custom(Driven):
     state_fields = ("policy",)
+    stepwise = True
 
-    def __init__(self, policy: Any, name: str) -> None:
-        self.policy, self.name = policy, name
+    def __init__(self, policy: Any, label: str) -> None:
+        if not callable(getattr(policy, "decide", None)):
+            raise InputError(f"{label} made {policy!r}, which has no decide method")
+        self.policy, self.label = policy, label
+        self.cached, self.resumable = hasattr(policy, "plan"), hasattr(policy, "state_fields")
 
     def _ask(self, method: Any, slot: Slot) -> Any:
-        return own_code.call(f"policy {self.name} in slot {slot.index}", method, _private(slot))
+        where = f"{self.label} in slot {slot.index}"
+        return own_code.call(where, method, own_code.private_copy(slot))
+
+    def plan(self, slot: Slot) -> Solve:
+        self._ask(self.policy.plan, slot)
+        return Solve()
 
     def _part(self, answer: Any, name: str, dtype: type, shape: tuple[int, ...]) -> Any:
         source = f"{type(self.policy).__name__}.decide"
@@ -53,9 +57,3 @@ class Custom:
             int(getattr(answer, "iterations", 0)),
             bool(getattr(answer, "converged", True)),
         )
-
-
-class CustomCached(Custom):
-    def plan(self, slot: Slot) -> PlanReport:
-        self._ask(self.policy.plan, slot)
-        return PlanReport()

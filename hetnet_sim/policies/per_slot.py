@@ -2,17 +2,16 @@
 
 import numpy as np
 
+from hetnet_sim.policies.base import Driven
 from hetnet_sim.policies.protocol import Decision, Slot
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.links import finite_links
+from hetnet_sim.solvers.kernels.links import finite_links
+from hetnet_sim.solvers.kernels.transmit import send_least_power
 from hetnet_sim.solvers.methods import METHODS, Options
-from hetnet_sim.solvers.transmit import send_least_power
 
 
-class PerSlot:
+class PerSlot(Driven):
     """One of the methods of `admit`, on the slot's channel."""
-
-    state_fields: tuple[str, ...] = ()
 
     def __init__(self, method: str, control: Control) -> None:
         self.select = METHODS[method]
@@ -34,6 +33,7 @@ class ProportionalFair(PerSlot):
     """Maximises Σ rate / average throughput, which in the long run maximises Σ log throughput."""
 
     state_fields = ("average", "asked")
+    stepwise = True
     # In bit/s/Hz. It bounds the priority of a link that has never been served.
     FLOOR = 1e-6
 

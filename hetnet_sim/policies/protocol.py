@@ -1,16 +1,25 @@
 """What a policy is given and what it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
 
 from hetnet_sim.units import Bools, Complexes, Floats
 
+_UNKNOWN = np.empty(0)
+
+
+def _unknown() -> Floats:
+    return _UNKNOWN
+
 
 @dataclass(slots=True)
 class Slot:
-    """What the transmitter knows in one slot, for N receivers and M antennas."""
+    """What the transmitter knows in one slot, for N receivers and M antennas.
+
+    On the backhaul, a receiver's demand, backlog and deliveries are those of the SAP's users.
+    """
 
     index: int
     channels: Complexes  # (N, M) as estimated, with y = channels @ x
@@ -20,6 +29,11 @@ class Slot:
     noise: float  # watts at each receiver
     served: Bools  # (N,) who met their target in the slot before
     rng: np.random.Generator  # this policy's own stream
+    hop: str = "backhaul"  # or "macro", or "fallback"
+    positions_m: Floats = field(default_factory=_unknown)  # (N, 2) east and north of the hub
+    demand_bps: Floats = field(default_factory=_unknown)  # (N,) the rate behind each target
+    backlog_bits: Floats = field(default_factory=_unknown)  # (N,) this slot's arrivals included
+    delivered_bps: Floats = field(default_factory=_unknown)  # (N,) to users, in the slot before
 
 
 @dataclass(slots=True)
@@ -31,13 +45,6 @@ class Decision:
     beamformers: Complexes  # (M, N)
     iterations: int = 0
     converged: bool = True
-
-
-@dataclass(slots=True)
-class PlanReport:
-    iterations: int = 0
-    converged: bool = True
-    margin_db: float = 0.0
 
 
 class Policy(Protocol):

@@ -1,21 +1,21 @@
 """From a policy's name to something that makes it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hetnet_sim import own_code
+from hetnet_sim.calls import parse_call
 from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.fingerprint import Fingerprint, fingerprint
+from hetnet_sim.named import Code, resolve_code, resolve_each
+from hetnet_sim.policies.base import Driven
 from hetnet_sim.policies.cached import Cached, Static
-from hetnet_sim.policies.custom import Custom, CustomCached
+from hetnet_sim.policies.custom import Custom
 from hetnet_sim.policies.per_slot import PerSlot, ProportionalFair
-from hetnet_sim.policies.protocol import Policy
+from hetnet_sim.scenario.policies import ARGUMENTS, control_for
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.methods import METHODS
 
-BUILT_IN: dict[str, Callable[[Control], Policy]] = {
+BUILT_IN: dict[str, Callable[[Control], Driven]] = {
     **{method: partial(PerSlot, method) for method in METHODS},
     "alg2": Cached,
     "alg2-static": Static,
@@ -23,46 +23,51 @@ BUILT_IN: dict[str, Callable[[Control], Policy]] = {
 }
 
 
-@dataclass(frozen=True)
-class PolicySpec:
-    name: str
-    custom: type | None = None
-    fingerprint: Fingerprint | None = None
-
-    def make(self, control: Control) -> Any:
-        if self.custom is None:
-            return BUILT_IN[self.name](control)
-        policy = own_code.call(f"policy {self.name}", self.custom)
-        return (CustomCached if hasattr(policy, "plan") else Custom)(policy, self.name)
-
-    @property
-    def resumable(self) -> bool:
-        """Whether a checkpoint can hold the policy's state."""
-        return self.custom is None or hasattr(self.custom, "state_fields")
+def make(policy: Code, control: Control) -> tuple[Driven, Control]:
+    """A new instance, and the settings that it runs under."""
+    if policy.target is not None:
+        return Custom(policy.invoke(), str(policy)), control
+    control = control_for(policy.call, control)
+    return BUILT_IN[policy.call.target](control), control
 
 
-def _resolve(policy: str | type) -> PolicySpec:
-    if isinstance(policy, str) and ":" not in policy:
-        if policy not in BUILT_IN:
+def accepts(policy: Code, keyword: str) -> bool:
+    return keyword in ARGUMENTS if policy.target is None else policy.accepts(keyword)
+
+
+def check(policy: Code) -> Code:
+    if policy.target is None:
+        control_for(policy.call, Control())
+    else:
+        policy.check_arguments()
+    return policy
+
+
+def resolve_policy(given: Any) -> Code:
+    if isinstance(given, str) and ":" not in (call := parse_call("policy", given)).target:
+        if call.target not in BUILT_IN:
             raise InputError(
-                f"policy {policy!r} is not one of {', '.join(BUILT_IN)}, or module:Class."
-                f"{suggestion(policy, BUILT_IN)}"
+                f"policy {given!r} is not one of {', '.join(BUILT_IN)}, or module:Class."
+                f"{suggestion(call.target, BUILT_IN)}"
             )
-        return PolicySpec(policy)
-    custom = own_code.load("policy", policy) if isinstance(policy, str) else policy
-    if not isinstance(custom, type) or not callable(getattr(custom, "decide", None)):
+        return Code("policy", given.strip(), call)
+    policy = resolve_code("policy", given)
+    is_class, decides = isinstance(policy.target, type), hasattr(policy.target, "decide")
+    if not callable(policy.target) or is_class != decides:
         raise InputError(
-            f"policy {policy!r} must be a class (not an instance) with a decide method"
+            f"policy {given!r} must be a class (not an instance) with a decide method, or a "
+            "function that makes one"
         )
-    if custom.__name__ in BUILT_IN:
-        raise InputError(f"policy class {custom.__name__} has the name of a built-in policy")
-    name = policy if isinstance(policy, str) else custom.__name__
-    return PolicySpec(name, custom, fingerprint(custom))
+    return policy
 
 
-def resolve(policies: Sequence[str | type]) -> list[PolicySpec]:
-    specs = [_resolve(p) for p in ([policies] if isinstance(policies, str | type) else policies)]
-    names = [spec.name for spec in specs]
+def resolve(policies: Any) -> list[Code]:
+    """From names, classes and factories."""
+    found = resolve_each(policies, resolve_policy)
+    names = [policy.name for policy in found]
     if not names or len(set(names)) < len(names):
         raise InputError(f"name at least one policy, and each only once; got {names}")
-    return specs
+    for policy in found:
+        if policy.target is not None and policy.name.partition("(")[0] in BUILT_IN:
+            raise InputError(f"policy class {policy.name} has the name of a built-in policy")
+    return found

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from hetnet_sim.radio.fading import Independent
+from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Csi
+from hetnet_sim.solvers.kernels.gaussian import scaled_rows
 from hetnet_sim.units import Complexes, Floats, from_db
 
 
@@ -17,17 +18,20 @@ class Estimator:
 
     def __init__(self, csi: Csi, rng: np.random.Generator, shape: tuple[int, int]) -> None:
         self.error = 0.0 if csi.error_db is None else from_db(csi.error_db)
-        self.errors = Independent(rng, shape)
+        self.errors = Fader(Independent(), rng, shape, slot_s=0.0)
         self.past = np.empty((csi.delay_slots, *shape), complex)
 
-    def observe(self, slot: int, channels: Complexes, gains: Floats) -> Complexes:
+    def observe(self, first: int, channels: Complexes, gains: Floats) -> Complexes:
+        """For the channels (slots, N, M) from this slot on."""
         known = channels
         if len(self.past):
-            if slot == 0:
-                self.past[:] = channels
-            oldest = slot % len(self.past)
-            known, self.past[oldest] = self.past[oldest].copy(), channels
+            if first == 0:
+                self.past[:] = channels[0]
+            known = np.empty_like(channels)
+            for step, channel in enumerate(channels):
+                oldest = (first + step) % len(self.past)
+                known[step], self.past[oldest] = self.past[oldest], channel
         if self.error:
-            noise = self.errors.draw(np.sqrt(self.error * gains))
+            noise = scaled_rows(self.errors.draw(first, len(channels)), np.sqrt(self.error * gains))
             known = np.sqrt(1 - self.error) * known + noise
         return known

@@ -1,39 +1,52 @@
 """Fast fading: each slot's channel, around the large-scale gains."""
 
+import math
+
 import numpy as np
 
-from hetnet_sim.radio.gaussian import complex_normal, scaled_rows
+from hetnet_sim.models import Fade
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import ArrayLink, Link
+from hetnet_sim.solvers.kernels.gaussian import complex_normal, scaled_rows
 from hetnet_sim.units import Complexes, Floats
 
 SINUSOIDS = 32
 STOCK_ENTRIES = 2**14
 
 
-class Independent:
+class Scattering:
+    """A `Fading` that can also draw several slots at once, along a first axis of the shape."""
+
+    def draw(self, fade: Fade) -> Complexes:
+        raise NotImplementedError
+
+    def powers(self, fade: Fade) -> Floats:
+        return np.abs(self.draw(fade)) ** 2
+
+
+class Independent(Scattering):
     """Rayleigh fading, drawn afresh in every slot."""
 
-    state_fields: tuple[str, ...] = ("rng", "stock")
+    state_fields = ("stock",)
 
-    def __init__(self, rng: np.random.Generator, shape: tuple[int, int]) -> None:
-        self.rng, self.shape = rng, shape
-        self.stock: Complexes = np.empty((0, shape[1]), complex)
+    def __init__(self) -> None:
+        self.stock: Complexes = np.empty(0, complex)
 
-    def draw(self, amplitudes: Floats) -> Complexes:
-        """Entries of zero mean whose rows have these root-mean-square values."""
-        rows, columns = self.shape
-        if not len(self.stock):  # handing a generator to Numba is slow, so draw for several slots
-            slots = max(STOCK_ENTRIES // (rows * columns), 1)
-            self.stock = complex_normal(self.rng, slots * rows, columns)
-        unit, self.stock = self.stock[:rows], self.stock[rows:]
-        return scaled_rows(unit, amplitudes)
+    def draw(self, fade: Fade) -> Complexes:
+        count = math.prod(fade.shape)
+        if (short := count - len(self.stock)) > 0:
+            # Handing a generator to Numba is slow, so small draws are made ahead.
+            more = STOCK_ENTRIES if count < STOCK_ENTRIES // 4 else short
+            fresh = complex_normal(fade.rng, 1, more)[0]
+            self.stock = np.concatenate([self.stock, fresh]) if len(self.stock) else fresh
+        drawn, self.stock = self.stock[:count], self.stock[count:]
+        return drawn.reshape(fade.shape)
 
-    def draw_power(self) -> Floats:
-        return self.rng.standard_exponential(self.shape)
+    def powers(self, fade: Fade) -> Floats:
+        return fade.rng.standard_exponential(fade.shape)
 
 
-class Doppler(Independent):
+class Doppler(Scattering):
     """Clarke's model: each entry sums waves from all around, so its correlation is J0(2π f τ)."""
 
     state_fields = ("waves",)
@@ -45,20 +58,40 @@ class Doppler(Independent):
         self.turn = np.exp(2j * np.pi * cycles * np.cos(angles))
         self.waves = np.exp(2j * np.pi * rng.random(size)) / np.sqrt(SINUSOIDS)
 
-    def draw(self, amplitudes: Floats) -> Complexes:
-        self.waves *= self.turn
-        return self.waves.sum(axis=0) * amplitudes[:, None]
+    def draw(self, fade: Fade) -> Complexes:
+        drawn = np.empty(fade.shape, complex)
+        for slot in drawn.reshape(-1, *self.waves.shape[1:]):
+            self.waves *= self.turn
+            self.waves.sum(axis=0, out=slot)
+        return drawn
 
-    def draw_power(self) -> Floats:
-        return np.abs(self.draw(np.ones(1))) ** 2
 
-
-def _scattering(
+def scattering(
     link: Link, rng: np.random.Generator, shape: tuple[int, int], slot_s: float
-) -> Independent:
-    if link.doppler_hz is None:
-        return Independent(rng, shape)
-    return Doppler(rng, shape, link.doppler_hz * slot_s)
+) -> Scattering:
+    return (
+        Independent() if link.doppler_hz is None else Doppler(rng, shape, link.doppler_hz * slot_s)
+    )
+
+
+class Fader:
+    """A model of scattering, with the random stream and the shape that it is asked for."""
+
+    state_fields = ("model", "rng")
+
+    def __init__(
+        self, model: Scattering, rng: np.random.Generator, shape: tuple[int, int], slot_s: float
+    ) -> None:
+        self.model, self.rng, self.shape, self.slot_s = model, rng, shape, slot_s
+
+    def _fade(self, slot: int, count: int) -> Fade:
+        return Fade(slot, self.slot_s, (count, *self.shape), self.rng)
+
+    def draw(self, slot: int, count: int) -> Complexes:
+        return self.model.draw(self._fade(slot, count))
+
+    def powers(self, slot: int, count: int) -> Floats:
+        return self.model.powers(self._fade(slot, count))
 
 
 def steering(offsets: Complexes, antennas: int, azimuth_deg: float) -> Complexes:
@@ -67,59 +100,68 @@ def steering(offsets: Complexes, antennas: int, azimuth_deg: float) -> Complexes
     return np.exp(1j * np.pi * np.outer(np.sin(bearing), np.arange(antennas)))
 
 
-class ArrayChannel:
+class _Modelled:
+    state_fields = ("large_scale", "fader")
+
+    def __init__(self, link: Link, large_scale: LargeScale, fader: Fader) -> None:
+        self.large_scale, self.fader, self.rician = large_scale, fader, link.fading == "rician"
+
+    def drift(self, correlation: float) -> None:
+        self.large_scale.drift(correlation)
+
+    def follow(self, receivers: Complexes) -> None:
+        """Recompute the gains from the shadowing and these positions."""
+        self.large_scale.update(receivers)
+
+
+class ArrayChannel(_Modelled):
     """From the hub's array to single antennas: h = √d (√(K/(K+1)) a(θ) + √(1/(K+1)) z R^½)."""
 
-    state_fields = ("large_scale", "scattering")
-
     def __init__(
-        self,
-        link: ArrayLink,
-        large_scale: LargeScale,
-        rng: np.random.Generator,
-        antennas: int,
-        azimuth_deg: float,
-        slot_s: float,
+        self, link: ArrayLink, large_scale: LargeScale, fader: Fader, azimuth_deg: float
     ) -> None:
-        self.large_scale, self.antennas, self.azimuth_deg = large_scale, antennas, azimuth_deg
-        self.rician = link.fading == "rician"
-        self.scattering = _scattering(link, rng, (len(large_scale.gains), antennas), slot_s)
+        super().__init__(link, large_scale, fader)
+        self.antennas, self.azimuth_deg = fader.shape[1], azimuth_deg
         self.colouring = None
         if link.antenna_correlation:
-            apart = np.abs(np.subtract.outer(np.arange(antennas), np.arange(antennas)))
+            apart = np.abs(np.subtract.outer(np.arange(self.antennas), np.arange(self.antennas)))
             self.colouring = np.linalg.cholesky(link.antenna_correlation**apart).T.astype(complex)
-        self.refresh()
+        self.gains, self.amplitudes, self.direct = self._parts()
 
-    def refresh(self) -> None:
-        """Follow a change in the large-scale gains."""
+    def _parts(self) -> tuple[Floats, Floats, Complexes | None]:
+        """The gains, the amplitudes of the scattered part, and any direct ray."""
         large = self.large_scale
-        self.gains: Floats = large.gains[:, 0].copy()
-        k = large.k_factors[:, 0] * self.rician
-        self.amplitudes = np.sqrt(self.gains / (1 + k))
-        if self.rician:
-            response = steering(large.offsets[:, 0], self.antennas, self.azimuth_deg)
-            self.direct = (self.amplitudes * np.sqrt(k))[:, None] * response
+        gains, k = large.gains[:, 0].copy(), large.k_factors[:, 0] * self.rician
+        amplitudes = np.sqrt(gains / (1 + k))
+        if not self.rician:
+            return gains, amplitudes, None
+        response = steering(large.offsets[:, 0], self.antennas, self.azimuth_deg)
+        return gains, amplitudes, (amplitudes * np.sqrt(k))[:, None] * response
 
-    def draw(self, slot: int) -> Complexes:
-        channels = self.scattering.draw(self.amplitudes)
+    def follow(self, receivers: Complexes) -> None:
+        super().follow(receivers)
+        self.gains, self.amplitudes, self.direct = self._parts()
+
+    def draw(self, slot: int, count: int) -> Complexes:
+        channels = scaled_rows(self.fader.draw(slot, count), self.amplitudes)
         if self.colouring is not None:
             channels = channels @ self.colouring
-        return channels + self.direct if self.rician else channels
+        return channels if self.direct is None else channels + self.direct
 
 
-class ScalarChannel:
+class ScalarChannel(_Modelled):
     """Between single antennas, where only the power gain (receivers, transmitters) matters."""
 
-    state_fields = ("large_scale", "scattering")
+    @property
+    def gains(self) -> Floats:
+        return self.large_scale.gains
 
-    def __init__(
-        self, link: Link, large_scale: LargeScale, rng: np.random.Generator, slot_s: float
-    ) -> None:
-        self.large_scale, self.rician = large_scale, link.fading == "rician"
-        self.scattering = _scattering(link, rng, large_scale.gains.shape, slot_s)
+    def gains_from(self, transmitters: np.ndarray) -> Floats:
+        """Each receiver's large-scale gain from its own transmitter."""
+        return self.gains[np.arange(len(transmitters)), transmitters]
 
-    def draw(self) -> Floats:
-        gains, k = self.large_scale.gains, self.large_scale.k_factors
+    def draw(self, slot: int, count: int) -> Floats:
         if not self.rician:
-            return gains * self.scattering.draw_power()
-        return gains / (1 + k) * np.abs(np.sqrt(k) + self.scattering.draw(np.ones(len(k)))) ** 2
+            return self.gains * self.fader.powers(slot, count)
+        k = self.large_scale.k_factors
+        return self.gains / (1 + k) * np.abs(np.sqrt(k) + self.fader.draw(slot, count)) ** 2

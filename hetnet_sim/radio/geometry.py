@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from hetnet_sim.units import Complexes, Ints
+from hetnet_sim.models import Walk
+from hetnet_sim.units import Complexes, Floats, Ints
 
 
 def scatter(rng: np.random.Generator, count: int, outer_m: float, inner_m: float = 0) -> Complexes:
@@ -11,25 +12,35 @@ def scatter(rng: np.random.Generator, count: int, outer_m: float, inner_m: float
     return np.sqrt(inner_m**2 + area * (outer_m**2 - inner_m**2)) * np.exp(2j * np.pi * turn)
 
 
-class Waypoints:
-    """Random-waypoint walks at constant speed, each within `range_m` of its own centre."""
+def as_rows(points: Complexes) -> Floats:
+    """A view (n, 2) of east and north, which is how users' code sees positions."""
+    return points.view(float).reshape(-1, 2)
 
-    state_fields = ("rng", "positions", "goals")
+
+def as_points(rows: Floats) -> Complexes:
+    return rows[:, 0] + 1j * rows[:, 1]
+
+
+class Waypoints:
+    """Random-waypoint walks at constant speed, each within `range_m` of the user's home SAP."""
+
+    state_fields = ("goals",)
 
     def __init__(
-        self, rng: np.random.Generator, positions: Complexes, centres: Complexes, range_m: float
+        self, step_m: float, range_m: float, rng: np.random.Generator, homes: Complexes
     ) -> None:
-        self.rng, self.positions, self.centres, self.range_m = rng, positions, centres, range_m
-        self.goals = centres + scatter(rng, len(centres), range_m)
+        self.step_m, self.range_m = step_m, range_m
+        self.goals = homes + scatter(rng, len(homes), self.range_m)
 
-    def walk(self, distance_m: float) -> None:
-        positions, left = self.positions.copy(), np.full(len(self.positions), float(distance_m))
+    def move(self, walk: Walk) -> Floats:
+        positions, homes = as_points(walk.positions_m), as_points(walk.homes_m)
+        left = np.full(len(positions), float(self.step_m))
         while (arriving := np.abs(self.goals - positions) <= left).any():
             left[arriving] -= np.abs(self.goals - positions)[arriving]
             positions[arriving] = self.goals[arriving]
-            fresh = scatter(self.rng, int(arriving.sum()), self.range_m)
-            self.goals[arriving] = self.centres[arriving] + fresh
-        self.positions = positions + left * np.exp(1j * np.angle(self.goals - positions))
+            fresh = scatter(walk.rng, int(arriving.sum()), self.range_m)
+            self.goals[arriving] = homes[arriving] + fresh
+        return as_rows(positions + left * np.exp(1j * np.angle(self.goals - positions)))
 
 
 def associate(gains: np.ndarray, serving: Ints, alive: np.ndarray, hysteresis: float) -> Ints:

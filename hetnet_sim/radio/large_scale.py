@@ -1,12 +1,23 @@
 """Large-scale gains of one link type: path loss, line of sight and shadowing together."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from hetnet_sim.radio.pathloss import MODELS, Mounting
+from hetnet_sim.models import Paths
+from hetnet_sim.radio.geometry import as_rows
+from hetnet_sim.radio.pathloss import Propagation
 from hetnet_sim.radio.shadowing import Shadowing, ShadowingField
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.streams import Streams
-from hetnet_sim.units import Complexes, from_db
+from hetnet_sim.units import Bools, Complexes, Floats, from_db
+
+
+class Mounting(NamedTuple):
+    carrier_ghz: float
+    transmitter_m: float
+    receiver_m: float
+    penetration_loss_db: float = 0.0
 
 
 class LargeScale:
@@ -17,21 +28,21 @@ class LargeScale:
     def __init__(
         self,
         link: Link,
+        model: Propagation,
         stream: Streams,
         transmitters: Complexes,
         receivers: Complexes,
         mounting: Mounting,
-        extra_loss_db: float = 0.0,
     ) -> None:
-        self.link, self.model, self.mounting = link, MODELS[link.path_loss], mounting
+        self.link, self.model, self.mounting = link, model, mounting
         self.transmitters = transmitters
-        self.fixed_gain_db = link.antenna_gain_db - extra_loss_db
+        self.fixed_gain_db = link.antenna_gain_db - mounting.penetration_loss_db
         shape = (len(receivers), len(transmitters))
         # Drawn once, so that a walking user loses line of sight at one distance and not by turns.
         self.los_chance = stream("los").random(shape)
         self.model_chance = stream("path-loss").random(shape)
         self.k_draw = stream("rician").standard_normal(shape)
-        distances = self.model.decorrelation_m
+        distances = model.decorrelation_m
         if link.decorrelation_m != "auto":
             distances = (link.decorrelation_m, link.decorrelation_m)
         self.shadowing = [
@@ -40,7 +51,7 @@ class LargeScale:
             else Shadowing(stream(f"shadowing-{state}"), shape)
             for state, metres in enumerate(dict.fromkeys(distances))
         ]
-        self.update(receivers)
+        self.offsets, self.los, self.gains, self.k_factors = self._at(receivers)
 
     def drift(self, correlation: float) -> None:
         for field in self.shadowing:
@@ -48,20 +59,29 @@ class LargeScale:
 
     def update(self, receivers: Complexes) -> None:
         """Recompute everything from the shadowing and these positions."""
-        link, model = self.link, self.model
-        self.offsets = receivers[:, None] - self.transmitters
-        distance = np.maximum(np.abs(self.offsets), link.min_distance_m)
-        self.los = np.full(distance.shape, link.los == "always")
+        self.offsets, self.los, self.gains, self.k_factors = self._at(receivers)
+
+    def _at(self, receivers: Complexes) -> tuple[Complexes, Bools, Floats, Floats]:
+        link, model, offsets = self.link, self.model, receivers[:, None] - self.transmitters
+        paths = Paths(
+            distance_m=np.maximum(np.abs(offsets), link.min_distance_m),
+            los=np.full(offsets.shape, link.los == "always"),
+            chance=self.model_chance,
+            carrier_ghz=self.mounting.carrier_ghz,
+            transmitter_height_m=self.mounting.transmitter_m,
+            receiver_height_m=self.mounting.receiver_m,
+            transmitters_m=as_rows(self.transmitters),
+            receivers_m=as_rows(receivers),
+        )
         if link.los == "random":
-            self.los = self.los_chance < model.los_probability(distance, self.mounting)
-        fields = [field.at(receivers) for field in self.shadowing]
-        spread = np.where(self.los, *model.shadowing_db)
-        shadow = np.where(self.los, fields[0], fields[-1])
-        shadow *= spread if link.shadowing_db == "auto" else link.shadowing_db
-        loss = model.loss_db(distance, self.los, self.mounting, self.model_chance)
-        self.gains = from_db(self.fixed_gain_db - loss + shadow)
+            paths.los = self.los_chance < model.los_probability(paths)
+        fields, los = [field.at(receivers) for field in self.shadowing], paths.los
+        shadow = np.where(los, fields[0], fields[-1])
+        shadow *= (
+            np.where(los, *model.shadowing_db) if link.shadowing_db == "auto" else link.shadowing_db
+        )
+        gains = from_db(self.fixed_gain_db - model.loss_db(paths) + shadow)
         if link.rician_k_db != "auto":
-            self.k_factors = np.full(distance.shape, from_db(link.rician_k_db))
-        else:
-            mean, deviation = model.rician_k_db or (-np.inf, 0.0)
-            self.k_factors = self.los * from_db(mean + deviation * self.k_draw)
+            return offsets, los, gains, np.full(los.shape, from_db(link.rician_k_db))
+        mean, deviation = model.rician_k_db or (-np.inf, 0.0)
+        return offsets, los, gains, los * from_db(mean + deviation * self.k_draw)

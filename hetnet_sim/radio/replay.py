@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.readers.channels import ChannelFile
+from hetnet_sim.inputs.channels import ChannelFile
 from hetnet_sim.scenario.schema import Backhaul
 from hetnet_sim.units import Complexes, Floats, from_db
 
@@ -35,7 +35,13 @@ class ReplayedChannel:
             power += (np.abs(channels) ** 2).mean(axis=2).sum(axis=0)
         self.gains = power / (stop - start) * self.amplitude**2
 
-    def draw(self, slot: int) -> Complexes:
+    def close(self) -> None:
+        self.file.close()
+
+    def draw(self, slot: int, count: int) -> Complexes:
+        return np.array([self._one(slot + step) for step in range(count)], order="C")
+
+    def _one(self, slot: int) -> Complexes:
         position = slot % self.file.slots
         start = position - position % self.chunk_slots
         if start != self.chunk_start:

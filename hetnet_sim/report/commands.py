@@ -6,6 +6,7 @@ import shlex
 import subprocess
 from typing import Any
 
+from hetnet_sim.scenario.policies import NAMES
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sweeps import Sweep
 
@@ -20,16 +21,31 @@ def _typed(value: Any) -> str:
     return "none" if value is None else json.dumps(value, ensure_ascii=False)
 
 
-def _classes(study: Run | Sweep) -> list[str]:
-    """Policies that were passed as classes, whose modules are not recorded."""
-    return [p for p in study.policies if ":" not in p and p not in study.scenario.run.policies]
+def _named(study: Run | Sweep) -> list[tuple[str, str, str]]:
+    """Each piece of code that the command must name: its flag, any role, and its name."""
+    own = study._manifest.own if isinstance(study, Run) else study._index.own
+    # A scenario names only built-in policies.
+    policies = [] if study.policies == study.scenario.run.policies else study.policies
+    return [
+        *(("--policy", "", name) for name in policies),
+        *(("--model", f"{role}=", name) for role, name in own.models.items()),
+        *(("--process", "", name) for name in own.processes),
+        *(("--measure", "", name) for name in own.metrics),
+    ]
+
+
+def _lacks_module(flag: str, name: str) -> bool:
+    """Code that was passed in Python is recorded without its module."""
+    target = name.partition("(")[0].strip()
+    return ":" not in target and not (flag == "--policy" and target in NAMES)
 
 
 def _sweep_options(sweep: Sweep) -> list[str]:
     index, words = sweep._index, []
     for key, values in sweep.grid.items():
         words += ["--vary", f"{key}={','.join(map(_typed, values))}"]
-    words += ["--metric", index.metric]
+    unplaced = index.metric in index.own.metrics and _lacks_module("--metric", index.metric)
+    words += ["--metric", "MODULE:" * unplaced + index.metric]
     if index.precision:
         words += ["--precision", str(index.precision), "--max-drops", str(index.max_drops)]
     return words
@@ -38,16 +54,19 @@ def _sweep_options(sweep: Sweep) -> list[str]:
 def command(study: Run | Sweep) -> str:
     verb, options = ("sweep", _sweep_options(study)) if isinstance(study, Sweep) else ("run", [])
     words = ["hetnet-sim", verb, str(study.path / "scenario.toml"), *options]
-    if study.policies != study.scenario.run.policies:  # a scenario never names code
-        for policy in study.policies:
-            words += ["--policy", f"MODULE:{policy}" if policy in _classes(study) else policy]
+    for flag, role, name in _named(study):
+        words += [flag, role + "MODULE:" * _lacks_module(flag, name) + name]
     words += ["--out", f"{study.path}-again"]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
 def command_notes(study: Run | Sweep) -> list[str]:
     """What the command alone does not carry."""
-    notes = [f"Replace MODULE with the module that defines {name}." for name in _classes(study)]
+    notes = [
+        f"Replace MODULE with the module that defines {name}."
+        for flag, _, name in _named(study)
+        if _lacks_module(flag, name)
+    ]
     if isinstance(study, Run) or "run.drops" in study.grid:
         return notes
     if (study.table()["drops"] != study.scenario.run.drops).any():

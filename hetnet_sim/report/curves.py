@@ -4,12 +4,11 @@ import json
 from collections.abc import Mapping
 from functools import partial
 from pathlib import PurePath
-from typing import Any
+from typing import Any, Final
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.markers import CARETUPBASE
 from matplotlib.ticker import ScalarFormatter
 
 from hetnet_sim.errors import InputError
@@ -23,12 +22,13 @@ from hetnet_sim.report.drawing import (
     plain,
     require,
 )
-from hetnet_sim.studies.metrics import METRICS, chosen
+from hetnet_sim.studies.metrics import METRICS
 from hetnet_sim.studies.sweeps import Sweep
 from hetnet_sim.units import Floats
 
 MOST_PANELS = 12
 MOST_TICKS = 8
+CARET_UP: Final = 10  # a marker whose base lies on its point
 _DASHES = ["-", "--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1))]
 # By the end of a key's name; longer endings first.
 _UNITS = {
@@ -112,7 +112,7 @@ def _mark_bounds(ax: Axes, x: Floats, figures: Floats, colour: str) -> None:
     """An arrow above each value that is only a lower bound."""
     value, low, high = figures.T
     if (bound := np.isfinite(low) & np.isnan(high)).any():
-        ax.scatter(x[bound], value[bound], 90, colour, marker=CARETUPBASE, label="Lower bound")
+        ax.scatter(x[bound], value[bound], 90, colour, marker=CARET_UP, label="Lower bound")
 
 
 def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
@@ -147,13 +147,13 @@ def plot_curves(
     each combination of those left free gets curves of its own.
     """
     require(sweep, Sweep)
-    metric = chosen([metric or sweep._index.metric], sweep.scenario)[0]
+    metric = sweep._chosen([metric or sweep._index.metric])[0]
     where = dict(where or {})
     x = x or _default_key({k: v for k, v in sweep.grid.items() if k not in where} or sweep.grid)
     _check_keys(sweep, x, where)
     table, ax = sweep.table(), axes_or_new(ax)
     table, families = table[table["metric"] == metric], _families(sweep, x, where)
-    ax.set(xlabel=_axis_label(x), ylabel=METRICS[metric].heading)
+    ax.set(xlabel=_axis_label(x), ylabel=plain(METRICS[metric].heading))
     ax.set_title(_settings_label(sweep, where, "\n"), fontsize="medium")
     if not any(table["point"].isin(points).any() for _, points in families):
         return explain_blank(ax, "No finished point has this metric.")

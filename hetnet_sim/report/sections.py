@@ -1,5 +1,6 @@
 """What the report of a run or sweep says, in order."""
 
+import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -12,10 +13,10 @@ from hetnet_sim.report.distributions import plot_file_delay, plot_sinr, plot_use
 from hetnet_sim.report.drawing import compose
 from hetnet_sim.report.drops import plot_map, plot_throughput
 from hetnet_sim.report.policies import plot_cost, plot_unserved
-from hetnet_sim.scenario.inputs import links_every
+from hetnet_sim.scenario.size import links_every
 from hetnet_sim.studies import formats, views
 from hetnet_sim.studies.formats import Grid
-from hetnet_sim.studies.metrics import METRICS, WITH, WITHOUT, chosen, headlines
+from hetnet_sim.studies.metrics import METRICS, WITH, WITHOUT
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sweeps import Sweep
 
@@ -37,8 +38,8 @@ class Section(NamedTuple):
 
 
 def _tables(run: Run) -> Iterator[Section]:
-    shown = headlines(run.scenario)
-    others = [name for name in chosen(None, run.scenario) if name not in shown]
+    shown = run._headlines()
+    others = [name for name in run._chosen(None) if name not in shown]
     yield Section(
         "summary",
         "Summary",
@@ -144,12 +145,14 @@ def sweep_sections(sweep: Sweep) -> Iterator[Section]:
     table, points = sweep.table(), len(sweep._index.points)
     text = f"{points - len(sweep.failures):,} of {points:,} points are finished."
     text += " Points share their random numbers. Bands, bars and brackets are 95% intervals."
-    wanted = dict.fromkeys([sweep._index.metric, *SWEEP_METRICS])
+    wanted = dict.fromkeys([sweep._index.metric, *sweep._index.own.metrics, *SWEEP_METRICS])
     names = [name for name in wanted if (table["metric"] == name).any()]
     yield Section("notes", "Points", text, notes=sweep.notes(names))
     for name in names:
         grid = formats.sweep_grid(table, list(sweep.grid), name)
-        section = Section(name, METRICS[name].heading, figure=curves_figure(sweep, name))
+        section = Section(
+            re.sub(r"\W", "_", name), METRICS[name].heading, figure=curves_figure(sweep, name)
+        )
         if name == sweep._index.metric:
             yield section._replace(table=grid)
         else:

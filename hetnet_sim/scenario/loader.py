@@ -11,10 +11,10 @@ from pydantic import ValidationError
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.readers.text import read_text
 from hetnet_sim.scenario.keys import all_keys, file_sections
 from hetnet_sim.scenario.rules import check_combinations
 from hetnet_sim.scenario.schema import FORMAT_VERSION, Scenario
+from hetnet_sim.text import read_text
 
 # "30,5" can only be a decimal; "1,000" could be a thousand, and stays an error.
 _DECIMAL_COMMA = re.compile(r"(?m)^([^#=\n]+=\s*[-+]?\d+),(?!\d{3}\b)(\d+\s*(?:#.*)?)$")
@@ -124,6 +124,10 @@ def _describe(error: ValidationError) -> str:
         hint = suggestion(key, namesakes) or suggestion(key, all_keys())
         return f"{key} = {value!r}: unknown key.{hint}"
     problems = [e for e in error.errors() if e["loc"][:depth] == location[:depth]]
+    # The names of the policies say more than the pattern of one with arguments.
+    problems = [
+        e for e in problems if e["type"] not in ("string_pattern_mismatch", "string_type")
+    ] or problems
     wanted = " or ".join(dict.fromkeys(e["msg"].removeprefix("Input should be ") for e in problems))
     if first["type"] == "model_type":
         wanted = "a table"

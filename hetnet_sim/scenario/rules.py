@@ -7,6 +7,7 @@ from typing import Any
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import file_sections, flattened
+from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Link, Scenario, Traffic
 
 LINK_SECTIONS = ("backhaul", "access", "macro")
@@ -80,6 +81,8 @@ def _refuse(scenario: Scenario, conflicts: Iterator[tuple[str, str]]) -> None:
 
 def check_combinations(scenario: Scenario) -> None:
     _refuse(scenario, _conflicts(scenario))
+    baseline = scenario.control.baseline_policy
+    built_in_controls([*scenario.run.policies, baseline or ""], scenario.control)
 
 
 def check_size(scenario: Scenario, saps: int) -> None:
@@ -149,15 +152,23 @@ def model_warnings(scenario: Scenario, policies: list[str]) -> Iterator[str]:
         yield from _range_warnings("backhaul", scenario.backhaul, scenario.saps.height_m, radius)
     yield from _range_warnings("access", scenario.access, users.height_m, 2 * radius + stray)
     yield from _range_warnings("macro", scenario.macro, users.height_m, radius + stray)
-    baseline = [control.baseline_policy] if control.baseline_policy else policies
-    on_macro = baseline + (policies if scenario.macro.fallback else [])
-    for name, used in (("backhaul", policies), ("macro", on_macro)):
-        yield from _fading_warnings(scenario, name, any(p in CACHED_POLICIES for p in used))
+    on_hub = built_in_controls(policies, control)
+    on_macro = (
+        built_in_controls([control.baseline_policy], control) if control.baseline_policy else on_hub
+    )
+    for name, used in (
+        ("backhaul", on_hub),
+        ("macro", on_macro + on_hub * scenario.macro.fallback),
+    ):
+        yield from _fading_warnings(scenario, name, any(p in CACHED_POLICIES for p, _ in used))
     yield from _unused_traffic_keys(scenario.traffic)
     imperfect = scenario.csi.error_db is not None or scenario.csi.delay_slots
-    if imperfect and not control.margin_db:
+    margins = [own.margin_db for _, own in on_hub] + [control.margin_db] * (
+        len(on_hub) < len(policies)
+    )
+    if imperfect and not all(margins):
         yield "With imperfect channel knowledge and no control.margin_db, most links fall short."
-    if imperfect and control.outage_target and "alg2-static" in policies:
+    if imperfect and any(own.outage_target and p == "alg2-static" for p, own in on_hub):
         yield "control.outage_target assumes perfect channel knowledge; outage may exceed it."
     if scenario.backhaul.file and scenario.run.drops > 1:
         yield "Every drop replays the same backhaul channels; intervals are conditional on them."

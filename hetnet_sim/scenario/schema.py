@@ -3,7 +3,7 @@
 The manual's key reference and the comments that `init` writes are generated from this file.
 """
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -37,6 +37,7 @@ PathLossName = Literal[
     "paper", "tr36814-macro", "tr36814-pico", "tr36814-relay", "tr38901-uma", "tr38901-umi"
 ]
 PolicyName = Literal["alg1", "alg2", "alg2-static", "greedy", "exact", "hrua", "sus", "fair"]
+PolicyText = PolicyName | Annotated[str, Field(pattern=rf"^({'|'.join(get_args(PolicyName))}) *\(")]
 
 
 class Section(BaseModel):
@@ -48,8 +49,10 @@ class Section(BaseModel):
 class Run(Section):
     """What to simulate, and for how long."""
 
-    policies: Annotated[list[PolicyName], BeforeValidator(_listed)] = key(
-        ["alg1", "alg2"], "Policies to run side by side on the same world.", min_length=1
+    policies: Annotated[list[PolicyText], BeforeValidator(_listed)] = key(
+        ["alg1", "alg2"],
+        'Policies to run side by side on the same world; also as "alg2(margin_db=2)".',
+        min_length=1,
     )
     slots: Whole = key(1000, "Slots in each drop, warm-up included.", ge=1, le=limits.SLOTS)
     drops: Whole = key(1, "Independent layouts.", ge=1, le=limits.DROPS)
@@ -261,7 +264,7 @@ class Traffic(TableFile):
 class Control(Section):
     """Settings of the admission policies."""
 
-    baseline_policy: PolicyName | None = key(
+    baseline_policy: PolicyText | None = key(
         None, "The policy of the arm without SAPs. Unset, each policy runs both its arms."
     )
     margin_db: float = key(0.0, "Every policy aims this far above each target.", ge=0, le=60)

@@ -1,5 +1,1 @@
-"""Compiled mathematics on arrays: no SimPy, no files, no scenario.
-
-Kernels are written as scalar loops because Numba compiles those several times faster than array
-expressions. The paper's symbols are mapped to names once, in `links`.
-"""
+"""The public solver calls: they check their arguments, and hand the work to `kernels`."""

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.solvers import checks
+from hetnet_sim.solvers.kernels.transmit import measure, send_least_power
 from hetnet_sim.solvers.methods import METHODS, NO_PRIORITIES, Options
-from hetnet_sim.solvers.transmit import measure, send_least_power
 from hetnet_sim.units import Bools, Complexes, Floats
 
 DEFAULTS = Options()
@@ -79,7 +79,7 @@ def admit(
     options = _options(method, size, priorities, alpha, work_limit)
     chosen = METHODS[method](links, options)
     powers, beams = send_least_power(links, chosen.members, chosen.uplink)
-    sinr = measure(links.channels, beams, powers, 1.0)[0]
+    sinr = measure(links.channels[None], beams[None], powers[None], 1.0)[0][0]
     admitted = powers > 0
     converged = chosen.converged and np.count_nonzero(admitted) == len(chosen.members)
     if np.count_nonzero(links.targets) < size:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from hetnet_sim.errors import InputError, import_extra
 from hetnet_sim.solvers import checks
 from hetnet_sim.solvers.blocks import Relaxation
-from hetnet_sim.solvers.links import contenders
-from hetnet_sim.solvers.mmse import beams_and_gains
+from hetnet_sim.solvers.kernels.links import contenders
+from hetnet_sim.solvers.kernels.mmse import beams_and_gains
 from hetnet_sim.units import Floats
 
 

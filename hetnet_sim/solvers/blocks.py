@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.solvers import checks
-from hetnet_sim.solvers.feasibility import max_min
-from hetnet_sim.solvers.links import Links, contenders, large_links
-from hetnet_sim.solvers.mmse import beams_and_gains
-from hetnet_sim.solvers.relaxation import MAX_ITERATIONS, solve_relaxation
+from hetnet_sim.solvers.kernels.feasibility import max_min
+from hetnet_sim.solvers.kernels.links import Links, contenders, large_links
+from hetnet_sim.solvers.kernels.mmse import beams_and_gains
+from hetnet_sim.solvers.kernels.relaxation import MAX_ITERATIONS, solve_relaxation
 from hetnet_sim.units import Complexes, Floats
 
 NO_HISTORY = np.empty((0, 0, 0))

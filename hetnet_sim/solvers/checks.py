@@ -7,22 +7,14 @@ import numpy as np
 
 from hetnet_sim import limits
 from hetnet_sim.errors import ConvergenceWarning, InputError
-from hetnet_sim.jit import kernel
-from hetnet_sim.solvers.links import Links, finite_links
+from hetnet_sim.solvers.kernels.arrays import first_outside
+from hetnet_sim.solvers.kernels.links import Links, finite_links
 from hetnet_sim.units import Floats
 
 # Far beyond anything physical, and far enough inside double precision that products stay finite.
 SMALLEST, LARGEST = 1e-100, 1e100
 LARGEST_SNR = 1e30
 SMALLEST_TARGET = 1e-30
-
-
-@kernel
-def _first_outside(values: Floats, low: float, zero_allowed: bool) -> int:
-    for i in range(len(values)):
-        if not (low <= values[i] <= LARGEST or (zero_allowed and values[i] == 0.0)):
-            return i
-    return -1
 
 
 def _numbers(name: str, value: Any, kinds: str) -> Any:
@@ -48,7 +40,7 @@ def vector(
     if array.shape not in ((), (size,)):
         raise InputError(f"{name} must be a scalar or have shape ({size},), not {array.shape}")
     result[:] = array
-    bad = _first_outside(result, low, zero)
+    bad = first_outside(result, low, LARGEST, zero)
     if bad >= 0:
         allowed = f"{'0, or ' if zero else ''}finite and between {low:g} and {LARGEST:g}"
         raise InputError(f"{name} must be {allowed} (linear, not dB); got {result[bad]}")
@@ -63,9 +55,13 @@ def scalar(name: str, value: Any) -> float:
     return float(vector(name, value, 1)[0])
 
 
-def whole(name: str, value: Any, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most:,}; got {value!r}")
+def whole(name: str, value: Any, most: int, least: int = 1) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | np.integer)
+        or not least <= value <= most
+    ):
+        raise InputError(f"{name} must be a whole number from {least} to {most:,}; got {value!r}")
     return int(value)
 
 
@@ -82,7 +78,7 @@ def matrix(name: str, value: Any, dtype: type, shape: str, most_columns: int) ->
         most = (limits.USERS, most_columns)
         raise InputError(f"{name} has shape {array.shape}; the limit is {most}")
     result: Any = np.array(array, dtype, order="C")
-    if _first_outside(result.view(float).ravel(), -LARGEST, False) >= 0:
+    if first_outside(result.view(float).ravel(), -LARGEST, LARGEST, False) >= 0:
         where = np.argwhere(~(np.abs(result) <= LARGEST))[0].tolist()
         raise InputError(f"{name} must be finite; {name}{where} is {result[tuple(where)]}")
     return result

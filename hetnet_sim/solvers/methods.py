@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.solvers.baselines import select_hrua, select_sus
-from hetnet_sim.solvers.exact import select_exact
-from hetnet_sim.solvers.feasibility import Selection
-from hetnet_sim.solvers.greedy import possible_alone, select_greedy
-from hetnet_sim.solvers.links import Links
-from hetnet_sim.solvers.relaxation import remove_until_feasible
+from hetnet_sim.solvers.kernels.baselines import select_hrua, select_sus
+from hetnet_sim.solvers.kernels.exact import select_exact
+from hetnet_sim.solvers.kernels.feasibility import Selection
+from hetnet_sim.solvers.kernels.greedy import possible_alone, select_greedy
+from hetnet_sim.solvers.kernels.links import Links
+from hetnet_sim.solvers.kernels.relaxation import remove_until_feasible
 from hetnet_sim.units import Floats
 
 NO_PRIORITIES = np.empty(0)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.solvers import access, checks
+from hetnet_sim.solvers import checks
+from hetnet_sim.solvers.kernels import access
 from hetnet_sim.units import Bools, Floats, Ints
 
 
@@ -69,7 +70,8 @@ def admit_users(
         raise InputError("shares must sum to at most 1 over the users of each SAP")
     targets, noises = checks.targets(sinr_targets, count), checks.vector("noise", noise, count)
     caps = checks.vector("power_limits", power_limits, saps)
-    powers, _, converged = access.admit_access(gain, own, share, targets, noises, caps)
+    sent, _, done = access.admit_access(gain[None], own, share, targets[None], noises, caps)
+    powers, converged = sent[0], bool(done[0])
     admitted = (powers > 0) | (targets == 0)
     gaps = np.where(admitted, 0.0, np.inf)
     members = np.flatnonzero((targets > 0) & (gain[np.arange(count), own] > 0))
@@ -78,5 +80,5 @@ def admit_users(
         gaps[members], relaxed = _gaps(users)
         converged = converged and relaxed
     checks.report(converged, "user admission", "the set is feasible but the gaps are approximate")
-    sinr, _ = access.measure_access(gain, own, share, powers, noises)
+    sinr = access.measure_access(gain[None], own, share, sent, noises)[0][0]
     return UserAdmission(admitted, powers, sinr, gaps, converged)

@@ -31,7 +31,7 @@ def _one_layout(readings: Readings) -> Iterator[Note]:
         text = "the load follows a script, so batch means would mislead. Add drops."
         yield Note("script", f"* No intervals: {text}")
         return
-    lasts, advice = "never ends", ""
+    lasts, advice = "is not known" if readings.memory == memory.UNKNOWN else "never ends", ""
     if np.isfinite(slots):
         lasts = f"lasts about {slots:,.0f} slots"
         advice = f", or run at least {memory.slots_needed(readings.memory):,.0f} slots"
@@ -88,6 +88,10 @@ def caveats(
         yield Note.fixed(
             "Partly sent files are not on record, so user-perceived throughput counts them as 0."
         )
+    for role, name in manifest.own.models.items():
+        yield Note(f"model {role}", f"{name} replaces the scenario's {role} model.")
+    if manifest.own.processes:
+        yield Note.fixed(f"Processes of your own took part: {', '.join(manifest.own.processes)}.")
     yield from map(Note.fixed, manifest.notes + manifest.warnings)
 
 

@@ -40,7 +40,7 @@ def marked(value: float, low: float, high: float, scale: float, sign: str = "") 
 def summary_grid(summary: pd.DataFrame) -> Grid:
     """Metrics down, policies across."""
     grid = [["Metric", *summary["policy"]]]
-    for name in filter(METRICS.__contains__, summary.columns):
+    for name in summary.columns[1::3]:
         ranges = summary[[name, f"low_{name}", f"high_{name}"]].to_numpy()
         grid.append(
             [METRICS[name].heading, *(marked(a, b, c, METRICS[name].scale) for a, b, c in ranges)]

@@ -8,9 +8,10 @@ import re
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hetnet_sim import limits
+from hetnet_sim.engine.parts import ARGUMENT_KEYS
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.loader import load_scenario, parse_value, read_toml, tidy
 from hetnet_sim.scenario.schema import Scenario
@@ -45,7 +46,8 @@ def _dotted(tree: Mapping[str, Any], prefix: str = "") -> Grid:
             raise InputError(f"{prefix}{key} = {values!r}: a grid needs a list of values")
         else:
             listed = list(itertools.islice(values, limits.SWEEP_POINTS + 1))
-            grid[f"{prefix}{key}".strip().lower()] = tidy(listed)
+            dotted = f"{prefix}{key}".strip()
+            grid[dotted if dotted.startswith(ARGUMENT_KEYS) else dotted.lower()] = tidy(listed)
     return grid
 
 
@@ -70,16 +72,29 @@ def checked(grid: Mapping[str, Any]) -> Grid:
     return dotted
 
 
-def points(base: Scenario, grid: Grid) -> dict[str, tuple[dict[str, Any], Scenario]]:
-    """Each point's settings and scenario, under a name that depends on that scenario alone.
+class Point(NamedTuple):
+    settings: dict[str, Any]
+    scenario: Scenario
+    arguments: dict[str, Any]  # the settings that go to policies and models
+
+
+def points(base: Scenario, grid: Grid) -> dict[str, Point]:
+    """Each point, under a name that depends on its scenario and arguments alone.
 
     The number of drops is not in the name unless it is swept, so that a point can gain drops.
     """
-    found: dict[str, tuple[dict[str, Any], Scenario]] = {}
+    found: dict[str, Point] = {}
     for values in itertools.product(*grid.values()):
         settings = dict(zip(grid, values, strict=True))
-        scenario = load_scenario(base, settings)
+        arguments = {key: value for key, value in settings.items() if key.startswith(ARGUMENT_KEYS)}
+        scenario = load_scenario(base, {k: v for k, v in settings.items() if k not in arguments})
         plain = load_scenario(scenario, {"name": None, "run.drops": settings.get("run.drops")})
-        text = json.dumps(plain.model_dump(exclude_defaults=True), sort_keys=True)
-        found.setdefault(hashlib.sha256(text.encode()).hexdigest()[:16], (settings, scenario))
+        try:
+            text = json.dumps(plain.model_dump(exclude_defaults=True) | arguments, sort_keys=True)
+        except TypeError as error:
+            raise InputError(
+                f"a swept argument must be a number, text or a list: {error}"
+            ) from None
+        name = hashlib.sha256(text.encode()).hexdigest()[:16]
+        found.setdefault(name, Point(settings, scenario, arguments))
     return found

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.samples import Samples
 from hetnet_sim.studies.tallies import WATCHED
@@ -20,6 +21,9 @@ MEASURED = " (as measured)"
 class Memory(NamedTuple):
     slots: float  # over which a correlation falls to 1/e
     source: str
+
+
+UNKNOWN = Memory(np.inf, "your own models and processes")
 
 
 def _from_settings(scenario: Scenario, policy: str) -> Iterator[Memory]:
@@ -44,8 +48,10 @@ def _from_settings(scenario: Scenario, policy: str) -> Iterator[Memory]:
             yield Memory(period, f"{name} fading")
     if scenario.csi.delay_slots:
         yield Memory(scenario.csi.delay_slots, "the channel estimate")
-    if "fair" in (policy.partition("(")[0], scenario.control.baseline_policy):
-        yield Memory(scenario.control.fair_window_slots, "the fair policy")
+    control = scenario.control
+    for name, own in built_in_controls([policy, control.baseline_policy or ""], control):
+        if name == "fair":
+            yield Memory(own.fair_window_slots, "the fair policy")
 
 
 def _from_data(samples: Samples) -> Iterator[Memory]:

@@ -33,6 +33,7 @@ class Metric(NamedTuple):
     most: Callable[[Samples], float] = lambda samples: np.inf
     applies: Callable[[Scenario], bool] = lambda scenario: True
     tailed: bool = False  # a few units often hold most of it
+    least: float = 0.0
     scripted: bool = False  # the settings alone can fix it
 
     @property
@@ -192,59 +193,72 @@ def _for_arm(arm: str) -> dict[str, Metric]:
     return {name.format(tag): m._replace(label=m.label + words) for name, m in metrics.items()}
 
 
-METRICS: dict[str, Metric] = {
-    "offered_bps": Metric("Offered traffic", "Mbit/s", _per_slot("offered_bps"), scripted=True),
-    WITH: Metric("Throughput with SAPs", "Mbit/s", _per_slot(WITH)),
-    WITHOUT: Metric("Throughput without SAPs", "Mbit/s", _per_slot(WITHOUT)),
-    FALLBACK: Metric(
-        "Macro fallback throughput", "Mbit/s", _per_slot(FALLBACK), applies=_has_fallback
-    ),
-    "throughput_total_bps": Metric(
-        "SAPs and fallback together", "Mbit/s", _per_slot(WITH, FALLBACK), applies=_has_fallback
-    ),
-    "gain": Metric("Gain: with / without", "", _per(WITHOUT, WITH, FALLBACK)),
-    "gain_per_hz": Metric("Gain per total hertz", "", _gain_per_hz),
-    "admitted_saps": Metric("Admitted SAPs", "", _per_slot("admitted_saps"), _saps),
-    "served_saps": Metric("Served SAPs", "", _per_slot("served_saps"), _saps),
-    "outage": Metric(
-        "Backhaul outage", "%", _shortfall("admitted_saps", "served_saps"), _one, tailed=True
-    ),
-    "outage_without_saps": Metric(
-        "Macro outage, no SAPs", "%", _per("macro_admitted", "macro_missed"), _one, tailed=True
-    ),
-    "unserved": Metric(
-        "Users not served by SAPs",
-        "%",
-        _shortfall("requesting_users", "served_users"),
-        _one,
-        tailed=True,
-    ),
-    **_for_arm("with_saps"),
-    **_for_arm("without_saps"),
-    "hub_power_w": Metric(
-        "Hub power", "W", _per_slot("hub_power_w"), lambda s: dbm_to_watts(s.scenario.hub.power_dbm)
-    ),
-    "sap_power_w": Metric(
-        "SAP power, all together",
-        "W",
-        _per_slot("sap_power_w"),
-        lambda s: _saps(s) * dbm_to_watts(s.scenario.saps.power_dbm),
-    ),
-    "macro_power_w": Metric(
-        "Macro power, no SAPs",
-        "W",
-        _per_slot("macro_power_w"),
-        lambda s: dbm_to_watts(s.scenario.macro.power_dbm),
-    ),
-    "churn": Metric("Admission changes per slot", "", _per_slot("churn"), _saps),
-    "solves": Metric("Solves per drop", "", _solves, _drop_slots, scripted=True),
-    "solve_share": Metric("Slots with a solve", "%", _per_slot("solved"), _one, scripted=True),
-    "unconverged": Metric("Unconverged solves per slot", "", _per_slot("unconverged"), tailed=True),
-    "backhaul_cpu_s": Metric("Backhaul compute per slot", "µs", _per_slot("backhaul_cpu_s")),
-    "total_cpu_s": Metric(
-        "All compute per slot", "µs", _per_slot("backhaul_cpu_s", "access_cpu_s", "macro_cpu_s")
-    ),
-}
+class _Catalogue(dict[str, Metric]):
+    def __missing__(self, name: str) -> Metric:
+        """A user's metric: its mean over the slots in which it had a value."""
+        return Metric(name, "", _per(f"count of {name}", f"sum of {name}"), least=-np.inf)
+
+
+METRICS = _Catalogue(
+    {
+        "offered_bps": Metric("Offered traffic", "Mbit/s", _per_slot("offered_bps"), scripted=True),
+        WITH: Metric("Throughput with SAPs", "Mbit/s", _per_slot(WITH)),
+        WITHOUT: Metric("Throughput without SAPs", "Mbit/s", _per_slot(WITHOUT)),
+        FALLBACK: Metric(
+            "Macro fallback throughput", "Mbit/s", _per_slot(FALLBACK), applies=_has_fallback
+        ),
+        "throughput_total_bps": Metric(
+            "SAPs and fallback together", "Mbit/s", _per_slot(WITH, FALLBACK), applies=_has_fallback
+        ),
+        "gain": Metric("Gain: with / without", "", _per(WITHOUT, WITH, FALLBACK)),
+        "gain_per_hz": Metric("Gain per total hertz", "", _gain_per_hz),
+        "admitted_saps": Metric("Admitted SAPs", "", _per_slot("admitted_saps"), _saps),
+        "served_saps": Metric("Served SAPs", "", _per_slot("served_saps"), _saps),
+        "outage": Metric(
+            "Backhaul outage", "%", _shortfall("admitted_saps", "served_saps"), _one, tailed=True
+        ),
+        "outage_without_saps": Metric(
+            "Macro outage, no SAPs", "%", _per("macro_admitted", "macro_missed"), _one, tailed=True
+        ),
+        "unserved": Metric(
+            "Users not served by SAPs",
+            "%",
+            _shortfall("requesting_users", "served_users"),
+            _one,
+            tailed=True,
+        ),
+        **_for_arm("with_saps"),
+        **_for_arm("without_saps"),
+        "hub_power_w": Metric(
+            "Hub power",
+            "W",
+            _per_slot("hub_power_w"),
+            lambda s: dbm_to_watts(s.scenario.hub.power_dbm),
+        ),
+        "sap_power_w": Metric(
+            "SAP power, all together",
+            "W",
+            _per_slot("sap_power_w"),
+            lambda s: _saps(s) * dbm_to_watts(s.scenario.saps.power_dbm),
+        ),
+        "macro_power_w": Metric(
+            "Macro power, no SAPs",
+            "W",
+            _per_slot("macro_power_w"),
+            lambda s: dbm_to_watts(s.scenario.macro.power_dbm),
+        ),
+        "churn": Metric("Admission changes per slot", "", _per_slot("churn"), _saps),
+        "solves": Metric("Solves per drop", "", _solves, _drop_slots, scripted=True),
+        "solve_share": Metric("Slots with a solve", "%", _per_slot("solved"), _one, scripted=True),
+        "unconverged": Metric(
+            "Unconverged solves per slot", "", _per_slot("unconverged"), tailed=True
+        ),
+        "backhaul_cpu_s": Metric("Backhaul compute per slot", "µs", _per_slot("backhaul_cpu_s")),
+        "total_cpu_s": Metric(
+            "All compute per slot", "µs", _per_slot("backhaul_cpu_s", "access_cpu_s", "macro_cpu_s")
+        ),
+    }
+)
 
 HEADLINES = (
     "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
@@ -256,17 +270,27 @@ HEADLINES = (
 )  # fmt: skip
 
 
-def chosen(names: Sequence[str] | None, scenario: Scenario) -> list[str]:
-    """These metrics, checked; or all that apply to the scenario."""
+def chosen(names: Sequence[str] | None, scenario: Scenario, own: Sequence[str] = ()) -> list[str]:
+    """These metrics, checked; or all that apply to the scenario, and the user's own."""
     if not names:
-        return [name for name, metric in METRICS.items() if metric.applies(scenario)]
-    names = [names] if isinstance(names, str) else names
+        return [*(name for name, metric in METRICS.items() if metric.applies(scenario)), *own]
+    names, known = [names] if isinstance(names, str) else names, [*METRICS, *own]
     for name in names:
-        if name not in METRICS:
-            hint = suggestion(name, METRICS) or f" Choose from {', '.join(METRICS)}."
+        if name not in known:
+            hint = suggestion(str(name), known) or f" Choose from {', '.join(known)}."
             raise InputError(f"unknown metric {name!r}.{hint}")
     return list(dict.fromkeys(names))
 
 
-def headlines(scenario: Scenario) -> list[str]:
-    return [name for name in HEADLINES if METRICS[name].applies(scenario)]
+def headlines(scenario: Scenario, own: Sequence[str] = ()) -> list[str]:
+    return [*(name for name in HEADLINES if METRICS[name].applies(scenario)), *own]
+
+
+def check_own(names: list[str]) -> None:
+    for name in names:
+        if (
+            name in (*METRICS, "policy")
+            or name.startswith(("low_", "high_"))
+            or names.count(name) > 1
+        ):
+            raise InputError(f"metric {name}: that name is taken, or starts with low_ or high_")

@@ -17,6 +17,7 @@ from hetnet_sim.studies.metrics import METRICS, Metric
 from hetnet_sim.studies.queues import queueing
 from hetnet_sim.studies.samples import Samples
 from hetnet_sim.studies.tallies import ARMS
+from hetnet_sim.traces.directory import OwnCode
 
 # The drops that a lopsided figure needs. Queues make rarer and worse extremes: one overloaded SAP.
 MANY_DROPS, MANY_DROPS_WITH_QUEUES, PAIRED_DROPS_WITH_QUEUES = 30, 100, 300
@@ -87,7 +88,7 @@ class Readings:
         if estimate.draws is None and memory.neighbours_agree(estimate.deviations):
             return Doubt.DRIFT
         # Counts vary by less than half their mean once each batch has several events.
-        room = min(estimate.value, metric.most(self.samples) - estimate.value)
+        room = min(estimate.value - metric.least, metric.most(self.samples) - estimate.value)
         return Doubt.RARE if estimate.spread > room / 2 else Doubt.NONE
 
     def _doubt(self, name: str) -> Doubt:
@@ -114,8 +115,8 @@ class Readings:
             return Reading(value, value, value)
         if (doubt := self._doubt(name)) is not Doubt.NONE:
             return Reading(value, value if doubt is Doubt.LOWER_BOUND else np.nan, np.nan, doubt)
-        ends = estimate.ends(skewed=self._is_lopsided(metric, value))
-        low, high = np.clip(ends, 0, max(metric.most(self.samples), value))
+        ends = estimate.ends(skewed=self._is_lopsided(metric, value) or name not in METRICS)
+        low, high = np.clip(ends, metric.least, max(metric.most(self.samples), value))
         return Reading(value, float(low), float(high))
 
     def minus(self, other: "Readings", name: str) -> Difference:
@@ -140,9 +141,11 @@ class Readings:
         return Difference(value, float(low), float(high), rough)
 
 
-def read(samples: dict[str, Samples]) -> dict[str, Readings]:
+def read(samples: dict[str, Samples], own: OwnCode | None = None) -> dict[str, Readings]:
     """All policies get the same batches, so that they can be paired."""
     longest = memory.Memory(0, "")
+    if own and (own.processes or not all(role.endswith("path_loss") for role in own.models)):
+        longest = memory.UNKNOWN
     for policy, sample in samples.items():
         if not sample.by_drop:
             longest = max(longest, memory.longest_memory(sample, policy))

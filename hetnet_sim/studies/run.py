@@ -5,10 +5,11 @@ import secrets
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -48,7 +49,7 @@ class _Dataset:
 class Run:
     """A run directory, finished or not. Get one from `simulate` or `open_run`."""
 
-    slots, links, events = _Dataset(), _Dataset(), _Dataset()
+    slots, links, events, metrics = _Dataset(), _Dataset(), _Dataset(), _Dataset()
     layout, totals, files, unfinished = _Dataset(), _Dataset(), _Dataset(), _Dataset()
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -100,10 +101,16 @@ class Run:
 
     @cached_property
     def _readings(self) -> dict[str, Readings]:
-        return read(self._samples)
+        return read(self._samples, self._manifest.own)
+
+    def _chosen(self, metrics: Names) -> list[str]:
+        return catalogue.chosen(metrics, self.scenario, self._manifest.own.metrics)
+
+    def _headlines(self) -> list[str]:
+        return catalogue.headlines(self.scenario, self._manifest.own.metrics)
 
     def _notes(self, metrics: Names) -> list[Note]:
-        names = catalogue.chosen(metrics, self.scenario)
+        names = self._chosen(metrics)
         return list(caveats(self._readings, self._manifest, names))
 
     def notes(self, metrics: Names = None) -> list[str]:
@@ -126,7 +133,7 @@ class Run:
         rows = []
         for policy, readings in self._readings.items():
             row: dict[str, object] = {"policy": policy}
-            for name in catalogue.chosen(metrics, self.scenario):
+            for name in self._chosen(metrics):
                 row[name], row[f"low_{name}"], row[f"high_{name}"] = readings[name][:3]
             rows.append(row)
         return pd.DataFrame(rows)
@@ -141,7 +148,7 @@ class Run:
         if len(self.policies) < 2:
             raise InputError(f"the run has only {baseline}; a comparison needs two policies")
         rows = []
-        for name in catalogue.chosen(metrics, self.scenario):
+        for name in self._chosen(metrics):
             others = dict(self._readings)
             base = others.pop(baseline)
             for policy, ours in others.items():
@@ -162,7 +169,10 @@ def simulate(
     scenario: Scenario | str | os.PathLike[str],
     out: str | os.PathLike[str] | None = None,
     *,
-    policies: Sequence[str | type] | None = None,
+    policies: Sequence[Any] | None = None,
+    models: Mapping[str, Any] | None = None,
+    processes: Sequence[Any] | None = None,
+    metrics: Sequence[Any] | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     resume: bool = False,
@@ -174,7 +184,11 @@ def simulate(
     Args:
         scenario: from `load_scenario`, or anything that it takes.
         out: the run directory. Without one, traces last as long as the returned object.
-        policies: names, "module:Class" or classes, in place of the scenario's.
+        policies: in place of the scenario's: names such as "alg2(margin_db=2)" or
+            "module:Class(floor_db=-110)", classes, or functions that make an instance.
+        models: your own, by what they replace, such as {"backhaul.path_loss": my_loss}.
+        processes: generator functions that join each drop's SimPy environment.
+        metrics: functions of a `SlotResult`, whose means join the summary.
         workers: local processes that share the drops.
         scheduler: the address of a Dask scheduler, in place of local processes.
         resume: continue the unfinished run in `out`.
@@ -182,19 +196,21 @@ def simulate(
         progress: called now and then with the slots done and the slots in all.
     """
     # Reading a run should not wait for Numba to load.
-    from hetnet_sim.engine.jobs import Mode, claim, with_policies
-    from hetnet_sim.engine.pool import open_pool
+    from hetnet_sim.engine.parts import gather
+    from hetnet_sim.runner.jobs import Mode, claim
+    from hetnet_sim.runner.pool import open_pool
 
     if resume and overwrite:
         raise InputError("choose resume or overwrite, not both")
     mode: Mode = "resume" if resume else "overwrite" if overwrite else "new"
-    resolved, specs = with_policies(load_scenario(scenario), policies)
+    resolved, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
+    catalogue.check_own([metric.name for metric in parts.checked(resolved).metrics])
     scratch = Path(tempfile.gettempdir(), f"hetnet-sim-{secrets.token_hex(8)}")
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
         with (
             open_pool(workers, scheduler) as pool,
-            claim(resolved, specs, scratch if out is None else Path(out), mode) as job,
+            claim(resolved, parts, scratch if out is None else Path(out), mode) as job,
         ):
             for error in pool.run([job], progress).values():
                 raise error

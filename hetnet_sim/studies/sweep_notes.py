@@ -12,7 +12,16 @@ from hetnet_sim.studies.samples import Samples
 from hetnet_sim.units import Floats
 
 # Keys that are expected to move the traffic offered.
-DEMAND_KEYS = ("traffic.", "events", "run.", "users.per_sap", "saps.count", "saps.file")
+DEMAND_KEYS = (
+    "traffic.",
+    "events",
+    "run.",
+    "users.per_sap",
+    "saps.count",
+    "saps.file",
+    "model.traffic.",
+    "model.arrivals.",
+)
 MOST_LISTED = 8
 
 PointSamples = dict[str, Samples]  # by policy

@@ -1,5 +1,6 @@
 """`sweep`: runs whatever a sweep directory still lacks."""
 
+import itertools
 import math
 import os
 import shutil
@@ -9,16 +10,24 @@ from pathlib import Path
 from typing import Any
 
 from hetnet_sim import limits
-from hetnet_sim.engine.jobs import START_AGAIN, claim, code_differences, inspect, with_policies
-from hetnet_sim.engine.pool import Pool, Progress, open_pool
+from hetnet_sim.engine.parts import Parts, gather
 from hetnet_sim.errors import InputError
 from hetnet_sim.own_code import own_trace
-from hetnet_sim.policies.registry import PolicySpec
+from hetnet_sim.runner.jobs import (
+    START_AGAIN,
+    claim,
+    code_differences,
+    inspect,
+    name_differences,
+    own_code,
+)
+from hetnet_sim.runner.pool import Pool, Progress, open_pool
 from hetnet_sim.scenario.keys import flattened, to_toml
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.solvers import checks
-from hetnet_sim.studies import formats, grids, metrics
+from hetnet_sim.studies import formats, grids
+from hetnet_sim.studies import metrics as catalogue
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sweeps import INDEX, KIND, Index, Point, Sweep, relative_width
 from hetnet_sim.traces.directory import RunDirectory, read_index
@@ -53,18 +62,21 @@ def _reuse_note(stored: dict[str, RunDirectory], names: list[str]) -> str:
     ) * bool(kept)
 
 
-def _check_existing(path: Path, base: Scenario, index: Index, specs: list[PolicySpec]) -> None:
+def _check_existing(path: Path, base: Scenario, index: Index, parts: Parts) -> None:
     old: Index = read_index(path / INDEX, KIND, Index)
-    before = flattened(from_tree(old.scenario)) | {"run.policies": old.policies}
-    for key, value in (flattened(base) | {"run.policies": index.policies}).items():
-        if before[key] != value and key not in ("name", "run.drops", *index.grid):
+    before = flattened(from_tree(old.scenario))
+    for key, value in flattened(base).items():
+        if before[key] != value and key not in ("name", "run.drops", "run.policies", *index.grid):
             raise InputError(
                 f"{path} holds a sweep with {key} = {before[key]!r}, not {value!r}. "
                 f"To keep both, add the key to the grid. {START_AGAIN}"
             )
-    for folder in _stored_points(path).values():
-        for difference in code_differences(folder.read_manifest(), specs):
-            raise InputError(f"cannot add to the sweep in {path}: {difference}. {START_AGAIN}")
+    manifests = (folder.read_manifest() for folder in _stored_points(path).values())
+    for difference in itertools.chain(
+        name_differences((old.policies, old.own), (index.policies, index.own)),
+        *(code_differences(manifest, parts) for manifest in manifests),
+    ):
+        raise InputError(f"cannot add to the sweep in {path}: {difference}. {START_AGAIN}")
 
 
 class _Sweeper:
@@ -72,11 +84,11 @@ class _Sweeper:
         self,
         path: Path,
         index: Index,
-        specs: list[PolicySpec],
+        parts: dict[str, Parts],
         pool: Pool,
         progress: Progress | None,
     ) -> None:
-        self.path, self.index, self.specs, self.pool = path, index, specs, pool
+        self.path, self.index, self.parts, self.pool = path, index, parts, pool
         self.points = {point.name: point for point in index.points}
         self.progress = progress or (lambda done, total: None)
 
@@ -96,7 +108,9 @@ class _Sweeper:
                 try:
                     grown = self._with_drops(name, scenario, drops)
                     jobs.append(
-                        claims.enter_context(claim(grown, self.specs, self._folder(name), "extend"))
+                        claims.enter_context(
+                            claim(grown, self.parts[name], self._folder(name), "extend")
+                        )
                     )
                     names.append(name)
                 except InputError as error:
@@ -136,52 +150,62 @@ def sweep(
     grid: Mapping[str, Iterable[Any]],
     out: str | os.PathLike[str],
     *,
-    policies: Sequence[str | type] | None = None,
+    policies: Sequence[Any] | None = None,
+    models: Mapping[str, Any] | None = None,
+    processes: Sequence[Any] | None = None,
+    metrics: Sequence[Any] | None = None,
     workers: int = 1,
     scheduler: str | None = None,
     precision: float | None = None,
-    metric: str = metrics.WITH,
+    metric: str = catalogue.WITH,
     max_drops: int = 1000,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Sweep:
     """Simulate every combination of the grid's values. Points share their random numbers.
 
+    Beside scenario keys, the grid takes `policy.ARGUMENT` and `model.ROLE.ARGUMENT`.
+
     Work that `out` already holds is kept, so calling again resumes or extends a sweep, unless
     `overwrite` is set. A point that fails is listed in the result's `failures`, and the others go
     on. With `precision`, each point gains drops until the half-interval of `metric` is that
     fraction of its value, or until it has `max_drops`. The other arguments are those of `simulate`.
     """
-    base, specs = with_policies(load_scenario(scenario), policies)
+    base, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
     values, path = grids.checked(grid), Path(out).expanduser().resolve()
     points = grids.points(base, values)
+    varied = {name: parts.varied(p.arguments).checked(p.scenario) for name, p in points.items()}
+    blank = parts.varied(next(iter(points.values())).arguments, blank=True)
+    catalogue.check_own(own_metrics := own_code(parts).metrics)
     if precision is not None and "run.drops" in values:
         raise InputError("precision chooses the drops, so run.drops cannot be a grid key as well")
     index = Index(
         scenario=base.model_dump(),
-        policies=[spec.name for spec in specs],
+        policies=blank.policy_names,
+        own=own_code(blank),
         grid=values,
         precision=None if precision is None else checks.scalar("precision", precision),
-        metric=metrics.chosen([metric], base)[0],
+        metric=catalogue.chosen([metric], base, own_metrics)[0],
         max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
-        points=[Point(name=name, settings=settings) for name, (settings, _) in points.items()],
+        points=[Point(name=name, settings=point.settings) for name, point in points.items()],
     )
     if not is_blank(path):
         read_index(path / INDEX, KIND, Index)  # only a sweep is ever added to or erased
     stored = {} if overwrite else _stored_points(path)
     if stored:
-        _check_existing(path, base, index, specs)
+        _check_existing(path, base, index, parts)
     for name in stored.keys() & points.keys():
         # A changed input file must stop the sweep, not turn its points into failures.
-        most = load_scenario(points[name][1], {"run.drops": limits.DROPS})
-        inspect(most, specs, stored[name].path, "extend")
+        most = load_scenario(points[name].scenario, {"run.drops": limits.DROPS})
+        inspect(most, varied[name], stored[name].path, "extend")
     reused = _reuse_note(stored, list(points))
     with open_pool(workers, scheduler) as pool, sole_writer(path):
         if overwrite:
             _erase(path)
         write_json(path / INDEX, index.model_dump())
         write_text(path / "scenario.toml", to_toml(base))
-        _Sweeper(path, index, specs, pool, progress).finish({n: s for n, (_, s) in points.items()})
+        scenarios = {name: point.scenario for name, point in points.items()}
+        _Sweeper(path, index, varied, pool, progress).finish(scenarios)
         result = Sweep(path)
         result._reused = reused
         write_text(path / "table.csv", formats.to_csv(result.table()))

@@ -22,7 +22,7 @@ from hetnet_sim.studies import metrics, sweep_notes
 from hetnet_sim.studies.intervals import divide
 from hetnet_sim.studies.readings import Doubt
 from hetnet_sim.studies.run import Names, Run
-from hetnet_sim.traces.directory import read_index
+from hetnet_sim.traces.directory import OwnCode, read_index
 from hetnet_sim.traces.schema import FORMAT_VERSION
 
 KIND, INDEX = "hetnet-sim sweep", "sweep.json"
@@ -41,6 +41,7 @@ class Index(BaseModel):
     format_version: int = FORMAT_VERSION
     scenario: dict[str, Any]
     policies: list[str]
+    own: OwnCode = OwnCode()
     grid: dict[str, list[Any]]
     precision: float | None
     metric: str
@@ -75,6 +76,9 @@ class Sweep:
             if point.error or not (started and self.run(number).complete):
                 self.failures[number] = point.error or "not finished"
 
+    def _chosen(self, names: Names) -> list[str]:
+        return metrics.chosen(names, self.scenario, self._index.own.metrics)
+
     def run(self, point: int) -> Run:
         """The run of the point with this number in `table`."""
         if point not in range(len(self._index.points)):
@@ -95,8 +99,9 @@ class Sweep:
                     json.dumps(v) if isinstance(v, list | dict) else v
                     for v in point.settings.values()
                 ]
-                for policy, readings in run._readings.items():
-                    for name in metrics.chosen(None, run.scenario):
+                # A point's own names hold the arguments that are swept; the table's do not.
+                for policy, readings in zip(self.policies, run._readings.values(), strict=True):
+                    for name in run._chosen(None):
                         figures = readings[name][:3]
                         rows.append(
                             (number, *values, run.scenario.run.drops, policy, name, *figures)

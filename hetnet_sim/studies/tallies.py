@@ -70,6 +70,7 @@ class Tally:
         self._add_slots()
         self._add_totals()
         self._add_macro_admissions()
+        self._add_own_metrics()
         if self.queued:
             self._add_files()
 
@@ -128,6 +129,14 @@ class Tally:
         for rows in self._rows("links", "slot", sent):
             self._add("macro_admitted", rows, 1)
             self._add("macro_missed", rows, rows["reason"] != "served")
+
+    def _add_own_metrics(self) -> None:
+        for rows in self._rows("metrics", "slot"):
+            names, values = rows["metric"], rows["value"]
+            for name in dict.fromkeys(names):
+                counted = (names == name) & ~np.isnan(values)
+                self._add(f"count of {name}", rows, counted)
+                self._add(f"sum of {name}", rows, np.where(counted, values, 0.0))
 
     def _add_files(self) -> None:
         for arm in ARMS:

@@ -25,6 +25,14 @@ from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
 KIND = "hetnet-sim run"
 
 
+class OwnCode(BaseModel):
+    """The names of a user's code beside the policies. Reading them imports nothing."""
+
+    models: dict[str, str] = {}  # by role
+    processes: list[str] = []
+    metrics: list[str] = []
+
+
 class Manifest(BaseModel):
     kind: str = KIND
     format_version: int = FORMAT_VERSION
@@ -33,7 +41,8 @@ class Manifest(BaseModel):
     policies: list[str]
     scenario: dict[str, Any]
     input_hashes: dict[str, str]
-    code_hashes: dict[str, str] = {}  # of the user's own code, by name
+    own: OwnCode = OwnCode()
+    code_hashes: dict[str, str] = {}  # of the user's code, by its role and name
     notes: list[str]
     warnings: list[str]
 

@@ -5,7 +5,7 @@ from typing import Any
 import pyarrow as pa
 
 FORMAT_VERSION = 2
-# Columns that parts of format 1 lack. That format has no `unfinished` dataset either.
+# Columns that parts of format 1 lack. That format has no `unfinished` or `metrics` either.
 ADDED = frozenset({"admitted_users_without_saps"})
 BATCHES, SHORTEST_BATCH = 20, 5
 
@@ -145,6 +145,14 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("arrival_slot", WHOLE, "Slot in which the first of them arrived."),
         ("sent_bits", REAL, "Delivered of that file. The others have not been begun."),
     ],
+    "metrics": [
+        _POLICY,
+        _DROP,
+        _SLOT,
+        _BATCH,
+        ("metric", TEXT, "The name of a metric of your own."),
+        ("value", REAL, "What it returned; NaN leaves the slot out of its mean."),
+    ],
 }
 
 ROWS = {
@@ -155,6 +163,7 @@ ROWS = {
     "totals": "policy, drop, batch and node",
     "files": "finished file of the `ftp3` model",
     "unfinished": "queue that holds files at the end of a drop",
+    "metrics": "policy, drop, slot and metric of your own",
 }
 SCHEMAS = {
     name: pa.schema([(column, kind) for column, kind, _ in columns])
@@ -171,10 +180,6 @@ def batch_edges(slots: int, warmup_slots: int) -> list[int]:
 
 def table(dataset: str, columns: dict[str, Any]) -> pa.Table:
     return pa.table(columns, schema=SCHEMAS[dataset])
-
-
-def table_of_rows(dataset: str, rows: list[tuple[Any, ...]]) -> pa.Table:
-    return table(dataset, dict(zip(SCHEMAS[dataset].names, zip(*rows, strict=True), strict=True)))
 
 
 def to_markdown() -> str:

@@ -37,8 +37,10 @@ ENDINGS = {"sap-fails": "sap-returns", "sap-returns": "sap-fails", "surge": "sur
 
 
 class Script:
-    def __init__(self, scenario: Scenario) -> None:
-        self.events, cues = scenario.events, []
+    """The scenario's events, and what a user's code has done to the drop since."""
+
+    def __init__(self, scenario: Scenario, homes: Ints) -> None:
+        self.events, self.homes, cues = scenario.events, homes, []
         for number, event in enumerate(self.events):
             start = slot_at(event.at_s, scenario.run.slot_s)
             cues.append(Cue(start, number, event.kind, event.sap))
@@ -47,22 +49,37 @@ class Script:
                 cues.append(Cue(end, number, ENDINGS[event.kind], event.sap))
         self.cues = sorted(cues, key=lambda cue: cue[:2])
         self.slots = [cue.slot for cue in self.cues]
+        self.switched: dict[int, Cue] = {}  # the user's latest for each SAP
+        self.factors: Floats = np.ones(len(homes))  # the user's
 
     def next_change(self, slot: int) -> int | None:
         ahead = bisect.bisect_left(self.slots, slot)
         return self.slots[ahead] if ahead < len(self.slots) else None
 
-    def state(self, slot: int, saps: int, homes: Ints) -> tuple[Bools, Floats]:
-        """Which SAPs are up, and each user's surge factor. For a SAP, the latest cue decides."""
-        alive, surges = np.ones(saps, bool), {}
-        for cue in self.cues[: bisect.bisect_right(self.slots, slot)]:
+    def cues_at(self, slot: int) -> list[tuple[str, int | None]]:
+        return [(cue.cause, cue.sap) for cue in self.cues if cue.slot == slot]
+
+    def _users(self, sap: int | None) -> Bools | slice:
+        return slice(None) if sap is None else self.homes == sap
+
+    def set_load(self, factor: float, sap: int | None) -> None:
+        self.factors[self._users(sap)] = factor
+
+    def switch(self, slot: int, cause: str, sap: int) -> None:
+        self.switched[sap] = Cue(slot, len(self.events), cause, sap)
+
+    def state(self, slot: int) -> tuple[Bools, Floats]:
+        """Which SAPs are up, and each user's load factor. For a SAP, the latest cue decides."""
+        alive, surges = np.ones(self.homes[-1] + 1, bool), {}
+        past = (*self.cues[: bisect.bisect_right(self.slots, slot)], *self.switched.values())
+        for cue in sorted(past, key=lambda cue: cue[:2]):
             if cue.cause == "surge":
                 surges[cue.event] = cue.sap
             elif cue.cause == "surge-ends":
                 del surges[cue.event]
             else:
                 alive[cue.sap] = cue.cause == "sap-returns"
-        factors = np.ones(len(homes))
+        factors = self.factors.copy()
         for event, sap in surges.items():
-            factors[slice(None) if sap is None else homes == sap] *= self.events[event].factor
+            factors[self._users(sap)] *= self.events[event].factor
         return alive, factors

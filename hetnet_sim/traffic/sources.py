@@ -4,41 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.readers.series import Series
+from hetnet_sim.inputs.series import Series
+from hetnet_sim.models import Moment
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Floats, Ints, from_db, slot_at
 
 
 class Setting(NamedTuple):
     scenario: Scenario
-    rng: np.random.Generator
     homes: Ints  # each user's home SAP
     series: Series | None
 
 
 class Source:
-    """The base of all sources, and itself the constant one."""
+    """The base of all sources, and itself the constant one. They follow `Traffic` or `Arrivals`."""
 
     state_fields: tuple[str, ...] = ()
 
     def __init__(self, setting: Setting) -> None:
-        self.traffic, self.slot_s = setting.scenario.traffic, setting.scenario.run.slot_s
-        self.rng, self.users = setting.rng, len(setting.homes)
-        self.rates: Floats = np.full(self.users, self.traffic.rate_mbps * 1e6)
+        self.traffic, self.users = setting.scenario.traffic, len(setting.homes)
 
     def next_change(self, slot: int) -> int | None:
-        """The first slot from this one on in which `change` must be called."""
         return None
 
-    def change(self, slot: int) -> None:
-        pass
+    def demand(self, now: Moment) -> Floats:
+        return np.full(self.users, self.traffic.rate_mbps * 1e6)
+
+    def arrivals(self, now: Moment) -> Ints:
+        """FTP model 3: files of one size reach each user as a Poisson process."""
+        return now.rng.poisson(self.traffic.files_per_s * now.slot_s * now.load)
 
 
 class _Holding(Source):
     """Each user's rate holds for a random number of slots."""
 
-    state_fields = ("rng", "rates", "due")
-    due: Ints
+    state_fields = ("rates", "due")
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(setting)
+        self.rates: Floats = np.zeros(self.users)
+        self.due: Ints = np.zeros(self.users, np.int64)
 
     def next_change(self, slot: int) -> int | None:
         return int(self.due.min())
@@ -50,48 +55,39 @@ class RandomTargets(_Holding):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         self.band_hz = setting.scenario.access.bandwidth_hz / setting.scenario.users.per_sap
-        self.due = np.zeros(self.users, np.int64)
-        self.change(0)
 
-    def change(self, slot: int) -> None:
-        who, hold = np.flatnonzero(self.due == slot), self.traffic.hold_slots
-        targets_db = self.rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, len(who))
+    def demand(self, now: Moment) -> Floats:
+        who, hold = np.flatnonzero(self.due == now.slot), self.traffic.hold_slots
+        targets_db = now.rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, len(who))
         self.rates = self.rates.copy()
         self.rates[who] = self.band_hz * np.log2(1 + from_db(targets_db))
-        self.due[who] += self.rng.geometric(1 / hold, len(who)) if hold else 2**62
+        self.due[who] += now.rng.geometric(1 / hold, len(who)) if hold else 2**62
+        return self.rates
 
 
 class OnOff(_Holding):
     """A two-state Markov chain for each user, started in its steady state."""
 
-    def __init__(self, setting: Setting) -> None:
-        super().__init__(setting)
-        on_s, off_s = self.traffic.on_s, self.traffic.off_s
-        self.rates *= self.rng.random(self.users) < on_s / (on_s + off_s)
-        self.due = self._durations(self.rates)
-
-    def _durations(self, rates: Floats) -> Ints:
-        mean_s = np.where(rates > 0, self.traffic.on_s, self.traffic.off_s)
-        return self.rng.geometric(self.slot_s / mean_s)
-
-    def change(self, slot: int) -> None:
-        who = self.due == slot
-        self.rates = np.where(who, self.traffic.rate_mbps * 1e6 - self.rates, self.rates)
-        self.due[who] += self._durations(self.rates[who])
+    def demand(self, now: Moment) -> Floats:
+        on_s, off_s, rate = self.traffic.on_s, self.traffic.off_s, self.traffic.rate_mbps * 1e6
+        who = self.due == now.slot
+        if now.slot == 0:
+            self.rates = rate * (now.rng.random(self.users) < on_s / (on_s + off_s))
+        else:
+            self.rates = np.where(who, rate - self.rates, self.rates)
+        self.due[who] += now.rng.geometric(now.slot_s / np.where(self.rates[who] > 0, on_s, off_s))
+        return self.rates
 
 
 class Replay(Source):
     """A measured series. SAP s takes series s mod K, split evenly among its home users."""
-
-    state_fields = ("rates",)
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         assert setting.series is not None
         self.series, self.per_sap = setting.series, setting.scenario.users.per_sap
         self.columns = setting.homes % len(self.series.names)
-        self.step_s = self.slot_s * self.traffic.speedup
-        self.change(0)
+        self.step_s = setting.scenario.run.slot_s * self.traffic.speedup
 
     def _row(self, slot: int) -> tuple[float, int]:
         """How often the file has looped, and the row in force."""
@@ -103,17 +99,8 @@ class Replay(Source):
         end_s = series.times_s[row + 1] if row + 1 < len(series.times_s) else series.duration_s
         return max(slot_at(laps * series.duration_s + end_s, self.step_s), slot)
 
-    def change(self, slot: int) -> None:
-        self.rates = self.series.rates_bps[self._row(slot)[1], self.columns] / self.per_sap
-
-
-class FileArrivals(Source):
-    """FTP model 3: files of one size reach each user as a Poisson process."""
-
-    state_fields = ("rng",)
-
-    def arrivals(self, load: Floats) -> Ints:
-        return self.rng.poisson(self.traffic.files_per_s * self.slot_s * load)
+    def demand(self, now: Moment) -> Floats:
+        return self.series.rates_bps[self._row(now.slot)[1], self.columns] / self.per_sap
 
 
 SOURCES: dict[str, type[Source]] = {
@@ -121,5 +108,5 @@ SOURCES: dict[str, type[Source]] = {
     "random": RandomTargets,
     "on-off": OnOff,
     "replay": Replay,
-    "ftp3": FileArrivals,
+    "ftp3": Source,
 }

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 
 from hetnet_sim.engine.controller import Controller
+from hetnet_sim.engine.hops import Access, ArrayHop
 from hetnet_sim.engine.lane import Lane
+from hetnet_sim.engine.media import Media
 from hetnet_sim.engine.world import World
 from hetnet_sim.policies.cached import Cached
 from hetnet_sim.traces.schema import SCHEMAS
@@ -26,7 +28,7 @@ def spy(monkeypatch, owner, name, calls, label=None):
 
 def test_a_static_world_causes_one_solve_and_the_controller_then_sleeps(monkeypatch):
     wakes = []
-    spy(monkeypatch, Controller, "replan", wakes, lambda self, *_: self.hop)
+    spy(monkeypatch, Controller, "replan", wakes, lambda _, given, __: given[0].hop)
     assert simulate(STATIC).slots().query("solved").slot.tolist() == [0]
     assert wakes == ["backhaul", "macro"]
 
@@ -56,27 +58,31 @@ def test_thresholds_save_solves_but_scoring_keeps_the_true_demand():
 @pytest.mark.parametrize("policy", ["alg2", "alg2-static"])
 def test_beamformers_are_each_slots_own_mmse_beams(monkeypatch, policy):
     seen = []
-    spy(monkeypatch, Cached, "_send", seen, lambda self, given, sent: (self, given[0], sent))
+    spy(monkeypatch, Cached, "decide_stretch", seen, lambda self, given, sent: (self, *given, sent))
     drop(STATIC, {"run.slots": 200}, policies=[policy]).advance(10)
-    beams = []
-    for cached, slot, decision in seen[::2]:
-        sent = np.flatnonzero(decision.powers)
+    (cached, slot, stretch, decisions), beams = seen[0], []
+    for channels, powers, sent_beams in zip(
+        stretch, decisions.powers, decisions.beams, strict=True
+    ):
+        sent = np.flatnonzero(powers)
         uplink = cached.uplink[np.isin(cached.members, sent)]
-        channels = slot.channels[sent] / np.sqrt(slot.noise)
-        expected, _ = reference.mmse(channels, uplink, np.ones(len(sent)))
-        np.testing.assert_allclose(decision.beamformers[:, sent], expected, atol=1e-8)
-        beams.append(decision.beamformers.tobytes())
+        whitened = channels[sent] / np.sqrt(slot.noise)
+        expected, _ = reference.mmse(whitened, uplink, np.ones(len(sent)))
+        np.testing.assert_allclose(sent_beams[sent].T, expected, atol=1e-8)
+        beams.append(sent_beams.tobytes())
     assert len(set(beams)) == 10
 
 
 def test_the_steps_of_a_slot_come_in_order(monkeypatch):
     calls = []
-    for name in ("drift_shadowing", "change_demand", "fade"):
+    for name in ("drift_shadowing", "change_demand"):
         spy(monkeypatch, World, name, calls)
-    for name in ("set_targets", "admit_users", "settle"):
+    spy(monkeypatch, Media, "fade", calls)
+    for name in ("set_targets", "settle"):
         spy(monkeypatch, Lane, name, calls)
-    for name in ("replan", "transmit"):
-        spy(monkeypatch, Controller, name, calls, lambda self, *_, name=name: f"{name} {self.hop}")
+    spy(monkeypatch, Access, "transmit", calls, lambda *_: "admit_users")
+    spy(monkeypatch, ArrayHop, "_replan", calls, lambda self, *_: f"replan {self.name}")
+    spy(monkeypatch, ArrayHop, "_send", calls, lambda self, *_: f"transmit {self.name}")
     made = drop({"traffic.hold_slots": 1, "shadowing.update_slots": 1, "macro.fallback": True})
     made.advance(1)
     calls.clear()
@@ -86,6 +92,17 @@ def test_the_steps_of_a_slot_come_in_order(monkeypatch):
         *("replan backhaul", "transmit backhaul", "admit_users"),
         *("replan macro", "transmit macro", "transmit fallback", "settle"),
     ]
+
+
+def test_a_stretch_runs_from_one_change_to_the_next(monkeypatch):
+    stretches = []
+    spy(monkeypatch, Media, "fade", stretches, lambda _, given, __: given)
+    settings = STATIC | {"shadowing.update_slots": 30, "run.slots": 2000}
+    drop(settings, policies=["alg2", "greedy"]).advance(70)
+    assert stretches == [(0, 30), (30, 30), (60, 10)]
+    stretches.clear()
+    drop(settings, policies=["alg2", "fair"]).advance(2)
+    assert stretches == [(0, 1), (1, 1)]
 
 
 @pytest.mark.parametrize("traffic", [{}, {"model": "ftp3", "hold_slots": 1, "files_per_s": 50}])

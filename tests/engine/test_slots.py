@@ -38,18 +38,21 @@ def test_a_slots_outcome_is_that_of_the_plain_method_on_its_channels():
         made.advance(1)
         world, links = made.world, made.recorder.take_tables()["links"].to_pandas()
         for hop, air, noise in (
-            ("backhaul", world.backhaul, NOISE_W),
-            ("macro", world.macro, NOISE_W / 10**0.1),
+            ("backhaul", world.media.backhaul, NOISE_W),
+            ("macro", world.media.macro, NOISE_W / 10**0.1),
         ):
             rows = links[links.hop == hop]
             served, power = reference.admit_alg1(
-                air.true / np.sqrt(noise), rows.target_sinr.to_numpy(), 1.0
+                air.true[0] / np.sqrt(noise), rows.target_sinr.to_numpy(), 1.0
             )
             np.testing.assert_array_equal(rows.reason == "served", served)
             assert rows.power_w.sum() == pytest.approx(power, rel=1e-5)
         access = links[links.hop == "access"]
         heard = reference.sinr(
-            np.sqrt(world.access_gains), np.eye(10), access.power_w.to_numpy(), NOISE_W / 10**0.1
+            np.sqrt(world.media.access_gains[0]),
+            np.eye(10),
+            access.power_w.to_numpy(),
+            NOISE_W / 10**0.1,
         )
         np.testing.assert_allclose(access.sinr, heard)
 
@@ -108,14 +111,14 @@ def test_a_failed_sap_serves_nobody_until_it_returns(association):
 def test_gains_follow_moving_users_and_nobody_stays_beyond_the_hysteresis():
     moving = {"mobility": {"speed_mps": 400, "update_slots": 5, "range_m": 300}, "run.slot_ms": 20}
     made = drop(moving, {"access.shadowing_db": 0, "users.per_sap": 4, "cell.radius_m": 200})
-    start = made.world.walkers.positions
+    start = made.world.users
     while made.slot < 60:
         made.advance(60)
     world = made.world
-    apart = np.maximum(np.abs(world.walkers.positions[:, None] - world.saps), 10)
+    apart = np.maximum(np.abs(world.users[:, None] - world.saps), 10)
     gains_db = -155.7 - 36.7 * np.log10(apart / 1e3)
-    np.testing.assert_allclose(10 * np.log10(world.access.large_scale.gains), gains_db)
-    assert (world.walkers.positions != start).all()
+    np.testing.assert_allclose(10 * np.log10(world.media.access.gains), gains_db)
+    assert (world.users != start).all()
     assert (gains_db.max(axis=1) - gains_db[np.arange(24), world.serving]).max() <= 3
     assert "handover" in made.recorder.take_tables()["events"]["cause"].to_pylist()
 

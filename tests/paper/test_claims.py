@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from hetnet_sim.paper import claims
+from hetnet_sim.paper.claims import Claim, at_least, at_most, printed
 from hetnet_sim.studies.intervals import Estimate, mean
-from hetnet_sim.studies.paper import claims
-from hetnet_sim.studies.paper.claims import Claim, at_least, at_most, printed
 
 
 def estimate(value, error, layouts=600):

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.studies.paper import large_system, layouts, small_cell_gain, unequal_targets
-from hetnet_sim.studies.paper.convergence import Course
-from hetnet_sim.studies.paper.exhaustive import ExhaustiveSearch
-from hetnet_sim.studies.paper.plan import QUICK, Plan
+from hetnet_sim.paper import large_system, layouts, small_cell_gain, unequal_targets
+from hetnet_sim.paper.convergence import Course
+from hetnet_sim.paper.exhaustive import ExhaustiveSearch
+from hetnet_sim.paper.plan import QUICK, Plan
 from tests import reference
 
 TINY = QUICK._replace(table_layouts=4, curve_layouts=4, large_layouts=2, large_channels=4)

@@ -6,10 +6,9 @@ import pytest
 
 from hetnet_sim.cli import main
 from hetnet_sim.cli.reproduce import ONLY_HELP
-from hetnet_sim.report import paper
-from hetnet_sim.report.paper_figures import PICTURES
-from hetnet_sim.studies.paper.catalogue import EXPERIMENTS, NEED_CVXPY, select
-from hetnet_sim.studies.paper.plan import Sizes
+from hetnet_sim.paper import reproduce as paper
+from hetnet_sim.paper.catalogue import EXPERIMENTS, NEED_CVXPY, PICTURES, select
+from hetnet_sim.paper.plan import Sizes
 
 TINY = Sizes(*[2] * len(Sizes._fields))
 

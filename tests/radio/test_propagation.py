@@ -2,9 +2,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hetnet_sim.radio.geometry import Waypoints, associate, scatter
-from hetnet_sim.radio.large_scale import LargeScale
-from hetnet_sim.radio.pathloss import MODELS, Mounting
+from hetnet_sim.models import Paths, Walk
+from hetnet_sim.radio.geometry import Waypoints, as_points, as_rows, associate, scatter
+from hetnet_sim.radio.large_scale import LargeScale, Mounting
+from hetnet_sim.radio.pathloss import MODELS
 from hetnet_sim.radio.shadowing import ShadowingField
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.streams import streams
@@ -15,15 +16,13 @@ log = np.log10
 
 
 def loss(model, metres, los, mounting=MOUNTING):
-    return MODELS[model].loss_db(np.array([metres * 1.0]), np.array([los]), mounting, np.zeros(1))[
-        0
-    ]
+    paths = Paths(np.array([metres * 1.0]), np.array([los]), np.zeros(1), *mounting[:3], None, None)
+    return MODELS[model].loss_db(paths)[0]
 
 
 def links(metres, count=40_000, **settings):
-    return LargeScale(
-        Link(**settings), streams(0, 0), np.zeros(1), np.full(count, metres + 0j), MOUNTING
-    )
+    link, ends = Link(**settings), (np.zeros(1, complex), np.full(count, metres + 0j))
+    return LargeScale(link, MODELS[link.path_loss], streams(0, 0), *ends, MOUNTING)
 
 
 def test_tr38901_matches_the_known_values():
@@ -122,11 +121,12 @@ def test_points_are_uniform_over_their_ring():
 
 def test_walkers_keep_their_speed_and_settle_to_the_random_waypoint_density():
     centres = np.full(5000, 500 + 0j)
-    walkers = Waypoints(np.random.default_rng(0), centres, centres, 100)
-    walkers.walk(2000)
-    before = walkers.positions
-    walkers.walk(0.5)
-    steps, reach = np.abs(walkers.positions - before), np.abs(walkers.positions - centres)
+    rng, homes = np.random.default_rng(0), as_rows(centres)
+    walkers = Waypoints(2000, 100, rng, centres)
+    before = walkers.move(Walk(1, 1, homes, homes, rng))
+    walkers.step_m = 0.5
+    after = as_points(walkers.move(Walk(2, 1, before, homes, rng)))
+    steps, reach = np.abs(after - as_points(before)), np.abs(after - centres)
     assert (np.median(steps), steps.max()) == pytest.approx((0.5, 0.5))
     assert reach.max() <= 100
     # A point on a leg, weighted by the leg's length, by plain sampling.

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.engine import worker
 from hetnet_sim.report.style import new_figure
+from hetnet_sim.runner import worker
 
 SMALL = {"hub.antennas": 4, "saps.count": 6, "run.slots": 30, "run.drops": 2}
 

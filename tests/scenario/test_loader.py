@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
+from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.policies.registry import BUILT_IN
 from hetnet_sim.radio.pathloss import MODELS
 from hetnet_sim.scenario import schema
-from hetnet_sim.scenario.inputs import read_inputs
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.scenario.loader import presets
 from hetnet_sim.traffic.sources import SOURCES

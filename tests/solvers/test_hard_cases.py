@@ -139,16 +139,16 @@ def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_
         gains, ones = np.mean(np.abs(channels) ** 2, axis=1), np.ones(len(targets))
         slot = hs.Slot(0, channels, gains, targets, 1.0, 1.0, ones == 0, rng)
         policy = BUILT_IN[name](Control(outage_target=outage_target))
-        if hasattr(policy, "plan"):
+        if policy.cached:
             policy.plan(slot)
-        decision = policy.decide(slot)
-        outcome = score_beams(decision, channels, 1.0, 1.0, Targets(targets))
-        sinr = reference.sinr(channels, decision.beamformers, decision.powers)
+        sent = policy.decide_stretch(slot, channels[None])
+        (served,) = score_beams(sent, channels[None], 1.0, 1.0, Targets(targets))[2]
+        sinr = reference.sinr(channels, sent.beams[0].T, sent.powers[0])
         assert np.isfinite(sinr).all()
-        assert decision.powers.sum() <= 1 + 1e-9
-        assert (sinr >= targets * (1 - 2e-6))[outcome.served].all()
+        assert sent.powers.sum() <= 1 + 1e-9
+        assert (sinr >= targets * (1 - 2e-6))[served].all()
         if name != "alg2-static":
-            np.testing.assert_array_equal(outcome.served, decision.powers > 0)
+            np.testing.assert_array_equal(served, sent.powers[0] > 0)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -42,7 +42,7 @@ def test_a_sweep_refuses_edited_code_and_says_what_it_reuses(call, tmp_path, edi
     before = hs.open_sweep("s").table().query("metric == 'hub_power_w'").value
     write(tmp_path, **edit)
     for values in ("500,600", "700"):
-        assert "source code of rules:Mine has changed" in sweep(values, status=2)
+        assert "source code of policy rules:Mine has changed" in sweep(values, status=2)
     (tmp_path / "s" / "mine.txt").touch()
     assert "Reused" not in sweep("500,600", "--overwrite")
     after = hs.open_sweep("s").table().query("metric == 'hub_power_w'").value

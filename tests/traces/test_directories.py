@@ -8,7 +8,7 @@ import pytest
 
 import hetnet_sim as hs
 from hetnet_sim.report import write_report
-from hetnet_sim.scenario.inputs import trace_bytes
+from hetnet_sim.scenario.size import trace_bytes
 from hetnet_sim.traces.schema import SCHEMAS
 from tests.support import ROOT, simulate
 

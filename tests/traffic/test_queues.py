@@ -44,7 +44,7 @@ def test_a_single_queue_has_the_delay_of_an_m_d_1_queue():
     for slot in range(8000):
         queues.arrive(slot, rng.poisson(0.06, 200))
         queues.deliver(slot, always)
-    _, first, last = np.array(queues.finished).T
+    _, first, last, *_ = np.array(queues.finished).T
     pollaczek_khinchine = 10 + 0.6 * 10 / (2 * (1 - 0.6))
     assert np.mean((last - first + 1)[first > 500]) == pytest.approx(pollaczek_khinchine, rel=0.03)
 

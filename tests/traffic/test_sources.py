@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from hetnet_sim.models import Moment
 from hetnet_sim.traffic.sources import SOURCES, Setting
 from tests.support import outside_file, scenario, simulate
 
@@ -11,12 +12,13 @@ USERS = 200
 
 def history(settings, slots=2000):
     made = scenario(settings)
-    setting = Setting(made, np.random.default_rng(0), np.arange(USERS), None)
-    source, rates = SOURCES[made.traffic.model](setting), []
+    homes, rng = np.arange(USERS), np.random.default_rng(0)
+    source, rates = SOURCES[made.traffic.model](Setting(made, homes, None)), []
     for slot in range(slots):
-        if source.next_change(slot) == slot:
-            source.change(slot)
-        rates.append(source.rates)
+        due = slot == 0 or source.next_change(slot) == slot
+        rates.append(
+            source.demand(Moment(slot, 1e-3, homes, None, None, rng)) if due else rates[-1]
+        )
     return np.array(rates)
 
 

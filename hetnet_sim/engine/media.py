@@ -1,0 +1,143 @@
+"""A drop's channels, built from the scenario and the user's own models."""
+
+from typing import Protocol
+
+import numpy as np
+
+from hetnet_sim.engine.own_models import Own, OwnFading, OwnPathLoss
+from hetnet_sim.engine.parts import Parts
+from hetnet_sim.inputs.gather import open_channels
+from hetnet_sim.radio.estimate import Estimator
+from hetnet_sim.radio.fading import ArrayChannel, Fader, ScalarChannel, scattering
+from hetnet_sim.radio.large_scale import LargeScale, Mounting
+from hetnet_sim.radio.pathloss import MODELS
+from hetnet_sim.radio.replay import ReplayedChannel
+from hetnet_sim.scenario.schema import ArrayLink, Link, Scenario
+from hetnet_sim.streams import Streams
+from hetnet_sim.units import Complexes, Floats
+
+HUB = np.zeros(1, complex)
+
+
+class Channel(Protocol):
+    """From an array of M antennas to N receivers."""
+
+    gains: Floats  # (N,) large-scale
+
+    def draw(self, slot: int, count: int) -> Complexes:
+        """(count, N, M), for the slots from this one on."""
+
+
+class Air:
+    """One array's channel in the present stretch: the truth, and what the transmitter knows."""
+
+    state_fields = ("channel", "estimator")
+
+    def __init__(self, channel: Channel, estimator: Estimator, causes: tuple[str, ...]) -> None:
+        self.channel, self.estimator = channel, estimator
+        self.causes = causes  # the changes that move its large-scale gains
+        self.true: Complexes = np.empty((0, 0, 0), complex)
+        self.known = self.true
+
+    @property
+    def gains(self) -> Floats:
+        return self.channel.gains
+
+    def fade(self, slot: int, count: int) -> None:
+        self.true = self.channel.draw(slot, count)
+        self.known = self.estimator.observe(slot, self.true, self.gains)
+
+
+class Media:
+    """The three link types. `name` below is a link's section, which also names its streams."""
+
+    state_fields = ("backhaul", "macro", "access", "own")
+
+    def __init__(
+        self, scenario: Scenario, parts: Parts, stream: Streams, saps: Complexes, users: Complexes
+    ) -> None:
+        self.scenario, self.parts, self.stream, self.saps = scenario, parts, stream, saps
+        self.own: list[Own] = []
+        self.replayed: ReplayedChannel | None = None
+        self.to_saps: ArrayChannel | None = None
+        backhaul: Channel
+        if scenario.backhaul.file:
+            file = open_channels(scenario.backhaul)
+            backhaul = self.replayed = ReplayedChannel(scenario.backhaul, file)
+        else:
+            backhaul = self.to_saps = self._array("backhaul", scenario.backhaul, saps, False)
+        self.to_users = self._array("macro", scenario.macro, users, True)
+        self.backhaul = self._air("backhaul", backhaul, ("shadowing", "gain-estimate"))
+        self.macro = self._air("macro", self.to_users, ("shadowing", "mobility"))
+        self.causes = {*self.backhaul.causes, *self.macro.causes}
+        large = self._large_scale("access", scenario.access, saps, users, to_users=True)
+        fader = self._fader("access", scenario.access, large.gains.shape)
+        self.access = ScalarChannel(scenario.access, large, fader)
+        self.access_gains: Floats = np.empty((0, 0, 0))  # (slots, users, SAPs) in this stretch
+
+    def _large_scale(
+        self, name: str, link: Link, transmitters: Complexes, receivers: Complexes, to_users: bool
+    ) -> LargeScale:
+        scenario, model = self.scenario, MODELS[link.path_loss]
+        if code := self.parts.model("path_loss", name):
+            model = OwnPathLoss(code, model)
+            self.own.append(model)
+        mounting = Mounting(
+            link.carrier_ghz,
+            (scenario.hub if transmitters is HUB else scenario.saps).height_m,
+            (scenario.users if to_users else scenario.saps).height_m,
+            scenario.users.penetration_loss_db if to_users else 0.0,
+        )
+
+        def stream(purpose: str) -> np.random.Generator:
+            return self.stream(f"{name}-{purpose}")
+
+        return LargeScale(link, model, stream, transmitters, receivers, mounting)
+
+    def _fader(self, name: str, link: Link, shape: tuple[int, int]) -> Fader:
+        rng, slot_s = self.stream(f"{name}-fading"), self.scenario.run.slot_s
+        if code := self.parts.model("fading", name):
+            self.own.append(model := OwnFading(code))
+            return Fader(model, rng, shape, slot_s)
+        return Fader(scattering(link, rng, shape, slot_s), rng, shape, slot_s)
+
+    def _array(self, name: str, link: ArrayLink, ends: Complexes, to_users: bool) -> ArrayChannel:
+        hub = self.scenario.hub
+        large = self._large_scale(name, link, HUB, ends, to_users)
+        fader = self._fader(name, link, (len(ends), hub.antennas))
+        return ArrayChannel(link, large, fader, hub.azimuth_deg)
+
+    def _air(self, name: str, channel: Channel, causes: tuple[str, ...]) -> Air:
+        shape = (len(channel.gains), self.scenario.hub.antennas)
+        estimator = Estimator(self.scenario.csi, self.stream(f"{name}-estimate"), shape)
+        return Air(channel, estimator, causes)
+
+    def follow_users(self, users: Complexes) -> None:
+        """Recompute the large-scale gains to users, from the shadowing and these positions."""
+        self.access.follow(users)
+        self.to_users.follow(users)
+
+    def follow_saps(self, slot: int) -> None:
+        """The same for the backhaul, or for the window of its file that holds this slot."""
+        if self.replayed:
+            self.replayed.estimate_gains(slot)
+        if self.to_saps:
+            self.to_saps.follow(self.saps)
+
+    def drift(self, correlation: float, users: Complexes) -> None:
+        """One step of the shadowing."""
+        self.access.drift(correlation)
+        self.to_users.drift(correlation)
+        self.follow_users(users)
+        if self.to_saps:
+            self.to_saps.drift(correlation)
+            self.to_saps.follow(self.saps)
+
+    def fade(self, slot: int, count: int) -> None:
+        self.backhaul.fade(slot, count)
+        self.macro.fade(slot, count)
+        self.access_gains = self.access.draw(slot, count)
+
+    def close(self) -> None:
+        if self.replayed:
+            self.replayed.close()

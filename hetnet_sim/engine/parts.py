@@ -1,0 +1,142 @@
+"""The code in a run beside its scenario: policies, and the user's models, processes and metrics."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.named import Code, resolve_code, resolve_each
+from hetnet_sim.policies import registry
+from hetnet_sim.scenario.loader import load_scenario
+from hetnet_sim.scenario.rules import LINK_SECTIONS
+from hetnet_sim.scenario.schema import Scenario
+
+_OF_LINKS = {"path_loss": "loss_db", "fading": "draw"}
+# What a model can replace, and the method of its protocol.
+ROLES = {
+    **_OF_LINKS,
+    **{f"{link}.{kind}": method for link in LINK_SECTIONS for kind, method in _OF_LINKS.items()},
+    "mobility": "move",
+    "traffic": "demand",
+    "arrivals": "arrivals",
+}
+# Grid keys that start so vary an argument, not the scenario.
+ARGUMENT_KEYS = ("policy.", "model.")
+
+
+@dataclass(frozen=True)
+class Parts:
+    policies: list[Code]
+    models: dict[str, Code] = field(default_factory=dict)
+    processes: list[Code] = field(default_factory=list)
+    metrics: list[Code] = field(default_factory=list)
+
+    @property
+    def own(self) -> list[Code]:
+        every = (*self.policies, *self.models.values(), *self.processes, *self.metrics)
+        return [code for code in every if code.target is not None]
+
+    @property
+    def policy_names(self) -> list[str]:
+        return [policy.name for policy in self.policies]
+
+    def model(self, kind: str, link: str) -> Code | None:
+        """A link's own model comes before one for all links."""
+        return self.models.get(f"{link}.{kind}") or self.models.get(kind)
+
+    def checked(self, scenario: Scenario) -> "Parts":
+        for policy in self.policies:
+            registry.check(policy)
+        for role, model in self.models.items():
+            _check_role(role, scenario)
+            _check(model, ROLES[role])
+        for metric in self.metrics:
+            _check(metric, "measure")
+        for process in self.processes:
+            process.check_arguments(None)
+        if len(set(self.policy_names)) < len(self.policies):
+            raise InputError(f"name each policy only once; got {self.policy_names}")
+        return self
+
+    def _takers(self, keyword: str) -> list[int]:
+        """The policies that take this argument and leave it open; else all that take it."""
+        able = [i for i, policy in enumerate(self.policies) if registry.accepts(policy, keyword)]
+        if not able:
+            raise InputError(f"policy.{keyword}: none of {self.policy_names} takes that argument")
+        return [i for i in able if keyword not in self.policies[i].call.keywords] or able
+
+    def varied(self, settings: Mapping[str, Any], blank: bool = False) -> "Parts":
+        """With a sweep's arguments set or, if `blank`, taken out."""
+
+        def changed(code: Code, keyword: str, value: Any) -> Code:
+            others = {k: v for k, v in code.call.keywords.items() if k != keyword}
+            keywords = others if blank else others | {keyword: value}
+            return code if keywords == code.call.keywords else code.with_keywords(keywords)
+
+        policies, models = list(self.policies), dict(self.models)
+        for key, value in sorted(settings.items()):
+            owner, _, keyword = key.rpartition(".")
+            if owner == "policy":
+                for place in self._takers(keyword):
+                    policies[place] = changed(policies[place], keyword, value)
+            elif (role := owner.removeprefix("model.")) in models and role != owner:
+                models[role] = changed(models[role], keyword, value)
+            elif key.startswith(ARGUMENT_KEYS):
+                raise InputError(
+                    f"{key}: write policy.ARGUMENT, or model.ROLE.ARGUMENT for a model of yours"
+                )
+        return replace(self, policies=policies, models=models)
+
+
+def is_function(code: Code, method: str) -> bool:
+    return not isinstance(code.target, type) and not hasattr(code.target, method)
+
+
+def _check(code: Code, method: str) -> None:
+    if not (callable(code.target) if is_function(code, method) else hasattr(code.target, method)):
+        raise InputError(f"{code} must be a function, or a class with a {method} method")
+    if is_function(code, method):
+        code.check_arguments(None)
+    elif isinstance(code.target, type):
+        code.check_arguments()
+    elif code.call.arguments or code.call.keywords:
+        raise InputError(f"{code} is already an object, so it takes no arguments")
+
+
+def _check_role(role: str, scenario: Scenario) -> None:
+    if role.startswith("backhaul.") and scenario.backhaul.file:
+        raise InputError(f"backhaul.file replaces the model for {role}; give only one")
+    if role == ("traffic" if scenario.traffic.model == "ftp3" else "arrivals"):
+        raise InputError(
+            'with traffic.model = "ftp3", your model is "arrivals" and counts files; with any '
+            'other, it is "traffic" and gives rates'
+        )
+
+
+def _models(models: Any) -> dict[str, Code]:
+    if not isinstance(models, Mapping):
+        raise InputError(f"models must map roles, such as 'mobility', to code; got {models!r}")
+    for role in models:
+        if role not in ROLES:
+            hint = suggestion(str(role), ROLES) or f" Choose from {', '.join(ROLES)}."
+            raise InputError(f"a model cannot replace {role!r}.{hint}")
+    return {role: resolve_code(f"{role} model", models[role]) for role in sorted(models)}
+
+
+def gather(
+    scenario: Scenario,
+    policies: Any = None,
+    models: Any = None,
+    processes: Any = None,
+    metrics: Any = None,
+) -> tuple[Scenario, Parts]:
+    """The parts, and the scenario with its policies in force. It never names a user's code."""
+    parts = Parts(
+        registry.resolve(scenario.run.policies if policies is None else policies),
+        _models({} if models is None else models),
+        resolve_each(processes, partial(resolve_code, "process")),
+        resolve_each(metrics, partial(resolve_code, "metric")),
+    )
+    built_in = [policy.name for policy in parts.policies if policy.target is None]
+    return load_scenario(scenario, {"run.policies": built_in} if built_in else {}), parts

@@ -1,0 +1,120 @@
+"""`AdmissionEnv`: a step is one slot of the ordinary engine, paused before the hub transmits."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+from gymnasium import spaces
+
+from hetnet_sim.calls import Call
+from hetnet_sim.engine.drop import Drop
+from hetnet_sim.engine.parts import gather
+from hetnet_sim.errors import InputError
+from hetnet_sim.gym.agents import (
+    FEATURES,
+    Agent,
+    Observation,
+    checked_action,
+    checked_kind,
+    observe,
+)
+from hetnet_sim.models import SlotResult
+from hetnet_sim.named import Code
+from hetnet_sim.scenario.loader import load_scenario
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.studies.stepping import checked_inputs, open_drop
+from hetnet_sim.units import Floats
+
+Reward = Callable[[SlotResult], float]
+
+
+def _rewards(scenario: Scenario) -> dict[str, Reward]:
+    band_hz = scenario.backhaul.bandwidth_hz
+    return {
+        "throughput": lambda result: result.delivered_bps.sum() / band_hz,
+        "served_saps": lambda result: result.hops["backhaul"].served.sum(),
+        "served_users": lambda result: np.count_nonzero(result.delivered_bps),
+        "backlog": lambda result: -result.backlog_bits.sum() / band_hz,
+    }
+
+
+class AdmissionEnv(gymnasium.Env[Observation, Any]):
+    """An episode is one drop, of `run.slots` steps.
+
+    Args:
+        scenario, models, processes: as for `simulate`. The scenario's policies are not used.
+        action: "admit" for a 0 or 1 for each SAP, or "priority" for a number from 0 to 1.
+        reward: "throughput", "served_saps", "served_users", "backlog", or a function of a
+            `SlotResult`.
+
+    `reset(seed=s)` starts drop 0 of `run.seed = s`, and each `reset()` after it the next drop.
+    """
+
+    metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
+
+    def __init__(
+        self,
+        scenario: Scenario | str | os.PathLike[str] = "paper-small",
+        *,
+        action: str = "admit",
+        reward: str | Reward = "throughput",
+        models: Mapping[str, Any] | None = None,
+        processes: Sequence[Any] | None = None,
+    ) -> None:
+        self.scenario, parts = gather(load_scenario(scenario), ["greedy"], models, processes)
+        self._inputs, self._kind = checked_inputs(self.scenario, parts), checked_kind(action)
+        self._parts = replace(
+            parts, policies=[Code("policy", "agent", Call("agent", (), {}), self._agent)]
+        )
+        named = _rewards(self.scenario)
+        if not callable(reward) and reward not in named:
+            raise InputError(
+                f"reward = {reward!r}: must be a function, or one of {', '.join(named)}"
+            )
+        if reward == "backlog" and self.scenario.traffic.model != "ftp3":
+            raise InputError('reward = "backlog" needs queues: traffic.model = "ftp3"')
+        self._reward = reward if callable(reward) else named[reward]
+        saps = self._inputs.saps
+        self.observation_space = spaces.Box(-1, 1, (saps, len(FEATURES)), np.float32)
+        self.action_space = (
+            spaces.MultiBinary(saps) if action == "admit" else spaces.Box(0, 1, (saps,), np.float32)
+        )
+        self._action: Floats = np.zeros(saps)
+        self._drop: Drop | None = None
+
+    def _agent(self) -> Agent:
+        return Agent(lambda slot: self._action, self._kind)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        super().reset(seed=seed)
+        if seed is None and self._drop:
+            number = self._drop.number + 1
+        else:
+            root = int(self.np_random.integers(2**63)) if seed is None else seed % 2**63
+            self.scenario, number = load_scenario(self.scenario, {"run.seed": root}), 0
+        self.close()
+        self._drop = open_drop(self.scenario, self._inputs, self._parts, number, datasets=())
+        return observe(self._drop.pause()[0]), {"seed": self.scenario.run.seed, "drop": number}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        drop = self._drop
+        if drop is None or drop.controls.done:
+            raise InputError("call reset before the first step, and after the last of an episode")
+        self._action = checked_action(action, self._kind, self._inputs.saps)
+        seen, result = observe(drop.pause()[0]), drop.controls.result()
+        backhaul = result.hops["backhaul"]
+        info = {
+            "throughput_bps": float(result.delivered_bps.sum()),
+            "admitted_saps": int(backhaul.admitted.sum()),
+            "served_saps": int(backhaul.served.sum()),
+        }
+        return seen, float(self._reward(result)), False, drop.controls.done, info
+
+    def close(self) -> None:
+        if self._drop:
+            self._drop.close()

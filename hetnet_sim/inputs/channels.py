@@ -1,0 +1,146 @@
+"""Backhaul channels from a user's array file, as (slot, SAP, antenna)."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hetnet_sim import limits
+from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.inputs.arrays import Array, Reader, Request, open_array, reporting_damage
+from hetnet_sim.units import Complexes
+
+_AXES = ("slot", "sap", "antenna")
+_LIMITS = {"slot": limits.SLOTS, "sap": limits.SAPS, "antenna": limits.ANTENNAS}
+
+
+class ChannelFile:
+    """An open file of channels. `axes` names the array's axes, as `backhaul.axes` does."""
+
+    def __init__(self, path: Path, variable: str | None, axes: str) -> None:
+        self._label = f"backhaul.file {path}"
+        names = _parse_axes(axes)
+        request = Request(path, variable, self._label, "backhaul.variable")
+        with ExitStack() as resources, reporting_damage(self._label):
+            array = open_array(request, resources)
+            self._axes = _fit_axes(names, array, self._label)
+            sizes = dict(zip(self._axes, array.shape, strict=True))
+            _check_sizes(sizes, array, self._label, "Check backhaul.axes.")
+            self._read: Reader | None = array.load()
+            self._resources = resources.pop_all()
+        self.slots, self.saps, self.antennas = (int(sizes.get(axis, 1)) for axis in _AXES)
+
+    def read(self, start: int, stop: int) -> Complexes:
+        """Slots `start` up to but not including `stop`, as a new array of the caller's own."""
+        if self._read is None:
+            raise InputError(f"{self._label} has been closed.")
+        if not 0 <= start <= stop <= self.slots:
+            raise InputError(
+                f"{self._label} has {self.slots:,} slots, so slots {start:,} to {stop:,} cannot "
+                "be read."
+            )
+        shape = (stop - start, self.saps, self.antennas)
+        if start == stop:
+            return np.empty(shape, np.complex128)
+        index = tuple(slice(start, stop) if axis == "slot" else slice(None) for axis in self._axes)
+        order = [i for name in (*_AXES, "_") for i, axis in enumerate(self._axes) if axis == name]
+        with reporting_damage(self._label):
+            block = _as_complex(self._read(index).transpose(order)).reshape(shape)
+        _check_finite(block, start, self._label)
+        return block
+
+    def close(self) -> None:
+        self._read = None  # the last reference to any memory map
+        self._resources.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *details: object) -> None:
+        self.close()
+
+
+def read_matrix(path: Path, variable: str | None) -> Complexes:
+    """One channel matrix, with a row for each SAP and a column for each antenna."""
+    label = f"channel file {path}"
+    with ExitStack() as resources, reporting_damage(label):
+        array = open_array(Request(path, variable, label, "--variable"), resources)
+        if len(array.shape) != 2:
+            raise InputError(
+                f"{label}: the array has shape {array.shape}, not (SAPs, antennas). Save one "
+                "matrix, or choose another with --variable."
+            )
+        sizes = dict(zip(_AXES[1:], array.shape, strict=True))
+        _check_sizes(sizes, array, label, "Rows are SAPs and columns are antennas.")
+        matrix = _as_complex(array.load()((slice(None), slice(None))))
+    _check_finite(matrix, 0, label)
+    return matrix
+
+
+def _parse_axes(axes: str) -> list[str]:
+    names = [name.strip().lower() for name in axes.split(",")]
+    for name in names:
+        if name not in (*_AXES, "_"):
+            raise InputError(
+                f"backhaul.axes = {axes!r}: {name!r} is not slot, sap, antenna or _."
+                + suggestion(name, _AXES)
+            )
+    if "sap" not in names or any(names.count(axis) > 1 for axis in _AXES):
+        raise InputError(
+            f"backhaul.axes = {axes!r} must name sap once, and slot and antenna at most once."
+        )
+    return names
+
+
+def _fit_axes(names: list[str], array: Array, label: str) -> list[str]:
+    """One name for each axis that the array really has."""
+    rank = len(array.shape)
+    opening = f"{label}: the array has shape {array.shape}, but backhaul.axes = {','.join(names)!r}"
+    # MATLAB drops trailing axes of length 1. Assuming a dropped antenna axis, though, would
+    # silently read a SAP-by-antenna matrix as slots by SAPs.
+    if array.from_matlab and set(names[rank:]) <= {"_", "slot"}:
+        names = names[:rank]
+    if len(names) != rank:
+        raise InputError(
+            f"{opening} names {len(names)} axes. Name each axis in order, with _ for one of "
+            "length 1; leave out slot or antenna if the array has no such axis."
+        )
+    for position, (name, size) in enumerate(zip(names, array.shape, strict=True), start=1):
+        if name == "_" and size != 1:
+            raise InputError(
+                f"{opening} marks axis {position}, of length {size}, with _. Correct the order, "
+                "or reduce that axis (paths or subcarriers, say) to length 1 before saving."
+            )
+    return names
+
+
+def _check_sizes(sizes: dict[str, int], array: Array, label: str, advice: str) -> None:
+    if 0 in array.shape:
+        raise InputError(f"{label}: the array is empty, with shape {array.shape}.")
+    for axis, limit in _LIMITS.items():
+        if sizes.get(axis, 1) > limit:
+            raise InputError(
+                f"{label}: the array has shape {array.shape}, so its {axis} axis has length "
+                f"{sizes[axis]:,}; the limit is {limit:,}. {advice}"
+            )
+
+
+def _as_complex(values: NDArray[Any]) -> Complexes:
+    if values.dtype.names is None:
+        return np.array(values, dtype=np.complex128, order="C")
+    result = np.empty(values.shape, np.complex128)
+    result.real, result.imag = values["real"], values["imag"]
+    return result
+
+
+def _check_finite(values: Complexes, first_slot: int, label: str) -> None:
+    if np.isfinite(values).all():
+        return
+    index = np.argwhere(~np.isfinite(values))[0]
+    slot = f"slot {first_slot + index[0]}, " if values.ndim == 3 else ""
+    raise InputError(
+        f"{label}: the value at {slot}SAP {index[-2]}, antenna {index[-1]} (counted from 0) is "
+        f"{values[tuple(index)]}. Channels must be finite; write 0 for a link without a path."
+    )

@@ -1,0 +1,160 @@
+"""A column of timestamps, in any spelling, as seconds from the earliest."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime
+from decimal import Decimal
+
+import numpy as np
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.inputs.cells import CLOCK, DATE, is_blank, is_number, words
+from hetnet_sim.inputs.dates import Rows, date_seconds
+from hetnet_sim.inputs.numbers import decimal_mark, plain_number
+from hetnet_sim.inputs.table import Cells, Table
+from hetnet_sim.units import Floats
+
+# For each time_format: its length in seconds, its name, and other spellings in headers.
+_UNITS = {
+    "s": ("1", "seconds", "sec secs second"),
+    "ms": ("1e-3", "milliseconds", "msec millis"),
+    "us": ("1e-6", "microseconds", "usec μs micros"),
+    "ns": ("1e-9", "nanoseconds", "nsec nanos"),
+    "min": ("60", "minutes", "mins minute"),
+    "h": ("3600", "hours", "hr hrs hour"),
+    "days": ("86400", "days", "day"),
+}
+_UNIT_WORDS = {w: u for u, (_, name, more) in _UNITS.items() for w in [u, name, *more.split()]}
+_TIME_WORDS = {"time", "timestamp", "datetime", "date", "t", "ts", "epoch", "zeit", "datum"}
+_QUALIFIERS = {"stamp", "utc", "gmt", "local", "unix", "start", "interval", "elapsed", "in", "of"}
+_ORDERS = ("auto", "day-first", "month-first")
+_COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+
+
+@dataclass(frozen=True)
+class Times:
+    seconds: Floats  # one for each row
+    reading: str  # such as "epoch milliseconds"
+    clock_only: bool = False
+
+
+def is_time_name(name: str) -> bool:
+    """True for "Time (ms)" and "hour", and false for "response time"."""
+    parts = set(words(name)) - _QUALIFIERS
+    spelled_out = {word for word in parts if len(word) > 2 and word in _UNIT_WORDS}
+    return bool(parts & _TIME_WORDS or spelled_out) and parts <= _TIME_WORDS | set(_UNIT_WORDS)
+
+
+def read_times(table: Table, column: Cells, name: str, time_format: str) -> Times:
+    """`name` is the column's header, which may state a unit."""
+    if "%" not in time_format and time_format not in (*_ORDERS, *_UNITS):
+        raise InputError(
+            f"traffic.time_format = {time_format!r} is none of {', '.join([*_ORDERS, *_UNITS])}, "
+            'nor a strptime pattern such as "%d.%m.%Y %H:%M".'
+        )
+    rows: Rows = {}
+    for row, text in enumerate(column.texts):
+        rows.setdefault(text, row)
+    for text, row in rows.items():
+        if is_blank(text):
+            raise column.error(row, "leaves the row without a time. Fill it in or remove the row.")
+    first = column.texts[0]
+    clock_only = "%" not in time_format and CLOCK.fullmatch(first) is not None
+    if time_format in _ORDERS and (pattern := _compact_pattern(rows)):
+        seconds, reading = date_seconds(column, rows, pattern)
+    elif time_format in _UNITS or ("%" not in time_format and _is_count(first)):
+        seconds, reading = _counted_seconds(table, column, rows, name, time_format)
+    elif clock_only:
+        seconds, reading = _clock_seconds(column, rows), "hours and minutes"
+    else:
+        seconds, reading = date_seconds(column, rows, time_format)
+    by_text = dict(zip(rows, seconds, strict=True))
+    return Times(np.array([by_text[text] for text in column.texts]), reading, clock_only)
+
+
+def _is_count(text: str) -> bool:
+    return is_number(text) and not DATE.fullmatch(text.split()[0])
+
+
+def _compact_pattern(rows: Rows) -> str | None:
+    """Dates such as 202401311345, which would otherwise pass for epoch times."""
+    length = len(next(iter(rows)))
+    if length not in _COMPACT:
+        return None
+    for text in rows:
+        if len(text) != length or not re.fullmatch(r"(19[7-9]|20\d)\d+", text):
+            return None
+        try:
+            datetime(int(text[:4]), *(int(text[i : i + 2]) for i in range(4, length, 2)))  # type: ignore[arg-type]
+        except ValueError:
+            return None
+    return _COMPACT[length]
+
+
+def _counted_seconds(
+    table: Table, column: Cells, rows: Rows, name: str, time_format: str
+) -> tuple[list[float], str]:
+    mark = decimal_mark(table, [column])
+    counts = []  # decimals, because a float cannot hold epoch nanoseconds
+    for text, row in rows.items():
+        plain = plain_number(text, mark)
+        if plain is None or not abs(float(plain)) < 1e20 or re.search(r"[eE].\d{3}", plain):
+            raise column.error(
+                row,
+                "is not a number that counts time. Correct it, or check traffic.time_column and "
+                "traffic.time_format.",
+            )
+        counts.append(Decimal(plain))
+    if all(re.fullmatch(r"\d[.,]\d{1,5}E\+(09|1\d)", text) for text in rows):
+        raise column.error(
+            0, "is an epoch time that a spreadsheet has rounded. Export it with all its digits."
+        )
+    stated = [time_format] if time_format in _UNITS else map(_UNIT_WORDS.get, words(name)[::-1])
+    unit = next(filter(None, stated), None) or _unit_by_size(column, rows, counts)
+    length, unit_name, _ = _UNITS[unit]
+    start, unit_s = min(counts), Decimal(length)
+    seconds = [float((count - start) * unit_s) for count in counts]
+    if unit == "days":  # ten minutes is a recurring fraction of a day
+        seconds = [round(value, 3) for value in seconds]
+    return seconds, f"epoch {unit_name}" if start * unit_s >= 10**8 else unit_name
+
+
+def _unit_by_size(column: Cells, rows: Rows, counts: list[Decimal]) -> str:
+    """Epoch times between 1973 and 5138 have a different size in each unit."""
+
+    def size(count: Decimal) -> int:
+        return sum(count >= 10**power for power in (8, 11, 14, 17))
+
+    for count, row in zip(counts, rows.values(), strict=True):
+        if size(count) != size(counts[0]):
+            raise column.error(
+                row,
+                f"is too far from {column.texts[0]!r} to tell the unit. Correct it, or set "
+                'traffic.time_format to "s", "ms", "us" or "ns".',
+            )
+    low, high = min(counts), max(counts)
+    # The years 1982 to 2064, as spreadsheets and as MATLAB's datenum number their days.
+    day_numbers = 30_000 <= low <= high <= 60_000 or 723_960 <= low <= high <= 753_960
+    if day_numbers and high - low < 2 * len(counts):
+        raise column.error(
+            0,
+            "could be seconds, or the day number of a spreadsheet or MATLAB. Set "
+            'traffic.time_format to "s" or "days".',
+        )
+    return ("s", "s", "ms", "us", "ns")[size(low)]
+
+
+def _clock_seconds(column: Cells, rows: Rows) -> list[float]:
+    seconds = []
+    for text, row in rows.items():
+        match = CLOCK.fullmatch(text)
+        if not match or len(match[1]) > 6 or (match[4] and int(match[1]) > 12):
+            raise column.error(row, "is not a time of day such as 13:45. Correct it.")
+        hours = int(match[1])
+        if match[4]:
+            hours = hours % 12 + 12 * (match[4].lower() == "p")
+        seconds.append(
+            3600 * hours + 60 * int(match[2]) + Decimal((match[3] or "0").replace(",", "."))
+        )
+    start = min(seconds)
+    return [float(value - start) for value in seconds]

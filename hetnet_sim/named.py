@@ -1,0 +1,97 @@
+"""Code that a user names or passes, with its arguments: a policy, model, process or metric."""
+
+import copy
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from hetnet_sim import own_code
+from hetnet_sim.calls import Call, parse_call
+from hetnet_sim.errors import InputError
+from hetnet_sim.fingerprint import Fingerprint, fingerprint
+
+
+@dataclass(frozen=True)
+class Code:
+    what: str  # its role, for messages
+    name: str  # in traces and tables
+    call: Call
+    target: Any = None  # a class, function or object; None for a built-in policy
+    fingerprint: Fingerprint | None = None
+
+    def __str__(self) -> str:
+        return f"{self.what} {self.name}"
+
+    def with_keywords(self, keywords: dict[str, Any]) -> "Code":
+        call = self.call._replace(keywords=keywords)
+        return replace(self, name=call.text, call=call)
+
+    def invoke(self, *first: Any) -> Any:
+        """Each call gets its own copy of the arguments, so that drops stay independent."""
+        arguments, keywords = copy.deepcopy((self.call.arguments, self.call.keywords))
+        return own_code.call(str(self), partial(self.target, *first, *arguments, **keywords))
+
+    def accepts(self, keyword: str) -> bool:
+        parameters = inspect.signature(self.target).parameters if callable(self.target) else {}
+        return any(p.name == keyword or p.kind is p.VAR_KEYWORD for p in parameters.values())
+
+    def check_arguments(self, *first: Any) -> None:
+        try:
+            inspect.signature(self.target).bind(*first, *self.call.arguments, **self.call.keywords)
+        except TypeError as error:
+            raise InputError(f"{self}: {error}") from None
+        except ValueError:  # it has no signature to go by
+            pass
+
+
+def _name_of(target: Any) -> str:
+    if isinstance(target, partial) and not hasattr(target, "__name__"):
+        return _name_of(target.func)
+    return getattr(target, "__name__", type(target).__name__)
+
+
+def _are_literals(call: Call) -> bool:
+    try:
+        return parse_call("", call.text) == call
+    except ValueError:
+        return False
+
+
+def resolve_code(what: str, given: Any) -> Code:
+    """From "module:name(arguments)", or from the thing itself."""
+    if isinstance(given, str):
+        call = parse_call(what, given)
+        if ":" not in call.target:
+            raise InputError(f"{what} {given!r} must be written as module:name")
+        target = own_code.load(what, call.target)
+        return Code(what, given.strip(), call, target, fingerprint(target))
+    call = Call(_name_of(given), (), {})
+    if isinstance(given, partial) and not given.args:
+        spelt = call._replace(keywords=given.keywords)
+        if _are_literals(spelt):
+            call, given = spelt, given.func
+    return Code(what, call.text, call, given, fingerprint(given))
+
+
+def resolve_each(given: Any, resolve: Callable[[Any], Code]) -> list[Code]:
+    """Each item of a list. A mapping, as the list or in it, gives names to the user's code."""
+    found = []
+    for item in _listed(given):
+        for label, one in item.items() if isinstance(item, Mapping) else [(None, item)]:
+            code = resolve(one)
+            if label is not None:
+                if not (isinstance(label, str) and label.strip()) or code.target is None:
+                    raise InputError(
+                        f"{code} cannot be named {label!r}: only your own code can, by text"
+                    )
+                code = replace(code, name=label, call=code.call._replace(target=label))
+            found.append(code)
+    return found
+
+
+def _listed(given: Any) -> list[Any]:
+    """Lets None stand for no items, and one item for a list of it."""
+    several = isinstance(given, Iterable) and not isinstance(given, str | Mapping | type)
+    return list(given) if several else [] if given is None else [given]

@@ -1,0 +1,75 @@
+"""Runs the paper's experiments into a directory: pictures, their data, and the comparison."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from hetnet_sim import limits
+from hetnet_sim.errors import InputError
+from hetnet_sim.paper import claims
+from hetnet_sim.paper.catalogue import EXPERIMENTS, PICTURES, select
+from hetnet_sim.paper.plan import FULL, QUICK, Plan, worker_map
+from hetnet_sim.report.style import save
+from hetnet_sim.scenario.loader import load_scenario
+from hetnet_sim.solvers import checks
+from hetnet_sim.studies.formats import to_csv
+from hetnet_sim.traces.files import is_blank, sole_writer, write_json, write_text
+from hetnet_sim.versions import versions
+
+RECORD = "reproduction.json"
+QUICK_NOTE = "This was a quick run. Its samples are too few for its verdicts to be quoted."
+
+
+def _check_blank(folder: Path) -> None:
+    if not is_blank(folder):
+        held = "earlier results" if (folder / RECORD).exists() else "other files"
+        raise InputError(f"{folder} holds {held}; choose an empty or new directory")
+
+
+def _markdown(table: pd.DataFrame, notes: list[str]) -> str:
+    lines = ["# The paper's numbers beside ours", "", *(f"- {note}" for note in notes)]
+    for name, rows in table.groupby("experiment", sort=False):
+        header, *body = claims.comparison_grid(rows)
+        lines += ["", f"## {name}", ""]
+        lines += [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body)]
+    return "\n".join(lines) + "\n"
+
+
+def _write(folder: Path, results: dict[str, claims.Result], newest: str, notes: list[str]) -> None:
+    """The comparison is rewritten each time, so that a run that is stopped keeps its part."""
+    for stem, data in results[newest].tables.items():
+        write_text(folder / f"{stem}.csv", to_csv(data))
+        save(PICTURES[stem](data), folder / stem)
+    table = claims.comparison(results)
+    write_text(folder / "comparison.csv", to_csv(table))
+    write_text(folder / "comparison.md", _markdown(table, notes))
+
+
+def reproduce(
+    out: Path,
+    only: Sequence[str] = (),
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    workers: int = 1,
+    announce: Callable[[str], None] = lambda message: None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Returns the comparison, and the notes that a reader of it needs."""
+    load_scenario("paper-small", {"run.seed": seed})  # the schema knows which seeds are valid
+    checks.whole("workers", workers, limits.WORKERS)
+    names, skipped = select(only)
+    folder, sizes = out.expanduser().resolve(), QUICK if quick else FULL
+    notes = [*claims.RULE, *([QUICK_NOTE] if quick else []), *skipped]
+    record = {"versions": versions(), "seed": seed, "sizes": sizes._asdict(), "experiments": names}
+    results = {}
+    _check_blank(folder)  # before the lock file is made in a stranger's folder
+    with sole_writer(folder), worker_map(workers) as mapper:
+        _check_blank(folder)
+        write_json(folder / RECORD, record | {"complete": False})
+        for place, name in enumerate(names, 1):
+            announce(f"{name} ({place} of {len(names)})")
+            results[name] = EXPERIMENTS[name](Plan(seed, sizes, mapper))
+            _write(folder, results, name, notes)
+        write_json(folder / RECORD, record | {"complete": True})
+    return claims.comparison(results), notes

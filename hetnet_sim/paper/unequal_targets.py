@@ -1,0 +1,99 @@
+"""The four schemes when each target is redrawn in every slot: M = 4, N = 12."""
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from hetnet_sim.paper.claims import (
+    CLOSE,
+    PERCENTAGE,
+    SIGNED,
+    Claim,
+    Result,
+    at_most,
+    interval,
+    printed,
+)
+from hetnet_sim.paper.drawing import (
+    across,
+    table_cells,
+    table_figure,
+)
+from hetnet_sim.paper.exhaustive import ExhaustiveSearch
+from hetnet_sim.paper.layouts import USER_LINKS, Point, measure
+from hetnet_sim.paper.plan import Plan
+from hetnet_sim.studies.intervals import Estimate, jackknife, mean, ratio
+from hetnet_sim.units import to_db
+
+QUANTITIES = {
+    "saps": "Admitted SAPs",
+    "users": "Admitted users",
+    "power_dbm": "Hub power (dBm)",
+    "sap_rate": "SAP sum rate (bit/s/Hz)",
+    "user_rate": "User sum rate (bit/s/Hz)",
+}
+# The paper's table, in the order of QUANTITIES.
+PAPER = {
+    "exhaustive": ("3.49", "3.42", "28.73", "10.97", "10.69"),
+    "alg1": ("3.29", "3.21", "27.34", "11.16", "10.79"),
+    "hrua": ("1.78", "1.75", "25.66", "6.92", "6.80"),
+    "sus": ("1.80", "1.78", "24.61", "6.46", "6.35"),
+}
+POLICIES: dict[str, str | type] = {
+    "exhaustive": ExhaustiveSearch,
+    **{name: name for name in ("exact", "alg1", "hrua", "sus")},
+}
+
+
+def _estimate(layouts: pd.DataFrame, name: str) -> Estimate:
+    if name != "power_dbm":
+        return mean(layouts[name].to_numpy())
+    # The mean is taken in watts: a slot that admits nobody has no level in dBm.
+    samples = layouts[["power_w"]].assign(count=1.0).to_numpy()
+    return jackknife(lambda sums: to_db(sums[..., 0] / sums[..., 1]) + 30, samples)
+
+
+def _paper(scheme: str, name: str) -> str | None:
+    return PAPER[scheme][list(QUANTITIES).index(name)] if scheme in PAPER else None
+
+
+def _cell_claim(scheme: str, name: str, layouts: pd.DataFrame) -> Claim:
+    unstated = USER_LINKS if "user" in name else "SUS threshold" if scheme == "sus" else ""
+    stated = printed(str(_paper(scheme, name)))
+    return Claim(f"{QUANTITIES[name]}, {scheme}", stated, _estimate(layouts, name), unstated)
+
+
+def _text_claims(runs: dict[str, pd.DataFrame]) -> list[Claim]:
+    alg1, claims = runs["alg1"], []
+    for scheme, text in (("hrua", "58.7"), ("sus", "70")):
+        theirs = runs[scheme]["user_rate"].to_numpy()
+        lead = ratio(100 * (alg1["user_rate"].to_numpy() - theirs), theirs)
+        quantity = f"User sum rate of alg1 above {scheme} (%)"
+        claims.append(Claim(quantity, printed(text), lead, USER_LINKS, SIGNED))
+    lost = ratio(100 * (alg1["saps"] - alg1["users"]).to_numpy(), alg1["saps"].to_numpy())
+    quantity = "Admitted SAPs whose user is rejected, alg1 (%)"
+    return [*claims, Claim(quantity, at_most("rarely", CLOSE), lost, USER_LINKS, PERCENTAGE)]
+
+
+def run(plan: Plan) -> Result:
+    size = (plan.sizes.table_layouts, plan.sizes.table_slots)
+    points = [Point(policy, *size, {}) for policy in POLICIES.values()]
+    runs = dict(zip(POLICIES, measure(plan, points), strict=True))
+    table = pd.DataFrame(
+        {"scheme": scheme, "quantity": label, "paper": _paper(scheme, name)}
+        | interval(_estimate(layouts, name))
+        for scheme, layouts in runs.items()
+        for name, label in QUANTITIES.items()
+    )
+    cells = [_cell_claim(scheme, name, runs[scheme]) for name in QUANTITIES for scheme in PAPER]
+    return Result({"unequal-targets": table}, cells + _text_claims(runs))
+
+
+def _draw_unequal_targets(table: pd.DataFrame) -> Figure:
+    columns = [["", *(text for name in table["quantity"].unique() for text in (name, "    paper"))]]
+    for scheme, rows in table.groupby("scheme", sort=False):
+        pairs = zip(table_cells(rows), rows["paper"].fillna(""), strict=True)
+        columns.append([scheme, *(text for pair in pairs for text in pair)])
+    return table_figure(across(columns), "Unequal targets: means with 95% intervals")
+
+
+PICTURES = {"unequal-targets": _draw_unequal_targets}

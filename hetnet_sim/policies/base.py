@@ -1,0 +1,53 @@
+"""A policy as the engine drives it: over a stretch of slots that differ only in their fading."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hetnet_sim.cpu_time import cpu_seconds
+from hetnet_sim.policies.protocol import Decision, Slot
+from hetnet_sim.units import Bools, Complexes, Floats, stacked
+
+
+@dataclass(slots=True)
+class Solve:
+    iterations: int = 0
+    converged: bool = True
+    margin_db: float = 0.0  # what the policy chose, on top of `control.margin_db`
+
+
+class Decisions(NamedTuple):
+    """For T slots."""
+
+    admitted: Bools  # (T, N)
+    powers: Floats  # (T, N)
+    beams: Complexes  # (T, N, M)
+    cpu_s: list[float]
+    solves: list[Solve]  # one for each slot; none from a cached policy
+
+
+class Driven:
+    state_fields: tuple[str, ...] = ()
+    cached = False  # `plan` is called when gains or targets change
+    stepwise = False  # it looks at the slot before, so its stretches are one slot long
+    resumable = True  # `state_fields` holds all its state
+
+    def plan(self, slot: Slot) -> Solve:
+        raise NotImplementedError
+
+    def decide(self, slot: Slot) -> Decision:
+        raise NotImplementedError
+
+    def decide_stretch(self, slot: Slot, channels: Complexes) -> Decisions:
+        """`slot` is the first of the stretch, and `channels` (T, N, M) are those of all."""
+        made, cpu_s = [], []
+        for index, known in enumerate(channels, slot.index):
+            slot.index, slot.channels, start = index, known, cpu_seconds()
+            made.append(self.decide(slot))
+            cpu_s.append(cpu_seconds() - start)
+        return Decisions(
+            stacked([decision.admitted for decision in made]),
+            stacked([decision.powers for decision in made]),
+            stacked([decision.beamformers.T for decision in made]),
+            cpu_s,
+            [] if self.cached else [Solve(each.iterations, each.converged) for each in made],
+        )

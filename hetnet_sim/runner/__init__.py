@@ -1,0 +1,1 @@
+"""Runs drops into run directories: jobs, pools, workers and checkpoints on disk."""

@@ -1,0 +1,134 @@
+"""Runs one drop into a run directory, from wherever an earlier attempt left it."""
+
+import time
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from functools import cache, partial
+
+import filelock
+import scipy.linalg  # noqa: F401  (Numba's BLAS, which must be loaded before it can be limited)
+from threadpoolctl import ThreadpoolController
+
+from hetnet_sim.engine.drop import Drop
+from hetnet_sim.engine.parts import Parts
+from hetnet_sim.errors import InputError, WorkerError
+from hetnet_sim.inputs.gather import Inputs, read_inputs
+from hetnet_sim.policies.registry import resolve
+from hetnet_sim.runner import checkpoint
+from hetnet_sim.scenario.loader import from_tree
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.traces.directory import RunDirectory
+from hetnet_sim.traces.files import patiently
+
+# Commits start soon and then space out, so a crash costs at most the longest gap.
+FIRST_COMMIT_S, LONGEST_COMMIT_S = 1.0, 30.0
+COMMIT_BYTES = 12 * 2**20
+BLOCK_S = 0.25
+HANDOVER_WAIT_S = 600
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs to simulate any drop of one run."""
+
+    directory: RunDirectory
+    scenario: Scenario
+    inputs: Inputs
+    parts: Parts
+    token: str  # the writer's; when the directory shows another, its workers stop
+
+    @property
+    def modules(self) -> dict[str, str]:
+        """The hashes of the user's source files."""
+        prints = [code.fingerprint for code in self.parts.own if code.fingerprint]
+        return {name: digest for found in prints for name, digest in found.modules.items()}
+
+    def check_current(self) -> None:
+        """Stop if the run has been given up or taken over. Network storage fails in passing."""
+        with suppress(FileNotFoundError):
+            if patiently(self.directory.writer_file.read_text, OSError) == self.token:
+                return
+        raise WorkerError(f"{self.directory.path} was removed, or taken over by another process")
+
+    def unfinished_drops(self) -> list[int]:
+        run, record = self.scenario.run, self.directory.record
+        return [drop for drop in range(run.drops) if record(drop).next_slot < run.slots]
+
+    def slots_done(self, drop: int) -> int:
+        """As last reported by the drop's worker. Only the progress bar relies on it."""
+        with suppress(OSError, ValueError):
+            return int(self.directory.drop_file(drop, ".pulse").read_text())
+        return 0
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@cache
+def _warm_up(policy: str) -> None:
+    """A kernel's first call in a process is slow, which a policy's compute time must not show."""
+    toy = from_tree({"saps": {"count": 3}})
+    Drop(toy, read_inputs(toy, [policy]), Parts(resolve(policy)), 0).advance(1)
+
+
+def _start(job: Job, number: int, committed: int) -> Drop:
+    for policy in job.parts.policies:
+        if policy.target is None:
+            _warm_up(policy.call.target)
+    path = job.directory.checkpoint_file(number, committed)
+    saved = (committed, partial(checkpoint.restore, path=path)) if path.exists() else None
+    return Drop(job.scenario, job.inputs, job.parts, number, saved)
+
+
+def _commit(job: Job, drop: Drop) -> None:
+    job.check_current()
+    if drop.slot < job.scenario.run.slots and drop.resumable:
+        checkpoint.save(drop, job.directory.checkpoint_file(drop.number, drop.slot))
+    job.directory.commit(drop.number, drop.recorder.take_tables(), drop.slot)
+
+
+def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None]) -> None:
+    end, block, gap_s = job.scenario.run.slots, 4, FIRST_COMMIT_S
+    last_commit = time.monotonic()
+    while drop.slot < end:
+        job.check_current()
+        start, began = drop.slot, time.monotonic()
+        stop = committed if start < committed else drop.recorder.batch_end(start)
+        drop.advance(min(block, stop - start))
+        now = time.monotonic()
+        pace = (drop.slot - start) / max(now - began, 1e-6)
+        block = max(min(int(pace * BLOCK_S), 4 * block, drop.recorder.longest), 1)
+        report(drop.slot)
+        if start < committed:  # without a checkpoint, catch up with the rows already written
+            drop.recorder.take_tables()
+        elif (
+            drop.slot == end or now - last_commit > gap_s or drop.recorder.held_bytes > COMMIT_BYTES
+        ):
+            _commit(job, drop)
+            last_commit, gap_s = now, min(2 * gap_s, LONGEST_COMMIT_S)
+
+
+def run_drop(job: Job, number: int, report: Callable[[int], None] | None = None) -> None:
+    directory = job.directory
+    if not directory.manifest_file.exists():
+        raise InputError(f"a worker cannot see {directory.path}; workers need shared storage")
+    pulse, lock = directory.drop_file(number, ".pulse"), directory.drop_file(number, ".lock")
+
+    def beat(slot: int) -> None:
+        with suppress(OSError):  # it only feeds the progress bar
+            pulse.write_text(str(slot))
+
+    # A worker of an earlier attempt may still be finishing a block of this drop.
+    with filelock.FileLock(lock, timeout=HANDOVER_WAIT_S), _thread_pools().limit(limits=1):
+        committed = directory.record(number).next_slot
+        if committed < job.scenario.run.slots:
+            job.check_current()
+            directory.discard_uncommitted(number)
+            drop = _start(job, number, committed)
+            with closing(drop):
+                _simulate(job, drop, committed, report or beat)
+        with suppress(OSError):
+            pulse.unlink()

@@ -1,0 +1,34 @@
+"""How much a run records, and how much memory and disk it takes."""
+
+from hetnet_sim.scenario.rules import LINK_SECTIONS
+from hetnet_sim.scenario.schema import Scenario
+
+AUTO_LINK_SLOTS = 2000
+
+
+def links_every(scenario: Scenario) -> int:
+    every = scenario.traces.links_every
+    return -(-scenario.run.slots // AUTO_LINK_SLOTS) if every == "auto" else every
+
+
+def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int:
+    """A generous estimate of one worker's peak memory."""
+    antennas = scenario.hub.antennas
+    entries = {"backhaul": saps * antennas, "access": users * saps, "macro": users * antennas}
+    arrays = 80 * users**2 + 16 * scenario.csi.delay_slots * (saps + users) * antennas
+    for name in LINK_SECTIONS:
+        doppler = getattr(scenario, name).doppler_hz is not None
+        arrays += entries[name] * (2000 if doppler else 160)
+    if scenario.traffic.model == "ftp3":
+        arrays += 32 * policies * users * scenario.traffic.buffer_files
+    return 450 * 2**20 + arrays
+
+
+def trace_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int:
+    """A rough estimate of the run directory's size, from the sizes of compressed rows."""
+    run, every = scenario.run, links_every(scenario)
+    link_rows = (
+        -(-run.slots // every) * (saps + (2 + scenario.macro.fallback) * users) if every else 0
+    )
+    per_policy = 65 * run.slots + 9 * link_rows + 250 * (saps + users)
+    return run.drops * (policies * per_policy + 25_000)

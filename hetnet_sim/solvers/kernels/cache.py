@@ -1,0 +1,67 @@
+"""Where the kernels' machine code is kept, and how a damaged copy is replaced."""
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numba
+import platformdirs
+from numba.core.caching import FunctionCache
+from numba.core.registry import cpu_target
+
+LOCK_WAIT_S = 10
+
+
+def _directory() -> str | None:
+    """A writable folder named for the kernels' source and the processor; None if there is none.
+
+    Numba checks only a kernel's own file for changes, so an edited callee would leave its callers
+    stale. And unlike nodes that share a home directory must not share an index.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    digest.update(repr((processor, numba.__version__)).encode())
+    root = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("hetnet-sim")
+    folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        print(f"Cannot write to {root}; set NUMBA_CACHE_DIR to keep kernels.", file=sys.stderr)
+        return None
+    return str(folder)
+
+
+DIRECTORY = _directory()
+
+
+class KernelCache(FunctionCache):
+    """Numba's cache, in our folder. Whatever goes wrong with it costs only a compilation."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        others, numba.config.CACHE_DIR = numba.config.CACHE_DIR, DIRECTORY
+        try:
+            super().__init__(function)
+        finally:
+            numba.config.CACHE_DIR = others
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # unpickling a damaged file can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        # Unlocked, two processes can give one file number to different signatures.
+        with suppress(Exception), filelock.FileLock(f"{DIRECTORY}/.lock", timeout=LOCK_WAIT_S):
+            super().save_overload(sig, data)

@@ -1,0 +1,51 @@
+"""How kernels are compiled."""
+
+import sys
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+from hetnet_sim.solvers.kernels import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _CompileNotice(event.Listener):
+    """Tells the user, once, why nothing seems to happen. It hears users' own compilations too."""
+
+    given = False
+
+    def on_start(self, compiling: Any) -> None:
+        module = getattr(compiling.data.get("dispatcher"), "__module__", None)
+        if not self.given and str(module).startswith(f"{__package__}."):
+            self.given = True
+            print("Compiling kernels; later runs load them from disk.", file=sys.stderr)
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())
+
+# Without fastmath, every process rounds alike.
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def step(function: Function) -> Function:
+    """A part of a kernel. It has no Python entry point, which saves much compile time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A thin wrapper around a large step. Compiled apart, it would compile that step again."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """An entry point from Python: compiled on first use, with its steps, and kept on disk."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    if cache.DIRECTORY and not numba.config.DISABLE_JIT:
+        compiled._cache = cache.KernelCache(function)
+    return cast(Function, compiled)

@@ -1,0 +1,111 @@
+"""From a set of links and their uplink powers to what the hub really sends."""
+
+import numpy as np
+
+from hetnet_sim.solvers.kernels.arrays import largest, rescale, squared, take, total, without
+from hetnet_sim.solvers.kernels.feasibility import least_power
+from hetnet_sim.solvers.kernels.jit import inlined, kernel
+from hetnet_sim.solvers.kernels.links import Links, finite_links
+from hetnet_sim.solvers.kernels.mmse import beams_and_gains, rows
+from hetnet_sim.solvers.kernels.powers import exact_powers, uplink_need
+from hetnet_sim.units import Complexes, Floats, Ints
+
+BUDGET_SLACK = 1.0 + 1e-9
+SOLVE = np.empty(0)  # in place of fixed powers
+
+
+@inlined
+def _fit_by_shedding(links: Links, members: Ints, uplink: Floats) -> tuple[Ints, Floats, Complexes]:
+    """Solve for the downlink powers; while they do not fit, drop the link that needs the most."""
+    while len(members):
+        targets, weights = take(links.targets, members), take(links.weights, members)
+        beams, gains = beams_and_gains(links, members, uplink)
+        downlink, exists = exact_powers(gains, targets, np.ones(len(members)))
+        cost, spent = downlink if exists else uplink_need(gains, targets, weights, uplink), 0.0
+        for i in range(len(members)):
+            spent += weights[i] * downlink[i]
+        if exists and spent <= links.budget * BUDGET_SLACK:
+            return members, downlink, beams
+        costliest = largest(cost)
+        members, uplink = without(members, costliest), without(uplink, costliest)
+    return members, np.empty(0), np.empty((0, links.antennas), np.complex128)
+
+
+@kernel
+def send(
+    channels: Complexes,
+    targets: Floats,
+    budget: float,
+    noise: Floats,
+    weights: Floats,
+    members: Ints,
+    uplink: Floats,
+    fixed_powers: Floats,
+) -> tuple[Floats, Complexes]:
+    """Powers (T, N) and MMSE beams (T, N, M) for the channels (T, N, M) of T slots.
+
+    Only the members get any, given their uplink powers. `fixed_powers` are sent as they are; if
+    it is empty, powers are solved for in each slot, with shedding.
+    """
+    powers, all_beams = np.zeros(channels.shape[:2]), np.zeros(channels.shape, np.complex128)
+    targets, noise, weights = take(targets, members), take(noise, members), take(weights, members)
+    for slot in range(len(channels)):
+        links = finite_links(rows(channels[slot], members), targets, budget, noise, weights)
+        kept, sent, scaled = np.arange(len(members)), fixed_powers, uplink
+        if links.budget != budget:  # the members' least weight is not 1, and has been divided out
+            scaled = uplink.copy()
+            rescale(scaled, total(uplink) * links.budget / budget)
+        if len(fixed_powers):
+            beams = beams_and_gains(links, kept, scaled)[0]
+        else:
+            kept, sent, beams = _fit_by_shedding(links, kept, scaled)
+        for i in range(len(kept)):
+            link = members[kept[i]]
+            powers[slot, link] = sent[i]
+            for m in range(links.antennas):
+                all_beams[slot, link, m] = beams[i, m]
+    return powers, all_beams
+
+
+def send_once(links: Links, members: Ints, uplink: Floats) -> tuple[Floats, Complexes]:
+    """`send` for one slot, whose powers (N,) are solved for."""
+    problem = (links.targets, links.budget, np.ones(len(links.targets)), links.weights)
+    powers, beams = send(links.channels[None], *problem, members, uplink, SOLVE)
+    return powers[0], beams[0]
+
+
+def send_least_power(links: Links, members: Ints, uplink: Floats) -> tuple[Floats, Complexes]:
+    """Serve a feasible set with the least power."""
+    least_power(links, members, uplink, np.zeros(len(members)), links.budget, 1e-4)
+    return send_once(links, members, uplink)
+
+
+@kernel
+def measure(
+    channels: Complexes, beams: Complexes, powers: Floats, noise: float
+) -> tuple[Floats, Floats, float]:
+    """Each link's downlink SINR and radiated power (T, N), straight from their definitions.
+
+    The third value is the most power spent in any of the T slots; NaN if any power is negative.
+    """
+    sinr, radiated, most = np.zeros(powers.shape), np.zeros(powers.shape), 0.0
+    active = np.empty(powers.shape[1], np.int64)
+    for slot in range(len(powers)):
+        power, n, spent = powers[slot], 0, 0.0
+        for i in range(len(power)):
+            if power[i] != 0.0:
+                active[n] = i
+                n += 1
+        sent = rows(beams[slot], active[:n])
+        received = np.dot(rows(channels[slot], active[:n]), sent.T)
+        for i in range(n):
+            link, heard, norm = active[i], noise, 0.0
+            for j in range(n):
+                heard += power[active[j]] * squared(received[i, j]) if j != i else 0.0
+            for m in range(sent.shape[1]):
+                norm += squared(sent[i, m])
+            sinr[slot, link] = power[link] * squared(received[i, i]) / heard
+            radiated[slot, link] = power[link] * norm
+            spent += radiated[slot, link] if power[link] > 0.0 else np.nan
+        most = spent if spent > most or np.isnan(spent) else most
+    return sinr, radiated, most

@@ -1,1 +1,0 @@
-"""The experiments of Zhao, Quek and Lei (2015). Each returns data and draws nothing."""

@@ -1,0 +1,100 @@
+"""Every policy with every model: stopping anywhere and going on changes nothing."""
+
+import pickle
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from hetnet_sim.policies.registry import BUILT_IN
+from hetnet_sim.runner import checkpoint
+from tests import reference
+from tests.support import drop
+
+BASE = {"traffic.hold_slots": 15, "shadowing.update_slots": 10}
+EVENTS = [
+    {"kind": "sap-fails", "at_s": 0.01, "sap": 1, "duration_s": 0.02},
+    {"kind": "surge", "at_s": 0.02, "duration_s": 0.013},
+]
+URBAN = {"path_loss": "tr38901-umi", "fading": "rician", "doppler_hz": 20}
+MODELS = {
+    "paper": {"control.outage_target": 0.2},
+    "thresholds": {"control": {"gain_threshold_db": 6, "target_threshold_db": 5}},
+    "on-off": {"traffic": {"model": "on-off", "on_s": 0.01, "off_s": 0.01}, "run.warmup_slots": 7},
+    "ftp3": {
+        "traffic": {"model": "ftp3", "files_per_s": 80, "file_size_mb": 0.01},
+        "events": EVENTS,
+    },
+    "profile": {"traffic": {"model": "constant", "daily_profile": [1, 0, 2], "day_s": 0.03}},
+    "series": {"traffic": {"model": "replay", "file": "load.csv", "speedup": 100, "loop": True}},
+    "channel file": {"backhaul": {"file": "h.npy", "loop": True, "window_slots": 10}},
+    "urban": {"backhaul": URBAN | {"antenna_correlation": 0.5}, "access": URBAN, "macro": URBAN},
+    "relay": {"backhaul": {"path_loss": "tr36814-relay", "decorrelation_m": 50}},
+    "mobility": {
+        "mobility": {"speed_mps": 500, "update_slots": 4, "range_m": 20},
+        "access.decorrelation_m": 5,
+        "cell.radius_m": 80,
+        "users.per_sap": 2,
+        "events": EVENTS,
+    },
+    "csi": {
+        "csi": {"error_db": -30, "delay_slots": 3},
+        "backhaul.doppler_hz": 5,
+        "control.margin_db": 2,
+    },
+}
+
+
+def run_until(made, slot, block, tables):
+    while made.slot < slot:
+        made.advance(min(block, slot - made.slot))
+    for name, table in made.recorder.take_tables().items():
+        steady = table.drop_columns([c for c in table.column_names if c.endswith("_cpu_s")])
+        tables[name] = pa.concat_tables([tables.get(name, steady[:0]), steady])
+    return tables
+
+
+@pytest.mark.parametrize("stepwise", [False, True])
+@pytest.mark.parametrize("model", MODELS)
+def test_restoring_at_any_slot_gives_the_uninterrupted_data(model, stepwise, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "load.csv").write_text("time,a,b\n0,10,20\n1,30,0\n2,5,5\n")
+    np.save("h.npy", 1e-6 * reference.rayleigh(np.random.default_rng(0), 150, 8).reshape(25, 6, 8))
+    # The fallback and `fair` shrink stretches to one slot. Without them, blocks cut stretches.
+    settings = BASE | MODELS[model] | {"macro.fallback": stepwise}
+    policies = list(BUILT_IN) if stepwise else ["alg2", "alg2-static", "greedy"]
+    whole = run_until(drop(settings, policies=policies), 60, 60, {})
+    pieces, saved = {}, None
+    for stop in (1, 7, 10, 11, 20, 21, 25, 30, 33, 47, 60):
+        made = drop(settings, policies=policies, saved=saved)
+        run_until(made, stop, 2, pieces)
+        checkpoint.save(made, tmp_path / "state.npz")
+        saved = (stop, tmp_path / "state.npz")
+    assert pieces.keys() == whole.keys()
+    for name in whole:
+        assert pieces[name].equals(whole[name]), name
+    slots = whole["slots"].to_pandas()
+    assert not slots.isna().any().any()
+    assert (slots.groupby("policy").throughput_with_saps_bps.sum() > 0).all()
+
+
+class Trap:
+    def __init__(self, path):
+        self.path = path
+
+    def __reduce__(self):
+        return (open, (str(self.path), "w"))
+
+
+@pytest.mark.parametrize("form", ["pickle", "npz", "cut short"])
+def test_a_bad_checkpoint_is_refused_and_never_unpickled(form, tmp_path):
+    path, trap = tmp_path / "state.npz", Trap(tmp_path / "sprung")
+    if form == "pickle":
+        path.write_bytes(pickle.dumps(trap))
+    else:
+        np.savez(path, tree=np.array([trap], object))
+    if form == "cut short":
+        path.write_bytes(path.read_bytes()[:40])
+    with pytest.raises(ValueError, match="damaged"):
+        drop(saved=(5, path))
+    assert not trap.path.exists()
