@@ -1,6 +1,7 @@
 """Helpers that several test modules share."""
 
 import errno
+import os
 import subprocess
 import sys
 import time
@@ -87,3 +88,9 @@ def disk_full_after(writes, monkeypatch):
         patch.setattr(worker, "COMMIT_BYTES", 0)
         patch.setattr(directory.pq, "write_table", failing)
         yield
+
+
+def dawdle(result):
+    """A metric that, in processes with DAWDLE set, makes a short run last long enough to stop."""
+    time.sleep(0.006 * ("DAWDLE" in os.environ))
+    return result.slot

@@ -22,6 +22,7 @@ from hetnet_sim.report.drawing import (
     plain,
     require,
 )
+from hetnet_sim.report.style import GREY
 from hetnet_sim.studies.metrics import METRICS
 from hetnet_sim.studies.sweeps import Sweep
 from hetnet_sim.units import Floats
@@ -109,8 +110,10 @@ def _draw_bars(ax: Axes, x: Floats, figures: Floats, style: dict[str, Any]) -> N
 
 
 def _mark_bounds(ax: Axes, x: Floats, figures: Floats, colour: str) -> None:
-    """An arrow above each value that is only a lower bound."""
+    """An arrow above each value that is only a lower bound, and a ring where no interval holds."""
     value, low, high = figures.T
+    if (bare := np.isfinite(value) & np.isnan(low)).any():
+        ax.scatter(x[bare], value[bare], 110, "none", edgecolors=GREY, label="No interval")
     if (bound := np.isfinite(low) & np.isnan(high)).any():
         ax.scatter(x[bound], value[bound], 90, colour, marker=CARET_UP, label="Lower bound")
 

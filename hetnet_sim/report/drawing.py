@@ -51,8 +51,10 @@ def look(place: int) -> dict[str, Any]:
 
 def legend(ax: Axes) -> Axes:
     """Beside the axes, where it hides no data however many policies there are."""
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+    handles, labels = ax.get_legend_handles_labels()
+    if entries := dict(zip(labels, handles, strict=True)):
+        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+        ax.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
     return ax
 
 

@@ -45,8 +45,10 @@ def _one_layout(readings: Readings) -> Iterator[Note]:
 def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator[Note]:
     first, names = next(iter(readings.values())), defaultdict(list)
     for name in metrics:
-        for doubt in dict.fromkeys(each[name].doubt for each in readings.values()):
-            names[doubt].append(name)
+        doubts = {policy: each[name].doubt for policy, each in readings.items()}
+        for doubt in dict.fromkeys(doubts.values()):
+            some = [policy for policy in doubts if doubts[policy] is doubt]
+            names[doubt].append(name if len(some) == len(doubts) else f"{name} ({', '.join(some)})")
     samples = first.samples
     more = f"Use {drops_needed(samples)} drops or more" if samples.by_drop else "Add slots or drops"
     reasons = {

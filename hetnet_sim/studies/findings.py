@@ -14,10 +14,20 @@ LARGE_OUTAGE = 0.05
 UNLIKE_BASELINES = 0.02
 CAUSES = {
     "unserved_sap_down_bps": "failed SAPs",
-    "unserved_backhaul_rejected_bps": "backhaul admission, of all a SAP's demand or none",
+    "unserved_backhaul_rejected_bps": (
+        "backhaul admission: a SAP gets all its demand or none, so more load can give less "
+        "throughput"
+    ),
     "unserved_backhaul_shed_bps": "backhaul links that were admitted and then shed",
     "unserved_backhaul_outage_bps": "backhaul links that missed their targets",
     "unserved_access_bps": "the access links",
+}
+
+# By the arms that carried everything.
+UNLOADED = {
+    ("with_saps", "without_saps"): ("Both arms", "a gain of 1 says nothing"),
+    ("with_saps",): ("The arm with SAPs", "the load caps the gain"),
+    ("without_saps",): ("The arm without SAPs", "the gain cannot pass 1"),
 }
 
 
@@ -43,12 +53,15 @@ def _by_policy(shares: dict[str, float], digits: int = 0) -> str:
 
 
 def _load(samples: dict[str, Samples]) -> Iterator[Note]:
-    if idle := [p for p, s in samples.items() if min(_served(s, a) for a in ARMS) >= EVERYTHING]:
-        yield Note(
-            "light",
-            f"Both arms carried all or nearly all the traffic under {', '.join(idle)}, so a gain "
-            "of 1 says nothing of their capacity. Raise the load to compare them.",
-        )
+    for arms, (who, meaning) in UNLOADED.items():
+        full = [
+            p
+            for p, s in samples.items()
+            if arms == tuple(a for a in ARMS if _served(s, a) >= EVERYTHING)
+        ]
+        if full:
+            text = f"{who} carried all or nearly all the traffic under {', '.join(full)}"
+            yield Note(who, f"{text}, so {meaning}. Raise the load to compare capacities.")
     main = {p: max(CAUSES, key=lambda cause: s.sums[cause].sum()) for p, s in samples.items()}
     shares = {policy: _served(sample, "with_saps") for policy, sample in samples.items()}
     for cause, words in CAUSES.items():

@@ -43,7 +43,7 @@ def test_a_built_in_model_written_again_gives_the_same_run(settings, models):
 
 
 class Wall:
-    shadowing_db = 0
+    shadowing_db, state_fields = 0, ()
 
     def __init__(self, east_db=30):
         self.east_db = east_db

@@ -53,7 +53,10 @@ def test_the_page_stands_alone_and_its_figures_are_saved(queued, trace, tmp_path
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [
-        ({"run.slots": 1, "run.drops": 1, "saps.count": 1}, "Too few slots for intervals"),
+        (
+            {"run.slots": 1, "run.drops": 1, "saps.count": 1},
+            "No intervals: there are too few slots",
+        ),
         ({"traces.links_every": 0, "run.policies": ["alg2"]}, "Links were not recorded"),
         ({"traces.links_every": 50, "run.warmup_slots": 5}, "one slot of 50"),
         ({"traffic": {"model": "ftp3", "hold_slots": None, "files_per_s": 0}}, "undefined"),

@@ -20,11 +20,11 @@ def height(line, x):
     return line.get_ydata()[np.searchsorted(line.get_xdata(), x, side="right") - 1] / 100
 
 
-def assert_is_cdf_of(line, values):
+def assert_is_cdf_of(line, values, among=None):
     levels = np.unique(values.round(9))
     assert len(levels) > 3
     for x in levels + 1e-7:
-        assert height(line, x) == pytest.approx((values <= x).mean())
+        assert height(line, x) == pytest.approx((values <= x).sum() / (among or len(values)))
 
 
 def test_throughput_is_the_mean_of_each_window_and_of_a_short_last_one(run, trace, ax):
@@ -112,11 +112,13 @@ def test_user_cdf_is_of_each_users_mean_over_its_drop(small, trace, ax, drops):
     assert_is_cdf_of(ax.lines[1], rates["without_saps_bits"])
 
 
-def test_delay_cdf_is_of_files_finished_after_the_warmup(queued, trace, ax):
+def test_delay_cdf_is_among_all_files_that_arrived_after_the_warmup(queued, trace, ax):
     report.plot_file_delay(queued, ax)
-    files = trace(queued, "files").query("policy == 'alg2' and slot >= 40")
-    assert_is_cdf_of(drawn(ax)["alg2"], 1e3 * files.query("arm == 'with_saps'")["delay_s"])
-    assert_is_cdf_of(ax.lines[3], 1e3 * files.query("arm == 'without_saps'")["delay_s"])
+    files = trace(queued, "files").query("policy == 'alg2' and arrival_slot >= 40")
+    offered = trace(queued, "slots").query("policy == 'alg2' and slot >= 40")["offered_bps"]
+    arrived = round(offered.sum() * 1e-3 / 160_000)
+    for line, arm in ((drawn(ax)["alg2"], "with_saps"), (ax.lines[3], "without_saps")):
+        assert_is_cdf_of(line, 1e3 * files[files["arm"] == arm]["delay_s"], arrived)
 
 
 def test_unserved_bars_split_all_lost_demand_by_cause(run, trace, ax):

@@ -16,6 +16,7 @@ from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.traces import directory
 from tests.support import (
     COMMAND,
+    ROOT,
     assert_same_data,
     cli,
     disk_full_after,
@@ -24,20 +25,25 @@ from tests.support import (
     wait_for,
 )
 
-LONG = {"run.slots": 12_000, "run.drops": 2, "run.policies": ["alg2", "fair"]}
+LONG = {"run.slots": 600, "run.drops": 2, "run.policies": ["alg2", "fair"]}
+DAWDLE = "tests.support:dawdle"
 
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
     folder = tmp_path_factory.mktemp("long")
     (folder / "long.toml").write_text(to_toml(scenario(LONG)), encoding="utf-8")
-    return folder / "long.toml", hs.simulate(folder / "long.toml", folder / "run").path
+    return folder / "long.toml", hs.simulate(
+        folder / "long.toml", folder / "run", metrics=[DAWDLE]
+    ).path
 
 
 @contextmanager
 def running(*words):
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a child inherits "ignore"
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     process = subprocess.Popen(
-        [*map(str, words)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+        [*map(str, words)], cwd=ROOT, env=os.environ | {"DAWDLE": "1"}, **quiet
     )
     try:
         yield process
@@ -58,27 +64,27 @@ def is_gone(process):
 
 
 def test_two_workers_give_the_data_of_one(finished, tmp_path):
-    hs.simulate(finished[0], tmp_path, workers=2)
+    hs.simulate(finished[0], tmp_path, workers=2, metrics=[DAWDLE])
     assert_same_data(tmp_path, finished[1])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 @pytest.mark.parametrize(("stop", "workers"), [("SIGKILL", 1), ("SIGKILL", 2), ("SIGINT", 2)])
 def test_a_stopped_run_opens_and_resumes_to_the_same_data(finished, tmp_path, stop, workers):
-    words = ["run", finished[0], "--out", tmp_path]
+    words = ["run", finished[0], "--out", tmp_path, "--measure", DAWDLE]
     with running(*COMMAND, *words, "--workers", workers) as process:
         first_commits(tmp_path)
         with pytest.raises(ValueError, match="another process is writing"):
-            hs.simulate(finished[0], tmp_path, resume=True)
+            hs.simulate(finished[0], tmp_path, resume=True, metrics=[DAWDLE])
         children = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(getattr(signal, stop))
         assert process.wait(60) == (130 if stop == "SIGINT" else -9)
     wait_for(lambda: all(map(is_gone, children)), 30)
     run = hs.open_run(tmp_path)
     assert not run.complete
-    assert 0 < len(run.slots()) <= len(pd.read_parquet(tmp_path / "slots")) < 48_000
+    assert 0 < len(run.slots()) <= len(pd.read_parquet(tmp_path / "slots")) < 2400
     assert "incomplete" in run.notes()[0]
-    assert cli(*words, "--resume").returncode == 0
+    assert cli(*words, "--resume", cwd=ROOT).returncode == 0
     assert hs.open_run(tmp_path).complete
     assert_same_data(tmp_path, finished[1])
 
@@ -100,10 +106,18 @@ def test_dask_gives_the_same_data_though_a_worker_is_killed(finished, tmp_path):
         with running(*start) as doomed, running(*start):
             wait_for(lambda: len(cluster.scheduler.workers) == 2)
             with running(
-                *COMMAND, "run", finished[0], "--out", out, "--scheduler", address
+                *COMMAND,
+                "run",
+                finished[0],
+                "--out",
+                out,
+                "--scheduler",
+                address,
+                "--measure",
+                DAWDLE,
             ) as client:
                 first_commits(out, drops=2)
-                assert directory.RunDirectory(out).record(0).next_slot < 12_000
+                assert directory.RunDirectory(out).record(0).next_slot < 600
                 doomed.kill()
                 assert client.wait(300) == 0
     assert_same_data(out, finished[1])

@@ -37,7 +37,7 @@ def test_one_drop_with_a_long_memory_has_no_intervals_and_names_the_cause(settin
 
 
 def test_batches_are_joined_until_they_outlast_the_memory():
-    run = simulate(MEMORYLESS, {"traffic.hold_slots": 8, "run.slots": 400})
+    run = simulate(MEMORYLESS, {"run.slots": 400}, policies=["fair(fair_window_slots=8)"])
     batches = run.slots().offered_bps.to_numpy().reshape(5, 80).mean(axis=1)
     student = stats.ttest_1samp(batches, 0).confidence_interval()
     assert run.summary().high_offered_bps[0] == pytest.approx(student.high)
