@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from hetnet_sim.cli.options import Format
@@ -82,5 +82,5 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
             logged = time.monotonic()
             print(f"{done:,} of {total:,} slots, about {left:,.0f} s left", file=sys.stderr)
 
-    with bar:
+    with nullcontext() if bar.disable else bar:  # some versions print a line even if disabled
         yield update

@@ -73,7 +73,7 @@ def _load(samples: dict[str, Samples]) -> Iterator[Note]:
     if starved:
         yield Note(
             "starved",
-            f"The arm without SAPs carried almost nothing ({_by_policy(starved, 1)}), so the gain "
+            f"The arm without SAPs carried almost nothing ({_by_policy(starved, 1)}), so any gain "
             "rests on a few lucky links and is not a ratio of capacities.",
         )
 

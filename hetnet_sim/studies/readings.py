@@ -1,8 +1,8 @@
 """Each figure with an interval that holds, or with the reason why it has none.
 
 Student's interval fails when a rare, extreme unit holds much of a figure. A sample that lacks
-that unit looks tame, so the rules go by the kind of figure and the number of units. Withholding
-by a sample's spread would keep just the intervals that are too narrow.
+that unit looks tame, so the rules go mainly by the kind of figure and the number of units.
+Withholding by a sample's spread alone would keep just the intervals that are too narrow.
 """
 
 from enum import Enum, auto
@@ -22,6 +22,7 @@ from hetnet_sim.traces.directory import OwnCode
 # The drops that a lopsided figure needs. Queues make rarer and worse extremes: one overloaded SAP.
 MANY_DROPS, MANY_DROPS_WITH_QUEUES, PAIRED_DROPS_WITH_QUEUES = 30, 100, 300
 NEAR_FLOOR, NEAR_CEILING = 0.2, 0.1  # of a figure's range
+SPARSE = 2.0  # times its mean; a figure that spreads more comes from under a fifth of the units
 TAIL_USERS = 100  # for a 5th percentile
 ROUNDING = 1e-9
 
@@ -79,10 +80,12 @@ class Readings:
             self._estimates[name] = METRICS[name].estimate(self.samples)
         return self._estimates[name]
 
-    def _is_lopsided(self, metric: Metric, value: float) -> bool:
+    def _is_lopsided(self, metric: Metric, estimate: Estimate) -> bool:
         most, queued = metric.most(self.samples), self.samples.scenario.traffic.model == "ftp3"
+        value = estimate.value
         low = metric.tailed and (queued or value < NEAR_FLOOR * most)
-        return low or value > (1 - NEAR_CEILING) * most
+        sparse = estimate.spread > SPARSE * (value - metric.least)
+        return low or sparse or value > (1 - NEAR_CEILING) * most
 
     def _doubt_of_batches(self, metric: Metric, estimate: Estimate) -> Doubt:
         if estimate.draws is None and memory.neighbours_agree(estimate.deviations):
@@ -104,7 +107,7 @@ class Readings:
             return self._doubt_of_batches(metric, estimate)
         if estimate.draws is not None and samples.units * samples.user_count < TAIL_USERS:
             return Doubt.FEW_USERS
-        if self._is_lopsided(metric, estimate.value) and samples.units < drops_needed(samples):
+        if self._is_lopsided(metric, estimate) and samples.units < drops_needed(samples):
             return Doubt.RARE
         return Doubt.NONE
 
@@ -115,7 +118,7 @@ class Readings:
             return Reading(value, value, value)
         if (doubt := self._doubt(name)) is not Doubt.NONE:
             return Reading(value, value if doubt is Doubt.LOWER_BOUND else np.nan, np.nan, doubt)
-        ends = estimate.ends(skewed=self._is_lopsided(metric, value) or name not in METRICS)
+        ends = estimate.ends(skewed=self._is_lopsided(metric, estimate) or name not in METRICS)
         low, high = np.clip(ends, metric.least, max(metric.most(self.samples), value))
         return Reading(value, float(low), float(high))
 

@@ -96,3 +96,8 @@ def test_a_comparison_of_few_drops_is_marked_rough_wherever_it_is_printed(call):
     assert call("compare", few.path, *words, "--format", "csv").endswith(",True\n")
     many = simulate({"run.drops": 30, "run.slots": 5}, policies=policies)
     assert "~" not in call("compare", many.path, *words)
+
+
+def test_a_throughput_that_one_drop_in_eight_provides_has_no_interval(blank):
+    lucky = reading(blank, WITH, True, slots=np.ones(8), **{WITH: np.eye(8)[0]})
+    assert (lucky.value, np.isnan(lucky.high)) == (0.125, True)
