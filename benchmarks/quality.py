@@ -57,7 +57,7 @@ def table(preset: str, settings: dict[str, Any], policies: list[str], metrics: l
 
 
 def fairness() -> None:
-    near = {"run.slots": 1000, "run.drops": 40, "cell.radius_m": 400}
+    near = {"run.slots": 400, "run.drops": 30, "cell.radius_m": 400}
     equal = {"traffic.model": "constant", "traffic.rate_mbps": 30}
     for settings in (near | equal, near, near | {"cell.radius_m": 1000}):
         figures = ["throughput_with_saps_bps", "user_p5_bps", "jain"]

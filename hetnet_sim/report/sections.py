@@ -55,7 +55,7 @@ def _tables(run: Run) -> Iterator[Section]:
             "whether two policies differ. Differences of percentages are in points."
         )
         table = run.compare(metrics=shown)
-        notes = [note for note in run._comparison_notes(table) if note.startswith(("~", "*"))]
+        notes = run._comparison_marks(table)
         grid = formats.comparison_grid(table)
         yield Section("comparison", "Paired comparison", text, table=grid, notes=notes)
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+import pandas as pd
 
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import memory
@@ -97,11 +98,17 @@ def caveats(
     yield from map(Note.fixed, manifest.notes + manifest.warnings)
 
 
-def rough_note(readings: Readings) -> str:
-    samples = readings.samples
-    needed = drops_needed(samples, paired=True)
-    cause = f"with fewer than {needed} drops" if samples.by_drop else "within one drop"
-    return (
-        f"~ Rough interval: policies often differ in a few rare cases, and {cause} the interval "
-        "may be too narrow. It tends to understate a gap."
-    )
+def comparison_marks(readings: Readings, comparison: pd.DataFrame) -> Iterator[str]:
+    """What the marks in a table of differences mean."""
+    samples, given = readings.samples, comparison["low"].notna()
+    if (comparison["rough"] & given).any():
+        needed = drops_needed(samples, paired=True)
+        cause = f"with fewer than {needed} drops" if samples.by_drop else "within one drop"
+        yield (
+            f"~ Rough interval: policies often differ in a few rare cases, and {cause} the "
+            "interval may be too narrow."
+        )
+    if (comparison["rough"] & ~given).any():
+        yield "* No interval: the figures are lower bounds, or the drop is too short for its memory."
+    if comparison["metric"].str.endswith("_cpu_s").any():
+        yield "Of two policies with the same solver, the second computes faster, on warm caches."

@@ -21,6 +21,7 @@ CAUSES = {
     "unserved_backhaul_shed_bps": "backhaul links that were admitted and then shed",
     "unserved_backhaul_outage_bps": "backhaul links that missed their targets",
     "unserved_access_bps": "the access links",
+    "unasked": "the rate that queued users ask for; see traffic.cap_mbps and traffic.drain_s",
 }
 
 # By the arms that carried everything.
@@ -48,6 +49,12 @@ def _served(samples: Samples, arm: str) -> float:
     return _share(samples, "offered_bps", *DELIVERED[arm])
 
 
+def _main_cause(samples: Samples) -> str | None:
+    lost = {cause: samples.sums[cause].sum() for cause in CAUSES}
+    lost["unasked"] = samples.sums["offered_bps"].sum() - samples.sums["demand_bps"].sum()
+    return max(lost, key=lost.__getitem__) if _served(samples, "with_saps") < MOST else None
+
+
 def _by_policy(shares: dict[str, float], digits: int = 0) -> str:
     return ", ".join(f"{share:.{digits}%} under {policy}" for policy, share in shares.items())
 
@@ -62,11 +69,10 @@ def _load(samples: dict[str, Samples]) -> Iterator[Note]:
         if full:
             text = f"{who} carried all or nearly all the traffic under {', '.join(full)}"
             yield Note(who, f"{text}, so {meaning}. Raise the load to compare capacities.")
-    main = {p: max(CAUSES, key=lambda cause: s.sums[cause].sum()) for p, s in samples.items()}
-    shares = {policy: _served(sample, "with_saps") for policy, sample in samples.items()}
     for cause, words in CAUSES.items():
-        short = {p: x for p, x in shares.items() if x < MOST and main[p] == cause}
-        if short := {p: x for p, x in short.items() if samples[p].sums[cause].any()}:
+        if short := {
+            p: _served(s, "with_saps") for p, s in samples.items() if _main_cause(s) == cause
+        }:
             text = f"Of the traffic offered, the arm with SAPs carried {_by_policy(short)}."
             yield Note(cause, f"{text} The main limit is {words}.")
     starved = {p: x for p, s in samples.items() if (x := _served(s, "without_saps")) < NOTHING}

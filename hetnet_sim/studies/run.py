@@ -19,7 +19,7 @@ from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import metrics as catalogue
-from hetnet_sim.studies.caveats import caveats, rough_note
+from hetnet_sim.studies.caveats import caveats, comparison_marks
 from hetnet_sim.studies.findings import Note
 from hetnet_sim.studies.intervals import divide
 from hetnet_sim.studies.readings import Doubt, Readings, read
@@ -118,11 +118,13 @@ class Run:
         run, and any warnings."""
         return [note.text for note in self._notes(metrics)]
 
+    def _comparison_marks(self, comparison: pd.DataFrame) -> list[str]:
+        return list(comparison_marks(self._readings[self.policies[0]], comparison))
+
     def _comparison_notes(self, comparison: pd.DataFrame) -> list[str]:
-        notes = [note.text for note in self._notes(None) if note.kind not in Doubt.__members__]
-        if (comparison["rough"] & comparison["low"].notna()).any():
-            notes.insert(1, rough_note(self._readings[self.policies[0]]))
-        return notes
+        """Without the notes on single figures' intervals, which a comparison does not show."""
+        first, *rest = (n.text for n in self._notes(None) if n.kind not in Doubt.__members__)
+        return [first, *self._comparison_marks(comparison), *rest]
 
     def summary(self, metrics: Names = None) -> pd.DataFrame:
         """One row for each policy. Metric X has its 95% interval in `low_X` and `high_X`.

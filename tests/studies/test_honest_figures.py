@@ -195,3 +195,8 @@ def test_a_sweep_says_when_a_key_does_nothing_or_moves_the_demand(tmp_path):
     assert said(result, r"hub\.x_m has no effect here") and said(result, "sites are in degrees")
     assert said(result, r"access\.bandwidth_mhz also moves the demand")
     assert not said(result, r"hub\.power_dbm")
+
+
+def test_when_queued_users_may_not_ask_for_enough_the_note_names_that_key():
+    capped = {"traffic.files_per_s": 20, "traffic.cap_mbps": 10, "run.slots": 200}
+    assert said(simulate(STATIC, FILES, capped), r"main limit is the rate .* traffic\.cap_mbps")
