@@ -149,7 +149,7 @@ class _Walk:
 
 
 def _array_hash(thing: Any) -> Any:
-    array = thing.__array__()
+    array = (thing.detach().cpu() if hasattr(thing, "detach") else thing).__array__()  # a tensor
     content = repr(array.tolist()).encode() if array.dtype.hasobject else array.tobytes()
     return array.shape, hashlib.sha256(content).hexdigest()
 

@@ -26,6 +26,7 @@ from hetnet_sim.named import Code
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.stepping import checked_inputs, open_drop
+from hetnet_sim.threads import one_thread
 from hetnet_sim.units import Floats
 
 Reward = Callable[[SlotResult], float]
@@ -39,6 +40,12 @@ def _rewards(scenario: Scenario) -> dict[str, Reward]:
         "served_users": lambda result: np.count_nonzero(result.delivered_bps),
         "backlog": lambda result: -result.backlog_bits.sum() / band_hz,
     }
+
+
+def _look(drop: Drop) -> Observation:
+    """Go on to the hub's next decision."""
+    with one_thread():
+        return observe(drop.pause()[0])
 
 
 class AdmissionEnv(gymnasium.Env[Observation, Any]):
@@ -63,7 +70,10 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
         reward: str | Reward = "throughput",
         models: Mapping[str, Any] | None = None,
         processes: Sequence[Any] | None = None,
+        render_mode: None = None,
     ) -> None:
+        if render_mode is not None:
+            raise InputError(f"render_mode = {render_mode!r}: this environment draws nothing")
         self.scenario, parts = gather(load_scenario(scenario), ["greedy"], models, processes)
         self._inputs, self._kind = checked_inputs(self.scenario, parts), checked_kind(action)
         self._parts = replace(
@@ -99,14 +109,14 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
             self.scenario, number = load_scenario(self.scenario, {"run.seed": root}), 0
         self.close()
         self._drop = open_drop(self.scenario, self._inputs, self._parts, number, datasets=())
-        return observe(self._drop.pause()[0]), {"seed": self.scenario.run.seed, "drop": number}
+        return _look(self._drop), {"seed": self.scenario.run.seed, "drop": number}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         drop = self._drop
         if drop is None or drop.controls.done:
             raise InputError("call reset before the first step, and after the last of an episode")
         self._action = checked_action(action, self._kind, self._inputs.saps)
-        seen, result = observe(drop.pause()[0]), drop.controls.result()
+        seen, result = _look(drop), drop.controls.result()
         backhaul = result.hops["backhaul"]
         info = {
             "throughput_bps": float(result.delivered_bps.sum()),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import hashlib
+from collections.abc import Collection
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -81,9 +82,10 @@ def _check_series(scenario: Scenario, series: Series, saps: int) -> list[str]:
     return warnings
 
 
-def read_inputs(scenario: Scenario, policies: list[str]) -> Inputs:
+def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:
+    """`own` holds the roles of the user's own models."""
     sites = series = None
-    saps, notes, warnings = scenario.saps.count, [], list(model_warnings(scenario, policies))
+    saps, notes, warnings = scenario.saps.count, [], list(model_warnings(scenario, policies, own))
     if scenario.saps.file:
         from hetnet_sim.inputs.sites import read_sites
 

@@ -97,7 +97,7 @@ def inspect(
 ) -> tuple[RunDirectory, Manifest, Inputs]:
     """Read the inputs and check that the run may go in this directory. Nothing is written."""
     names = parts.policy_names
-    inputs = read_inputs(scenario, names)
+    inputs = read_inputs(scenario, names, parts.models)
     manifest = Manifest(
         versions=versions(),
         policies=names,

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from functools import cache, partial
 
 import filelock
-import scipy.linalg  # noqa: F401  (Numba's BLAS, which must be loaded before it can be limited)
-from threadpoolctl import ThreadpoolController
 
 from hetnet_sim.engine.drop import Drop
 from hetnet_sim.engine.parts import Parts
@@ -18,6 +16,7 @@ from hetnet_sim.policies.registry import resolve
 from hetnet_sim.runner import checkpoint
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.threads import one_thread
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.files import patiently
 
@@ -60,11 +59,6 @@ class Job:
         with suppress(OSError, ValueError):
             return int(self.directory.drop_file(drop, ".pulse").read_text())
         return 0
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 @cache
@@ -122,7 +116,7 @@ def run_drop(job: Job, number: int, report: Callable[[int], None] | None = None)
             pulse.write_text(str(slot))
 
     # A worker of an earlier attempt may still be finishing a block of this drop.
-    with filelock.FileLock(lock, timeout=HANDOVER_WAIT_S), _thread_pools().limit(limits=1):
+    with filelock.FileLock(lock, timeout=HANDOVER_WAIT_S), one_thread():
         committed = directory.record(number).next_slot
         if committed < job.scenario.run.slots:
             job.check_current()

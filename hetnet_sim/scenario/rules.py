@@ -1,6 +1,6 @@
 """What single keys cannot show: combinations that are refused, and ones that earn a warning."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -106,13 +106,14 @@ def _range_warnings(name: str, link: Link, height_m: float, reach_m: float) -> I
             yield f"{name}: {what}, {value:g} {unit}, is outside {valid}."
 
 
-def _fading_warnings(scenario: Scenario, name: str, cached: bool) -> Iterator[str]:
+def _fading_warnings(scenario: Scenario, name: str, cached: bool, own: bool) -> Iterator[str]:
     link: Any = getattr(scenario, name)
     replayed = getattr(link, "file", None)
     breaks = {
         "Rician fading": link.fading == "rician",
         "antenna correlation": link.antenna_correlation,
         "replayed channels": replayed,
+        "a fading model of your own": own,
     }
     if cached and any(breaks.values()):
         what = " and ".join(cause for cause, present in breaks.items() if present)
@@ -120,7 +121,7 @@ def _fading_warnings(scenario: Scenario, name: str, cached: bool) -> Iterator[st
             f"Algorithm 2 assumes independent Rayleigh entries, but {name} has {what}. "
             "The cost shows as outage; compare with a per-slot policy."
         )
-    if scenario.csi.delay_slots and link.doppler_hz is None and not replayed:
+    if scenario.csi.delay_slots and link.doppler_hz is None and not (replayed or own):
         yield f"A delayed estimate says nothing of the channel unless {name}.doppler_hz is set."
 
 
@@ -143,15 +144,19 @@ def idle_position_keys(scenario: Scenario, in_degrees: bool | None) -> Iterator[
             yield f"hub.{key} has no effect: {reasons[in_degrees]}."
 
 
-def model_warnings(scenario: Scenario, policies: list[str]) -> Iterator[str]:
+def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]) -> Iterator[str]:
     radius, users, control = scenario.cell.radius_m, scenario.users, scenario.control
     stray = max(
         scenario.saps.radius_m, scenario.mobility.range_m * bool(scenario.mobility.speed_mps)
     )
-    if not scenario.backhaul.file:
-        yield from _range_warnings("backhaul", scenario.backhaul, scenario.saps.height_m, radius)
-    yield from _range_warnings("access", scenario.access, users.height_m, 2 * radius + stray)
-    yield from _range_warnings("macro", scenario.macro, users.height_m, radius + stray)
+    for name, height_m, reach_m in (
+        ("backhaul", scenario.saps.height_m, radius),
+        ("access", users.height_m, 2 * radius + stray),
+        ("macro", users.height_m, radius + stray),
+    ):
+        replayed = name == "backhaul" and scenario.backhaul.file
+        if not (replayed or "path_loss" in own or f"{name}.path_loss" in own):
+            yield from _range_warnings(name, getattr(scenario, name), height_m, reach_m)
     on_hub = built_in_controls(policies, control)
     on_macro = (
         built_in_controls([control.baseline_policy], control) if control.baseline_policy else on_hub
@@ -160,15 +165,20 @@ def model_warnings(scenario: Scenario, policies: list[str]) -> Iterator[str]:
         ("backhaul", on_hub),
         ("macro", on_macro + on_hub * scenario.macro.fallback),
     ):
-        yield from _fading_warnings(scenario, name, any(p in CACHED_POLICIES for p, _ in used))
+        yield from _fading_warnings(
+            scenario,
+            name,
+            any(p in CACHED_POLICIES for p, _ in used),
+            "fading" in own or f"{name}.fading" in own,
+        )
     yield from _unused_traffic_keys(scenario.traffic)
     imperfect = scenario.csi.error_db is not None or scenario.csi.delay_slots
-    margins = [own.margin_db for _, own in on_hub] + [control.margin_db] * (
+    margins = [its.margin_db for _, its in on_hub] + [control.margin_db] * (
         len(on_hub) < len(policies)
     )
     if imperfect and not all(margins):
         yield "With imperfect channel knowledge and no control.margin_db, most links fall short."
-    if imperfect and any(own.outage_target and p == "alg2-static" for p, own in on_hub):
+    if imperfect and any(its.outage_target and p == "alg2-static" for p, its in on_hub):
         yield "control.outage_target assumes perfect channel knowledge; outage may exceed it."
     if scenario.backhaul.file and scenario.run.drops > 1:
         yield "Every drop replays the same backhaul channels; intervals are conditional on them."

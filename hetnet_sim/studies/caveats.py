@@ -109,6 +109,6 @@ def comparison_marks(readings: Readings, comparison: pd.DataFrame) -> Iterator[s
             "interval may be too narrow."
         )
     if (comparison["rough"] & ~given).any():
-        yield "* No interval: the figures are lower bounds, or the drop is too short for its memory."
+        yield "* No interval: the figures are lower bounds, or the drop is too short."
     if comparison["metric"].str.endswith("_cpu_s").any():
         yield "Of two policies with the same solver, the second computes faster, on warm caches."

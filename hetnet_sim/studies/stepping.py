@@ -18,10 +18,11 @@ from hetnet_sim.inputs.gather import Inputs, read_inputs
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.solvers import checks
+from hetnet_sim.threads import one_thread
 
 
 def checked_inputs(scenario: Scenario, parts: Parts) -> Inputs:
-    inputs = read_inputs(scenario, parts.checked(scenario).policy_names)
+    inputs = read_inputs(scenario, parts.checked(scenario).policy_names, parts.models)
     for message in inputs.warnings:
         warnings.warn(message, ModelWarning, stacklevel=3)
     return inputs
@@ -31,7 +32,8 @@ def open_drop(
     scenario: Scenario, inputs: Inputs, parts: Parts, number: int, datasets: Collection[str]
 ) -> Drop:
     """A drop that closes its channel file when it is let go."""
-    drop = Drop(scenario, inputs, parts, number, datasets=datasets)
+    with one_thread():
+        drop = Drop(scenario, inputs, parts, number, datasets=datasets)
     if replayed := drop.world.media.replayed:
         weakref.finalize(drop, replayed.close)
     return drop
@@ -80,7 +82,8 @@ class Simulation(Controls):
                 f"all run.slots = {first} slots are simulated; set more for a longer run"
             )
         self._broken = True
-        self._drop.advance(count)
+        with one_thread():
+            self._drop.advance(count)
         self._broken = False
         rows = self._drop.recorder.take_tables()["slots"]
         return rows.filter(pc.field("slot") >= first).to_pandas()  # `env.run` may have left others

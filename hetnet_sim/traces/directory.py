@@ -11,6 +11,7 @@ A part counts only once the drop's record lists it, so replacing that record com
 import shutil
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -114,9 +115,11 @@ class RunDirectory:
 
     def erase(self) -> None:
         """Remove what a run writes, and nothing else. Records go first: they vouch for parts."""
-        for folder in ("progress", *SCHEMAS):
-            if (self.path / folder).exists():
-                patiently(partial(shutil.rmtree, self.path / folder))
+        if (progress := self.path / "progress").exists():
+            patiently(partial(shutil.rmtree, progress))
+        for dataset, pattern in product(SCHEMAS, ("columns.parquet", "drop-*.parquet", ".*.draft")):
+            for path in (self.path / dataset).glob(pattern):
+                remove(path)
         remove(self.path / "report.html")  # it would show the old figures
 
     def drop_file(self, drop: int, suffix: str) -> Path:

@@ -12,6 +12,7 @@ import hetnet_sim as hs
 from hetnet_sim.report.commands import command
 from tests.support import STATIC, assert_same_data, disk_full_after, scenario, simulate
 
+pytestmark = pytest.mark.filterwarnings("ignore:Algorithm 2 assumes")
 CONSTANT = STATIC | {"traffic.model": "constant", "traffic.hold_slots": 1}
 FILES = {"traffic": {"model": "ftp3", "hold_slots": 1, "files_per_s": 80, "file_size_mb": 0.01}}
 
@@ -64,6 +65,14 @@ def test_a_path_loss_for_all_links_yields_to_one_for_a_single_link():
     ):
         east = nodes.x_m[nodes.kind == kind].to_numpy() > 0
         np.testing.assert_allclose(gains[hop], expected - east_db * east)
+
+
+def test_warnings_about_a_model_go_with_it():
+    settings = {"backhaul.carrier_ghz": 28, "csi.delay_slots": 1, "control.margin_db": 1}
+    with pytest.warns(hs.ModelWarning):
+        assert "2 GHz model" in " ".join(simulate(settings).notes())
+    notes = " ".join(simulate(settings, models={"path_loss": Wall, "fading": rayleigh}).notes())
+    assert "2 GHz model" not in notes and "doppler_hz" not in notes
 
 
 class Drift:

@@ -183,6 +183,7 @@ def test_resume_refuses_a_changed_scenario_policy_file_or_version(tmp_path):
 def test_nothing_is_overwritten_unasked(tmp_path):
     simulate(out=tmp_path / "run")
     (tmp_path / "run" / "mine.txt").write_text("keep")
+    (tmp_path / "run" / "metrics" / "mine.txt").touch()
     with pytest.raises(ValueError, match="already holds a run"):
         simulate(out=tmp_path / "run")
     with pytest.raises(ValueError, match="holds other files"):
@@ -191,3 +192,4 @@ def test_nothing_is_overwritten_unasked(tmp_path):
     simulate({"run.slots": 5}, out=tmp_path / "run", overwrite=True)
     assert len(pd.read_parquet(tmp_path / "run" / "slots")) == 5
     assert (tmp_path / "run" / "mine.txt").read_text() == "keep"
+    assert (tmp_path / "run" / "metrics" / "mine.txt").exists()
