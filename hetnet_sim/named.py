@@ -1,6 +1,7 @@
 """Code that a user names or passes, with its arguments: a policy, model, process or metric."""
 
 import copy
+import hashlib
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -75,19 +76,21 @@ def resolve_code(what: str, given: Any) -> Code:
     return Code(what, call.text, call, given, fingerprint(given))
 
 
+def _labelled(code: Code, label: Any) -> Code:
+    if not (isinstance(label, str) and label.strip()) or code.fingerprint is None:
+        raise InputError(f"{code} cannot be named {label!r}: only your own code can, by text")
+    # The name no longer shows the arguments, so a change in them must show in the hash.
+    digest = hashlib.sha256((code.fingerprint.digest + code.call.text).encode()).hexdigest()
+    call, marked = code.call._replace(target=label), code.fingerprint._replace(digest=digest)
+    return replace(code, name=label, call=call, fingerprint=marked)
+
+
 def resolve_each(given: Any, resolve: Callable[[Any], Code]) -> list[Code]:
     """Each item of a list. A mapping, as the list or in it, gives names to the user's code."""
     found = []
     for item in _listed(given):
         for label, one in item.items() if isinstance(item, Mapping) else [(None, item)]:
-            code = resolve(one)
-            if label is not None:
-                if not (isinstance(label, str) and label.strip()) or code.target is None:
-                    raise InputError(
-                        f"{code} cannot be named {label!r}: only your own code can, by text"
-                    )
-                code = replace(code, name=label, call=code.call._replace(target=label))
-            found.append(code)
+            found.append(resolve(one) if label is None else _labelled(resolve(one), label))
     return found
 
 

@@ -117,3 +117,9 @@ def test_a_slot_tells_the_hop_positions_demand_backlog_and_last_deliveries():
         np.testing.assert_allclose([s.backlog_bits.sum() for s in told], before, atol=1e-3)
         for slot in told:
             np.testing.assert_allclose(10e6 * np.log2(1 + slot.targets), slot.demand_bps)
+
+
+def test_a_name_does_not_hide_a_changed_argument(tmp_path):
+    simulate(out=tmp_path, policies={"mine": partial(Floor, floor_db=-110)})
+    with pytest.raises(ValueError, match="policy mine has changed"):
+        simulate(out=tmp_path, policies={"mine": partial(Floor, floor_db=-100)}, resume=True)
