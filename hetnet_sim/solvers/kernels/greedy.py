@@ -20,7 +20,8 @@ PRECISION = 0.1  # of the power solves; the error is about its square
 GAIN = 1e-3  # least relative saving that makes a swap worth taking
 # In a fresh start, the whole power budget counts as this many antennas. Each is tried in turn.
 POWER_PRICES = (1.0, 10.0)
-CROWDED = 0.7  # the share of the antennas above which a set may be short of them, not of power
+# A set may be short of antennas, not of power, if it takes this share and leaves this few.
+CROWDED, FEW_SPARE = 0.7, 3
 
 
 class Pool(NamedTuple):
@@ -100,7 +101,8 @@ def _lightest(links: Links, pool: Pool, power_price: float, ceiling: float) -> P
         link = outside[c] = pool.members[c] if c < size else pool.outside[c - size]
         loads += load(links.targets[link]) if c < size else 0.0
         merit[c] = -load(links.targets[link]) - power_price * links.alone[link] / links.budget
-    if loads + 1.0 < CROWDED * links.antennas or not len(pool.outside):
+    crowded = max(CROWDED * links.antennas, links.antennas - FEW_SPARE)
+    if loads + 1.0 < crowded or not len(pool.outside):
         return pool
     members = np.empty(size + 1, np.int64)
     for j in range(size + 1):
