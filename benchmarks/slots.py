@@ -8,6 +8,7 @@ from scipy.linalg import blas, lapack
 import hetnet_sim as hs
 from benchmarks.timing import Work, ratio_header, ratio_row, side_by_side
 from hetnet_sim.engine.scoring import Targets, score_beams
+from hetnet_sim.policies.base import Turn
 from hetnet_sim.policies.cached import Cached
 from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Control
@@ -24,7 +25,7 @@ def cached_slots() -> Work:
     gains = np.geomspace(5, 500, LINKS)
     fader, amplitudes = Fader(Independent(), rng, (LINKS, ANTENNAS), 1e-3), np.sqrt(gains)
     policy, targets = Cached(Control()), Targets(10 * ones)
-    slot = hs.Slot(0, fader.draw(0, 1)[0], gains, targets.sinr, 1.0, 1.0, ones > 0, rng)
+    slot = Turn(0, fader.draw(0, 1)[0], gains, targets.sinr, 1.0, 1.0, ones > 0, rng)
 
     def work() -> None:
         for first in range(0, SLOTS, STRETCH):

@@ -22,6 +22,8 @@ class Phase(IntEnum):
     QUEUEING = auto()
     FADING = auto()
     TARGETS = auto()
+    TIME_SHARE = auto()
+    REQUEST = auto()  # where what is asked for changes with each slot's channel or feedback
     ADMISSION = auto()
     PAUSE = auto()  # where an agent outside the clock looks at the slot
     TRANSMISSION = auto()

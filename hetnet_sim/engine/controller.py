@@ -8,9 +8,8 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.clock import Alarm, Clock
 from hetnet_sim.named import Code
 from hetnet_sim.policies import registry
-from hetnet_sim.policies.base import Decisions, Solve
-from hetnet_sim.policies.protocol import Slot
-from hetnet_sim.scenario.schema import Control
+from hetnet_sim.policies.base import Decisions, Solve, Turn
+from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Complexes, Floats, from_db
 
 # Receives the slot, the cause, and the solve with its whole margin.
@@ -28,8 +27,12 @@ class Controller:
 
     state_fields = ("policy", "planned_gains", "planned_targets")
 
-    def __init__(self, env: Clock, policy: Code, control: Control, log: SolveLog) -> None:
-        self.policy, self.control = registry.make(policy, control)
+    def __init__(
+        self, env: Clock, policy: Code, scenario: Scenario, as_modelled: bool, log: SolveLog
+    ) -> None:
+        self.policy, self.control = registry.make(
+            policy, scenario.control, scenario.service.model, as_modelled
+        )
         self.name, self.log, self.alarm = policy.name, log, Alarm(env)
         self.margin = from_db(self.control.margin_db)
         self.planned_gains: Floats = np.empty(0)
@@ -44,18 +47,19 @@ class Controller:
         solve.margin_db += self.control.margin_db
         self.log(slot, cause, solve)
 
-    def replan(self, slot: Slot, causes: list[str]) -> None:
-        control = self.control
-        if _drifted(slot.targets, self.planned_targets, control.target_threshold_db) or _drifted(
+    def replan(self, slot: Turn, causes: list[str], watched: Floats | None = None) -> None:
+        """Plan if the gains or the targets have drifted. `watched` stands in for the targets."""
+        control, targets = self.control, slot.targets if watched is None else watched
+        if _drifted(targets, self.planned_targets, control.target_threshold_db) or _drifted(
             slot.gains, self.planned_gains, control.gain_threshold_db
         ):
             start = cpu_seconds()
             solve = self.policy.plan(slot)
             self.planning_s += cpu_seconds() - start
-            self.planned_gains, self.planned_targets = slot.gains, slot.targets
+            self.planned_gains, self.planned_targets = slot.gains, targets
             self._log(slot.index, "+".join(causes), solve)
 
-    def decide(self, slot: Slot, channels: Complexes) -> Decisions:
+    def decide(self, slot: Turn, channels: Complexes) -> Decisions:
         first = slot.index
         decisions = self.policy.decide_stretch(slot, channels)
         decisions.cpu_s[0] += self.planning_s

@@ -64,7 +64,7 @@ class Drop:
             saved[1](self)
             self.world.resume(self.slot - 1)
             for lane in self.lanes:
-                lane.set_targets([])
+                lane.resume()
         else:
             self.recorder.add_layout(inputs.sites.names if inputs.sites else [])
             self.world.announce("start")

@@ -1,18 +1,43 @@
 """An arm is a list of hops over one demand. A lane is one policy's two arms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
+from hetnet_sim.engine.access import Access, Elastic, PerUser, Scheduled
+from hetnet_sim.engine.backhaul import Backhaul, FlexibleBackhaul
 from hetnet_sim.engine.clock import Alarm, Clock, Phase, Process, every_slot, scheduled
-from hetnet_sim.engine.hops import Access, Backhaul, Direct, Fallback, Hop, Post
+from hetnet_sim.engine.hops import Hop, Post
+from hetnet_sim.engine.macro import Direct, Fallback
 from hetnet_sim.engine.outcomes import ArmOutcome, Event, HopOutcome, Outcome
+from hetnet_sim.engine.time_share import AutoShare, Path, split
 from hetnet_sim.engine.world import World
 from hetnet_sim.named import Code
 from hetnet_sim.policies.base import Solve
 from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.traces.schema import HOPS
-from hetnet_sim.traffic.demand import Demand, Queues
-from hetnet_sim.units import Bools
+from hetnet_sim.traffic.demand import Demand, demand_of
+from hetnet_sim.units import Bools, Floats
+
+ACCESS = {"whole-sap": Access, "per-user": PerUser, "elastic": Elastic}
+
+
+def _path(post: Callable[[str], Post], policy: Code) -> Path:
+    """The two hops through the SAPs."""
+    world = post("access").world
+    scenario = world.scenario
+    access = ACCESS[scenario.service.model](
+        post("access"), scenario.access, scenario.saps.power_dbm
+    )
+    hub = (
+        post("backhaul"),
+        policy,
+        world.media.backhaul,
+        scenario.backhaul,
+        scenario.hub.power_dbm,
+    )
+    return FlexibleBackhaul(*hub, access) if isinstance(access, Scheduled) else Backhaul(
+        *hub
+    ), access
 
 
 class Arm:
@@ -23,67 +48,84 @@ class Arm:
     def __init__(self, demand: Demand, hops: list[Hop]) -> None:
         self.demand, self.hops = demand, hops
         self.reached: Bools | None = None  # (slots, U): whose data is at the next transmitters
-        self.served: Bools | None = None  # (slots, U)
+        self.delivered: Floats | None = None  # (U,) in the last slot of the stretch
 
     def transmit(self, hop: Hop, first: int) -> HopOutcome:
         outcome, through = hop.transmit(first, self.reached)
         self.reached = None if hop.ends_at_users else through
         if hop.ends_at_users:
-            self.served = through if self.served is None else self.served | through
+            rates = outcome.rates * through[-1]
+            self.delivered = rates if self.delivered is None else self.delivered + rates
             if hop is not self.hops[-1]:
-                self.hops[self.hops.index(hop) + 1].take_over(~self.served[0])
+                self.hops[self.hops.index(hop) + 1].take_over(self.delivered == 0)
         return outcome
 
     def settle(self, last: int) -> ArmOutcome:
         """Drain the queues by what was served."""
-        demand, served, self.served = self.demand, self.served, None
-        assert served is not None
-        demand.deliver(last, served[-1])
-        return ArmOutcome(
-            demand.offered, demand.sendable, served, demand.backlog, demand.dropped_bits
-        )
+        demand, delivered, self.delivered = self.demand, self.delivered, None
+        assert delivered is not None
+        demand.deliver(last, delivered)
+        return ArmOutcome(demand.offered, demand.sendable, demand.backlog, demand.dropped_bits)
 
 
 class Lane:
-    state_fields = ("with_saps", "without_saps")
+    state_fields = ("with_saps", "without_saps", "auto_share")
 
     def __init__(self, env: Clock, world: World, policy: Code, events: list[Event]) -> None:
         self.env, self.world, self.name, self.events = env, world, policy.name, events
-        self.backhaul, self.with_saps, self.without_saps = self._arms(policy)
+        self.path, self.with_saps, self.without_saps = self._arms(policy)
+        self.backhaul, self.auto_share = self.path[0], self._share_band()
         self.arms = {"with_saps": self.with_saps, "without_saps": self.without_saps}
         steps = ((arm, hop) for arm in self.arms.values() for hop in arm.hops)
         self.steps = sorted(steps, key=lambda step: HOPS.index(step[1].name))
         self.hops = [hop for _, hop in self.steps]
+        # The access hop is prepared before the backhaul, which asks for what it offers.
+        self.preparing = [hop for hop in reversed(self.hops) if hop.prepares]
         self.sent: dict[str, HopOutcome] = {}
         self.alarm = Alarm(env)
         world.listeners.append(self.hear)
 
-    def _arms(self, policy: Code) -> tuple[Backhaul, Arm, Arm]:
-        world, scenario, media = self.world, self.world.scenario, self.world.media
-        users, named = len(world.homes), scenario.control.baseline_policy
-        ours, theirs = (
-            Queues(users, scenario.traffic, world.slot_s) if world.queued else Demand(users)
-            for _ in range(2)
-        )
+    def _post(self, demand: Demand, name: str) -> Post:
+        return Post(name, self.env, self.world, demand, partial(self._log_solve, name))
 
-        def post(name: str, demand: Demand) -> Post:
-            return Post(name, self.env, world, demand, partial(self._log_solve, name))
-
-        hub = (media.backhaul, scenario.backhaul, scenario.hub.power_dbm)
-        macro = (media.macro, scenario.macro, scenario.macro.power_dbm)
-        backhaul = Backhaul(post("backhaul", ours), policy, *hub)
-        hops: list[Hop] = [
-            backhaul,
-            Access(post("access", ours), scenario.access, scenario.saps.power_dbm),
-        ]
+    def _arms(self, policy: Code) -> tuple[Path, Arm, Arm]:
+        scenario, named = self.world.scenario, self.world.scenario.control.baseline_policy
+        ours, theirs = (demand_of(scenario, len(self.world.homes)) for _ in range(2))
+        macro = (self.world.media.macro, scenario.macro, scenario.macro.power_dbm)
+        path = _path(partial(self._post, ours), policy)
+        hops: list[Hop] = [*path]
         if scenario.macro.fallback:
-            hops.append(Fallback(post("fallback", ours), policy, *macro))
-        baseline = resolve_policy(named) if named else policy
-        return (
-            backhaul,
-            Arm(ours, hops),
-            Arm(theirs, [Direct(post("macro", theirs), baseline, *macro)]),
+            hops.append(Fallback(self._post(ours, "fallback"), policy, *macro))
+        baseline = Direct(
+            self._post(theirs, "macro"), resolve_policy(named) if named else policy, *macro
         )
+        return path, Arm(ours, hops), Arm(theirs, [baseline])
+
+    def _share_band(self) -> AutoShare | None:
+        backhaul = self.world.scenario.backhaul
+        if backhaul.band == "separate":
+            return None
+        if backhaul.time_share != "auto":
+            split(self.path, backhaul.time_share)
+            return None
+
+        def unlogged(name: str) -> Post:
+            return self._post(self.with_saps.demand, name)._replace(log=lambda *solve: None)
+
+        auto = AutoShare(self.path, _path(unlogged, resolve_policy("greedy")), self._move_share)
+        split(self.path, auto.share)
+        return auto
+
+    def _move_share(self) -> None:
+        for hop in self.path:
+            hop.aim()
+            hop.hear("time-share", moved_targets=True)
+
+    def resume(self) -> None:
+        """Recompute all that follows from a restored state."""
+        if self.auto_share:
+            split(self.path, self.auto_share.share)
+        self.set_targets([])
 
     def _log_solve(self, hop: str, slot: int, cause: str, solve: Solve) -> None:
         self.events.append(
@@ -122,6 +164,10 @@ class Lane:
             for cause in causes:
                 hop.hear(cause, moved_targets=True)
 
+    def prepare(self, slot: int) -> None:
+        for hop in self.preparing:
+            hop.prepare()
+
     def transmit(self, phase: Phase, first: int) -> None:
         for arm, hop in self.steps:
             if hop.phase is phase:
@@ -136,6 +182,7 @@ class Lane:
             users=world.users,
             serving=world.serving,
             alive=world.alive,
+            time_share=self.backhaul.time_share,
             hops=hops,
             with_saps=self.with_saps.settle(first + slots - 1),
             without_saps=self.without_saps.settle(first + slots - 1),
@@ -145,5 +192,9 @@ class Lane:
         if self.world.queued:
             yield scheduled(self.env, Phase.QUEUEING, every_slot, self.queue_files)
         yield self.alarm.wake(Phase.TARGETS, self.set_targets)
+        if self.auto_share:
+            yield from self.auto_share.processes()
+        if self.preparing:
+            yield scheduled(self.env, Phase.REQUEST, every_slot, self.prepare)
         for hop in self.hops:
             yield from hop.processes()

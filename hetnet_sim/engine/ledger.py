@@ -22,6 +22,7 @@ class Links(NamedTuple):
 
     targets: Floats
     gains: Floats
+    rates: Floats
     admitted: Bools  # of those with demand
     powers: Floats
     sinr: Floats
@@ -48,19 +49,45 @@ class Block:
         self.serving = self._each_slot([each.serving for each in stretches])
         alive = self._each_slot([each.alive for each in stretches])
         blocked = {"backhaul": np.where(alive, CODE["served"], CODE["sap_down"])}
+        self.time_share = self._each_slot([each.time_share for each in stretches])
         self.hops: dict[str, Links] = {}
+        self.unsent: Ints | None = None  # why the part of a demand that was never sent was not
         for name in stretches[0].hops:
             links = self._links([each.hops[name] for each in stretches], blocked.get(name))
             if name == "backhaul":
                 links = links._replace(admitted=links.admitted & alive)
-                blocked["access"] = UPSTREAM[np.take_along_axis(links.reasons, self.serving, 1)]
+                blocked["access"] = self._upstream(stretches, links.reasons)
             self.hops[name] = links
         self.ours = self._flow([each.with_saps for each in stretches])
         self.theirs = self._flow([each.without_saps for each in stretches])
-        fallback = self.hops.get("fallback")
-        self.with_saps = self.ours.sendable * self.hops["access"].served
-        self.without_saps = self.theirs.sendable * self.hops["macro"].served
-        self.fallback = self.ours.sendable * (fallback.served if fallback else 0.0)
+        access, macro, fallback = self.hops["access"], self.hops["macro"], self.hops.get("fallback")
+        self.with_saps, self.without_saps = access.rates * access.served, macro.rates * macro.served
+        self.fallback = fallback.rates * fallback.served if fallback else 0.0 * access.rates
+        self.at_saps = access.rates * self._by_user(self.hops["backhaul"].served)
+
+    def _by_user(self, by_sap: Any) -> Any:
+        return np.take_along_axis(by_sap, self.serving, 1)
+
+    def _upstream(self, stretches: list[Outcome], reasons: Ints) -> Ints:
+        """For each user, any cause of loss that lies before the access link."""
+        upstream = UPSTREAM[self._by_user(reasons)]
+        if stretches[0].hops["backhaul"].held is None:
+            return upstream
+        # The backhaul is the limit where it gave a SAP less than the access links had room for.
+        held = self._by_user(np.array([each.hops["backhaul"].held for each in stretches]))
+        limit = np.where(held, CODE["backhaul_rejected"], CODE["rejected"])
+        cut_off = (upstream == CODE["sap_down"]) | (upstream == CODE["backhaul_shed"])
+        self.unsent = np.where(cut_off, upstream, limit)
+        granted = np.array([each.hops["access"].rates for each in stretches]) > 0
+        return np.where(granted, upstream, self.unsent)
+
+    def _losses(self) -> Columns:
+        access = self.hops["access"]
+        losses = {column: access.rates * lost[access.reasons] for column, lost in LOST.items()}
+        if self.unsent is None:
+            return losses
+        rest = np.maximum(self.ours.sendable - access.rates, 0.0)
+        return {column: losses[column] + rest * lost[self.unsent] for column, lost in LOST.items()}
 
     def _each_slot(self, by_stretch: list[Any]) -> Any:
         return np.repeat(np.array(by_stretch), self.lengths, axis=0)
@@ -79,6 +106,7 @@ class Block:
         return Links(
             targets=targets,
             gains=self._each_slot([hop.gains for hop in hops]),
+            rates=self._each_slot([hop.rates for hop in hops]),
             admitted=admitted & (targets > 0),
             powers=powers,
             sinr=np.concatenate([hop.sinr for hop in hops]),
@@ -124,9 +152,11 @@ class Block:
             "macro_power_w": macro.powers,
             "fallback_power_w": fallback.powers if fallback else self.fallback,
             "demand_bps": sendable,
-            **{column: sendable * lost[access.reasons] for column, lost in LOST.items()},
+            "backhaul_bps": self.at_saps,
+            **self._losses(),
         }
         return {name: values.sum(axis=1) for name, values in summed.items()} | {
+            "time_share": self.time_share,
             "backlog_bits": self.ours.backlog_bits,
             "dropped_bits": self.ours.dropped_bits,
             "backlog_without_saps_bits": self.theirs.backlog_bits,
@@ -137,6 +167,15 @@ class Block:
             "access_cpu_s": access.cpu_s,
             "macro_cpu_s": macro.cpu_s + (fallback.cpu_s if fallback else 0.0),
         }
+
+    def _carried(self, name: str, rows: Ints) -> Floats:
+        hop = self.hops[name]
+        if name != "backhaul":
+            return hop.rates[rows] * hop.served[rows]
+        shape = (len(rows), hop.rates.shape[1])
+        places = self.serving[rows] + shape[1] * np.arange(shape[0])[:, None]
+        sums = np.bincount(places.ravel(), self.at_saps[rows].ravel(), shape[0] * shape[1])
+        return sums.reshape(shape).astype(float)
 
     def link_columns(self, rows: Ints) -> Columns:
         """For these slots of the block, arrays (slots, links of all hops)."""
@@ -153,6 +192,7 @@ class Block:
                 "sinr": hop.sinr[rows],
                 "power_w": hop.powers[rows],
                 "reason": hop.reasons[rows],
+                "rate_bps": self._carried(name, rows),
             }
             by_hop.append(columns)
         return {name: np.hstack([columns[name] for columns in by_hop]) for name in by_hop[0]}

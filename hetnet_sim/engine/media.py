@@ -7,7 +7,7 @@ import numpy as np
 from hetnet_sim.engine.own_models import Own, OwnFading, OwnPathLoss
 from hetnet_sim.engine.parts import Parts
 from hetnet_sim.inputs.gather import open_channels
-from hetnet_sim.radio.estimate import Estimator
+from hetnet_sim.radio.estimate import Estimator, staleness
 from hetnet_sim.radio.fading import ArrayChannel, Fader, ScalarChannel, scattering
 from hetnet_sim.radio.large_scale import LargeScale, Mounting
 from hetnet_sim.radio.pathloss import MODELS
@@ -17,6 +17,9 @@ from hetnet_sim.streams import Streams
 from hetnet_sim.units import Complexes, Floats
 
 HUB = np.zeros(1, complex)
+# A first guess at what a delay spoils of a channel from a file or a user's model.
+UNKNOWN_STALENESS = 0.01
+MOST_ERROR = 0.99  # even a useless estimate gives a beam that carries something
 
 
 class Channel(Protocol):
@@ -33,8 +36,17 @@ class Air:
 
     state_fields = ("channel", "estimator")
 
-    def __init__(self, channel: Channel, estimator: Estimator, causes: tuple[str, ...]) -> None:
-        self.channel, self.estimator = channel, estimator
+    def __init__(
+        self,
+        channel: Channel,
+        estimator: Estimator,
+        causes: tuple[str, ...],
+        rayleigh: bool,
+        stale: float,
+    ) -> None:
+        self.channel, self.estimator, self.shape = channel, estimator, estimator.errors.shape
+        self.rayleigh, self.stale = rayleigh, stale  # independent entries; see `staleness`
+        self.exact = not (estimator.error or len(estimator.past))
         self.causes = causes  # the changes that move its large-scale gains
         self.true: Complexes = np.empty((0, 0, 0), complex)
         self.known = self.true
@@ -42,6 +54,13 @@ class Air:
     @property
     def gains(self) -> Floats:
         return self.channel.gains
+
+    def error_shares(self, aged: bool) -> Floats | float:
+        """The power of the estimate's error over each link's gain. A direct ray does not age."""
+        stale: Floats | float = self.stale * aged
+        if stale and isinstance(self.channel, ArrayChannel):
+            stale = stale * self.channel.scattered_shares
+        return np.minimum(1 - (1 - self.estimator.error) * (1 - stale), MOST_ERROR)
 
     def fade(self, slot: int, count: int) -> None:
         self.true = self.channel.draw(slot, count)
@@ -67,8 +86,8 @@ class Media:
         else:
             backhaul = self.to_saps = self._array("backhaul", scenario.backhaul, saps, False)
         self.to_users = self._array("macro", scenario.macro, users, True)
-        self.backhaul = self._air("backhaul", backhaul, ("shadowing", "gain-estimate"))
-        self.macro = self._air("macro", self.to_users, ("shadowing", "mobility"))
+        self.backhaul = self._air("backhaul", scenario.backhaul, backhaul, "gain-estimate")
+        self.macro = self._air("macro", scenario.macro, self.to_users, "mobility")
         self.causes = {*self.backhaul.causes, *self.macro.causes}
         large = self._large_scale("access", scenario.access, saps, users, to_users=True)
         fader = self._fader("access", scenario.access, large.gains.shape)
@@ -107,10 +126,14 @@ class Media:
         fader = self._fader(name, link, (len(ends), hub.antennas))
         return ArrayChannel(link, large, fader, hub.azimuth_deg)
 
-    def _air(self, name: str, channel: Channel, causes: tuple[str, ...]) -> Air:
-        shape = (len(channel.gains), self.scenario.hub.antennas)
-        estimator = Estimator(self.scenario.csi, self.stream(f"{name}-estimate"), shape)
-        return Air(channel, estimator, causes)
+    def _air(self, name: str, link: ArrayLink, channel: Channel, cause: str) -> Air:
+        csi, shape = self.scenario.csi, (len(channel.gains), self.scenario.hub.antennas)
+        estimator = Estimator(csi, self.stream(f"{name}-estimate"), shape)
+        rayleigh = link.fading == "rayleigh" and not link.antenna_correlation
+        stale = staleness(csi, link.doppler_hz, self.scenario.run.slot_s)
+        if channel is self.replayed or self.parts.model("fading", name):
+            rayleigh, stale = False, UNKNOWN_STALENESS * bool(csi.delay_slots)
+        return Air(channel, estimator, ("shadowing", cause), rayleigh, stale)
 
     def follow_users(self, users: Complexes) -> None:
         """Recompute the large-scale gains to users, from the shadowing and these positions."""

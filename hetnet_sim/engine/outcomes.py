@@ -28,19 +28,20 @@ class HopOutcome(NamedTuple):
 
     targets: Floats  # (N,)
     gains: Floats  # (N,) large-scale
+    rates: Floats  # (N,) bit/s that get through to a receiver that is served
     admitted: Bools  # (T, N), as are the next three
     powers: Floats
     sinr: Floats
     served: Bools
     cpu_s: list[float]  # for each slot
+    held: Bools | None = None  # (N,) given less than they asked, where a part can be given
 
 
 class ArmOutcome(NamedTuple):
     """For U users. With queues a stretch is one slot."""
 
     offered: Floats  # (U,) bit/s
-    sendable: Floats  # (U,) bit/s that get through if the user is served
-    served: Bools  # (T, U)
+    sendable: Floats  # (U,) bit/s that would get through if the user were served in full
     backlog: Floats  # (U,) bits
     dropped_bits: float
 
@@ -54,6 +55,7 @@ class Outcome(NamedTuple):
     users: Complexes
     serving: Ints
     alive: Bools
+    time_share: float
     hops: dict[str, HopOutcome]
     with_saps: ArmOutcome
     without_saps: ArmOutcome
@@ -61,6 +63,7 @@ class Outcome(NamedTuple):
     def result(self, step: int) -> SlotResult:
         """One of its slots, for a user to keep."""
         ours, theirs = self.with_saps, self.without_saps
+        got = {name: hop.rates * hop.served[step] for name, hop in self.hops.items()}
         hops = {
             name: HopResult(
                 targets=hop.targets.copy(),
@@ -77,8 +80,8 @@ class Outcome(NamedTuple):
             positions_m=np.array(as_rows(self.users)),
             serving=self.serving.copy(),
             offered_bps=ours.offered.copy(),
-            delivered_bps=ours.sendable * ours.served[step],
-            delivered_without_saps_bps=theirs.sendable * theirs.served[step],
+            delivered_bps=got["access"] + got.get("fallback", 0.0),
+            delivered_without_saps_bps=got["macro"],
             backlog_bits=ours.backlog.copy(),
             backlog_without_saps_bits=theirs.backlog.copy(),
             hops=hops,

@@ -18,8 +18,8 @@ from hetnet_sim.paper.drawing import (
     first_layout,
 )
 from hetnet_sim.paper.plan import Plan
+from hetnet_sim.policies.base import Turn
 from hetnet_sim.policies.cached import Cached
-from hetnet_sim.policies.protocol import Slot
 from hetnet_sim.report.style import COLOURS, GREY, new_figure
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.solvers.admission import admit
@@ -39,7 +39,7 @@ def _cached_set(world: World, target: float, budget: float, noise: float) -> Boo
     gains, policy = world.media.backhaul.gains, Cached(world.scenario.control)
     targets, served = np.full(len(gains), target), np.zeros(len(gains), bool)
     rng = world.stream("policy-alg2-backhaul")
-    policy.plan(Slot(0, world.media.backhaul.known[0], gains, targets, budget, noise, served, rng))
+    policy.plan(Turn(0, world.media.backhaul.known[0], gains, targets, budget, noise, served, rng))
     return policy.admitted
 
 

@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.policies.protocol import Decision, Slot
+from hetnet_sim.solvers.kernels.filling import Wants
+from hetnet_sim.solvers.kernels.ladders import Ladders
 from hetnet_sim.units import Bools, Complexes, Floats, stacked
+
+
+@dataclass(slots=True)
+class Turn(Slot):
+    """A built-in policy's slot. Where less than a target will do, one of these two says how."""
+
+    rungs: Ladders | None = None
+    wants: Wants | None = None
 
 
 @dataclass(slots=True)
@@ -30,14 +40,16 @@ class Driven:
     cached = False  # `plan` is called when gains or targets change
     stepwise = False  # it looks at the slot before, so its stretches are one slot long
     resumable = True  # `state_fields` holds all its state
+    own = False  # a user's
+    follows_channel = True  # its powers meet the targets on the channel that it is shown
 
-    def plan(self, slot: Slot) -> Solve:
+    def plan(self, slot: Turn) -> Solve:
         raise NotImplementedError
 
-    def decide(self, slot: Slot) -> Decision:
+    def decide(self, slot: Turn) -> Decision:
         raise NotImplementedError
 
-    def decide_stretch(self, slot: Slot, channels: Complexes) -> Decisions:
+    def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
         """`slot` is the first of the stretch, and `channels` (T, N, M) are those of all."""
         made, cpu_s = [], []
         for index, known in enumerate(channels, slot.index):

@@ -3,14 +3,12 @@
 import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
-from hetnet_sim.policies.base import Decisions, Driven, Solve
-from hetnet_sim.policies.protocol import Slot
+from hetnet_sim.policies.base import Decisions, Driven, Solve, Turn
+from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.kernels.feasibility import max_min
 from hetnet_sim.solvers.kernels.gaussian import complex_normal
-from hetnet_sim.solvers.kernels.links import large_links
 from hetnet_sim.solvers.kernels.outage import static_sinr
-from hetnet_sim.solvers.kernels.relaxation import remove_until_feasible
 from hetnet_sim.solvers.kernels.transmit import SOLVE, send
 from hetnet_sim.units import Bools, Complexes, Floats, Ints, to_db
 
@@ -29,19 +27,16 @@ class Cached(Driven):
         self.ones: Floats = np.empty(0)
         self.noise: Floats = np.empty(0)
 
-    def plan(self, slot: Slot) -> Solve:
+    def plan(self, slot: Turn) -> Solve:
         report = Solve()
         self._admit(slot, 1.0, report)
         return report
 
-    def _admit(self, slot: Slot, margin: float, report: Solve) -> float:
+    def _admit(self, slot: Turn, margin: float, report: Solve) -> float:
         """Run Algorithm 2 with removal. Returns the SINR / target that it predicts for the set."""
         self.ones = np.ones(len(slot.targets))
-        self.noise, antennas = slot.noise * self.ones, slot.channels.shape[1]
-        links = large_links(
-            slot.gains, antennas, slot.targets * margin, slot.power_budget, self.noise, self.ones
-        )
-        self.members, self.uplink, iterations, converged = remove_until_feasible(links)
+        self.noise = slot.noise * self.ones
+        links, (self.members, self.uplink, iterations, converged), _ = make_plan(slot, margin)
         self.admitted = np.zeros(len(self.ones), bool)
         self.admitted[self.members] = True
         level, self.powers, balanced = np.inf, np.empty(0), True
@@ -52,17 +47,17 @@ class Cached(Driven):
         report.converged = report.converged and converged and balanced
         return level * margin
 
-    def _fixed_powers(self) -> Floats:
-        return SOLVE
+    def _on_air(self, slot: Turn) -> tuple[Bools, Ints, Floats, Floats]:
+        """Who is admitted, as a mask and a list; their uplink powers; and any downlink powers."""
+        return self.admitted, self.members, self.uplink, SOLVE
 
-    def decide_stretch(self, slot: Slot, channels: Complexes) -> Decisions:
+    def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
         start, count = cpu_seconds(), len(channels)
-        powers, beams = send(
-            channels, slot.targets, slot.power_budget, self.noise, self.ones, self.members,
-            self.uplink, self._fixed_powers(),
-        )  # fmt: skip
+        admitted, members, uplink, fixed = self._on_air(slot)
+        problem = (slot.targets, slot.power_budget, self.noise, self.ones)
+        powers, beams = send(channels, *problem, members, uplink, fixed)
         cpu_s = [(cpu_seconds() - start) / count] * count
-        return Decisions(self.admitted[None].repeat(count, 0), powers, beams, cpu_s, [])
+        return Decisions(admitted[None].repeat(count, 0), powers, beams, cpu_s, [])
 
 
 class Static(Cached):
@@ -72,6 +67,7 @@ class Static(Cached):
     Rayleigh fading, judged on synthetic channels drawn from the large-scale gains.
     """
 
+    follows_channel = False
     EXPECTED_OUTAGES = 40  # sets the number of synthetic channels
     CAUTION = 0.85  # of the target; about one standard error of the estimate
     CHUNK_ENTRIES = 2**18
@@ -80,8 +76,9 @@ class Static(Cached):
         super().__init__(control)
         self.outage_target = control.outage_target
 
-    def plan(self, slot: Slot) -> Solve:
-        if self.outage_target is None:
+    def plan(self, slot: Turn) -> Solve:
+        # With rates to choose from, each slot's rate follows the SINR that these powers give.
+        if self.outage_target is None or slot.rungs or slot.wants:
             return super().plan(slot)
         report, margin = Solve(), 1.0
         while (level := self._admit(slot, margin, report)) < np.inf:
@@ -93,7 +90,7 @@ class Static(Cached):
             margin = level * max(worst**-0.5, 1.001)
         return report
 
-    def _fade_quantile(self, slot: Slot, outage: float) -> float:
+    def _fade_quantile(self, slot: Turn, outage: float) -> float:
         """The SINR / target below which the cached set would fall as often as allowed."""
         count, antennas = len(self.members), slot.channels.shape[1]
         draws = int(np.ceil(self.EXPECTED_OUTAGES / outage / count))
@@ -106,5 +103,9 @@ class Static(Cached):
         ratios = np.concatenate(samples) / slot.targets[self.members]
         return float(np.quantile(ratios, self.CAUTION * outage))
 
-    def _fixed_powers(self) -> Floats:
-        return self.powers
+    def _on_air(self, slot: Turn) -> tuple[Bools, Ints, Floats, Floats]:
+        if not (slot.rungs or slot.wants):
+            return self.admitted, self.members, self.uplink, self.powers
+        asking = slot.targets > 0  # the access links may have no room in this slot
+        kept = asking[self.members]
+        return self.admitted & asking, self.members[kept], self.uplink[kept], self.powers[kept]

@@ -1,5 +1,6 @@
 """Runs a user's policy without letting it change the shared world or upset a kernel."""
 
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from hetnet_sim.policies.protocol import Decision, Slot
 
 class Custom(Driven):
     state_fields = ("policy",)
-    stepwise = True
+    stepwise = own = True
 
     def __init__(self, policy: Any, label: str) -> None:
         if not callable(getattr(policy, "decide", None)):
@@ -22,7 +23,8 @@ class Custom(Driven):
 
     def _ask(self, method: Any, slot: Slot) -> Any:
         where = f"{self.label} in slot {slot.index}"
-        return own_code.call(where, method, own_code.private_copy(slot))
+        public = Slot(*(getattr(slot, field.name) for field in fields(Slot)))
+        return own_code.call(where, method, own_code.private_copy(public))
 
     def plan(self, slot: Slot) -> Solve:
         self._ask(self.policy.plan, slot)

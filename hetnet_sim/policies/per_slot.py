@@ -2,28 +2,42 @@
 
 import numpy as np
 
-from hetnet_sim.policies.base import Driven
-from hetnet_sim.policies.protocol import Decision, Slot
+from hetnet_sim.policies.base import Driven, Turn
+from hetnet_sim.policies.protocol import Decision
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.kernels.links import finite_links
-from hetnet_sim.solvers.kernels.transmit import send_least_power
+from hetnet_sim.solvers.kernels.feasibility import Selection
+from hetnet_sim.solvers.kernels.links import Links, finite_links
+from hetnet_sim.solvers.kernels.transmit import send_least_power, send_once
 from hetnet_sim.solvers.methods import METHODS, Options
+from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LADDER_METHODS, one_rung
 
 
 class PerSlot(Driven):
-    """One of the methods of `admit`, on the slot's channel."""
+    """A method of `admit`, or `wmmse`, on the slot's channel."""
 
     def __init__(self, method: str, control: Control) -> None:
-        self.select = METHODS[method]
+        self.method = method
         self.options = Options(alpha=control.sus_alpha, work_limit=control.work_limit)
 
-    def decide(self, slot: Slot) -> Decision:
+    def _select(self, slot: Turn, links: Links) -> Selection:
+        if slot.wants:
+            return ELASTIC_METHODS[self.method](links, slot.wants, self.options)
+        if not slot.rungs and self.method in METHODS:
+            return METHODS[self.method](links, self.options)
+        worth = self.options.priorities
+        ladders = slot.rungs or one_rung(
+            slot.targets, worth if len(worth) else np.log1p(slot.targets)
+        )
+        return LADDER_METHODS[self.method](links, ladders, self.options)
+
+    def decide(self, slot: Turn) -> Decision:
         ones = np.ones(len(slot.targets))
         links = finite_links(
-            slot.channels, slot.targets, slot.power_budget, slot.noise * ones, ones
+            slot.channels, slot.targets.copy(), slot.power_budget, slot.noise * ones, ones
         )
-        chosen = self.select(links, self.options)
-        powers, beams = send_least_power(links, chosen.members, chosen.uplink)
+        chosen = self._select(slot, links)
+        send = send_once if slot.wants else send_least_power
+        powers, beams = send(links, chosen.members, chosen.uplink)
         admitted = np.zeros(len(ones), bool)
         admitted[chosen.members] = True
         return Decision(admitted, powers, beams.T, chosen.iterations, chosen.converged)
@@ -34,15 +48,27 @@ class ProportionalFair(PerSlot):
 
     state_fields = ("average", "asked")
     stepwise = True
-    # In bit/s/Hz. It bounds the priority of a link that has never been served.
-    FLOOR = 1e-6
+    # These bound the priority of a link that has never been served.
+    FLOOR = 1e-6  # bit/s/Hz
+    FLOOR_BPS = 100.0
 
     def __init__(self, control: Control) -> None:
         super().__init__(control.fair_solver, control)
         self.window = control.fair_window_slots
         self.average = self.asked = np.zeros(1)
 
-    def decide(self, slot: Slot) -> Decision:
+    def _weigh(self, slot: Turn) -> None:
+        self.average = self.average + (slot.delivered_bps - self.average) / self.window
+        weights = self.FLOOR_BPS / np.maximum(self.average, self.FLOOR_BPS)
+        if slot.wants:
+            slot.wants = slot.wants._replace(weights=weights)
+        if slot.rungs:
+            slot.rungs = slot.rungs._replace(worth=slot.rungs.worth * weights[:, None])
+
+    def decide(self, slot: Turn) -> Decision:
+        if slot.wants or slot.rungs:
+            self._weigh(slot)
+            return super().decide(slot)
         self.average = self.average + (self.asked * slot.served - self.average) / self.window
         self.asked = np.log2(1 + slot.targets)
         priorities = self.asked / np.maximum(self.average, self.FLOOR)

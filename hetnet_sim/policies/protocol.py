@@ -34,6 +34,9 @@ class Slot:
     demand_bps: Floats = field(default_factory=_unknown)  # (N,) the rate behind each target
     backlog_bits: Floats = field(default_factory=_unknown)  # (N,) this slot's arrivals included
     delivered_bps: Floats = field(default_factory=_unknown)  # (N,) to users, in the slot before
+    # (N, K) the SINRs of the rates that each receiver could be given, rising to all that it asks.
+    ladders: Floats = field(default_factory=_unknown)
+    csi_error: float = 0.0  # the power of the estimate's error, as a share of the gain
 
 
 @dataclass(slots=True)

@@ -11,23 +11,37 @@ from hetnet_sim.policies.base import Driven
 from hetnet_sim.policies.cached import Cached, Static
 from hetnet_sim.policies.custom import Custom
 from hetnet_sim.policies.per_slot import PerSlot, ProportionalFair
+from hetnet_sim.policies.refitted import Refilled, Refitted
 from hetnet_sim.scenario.policies import ARGUMENTS, control_for
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.methods import METHODS
+from hetnet_sim.solvers.rate_methods import LADDER_METHODS
 
 BUILT_IN: dict[str, Callable[[Control], Driven]] = {
-    **{method: partial(PerSlot, method) for method in METHODS},
+    **{method: partial(PerSlot, method) for method in LADDER_METHODS},
     "alg2": Cached,
     "alg2-static": Static,
     "fair": ProportionalFair,
 }
 
 
-def make(policy: Code, control: Control) -> tuple[Driven, Control]:
-    """A new instance, and the settings that it runs under."""
+def _alg2(control: Control, service: str, as_modelled: bool) -> Driven:
+    if service == "elastic":
+        return Refilled(control)
+    as_published = as_modelled and not control.outage_target
+    refit = not as_published if control.refit == "auto" else control.refit
+    return Refitted(control) if refit or service == "per-user" else Cached(control)
+
+
+def make(policy: Code, control: Control, service: str, as_modelled: bool) -> tuple[Driven, Control]:
+    """A new instance, and the settings that it runs under.
+
+    `as_modelled` says that the channel is Algorithm 2's: independent Rayleigh, and known exactly.
+    """
     if policy.target is not None:
         return Custom(policy.invoke(), str(policy)), control
     control = control_for(policy.call, control)
+    if policy.call.target == "alg2":
+        return _alg2(control, service, as_modelled), control
     return BUILT_IN[policy.call.target](control), control
 
 

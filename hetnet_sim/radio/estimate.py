@@ -1,6 +1,7 @@
 """What a transmitter knows of its channel."""
 
 import numpy as np
+from scipy.special import j0
 
 from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Csi
@@ -35,3 +36,12 @@ class Estimator:
             noise = scaled_rows(self.errors.draw(first, len(channels)), np.sqrt(self.error * gains))
             known = np.sqrt(1 - self.error) * known + noise
         return known
+
+
+def staleness(csi: Csi, doppler_hz: float | None, slot_s: float) -> float:
+    """The share of the scattered power that has changed since the estimate: 1 − J0²."""
+    if not csi.delay_slots:
+        return 0.0
+    if doppler_hz is None:
+        return 1.0
+    return 1.0 - float(j0(2 * np.pi * doppler_hz * csi.delay_slots * slot_s)) ** 2

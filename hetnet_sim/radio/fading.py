@@ -138,6 +138,10 @@ class ArrayChannel(_Modelled):
         response = steering(large.offsets[:, 0], self.antennas, self.azimuth_deg)
         return gains, amplitudes, (amplitudes * np.sqrt(k))[:, None] * response
 
+    @property
+    def scattered_shares(self) -> Floats:
+        return 1 / (1 + self.large_scale.k_factors[:, 0] * self.rician)
+
     def follow(self, receivers: Complexes) -> None:
         super().follow(receivers)
         self.gains, self.amplitudes, self.direct = self._parts()

@@ -36,7 +36,9 @@ Rate = Annotated[float, Field(gt=0, le=1e6)]
 PathLossName = Literal[
     "paper", "tr36814-macro", "tr36814-pico", "tr36814-relay", "tr38901-uma", "tr38901-umi"
 ]
-PolicyName = Literal["alg1", "alg2", "alg2-static", "greedy", "exact", "hrua", "sus", "fair"]
+PolicyName = Literal[
+    "alg1", "alg2", "alg2-static", "greedy", "exact", "hrua", "sus", "fair", "wmmse"
+]
 PolicyText = PolicyName | Annotated[str, Field(pattern=rf"^({'|'.join(get_args(PolicyName))}) *\(")]
 
 
@@ -171,6 +173,12 @@ class Backhaul(ArrayLink):
     """Links from the hub to the SAPs."""
 
     noise_figure_db: float = _noise_figure(10.0)
+    band: Literal["separate", "shared"] = key(
+        "separate", "Shared: half-duplex SAPs use this one band in turns, as does the other arm."
+    )
+    time_share: Auto | Annotated[float, Field(ge=0.01, le=0.99)] = key(
+        "auto", "The backhaul's part of each slot in a shared band; auto seeks the most throughput."
+    )
     file: str | None = key(None, "Channels to replay (.npy, .npz, .mat) in place of the models.")
     variable: str | None = key(None, "Name of the array, if the file holds several.")
     axes: str = key("slot,sap,antenna", "Order of the array's axes; _ marks one of length 1.")
@@ -222,7 +230,7 @@ class Csi(Section):
 class Traffic(TableFile):
     """What users ask for. A key that names a model belongs to that model."""
 
-    model: Literal["random", "constant", "on-off", "ftp3", "replay"] = key(
+    model: Literal["random", "constant", "on-off", "ftp3", "replay", "full-buffer"] = key(
         "random", "Demand model; random is the paper's."
     )
     min_sinr_db: float = key(4.3, "random: lowest SINR target.", ge=-100, le=100)
@@ -238,7 +246,7 @@ class Traffic(TableFile):
     buffer_files: Whole = key(100, "ftp3: files a queue holds; more are dropped.", ge=1, le=10**5)
     drain_s: Seconds = key(0.1, "ftp3: a user asks for its backlog divided by this time.")
     step_mbps: Rate = key(10.0, "ftp3: that demand is rounded up to a multiple of this.")
-    cap_mbps: Rate = key(40.0, "ftp3: largest demand.")
+    cap_mbps: Rate = key(40.0, "ftp3, full-buffer: largest demand, unless service is elastic.")
     daily_profile: list[Annotated[float, Field(ge=0, le=1e6)]] = key(
         [], "Load factors for equal parts of a day, such as 24 hours.", max_length=10_000
     )
@@ -261,6 +269,30 @@ class Traffic(TableFile):
     loop: bool = key(False, "replay: start again when the run outlasts the file.")
 
 
+class Service(Section):
+    """How demand becomes throughput, in both arms."""
+
+    model: Literal["whole-sap", "per-user", "elastic"] = key(
+        "whole-sap",
+        "The backhaul carries all of a SAP's users or none (the paper's), some, or any rate.",
+    )
+    rates: Literal["shannon", "nr-64qam", "nr-256qam", "tr36942"] = key(
+        "shannon", "The rate that an SINR carries."
+    )
+    gap_db: Auto | Annotated[float, Field(ge=0, le=30)] = key(
+        "auto", "Extra SINR that every rate needs; auto is 2 for the NR tables, else 0."
+    )
+    bler_target: float = key(
+        0.1, "elastic: share of blocks to lose under imperfect channel knowledge.", ge=1e-4, le=0.5
+    )
+    sharing: Literal["round-robin", "proportional-fair"] = key(
+        "round-robin", "per-user, elastic: how a SAP schedules its users."
+    )
+    window_slots: Whole = key(
+        100, "per-user, elastic: memory of proportional fairness.", ge=2, le=limits.SLOTS
+    )
+
+
 class Control(Section):
     """Settings of the admission policies."""
 
@@ -271,11 +303,15 @@ class Control(Section):
     gain_threshold_db: float = key(0.0, "Cached policies ignore smaller drift in gain.", ge=0)
     target_threshold_db: float = key(0.0, "Cached policies ignore smaller drift in target.", ge=0)
     outage_target: float | None = key(
-        None, "alg2-static: choose a margin that keeps link outage below this.", ge=1e-4, le=0.5
+        None, "Built-in policies keep link outage below this.", ge=1e-4, le=0.5
+    )
+    trust_estimate: bool = key(False, "Take the channel estimate for the truth.")
+    refit: Auto | bool = key(
+        "auto", "alg2: fit its set to each slot; auto does, except on the paper's own model."
     )
     sus_alpha: float = key(0.3, "sus: largest correlation with a chosen direction.", gt=0, le=1)
     work_limit: Whole = key(200_000, "exact: feasibility tests per solve.", ge=1, le=10**12)
-    fair_solver: Literal["greedy", "exact"] = key("greedy", "fair: the solver underneath.")
+    fair_solver: Literal["greedy", "exact", "wmmse"] = key("greedy", "fair: the solver underneath.")
     fair_window_slots: Whole = key(100, "fair: memory of past throughput.", ge=2, le=limits.SLOTS)
 
 
@@ -314,6 +350,7 @@ class Scenario(Section):
     mobility: Mobility = Field(default_factory=Mobility)
     csi: Csi = Field(default_factory=Csi)
     traffic: Traffic = Field(default_factory=Traffic)
+    service: Service = Field(default_factory=Service)
     control: Control = Field(default_factory=Control)
     traces: Traces = Field(default_factory=Traces)
     events: list[Event] = Field(default_factory=list)

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 FORMAT_VERSION = 2
 # Columns that parts of format 1 lack. That format has no `unfinished` or `metrics` either.
-ADDED = frozenset({"admitted_users_without_saps"})
+ADDED = frozenset({"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps"})
 BATCHES, SHORTEST_BATCH = 20, 5
 
 # Why a link went unserved. The engine stores positions in this list.
@@ -44,7 +44,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         _DROP,
         _SLOT,
         _BATCH,
-        ("offered_bps", REAL, "Traffic that arrived."),
+        ("offered_bps", REAL, "Traffic that arrived; for elastic full buffers, that delivered."),
         ("throughput_with_saps_bps", REAL, "Delivered through SAPs, both hops on target."),
         ("throughput_without_saps_bps", REAL, "Delivered by the macro station in the other arm."),
         ("throughput_fallback_bps", REAL, "Delivered by the macro fallback; not in the two above."),
@@ -76,6 +76,8 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("access_cpu_s", REAL, "User admission."),
         ("macro_cpu_s", REAL, "The macro station's decisions, fallback included."),
         ("admitted_users_without_saps", WHOLE, "Users with demand admitted in the other arm."),
+        ("backhaul_bps", REAL, "Users' data that reached their SAPs, passed on or not."),
+        ("time_share", REAL, "The backhaul's part of the slot; 1 in a band of its own."),
     ],
     "links": [
         _POLICY,
@@ -85,10 +87,15 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("node", WHOLE, "The receiver: a SAP on the backhaul, else a user."),
         ("sap", WHOLE, "That SAP, or the user's SAP."),
         ("gain_db", REAL, "Large-scale gain."),
-        ("target_sinr", REAL, "Linear target from the true demand, without margin; 0 if idle."),
+        (
+            "target_sinr",
+            REAL,
+            "Linear, without margin, for the rate sent or else asked; 0 if idle.",
+        ),
         ("sinr", REAL, "Linear SINR over the true channel; 0 if nothing was sent."),
-        ("power_w", REAL, "Transmit power."),
+        ("power_w", REAL, "Transmit power. All powers are means over the slot."),
         ("reason", TEXT, ", ".join(f"`{reason}`" for reason in REASONS) + "."),
+        ("rate_bps", REAL, "Users' data that got through this link."),
     ],
     "events": [
         ("policy", TEXT, "Policy name; null for a change in the shared world."),

@@ -4,8 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.scenario.schema import Traffic
-from hetnet_sim.units import Bools, Floats, Ints
+from hetnet_sim.scenario.schema import Scenario, Traffic
+from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.units import Floats, Ints
+
+# The bit/s of a user who takes all that it can get. No band and rate table come near it.
+UNBOUNDED = 1e18
 
 
 class Finished(NamedTuple):
@@ -36,15 +40,28 @@ class Demand:
         self.backlog: Floats = self.rates  # bits
         self.dropped_bits = 0.0
 
+    @property
+    def standing(self) -> Floats:
+        """The rates to plan for."""
+        return self.rates
+
+    @property
+    def wanted(self) -> Floats:
+        """The most that elastic service can deliver in this slot."""
+        return self.sendable
+
     def offer(self, rates: Floats) -> None:
         self.rates = self.offered = self.sendable = rates
+
+    def note_room(self, rates: Floats) -> None:
+        """Be told what the access links could carry in this slot."""
 
     def arrive(self, slot: int, files: Ints) -> bool:
         """Queue new files and set the demand from the backlog. True if the demand changed."""
         raise NotImplementedError
 
-    def deliver(self, slot: int, served: Bools) -> None:
-        self.delivered = self.sendable * served
+    def deliver(self, slot: int, rates: Floats) -> None:
+        self.delivered = rates
 
     def take_finished(self) -> list[Finished]:
         return []
@@ -53,20 +70,53 @@ class Demand:
         return []
 
 
+class FullBuffers(Demand):
+    """Never empty: what arrives is what was taken, and the demand is what there was room for."""
+
+    @property
+    def wanted(self) -> Floats:
+        return self.rates
+
+    def offer(self, rates: Floats) -> None:
+        self.rates = UNBOUNDED * (rates > 0)
+
+    def note_room(self, rates: Floats) -> None:
+        self.sendable = rates
+
+    def deliver(self, slot: int, rates: Floats) -> None:
+        self.offered = self.delivered = rates
+
+
 class Queues(Demand):
     """A first-in, first-out queue of files for each user. A file that finds it full is dropped."""
 
     state_fields = (*Demand.state_fields, "backlog", "arrived_at", "head", "length")
 
-    def __init__(self, users: int, traffic: Traffic, slot_s: float) -> None:
+    def __init__(
+        self, users: int, traffic: Traffic, slot_s: float, service: str = "whole-sap"
+    ) -> None:
         super().__init__(users)
+        self.service = service
         self.traffic, self.slot_s, self.file_bits = traffic, slot_s, traffic.file_size_mb * 8e6
         self.arrived_at = np.zeros((users, traffic.buffer_files), np.int64)  # a ring for each user
         self.head, self.length = np.zeros(users, np.int64), np.zeros(users, np.int64)
         self.finished: list[Finished] = []
 
+    @property
+    def standing(self) -> Floats:
+        if self.service == "per-user":  # so that a plan lasts while the same users are backlogged
+            return (self.rates > 0) * (self.traffic.cap_mbps * 1e6)
+        return self.rates
+
+    def _asked(self) -> Floats:
+        traffic = self.traffic
+        if self.service == "elastic":
+            return UNBOUNDED * (self.length > 0)
+        steps = np.ceil(self.backlog / (traffic.drain_s * traffic.step_mbps * 1e6))
+        return np.minimum(steps * traffic.step_mbps, traffic.cap_mbps) * 1e6
+
     def arrive(self, slot: int, files: Ints) -> bool:
-        traffic, capacity = self.traffic, self.traffic.buffer_files
+        capacity = self.traffic.buffer_files
         accepted = np.minimum(files, capacity - self.length)
         for user in np.flatnonzero(accepted):
             places = self.head[user] + self.length[user] + np.arange(accepted[user])
@@ -75,13 +125,12 @@ class Queues(Demand):
         self.backlog = self.backlog + accepted * self.file_bits
         self.offered = files * (self.file_bits / self.slot_s)
         self.dropped_bits = float((files - accepted).sum() * self.file_bits)
-        steps = np.ceil(self.backlog / (traffic.drain_s * traffic.step_mbps * 1e6))
-        old, self.rates = self.rates, np.minimum(steps * traffic.step_mbps, traffic.cap_mbps) * 1e6
+        old, self.rates = self.rates, self._asked()
         self.sendable = np.minimum(self.rates, self.backlog / self.slot_s)
         return bool((old != self.rates).any())
 
-    def deliver(self, slot: int, served: Bools) -> None:
-        super().deliver(slot, served)
+    def deliver(self, slot: int, rates: Floats) -> None:
+        super().deliver(slot, rates)
         backlog = self.backlog - self.delivered * self.slot_s
         # A billionth of a file is rounding, not data.
         left = np.ceil(backlog / self.file_bits - 1e-9).astype(np.int64)
@@ -106,3 +155,9 @@ class Queues(Demand):
             Waiting(user, self.length[user], self.arrived_at[user, self.head[user]], sent[user])
             for user in np.flatnonzero(self.length).tolist()
         ]
+
+
+def demand_of(scenario: Scenario, users: int) -> Demand:
+    if scenario.traffic.model == "ftp3":
+        return Queues(users, scenario.traffic, scenario.run.slot_s, scenario.service.model)
+    return FullBuffers(users) if is_unbounded(scenario) else Demand(users)

@@ -35,6 +35,11 @@ class Source:
         return now.rng.poisson(self.traffic.files_per_s * now.slot_s * now.load)
 
 
+class FullBuffer(Source):
+    def demand(self, now: Moment) -> Floats:
+        return np.full(self.users, self.traffic.cap_mbps * 1e6)
+
+
 class _Holding(Source):
     """Each user's rate holds for a random number of slots."""
 
@@ -109,4 +114,5 @@ SOURCES: dict[str, type[Source]] = {
     "on-off": OnOff,
     "replay": Replay,
     "ftp3": Source,
+    "full-buffer": FullBuffer,
 }

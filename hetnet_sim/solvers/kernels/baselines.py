@@ -53,8 +53,8 @@ def _project_out(remainders: Complexes, row: int, pivot: int) -> tuple[float, fl
     return squared(along) / pivot_norm, left
 
 
-@step
-def _semi_orthogonal(links: Links, alpha: float) -> Ints:
+@kernel
+def semi_orthogonal(links: Links, alpha: float) -> Ints:
     candidates = contenders(links)
     remainders, left = rows(links.channels, candidates), take(links.strength, candidates)
     chosen = candidates[:0]
@@ -75,7 +75,7 @@ def _semi_orthogonal(links: Links, alpha: float) -> Ints:
 @kernel
 def select_sus(links: Links, alpha: float) -> Selection:
     """Semi-orthogonal selection (Yoo and Goldsmith); then drop the neediest until the rest fit."""
-    members, removals, converged = _semi_orthogonal(links, alpha), 0, True
+    members, removals, converged = semi_orthogonal(links, alpha), 0, True
     while True:
         verdict, uplink = fits(links, members)
         if verdict == FEASIBLE:

@@ -1,0 +1,69 @@
+"""The hops from the macro station to the users."""
+
+import numpy as np
+
+from hetnet_sim.engine.array_hop import ArrayHop
+from hetnet_sim.engine.asks import Ask, ElasticAsk
+from hetnet_sim.engine.clock import Phase
+from hetnet_sim.engine.hops import Post
+from hetnet_sim.engine.media import Air
+from hetnet_sim.engine.outcomes import HopOutcome
+from hetnet_sim.named import Code
+from hetnet_sim.scenario.schema import Link
+from hetnet_sim.units import Bools, Complexes, Floats
+
+
+class Direct(ArrayHop):
+    """The arm without SAPs."""
+
+    planning, phase = Phase.MACRO_ADMISSION, Phase.MACRO_TRANSMISSION
+
+    def _receivers(self) -> Complexes:
+        return self.world.users
+
+    def _by_receiver(self, by_user: Floats) -> Floats:
+        return by_user
+
+    def _asking(self, rates: Floats) -> Ask:
+        return (ElasticAsk if self.service.model == "elastic" else Ask)(self.table, rates)
+
+    def _wanted(self) -> Floats:
+        return self.demand.wanted if self.service.model == "elastic" else self.demand.rates
+
+    def aim(self) -> None:
+        self._stand(self._asking(self.demand.standing))
+
+    def request(self) -> None:
+        self._put(self._asking(self._wanted()))
+
+    def transmit(self, first: int, reached: Bools | None) -> tuple[HopOutcome, Bools]:
+        outcome = self._send(first)
+        if not self.ask.adaptive:  # a queue may hold less than its rate would carry
+            outcome = outcome._replace(rates=self.demand.sendable)
+        return outcome, outcome.served
+
+
+class Fallback(Direct):
+    """To the users who got nothing from the SAPs in the same slot."""
+
+    state_fields = (*Direct.state_fields, "left")
+    stepwise = True
+
+    def __init__(self, post: Post, policy: Code, air: Air, link: Link, power_dbm: float) -> None:
+        super().__init__(post, policy, air, link, power_dbm)
+        self.left: Floats = np.zeros(len(air.gains))  # their standing rates
+
+    def aim(self) -> None:
+        self._stand(self._asking(self.left))  # they stand until `take_over`
+
+    def request(self) -> None:
+        """Nothing is known until `take_over`."""
+
+    def take_over(self, users: Bools) -> None:
+        left = self.demand.standing * users
+        if (left != self.left).any():
+            self.left = left
+            self.aim()
+            self.controller.wake("unserved")
+        if self.flexible:
+            self._put(self._asking(self._wanted() * users))

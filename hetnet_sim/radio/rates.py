@@ -1,0 +1,60 @@
+"""The rate that an SINR carries over a band, and the SINR that a rate needs."""
+
+import numpy as np
+
+from hetnet_sim.scenario.schema import Service
+from hetnet_sim.solvers.kernels.rates import ABSURD, Curve, band_rates, rates_at, sinrs_for
+from hetnet_sim.units import Floats, from_db, sinr_for_rate
+
+# 3GPP TS 38.214, tables 5.1.3.1-1 and -2: the code rates, times 1024, of each modulation order.
+CODE_RATES: dict[str, dict[int, tuple[float, ...]]] = {
+    "nr-64qam": {
+        2: (120, 157, 193, 251, 308, 379, 449, 526, 602, 679),
+        4: (340, 378, 434, 490, 553, 616, 658),
+        6: (438, 466, 517, 567, 616, 666, 719, 772, 822, 873, 910, 948),
+    },
+    "nr-256qam": {
+        2: (120, 193, 308, 449, 602),
+        4: (378, 434, 490, 553, 616, 658),
+        6: (466, 517, 567, 616, 666, 719, 772, 822, 873),
+        8: (682.5, 711, 754, 797, 841, 885, 916.5, 948),
+    },
+}
+NR_GAP_DB = 2.0
+# 3GPP TR 36.942, annex A.1, downlink: a share of Shannon's rate, between a least SINR and a top.
+ATTENUATION, LEAST_SINR, TOP_EFFICIENCY = 0.6, 0.1, 4.4
+
+
+def curve_of(service: Service) -> Curve:
+    table = CODE_RATES.get(service.rates, {})
+    gap = from_db(NR_GAP_DB * bool(table) if service.gap_db == "auto" else service.gap_db)
+    steps = np.sort([order * rate / 1024 for order, rates in table.items() for rate in rates])
+    if table:
+        return Curve(gap, 1.0, float(steps[0]), float(steps[-1]), steps)
+    if service.rates == "tr36942":
+        least = ATTENUATION * float(np.log2(1 + LEAST_SINR))
+        return Curve(gap, ATTENUATION, least, TOP_EFFICIENCY, steps)
+    return Curve(gap, 1.0, 0.0, ABSURD, steps)
+
+
+class RateTable:
+    """For `hertz` of band: the bandwidth, times the share of the time that a hop has it."""
+
+    def __init__(self, service: Service, hertz: float) -> None:
+        self.curve, self.hertz = curve_of(service), hertz
+        self.smooth = service.rates == "shannon"
+        self.top_bps = self.curve.most * hertz
+        self.least_sinr = float(self.sinr_for(np.array([self.curve.least * hertz]))[0])
+
+    def sinr_for(self, rates: Floats) -> Floats:
+        """0 for no rate. A rate above the table's top gets a finite target that no link meets."""
+        if self.smooth:
+            return self.curve.gap * sinr_for_rate(rates, self.hertz)
+        return sinrs_for(self.curve, self.hertz, rates)
+
+    def rates_at(self, sinr: Floats) -> Floats:
+        return rates_at(self.curve, self.hertz, sinr)
+
+    def band_rates(self, rates: Floats) -> Floats:
+        """What the whole band would carry on the lowest entry of the table that suits each rate."""
+        return rates if self.smooth else band_rates(self.curve, self.hertz, rates)

@@ -1,0 +1,77 @@
+"""A rate table, both ways: efficiency = slope · log2(1 + SINR / gap), within bounds or in steps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.units import Floats
+
+# In bit/s/Hz. The target of this much (900 dB) is finite, and no link meets it.
+ABSURD = 300.0
+# Lets a rate or an SINR that is exactly on a step count, whichever way it rounds.
+NUDGE = 1.0 + 1e-9
+
+
+class Curve(NamedTuple):
+    gap: float
+    slope: float
+    least: float  # bit/s/Hz; a link that cannot carry this carries nothing
+    most: float
+    steps: Floats  # the efficiencies in rising order; empty for a continuous curve
+
+
+@step
+def sent_at(curve: Curve, wanted: float) -> float:
+    """The lowest efficiency of the table that is at least `wanted`; infinite if there is none."""
+    if wanted > curve.most * NUDGE:
+        return np.inf
+    for efficiency in curve.steps:
+        if efficiency * NUDGE >= wanted:
+            return efficiency
+    return max(wanted, curve.least)
+
+
+@step
+def sinr_for(curve: Curve, wanted: float) -> float:
+    if not wanted > 0.0:
+        return 0.0
+    return curve.gap * np.expm1(np.log(2.0) * min(sent_at(curve, wanted) / curve.slope, ABSURD))
+
+
+@step
+def efficiency_at(curve: Curve, sinr: float) -> float:
+    smooth = min(curve.slope * np.log1p(sinr / curve.gap) / np.log(2.0), curve.most)
+    for k in range(len(curve.steps) - 1, -1, -1):
+        if curve.steps[k] <= smooth * NUDGE:
+            return curve.steps[k]
+    return smooth if smooth * NUDGE >= curve.least else 0.0
+
+
+@kernel
+def sinrs_for(curve: Curve, hertz: float, rates: Floats) -> Floats:
+    sinr = np.empty(len(rates))
+    for i in range(len(rates)):
+        sinr[i] = sinr_for(curve, rates[i] / hertz)
+    return sinr
+
+
+@kernel
+def rates_at(curve: Curve, hertz: float, sinr: Floats) -> Floats:
+    rates = np.empty(len(sinr))
+    for i in range(len(sinr)):
+        rates[i] = hertz * efficiency_at(curve, sinr[i])
+    return rates
+
+
+@step
+def band_rate(curve: Curve, hertz: float, rate: float) -> float:
+    return max(rate, hertz * sent_at(curve, rate / hertz))
+
+
+@kernel
+def band_rates(curve: Curve, hertz: float, rates: Floats) -> Floats:
+    whole = np.empty(len(rates))
+    for i in range(len(rates)):
+        whole[i] = band_rate(curve, hertz, rates[i])
+    return whole
