@@ -44,18 +44,19 @@ class Caution:
 
 
 class Allowing(Caution):
-    """Allows for as many standard deviations of both effects as leave the given risk."""
+    """A fixed allowance. At the usual risk, it is about the one that carries the most."""
 
     def __init__(self, air: Air, snr: float, risk: float, aged: bool) -> None:
         """`snr` is the budget over the noise. With `aged`, the estimate's delay counts as error."""
         self.air, self.snr, self.aged = air, snr, aged
-        receivers, antennas = air.shape
-        self.streams = min(receivers, antennas)
-        deviations = NormalDist().inv_cdf(1 - risk)
-        # A typical slot has half of the possible beams, each with a quarter of the array's gain.
-        self.leakage = 1 + deviations / np.sqrt(max(self.streams / 2, 1))
-        spread = np.sqrt(np.mean(air.error_shares(aged)) / (2 * max(antennas / 4, 1)))
-        self.margin = self.first_margin = float((1 + deviations * spread) ** 2)
+        error = max(float(np.mean(air.error_shares(aged))), 1e-30)
+        # If one beam has most of the power, what leaks is exponential, and passes ln(1 / risk)
+        # times its mean at that risk. The larger the error, the less of this is worth its cost.
+        afforded = min(error**-0.2 / -np.log(USUAL_RISK), 1.0)
+        self.leakage = max(-np.log(risk) * afforded, 1.0)
+        # The signal's amplitude varies by √(ε / 2G), where a crowded beam's gain G is about M / 8.
+        spread = np.sqrt(error / (2 * max(air.shape[1] / 8, 1)))
+        self.margin = self.first_margin = float((1 + NormalDist().inv_cdf(1 - risk) * spread) ** 2)
 
     def worth(self) -> Floats:
         errors = self.air.error_shares(self.aged)
@@ -72,7 +73,7 @@ class Steering(Allowing):
         super().__init__(air, snr, target, aged=True)
         self.target, self.least_change = target, from_db(least_change_db)
         self.own_db: Floats = np.zeros(air.shape[0])
-        self.shared_db = 0.0
+        self.shared_db, self.streams = 0.0, min(air.shape)
 
     def learn(self, asking: Bools, sent: Bools, served: Bools) -> None:
         excess = sent * (1.0 - served - self.target)

@@ -6,54 +6,57 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.policies.base import Decisions, Driven, Solve, Turn
 from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.policies.protocol import Decision
-from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.kernels.feasibility import Selection
 from hetnet_sim.solvers.kernels.filling import Wants
 from hetnet_sim.solvers.kernels.links import finite_links
-from hetnet_sim.solvers.kernels.refit import Standing, refit, shortlist
+from hetnet_sim.solvers.kernels.refit import LONGEST_WAIT, RESERVES, keep_pace, refit, shortlist
 from hetnet_sim.solvers.kernels.transmit import send_once
+from hetnet_sim.solvers.kernels.zero_forcing import select_by_rate
 from hetnet_sim.solvers.rate_methods import filled_from, one_rung, selected
 from hetnet_sim.units import Complexes, Floats
 
 
 class Refitted(Driven):
-    """Algorithm 2 runs only on a change. Each slot steps down and up from its plan."""
+    """Algorithm 2 runs only on a change. Each slot steps down and up from where the last stood."""
 
-    state_fields = ("promised", "unit_uplink", "credit")
+    state_fields = ("levels", "unit_uplink", "pace")
     cached = True
-    ALLOWANCE = 0.01  # the share of admitted links that may be shed
 
-    def __init__(self, control: Control) -> None:
-        # The other half of a target is left for errors in the estimate.
-        self.allowance = control.outage_target / 2 if control.outage_target else self.ALLOWANCE
-        self.promised: Floats = np.empty(0)
+    def __init__(self) -> None:
+        self.levels: Floats = np.empty(0)
         self.unit_uplink: Floats = np.empty(0)
-        self.credit: Floats = np.empty(0)
+        self.pace = np.zeros(2, np.int64)
 
     def plan(self, slot: Turn) -> Solve:
-        links, chosen, self.promised = make_plan(slot)
-        self.unit_uplink, self.credit = np.zeros(len(self.promised)), np.array([-np.inf])
+        links, chosen, self.levels = make_plan(slot)
+        self.unit_uplink = np.zeros(len(self.levels))
         self.unit_uplink[chosen.members] = chosen.uplink / links.targets[chosen.members]
         return Solve(chosen.iterations, chosen.converged)
 
     def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
         start, count = cpu_seconds(), len(channels)
         ladders = slot.rungs or one_rung(slot.targets, np.ones(len(slot.targets)))
-        standing = Standing(self.promised, self.unit_uplink, self.credit)
-        sent = refit(channels, slot.power_budget, slot.noise, ladders, standing, self.allowance)
-        return Decisions(*sent, [(cpu_seconds() - start) / count] * count, [])
+        plan = (self.levels, self.unit_uplink, self.pace)
+        powers, beams = refit(channels, slot.power_budget, slot.noise, ladders, *plan)
+        return Decisions(powers > 0, powers, beams, [(cpu_seconds() - start) / count] * count, [])
 
 
 class Refilled(Driven):
-    """For elastic service: a few rounds of water-filling, from the plan's uplink powers."""
+    """For elastic service: a few rounds of water-filling, from the plan's uplink powers.
 
-    state_fields = ("uplink",)
+    With more links than the array can serve, fading decides which are best. For as long as it
+    pays, a slot therefore also starts from a zero-forcing choice among a shortlist.
+    """
+
+    state_fields = ("uplink", "pace")
     cached = True
     ROUNDS = 3
+    GAIN = 1.01  # a choice pays if it carries this much more
     FAINT = 0.01  # the SNR, with the hub to itself, at which a reserve starts
 
-    def __init__(self, control: Control) -> None:
+    def __init__(self) -> None:
         self.uplink: Floats = np.empty(0)
+        self.pace = np.zeros(2, np.int64)
 
     def plan(self, slot: Turn) -> Solve:
         chosen = make_plan(slot).chosen
@@ -64,14 +67,25 @@ class Refilled(Driven):
     def decide(self, slot: Turn) -> Decision:
         assert slot.wants is not None
         count, antennas = slot.channels.shape
-        few = shortlist(slot.channels, np.sign(slot.targets), self.uplink, 2 + antennas // 4)
+        few = shortlist(slot.channels, np.sign(slot.targets), self.uplink, RESERVES * antennas)
         ones, wants = np.ones(len(few)), Wants(*(part[few] for part in slot.wants))
         links = finite_links(
             slot.channels[few], slot.targets[few], slot.power_budget, slot.noise * ones, ones
         )
-        uplink = np.maximum(self.uplink[few], np.minimum(self.FAINT / links.strength, links.budget))
+        # A reserve starts faint, unless all that it asks is cheap.
+        cheap, faint = links.alone * len(few) < links.budget, self.FAINT / links.strength
+        uplink = np.where(cheap, links.alone, np.minimum(faint, links.budget))
+        uplink = np.maximum(self.uplink[few], uplink)
         start = Selection(np.arange(len(few)), uplink, 0, True)
-        chosen = selected(links, filled_from(links, wants, start, self.ROUNDS), start)
+        best, gained = filled_from(links, wants, start, self.ROUNDS), False
+        if not self.pace[0]:
+            other = filled_from(links, wants, select_by_rate(links, wants), self.ROUNDS)
+            gained, best = (
+                other.worth > self.GAIN * best.worth,
+                other if other.worth > best.worth else best,
+            )
+        keep_pace(self.pace, gained, LONGEST_WAIT)
+        chosen = selected(links, best, start)
         powers, beams = np.zeros(count), np.zeros((count, antennas), complex)
         powers[few], beams[few] = send_once(links, chosen.members, chosen.uplink)
         return Decision(powers > 0, powers, beams.T)

@@ -26,10 +26,10 @@ BUILT_IN: dict[str, Callable[[Control], Driven]] = {
 
 def _alg2(control: Control, service: str, as_modelled: bool) -> Driven:
     if service == "elastic":
-        return Refilled(control)
+        return Refilled()
     as_published = as_modelled and not control.outage_target
     refit = not as_published if control.refit == "auto" else control.refit
-    return Refitted(control) if refit or service == "per-user" else Cached(control)
+    return Refitted() if refit or service == "per-user" else Cached(control)
 
 
 def make(policy: Code, control: Control, service: str, as_modelled: bool) -> tuple[Driven, Control]:

@@ -8,10 +8,10 @@ from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import file_sections, flattened
 from hetnet_sim.scenario.policies import built_in_controls
-from hetnet_sim.scenario.schema import Link, Scenario, Traffic
+from hetnet_sim.scenario.schema import Control, Link, Scenario, Traffic
+from hetnet_sim.scenario.service import knows_channel, service_warnings
 
 LINK_SECTIONS = ("backhaul", "access", "macro")
-CACHED_POLICIES = ("alg2", "alg2-static")
 
 
 def _link_conflicts(name: str, link: Link) -> Iterator[tuple[str, str]]:
@@ -106,7 +106,7 @@ def _range_warnings(name: str, link: Link, height_m: float, reach_m: float) -> I
             yield f"{name}: {what}, {value:g} {unit}, is outside {valid}."
 
 
-def _fading_warnings(scenario: Scenario, name: str, cached: bool, own: bool) -> Iterator[str]:
+def _fading_warnings(scenario: Scenario, name: str, literal: bool, own: bool) -> Iterator[str]:
     link: Any = getattr(scenario, name)
     replayed = getattr(link, "file", None)
     breaks = {
@@ -115,14 +115,30 @@ def _fading_warnings(scenario: Scenario, name: str, cached: bool, own: bool) -> 
         "replayed channels": replayed,
         "a fading model of your own": own,
     }
-    if cached and any(breaks.values()):
+    if literal and any(breaks.values()):
         what = " and ".join(cause for cause, present in breaks.items() if present)
         yield (
             f"Algorithm 2 assumes independent Rayleigh entries, but {name} has {what}. "
-            "The cost shows as outage; compare with a per-slot policy."
+            "The cost shows as outage; compare with alg2, which refits its plan to each slot."
         )
     if scenario.csi.delay_slots and link.doppler_hz is None and not (replayed or own):
         yield f"A delayed estimate says nothing of the channel unless {name}.doppler_hz is set."
+
+
+def _is_literal(scenario: Scenario, policy: str, control: Control) -> bool:
+    """Whether it sends to Algorithm 2's set, whatever the channel."""
+    unfitted = control.refit is False and scenario.service.model == "whole-sap"
+    return policy == "alg2-static" or (policy == "alg2" and unfitted)
+
+
+def _unallowed(scenario: Scenario, built_in: list[tuple[str, Control]], own: bool) -> Iterator[str]:
+    """Names the policies that neither allow for imperfect knowledge nor have a margin."""
+    elastic, csi = scenario.service.model == "elastic", scenario.csi
+    for name, control in built_in + [("yours", scenario.control)] * own:
+        steered = elastic or (control.outage_target and name != "yours")
+        allows = steered or not (csi.delay_slots or name in ("alg2-static", "yours"))
+        if (control.trust_estimate or not allows) and not control.margin_db:
+            yield name
 
 
 def _unused_traffic_keys(traffic: Traffic) -> Iterator[str]:
@@ -168,18 +184,17 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
         yield from _fading_warnings(
             scenario,
             name,
-            any(p in CACHED_POLICIES for p, _ in used),
+            any(_is_literal(scenario, *each) for each in used),
             "fading" in own or f"{name}.fading" in own,
         )
     yield from _unused_traffic_keys(scenario.traffic)
-    imperfect = scenario.csi.error_db is not None or scenario.csi.delay_slots
-    margins = [its.margin_db for _, its in on_hub] + [control.margin_db] * (
-        len(on_hub) < len(policies)
-    )
-    if imperfect and not all(margins):
-        yield "With imperfect channel knowledge and no control.margin_db, most links fall short."
-    if imperfect and any(its.outage_target and p == "alg2-static" for p, its in on_hub):
-        yield "control.outage_target assumes perfect channel knowledge; outage may exceed it."
+    yield from service_warnings(scenario)
+    blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
+    if blind and not knows_channel(scenario):
+        yield (
+            "With imperfect channel knowledge and no control.margin_db, most links fall short "
+            f"under {', '.join(blind)}. Built-in policies can follow control.outage_target instead."
+        )
     if scenario.backhaul.file and scenario.run.drops > 1:
         yield "Every drop replays the same backhaul channels; intervals are conditional on them."
     for number, event in enumerate(scenario.events):

@@ -1,6 +1,8 @@
 """What the service model and the use of the band imply for other sections."""
 
-from hetnet_sim.scenario.schema import Link, Scenario
+from collections.abc import Iterator
+
+from hetnet_sim.scenario.schema import Link, Scenario, Section
 
 
 def bandwidth_hz(scenario: Scenario, link: Link) -> float:
@@ -24,3 +26,38 @@ def is_unbounded(scenario: Scenario) -> bool:
 
 def knows_channel(scenario: Scenario) -> bool:
     return scenario.csi.error_db is None and not scenario.csi.delay_slots
+
+
+def _changed(section: Section, *keys: str) -> list[str]:
+    return [key for key in keys if getattr(section, key) != type(section).model_fields[key].default]
+
+
+def _band_warnings(scenario: Scenario) -> Iterator[str]:
+    backhaul = scenario.backhaul
+    if backhaul.band == "separate":
+        if _changed(backhaul, "time_share"):
+            yield 'backhaul.time_share has no effect unless backhaul.band = "shared".'
+        return
+    for name, link in (("access", scenario.access), ("macro", scenario.macro)):
+        if link.bandwidth_mhz != backhaul.bandwidth_mhz and _changed(link, "bandwidth_mhz"):
+            shared = f"the shared band is the backhaul's {backhaul.bandwidth_mhz:g} MHz"
+            yield f"{name}.bandwidth_mhz does not apply: {shared}."
+        if link.carrier_ghz != backhaul.carrier_ghz:
+            yield f"The band is shared, but {name}.carrier_ghz differs from backhaul.carrier_ghz."
+    if scenario.macro.fallback:
+        yield "macro.fallback takes a second band, so the arms are not on equal spectrum."
+
+
+def service_warnings(scenario: Scenario) -> Iterator[str]:
+    service, model = scenario.service, scenario.service.model
+    idle = [f"service.{key}" for key in _changed(service, "bler_target") if model != "elastic"]
+    if model == "whole-sap":
+        idle += [f"service.{key}" for key in _changed(service, "sharing", "window_slots")]
+    if model == "elastic":
+        asking = _changed(scenario.traffic, "drain_s", "step_mbps", "cap_mbps")
+        idle += [f"traffic.{key}" for key in asking]
+    if model != "whole-sap" and scenario.control.refit is False:
+        idle.append("control.refit")
+    for key in idle:
+        yield f'{key} has no effect with service.model = "{model}".'
+    yield from _band_warnings(scenario)

@@ -20,12 +20,13 @@ from hetnet_sim.solvers.kernels.ladders import (
     step_up,
 )
 from hetnet_sim.solvers.kernels.links import Links
+from hetnet_sim.solvers.kernels.rebuilding import rebuild
 from hetnet_sim.solvers.kernels.wmmse import wmmse
 from hetnet_sim.solvers.kernels.zero_forcing import search_by_rate, select_by_rate
 from hetnet_sim.solvers.methods import Options
 from hetnet_sim.units import Floats, Ints
 
-FILL_ROUNDS = 12
+FILL_ROUNDS, GREEDY_MOVES = 12, 2
 WMMSE_TOLERANCE, WMMSE_ITERATIONS = 1e-4, 1000
 # The bit/s/Hz that the removal methods step through, when rates are free.
 EFFICIENCIES = np.array([0.0, 0.25, 0.5, *range(1, 41)])
@@ -71,12 +72,12 @@ def _sus_rungs(links: Links, ladders: Ladders, options: Options) -> Selection:
 
 
 def _greedy_rungs(links: Links, ladders: Ladders, options: Options) -> Selection:
-    return _down_and_up(step_down_by_cost, links, ladders, climb_from(0 * ladders.tops))
+    return rebuild(links, ladders, climb_from(0 * ladders.tops), GREEDY_MOVES)[0]
 
 
 def _exact_rungs(links: Links, ladders: Ladders, options: Options) -> Selection:
     climb, asking = climb_from(0 * ladders.tops), np.flatnonzero(ladders.tops)
-    _down_and_up(step_down_by_cost, links, ladders, climb)
+    rebuild(links, ladders, climb, GREEDY_MOVES)
     ranked = asking[np.argsort(-links.strength[asking], kind="stable")]
     work, proven = search_rungs(links, ladders, climb, ranked, options.work_limit)
     return step_down_by_cost(links, ladders, climb)._replace(iterations=work, converged=proven)

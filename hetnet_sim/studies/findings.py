@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hetnet_sim.scenario.policies import built_in_controls
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.intervals import divide
-from hetnet_sim.studies.metrics import DELIVERED, WITHOUT
+from hetnet_sim.studies.metrics import DELIVERED, WITH, WITHOUT
 from hetnet_sim.studies.queues import queueing
 from hetnet_sim.studies.samples import Samples
 from hetnet_sim.studies.tallies import ARMS
@@ -14,15 +17,19 @@ LARGE_OUTAGE = 0.05
 UNLIKE_BASELINES = 0.02
 CAUSES = {
     "unserved_sap_down_bps": "failed SAPs",
-    "unserved_backhaul_rejected_bps": (
-        "backhaul admission: a SAP gets all its demand or none, so more load can give less "
-        "throughput"
-    ),
+    "unserved_backhaul_rejected_bps": "the backhaul's capacity",
     "unserved_backhaul_shed_bps": "backhaul links that were admitted and then shed",
     "unserved_backhaul_outage_bps": "backhaul links that missed their targets",
     "unserved_access_bps": "the access links",
     "unasked": "the rate that queued users ask for; see traffic.cap_mbps and traffic.drain_s",
 }
+ALL_OR_NOTHING = (
+    "backhaul admission: a SAP gets all its demand or none, so more load can give less throughput"
+)
+# A run is collapsing if the backhaul turns this share of the demand away while it serves under
+# this share of the SAPs that it has antennas for.
+TURNED_AWAY, IDLE_BEAMS = 0.4, 0.5
+MISSED = 1.25  # times a target; an outer loop that has settled comes closer
 
 # By the arms that carried everything.
 UNLOADED = {
@@ -43,6 +50,10 @@ class Note(NamedTuple):
 
 def _share(samples: Samples, bottom: str, *tops: str) -> float:
     return float(divide(sum(samples.sums[top].sum() for top in tops), samples.sums[bottom].sum()))
+
+
+def _scenario(samples: dict[str, Samples]) -> Scenario:
+    return next(iter(samples.values())).scenario
 
 
 def _served(samples: Samples, arm: str) -> float:
@@ -69,7 +80,10 @@ def _load(samples: dict[str, Samples]) -> Iterator[Note]:
         if full:
             text = f"{who} carried all or nearly all the traffic under {', '.join(full)}"
             yield Note(who, f"{text}, so {meaning}. Raise the load to compare capacities.")
-    for cause, words in CAUSES.items():
+    whole = _scenario(samples).service.model == "whole-sap"
+    for cause, words in (
+        CAUSES | {"unserved_backhaul_rejected_bps": ALL_OR_NOTHING} if whole else CAUSES
+    ).items():
         if short := {
             p: _served(s, "with_saps") for p, s in samples.items() if _main_cause(s) == cause
         }:
@@ -84,9 +98,79 @@ def _load(samples: dict[str, Samples]) -> Iterator[Note]:
         )
 
 
+def _is_collapsing(samples: Samples) -> bool:
+    """Whether SAPs are rejected for the size of their demand, and not for want of antennas."""
+    scenario, rejected = (
+        samples.scenario,
+        _share(samples, "demand_bps", "unserved_backhaul_rejected_bps"),
+    )
+    room = min(scenario.hub.antennas, _share(samples, "slots", "requesting_saps"))
+    if (
+        scenario.users.per_sap == 1
+        and scenario.traffic.model != "ftp3"
+        and rejected < 1 - 10 * NOTHING
+    ):
+        return False  # with one user a SAP, some weak links are always out of reach
+    return rejected > TURNED_AWAY and _share(samples, "slots", "admitted_saps") < IDLE_BEAMS * room
+
+
+def _collapse(samples: dict[str, Samples]) -> Iterator[Note]:
+    if _scenario(samples).service.model != "whole-sap":
+        return
+    if falling := [policy for policy, sample in samples.items() if _is_collapsing(sample)]:
+        yield Note(
+            "collapse",
+            f"Throughput is collapsing under {', '.join(falling)}: most SAPs ask for more than "
+            "their backhaul can carry and so get nothing. This is not the network's capacity; "
+            'set service.model to "per-user" or "elastic".',
+        )
+
+
+def _held_back(samples: dict[str, Samples]) -> Iterator[Note]:
+    """What limits full buffers, whose demand is what the access links have room for."""
+    used = {p: _share(s, "demand_bps", WITH) for p, s in samples.items()}
+    limit = "backhaul" if max(used.values()) < MOST else "access links"
+    yield Note(
+        f"held back by the {limit}",
+        f"Of what the access links had room for, the backhaul brought {_by_policy(used)}. "
+        f"The main limit is the {limit}.",
+    )
+
+
+def _loss_targets(scenario: Scenario, policy: str) -> list[float | None]:
+    """The target for outage in each arm, if there is one."""
+    elastic = scenario.service.bler_target if scenario.service.model == "elastic" else None
+    arms = (policy, scenario.control.baseline_policy or policy)
+    controls = (built_in_controls([name], scenario.control) for name in arms)
+    return [(found[0][1].outage_target if found else None) or elastic for found in controls]
+
+
+def _missed_targets(samples: dict[str, Samples]) -> Iterator[Note]:
+    missed = []
+    for policy, s in samples.items():
+        outages = (
+            1 - _share(s, "admitted_saps", "served_saps"),
+            _share(s, "macro_admitted", "macro_missed"),
+        )
+        for hop, outage, target in zip(
+            ("backhaul", "macro"), outages, _loss_targets(s.scenario, policy), strict=True
+        ):
+            if target and outage > MISSED * target:
+                missed.append(f"{outage:.2%} for {target:.2%} on the {hop} under {policy}")
+    if missed:
+        yield Note(
+            "missed target",
+            f"Outage is above its target: {'; '.join(missed)}. Margins take some hundreds of "
+            "slots to settle; see run.warmup_slots.",
+        )
+
+
 def _baselines(samples: dict[str, Samples]) -> Iterator[Note]:
     outages = {p: _share(s, "macro_admitted", "macro_missed") for p, s in samples.items()}
-    if large := {policy: outage for policy, outage in outages.items() if outage > LARGE_OUTAGE}:
+    planned = {p: MISSED * (_loss_targets(s.scenario, p)[1] or 0.0) for p, s in samples.items()}
+    if large := {
+        p: outage for p, outage in outages.items() if outage > max(LARGE_OUTAGE, planned[p])
+    }:
         yield Note(
             "baseline outage",
             f"The baseline without SAPs is in outage ({_by_policy(large)}), which inflates the "
@@ -122,7 +206,9 @@ def _queues(samples: dict[str, Samples]) -> Iterator[Note]:
 
 
 def findings(samples: dict[str, Samples]) -> Iterator[Note]:
-    yield from _load(samples)
+    yield from _collapse(samples)
+    yield from _held_back(samples) if is_unbounded(_scenario(samples)) else _load(samples)
+    yield from _missed_targets(samples)
     yield from _baselines(samples)
     yield from _queues(samples)
     for policy, sample in samples.items():

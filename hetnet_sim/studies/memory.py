@@ -29,13 +29,16 @@ UNKNOWN = Memory(np.inf, "your own models and processes")
 def _from_settings(scenario: Scenario, policy: str) -> Iterator[Memory]:
     traffic, shadowing, slot_s = scenario.traffic, scenario.shadowing, scenario.run.slot_s
     links = {"backhaul": scenario.backhaul, "access": scenario.access, "macro": scenario.macro}
+    service = scenario.service
     yield Memory(0, "")
     if traffic.model == "random" and traffic.hold_slots > 1:
         yield Memory(traffic.hold_slots, "demand")
     if traffic.model == "on-off":
         yield Memory(1 / (1 / traffic.on_s + 1 / traffic.off_s) / slot_s, "demand")
-    if traffic.model == "ftp3":
+    if traffic.model == "ftp3" and service.model != "elastic":
         yield Memory(traffic.drain_s / slot_s, "the queues")
+    if service.model != "whole-sap" and service.sharing == "proportional-fair":
+        yield Memory(service.window_slots, "proportional fairness")
     shadowed = any(link.shadowing_db for link in links.values())
     if shadowed and shadowing.update_slots and shadowing.correlation < 1:
         yield Memory(shadowing.update_slots / (1 - shadowing.correlation), "shadowing")

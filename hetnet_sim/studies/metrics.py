@@ -12,6 +12,7 @@ import numpy as np
 
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.service import is_unbounded, spectrum_hz
 from hetnet_sim.studies.intervals import Estimate, bootstrap, divide, jackknife, ratio
 from hetnet_sim.studies.samples import Samples
 from hetnet_sim.studies.tallies import ARMS
@@ -73,10 +74,30 @@ def _drop_slots(s: Samples) -> float:
 
 
 def _gain_per_hz(s: Samples) -> Estimate:
-    scenario, macro_hz = s.scenario, s.scenario.macro.bandwidth_hz
-    used_hz = scenario.backhaul.bandwidth_hz + scenario.access.bandwidth_hz
-    used_hz += macro_hz * scenario.macro.fallback
-    return ratio(_total(s, DELIVERED["with_saps"]) / used_hz, s.sums[WITHOUT] / macro_hz)
+    ours, theirs = (_total(s, DELIVERED[arm]) / spectrum_hz(s.scenario, arm) for arm in ARMS)
+    return ratio(ours, theirs)
+
+
+def _of_offered(*tops: str) -> Estimator:
+    """Undefined where users take all that they can get."""
+    return lambda s: ratio(_total(s, tops), s.sums["offered_bps"] * _bounded(s))
+
+
+def _bounded(s: Samples) -> float:
+    return np.nan if is_unbounded(s.scenario) else 1.0
+
+
+def _offered(s: Samples) -> Estimate:
+    return ratio(s.sums["offered_bps"] * _bounded(s), s.sums["slots"])
+
+
+def _efficiency(arm: str, per_user: bool, s: Samples) -> Estimate:
+    hertz = spectrum_hz(s.scenario, arm) * (s.user_count if per_user else 1)
+    return ratio(_total(s, DELIVERED[arm]) / hertz, s.sums["slots"])
+
+
+def _backhaul_efficiency(s: Samples) -> Estimate:
+    return ratio(s.sums["backhaul_bps"] / s.scenario.backhaul.bandwidth_hz, s.sums["slots"])
 
 
 def _shortfall(whole: str, part: str) -> Estimator:
@@ -110,6 +131,10 @@ def _each_user(s: Samples, top: Floats, bottom: Floats, units: np.ndarray | slic
 
 def user_rates(arm: str, s: Samples, units: np.ndarray | slice = slice(None)) -> Floats:
     return _each_user(s, s.users[f"bits_{arm}"], s.sums["user_seconds"][:, None], units)
+
+
+def _user_efficiencies(arm: str, s: Samples, units: np.ndarray) -> Floats:
+    return user_rates(arm, s, units) / spectrum_hz(s.scenario, arm)
 
 
 def _perceived_rates(arm: str, s: Samples, units: np.ndarray) -> Floats:
@@ -156,6 +181,14 @@ def _has_queues(scenario: Scenario) -> bool:
     return scenario.traffic.model == "ftp3"
 
 
+def _has_load(scenario: Scenario) -> bool:
+    return not is_unbounded(scenario)
+
+
+def _shares_band(scenario: Scenario) -> bool:
+    return scenario.backhaul.band == "shared"
+
+
 def _has_fallback(scenario: Scenario) -> bool:
     return scenario.macro.fallback
 
@@ -163,11 +196,24 @@ def _has_fallback(scenario: Scenario) -> bool:
 def _for_arm(arm: str) -> dict[str, Metric]:
     tag, queue = ARMS[arm], partial(Metric, applies=_has_queues)
     metrics = {
-        "served_share{}": Metric("Served share", "%", _per("offered_bps", *DELIVERED[arm]), _one),
+        "served_share{}": Metric(
+            "Served share", "%", _of_offered(*DELIVERED[arm]), _one, _has_load
+        ),
         "served_users{}": Metric("Served users", "", _per_slot(f"served_users{tag}"), _users),
         "user_mean{}_bps": Metric("User mean", "Mbit/s", partial(_user_mean, arm)),
         "user_p5{}_bps": Metric(
             "User 5th percentile", "Mbit/s", partial(_fifth_percentile, user_rates, arm)
+        ),
+        "spectral_efficiency{}": Metric(
+            "Spectral efficiency", "bit/s/Hz", partial(_efficiency, arm, False)
+        ),
+        "user_spectral_efficiency{}": Metric(
+            "User mean spectral efficiency", "bit/s/Hz", partial(_efficiency, arm, True)
+        ),
+        "spectral_efficiency_p5{}": Metric(
+            "User 5th percentile spectral efficiency",
+            "bit/s/Hz",
+            partial(_fifth_percentile, _user_efficiencies, arm),
         ),
         "jain{}": Metric("Jain fairness", "", partial(_jain, arm), _one),
         "energy_per_bit{}_j": Metric("Radiated energy", "nJ/bit", partial(_energy, arm)),
@@ -201,7 +247,9 @@ class _Catalogue(dict[str, Metric]):
 
 METRICS = _Catalogue(
     {
-        "offered_bps": Metric("Offered traffic", "Mbit/s", _per_slot("offered_bps"), scripted=True),
+        "offered_bps": Metric(
+            "Offered traffic", "Mbit/s", _offered, applies=_has_load, scripted=True
+        ),
         WITH: Metric("Throughput with SAPs", "Mbit/s", _per_slot(WITH)),
         WITHOUT: Metric("Throughput without SAPs", "Mbit/s", _per_slot(WITHOUT)),
         FALLBACK: Metric(
@@ -212,6 +260,13 @@ METRICS = _Catalogue(
         ),
         "gain": Metric("Gain: with / without", "", _per(WITHOUT, WITH, FALLBACK)),
         "gain_per_hz": Metric("Gain per total hertz", "", _gain_per_hz),
+        "backhaul_bps": Metric("Backhaul throughput", "Mbit/s", _per_slot("backhaul_bps")),
+        "backhaul_spectral_efficiency": Metric(
+            "Backhaul spectral efficiency", "bit/s/Hz", _backhaul_efficiency
+        ),
+        "time_share": Metric(
+            "Backhaul time share", "%", _per_slot("time_share"), _one, _shares_band, scripted=True
+        ),
         "admitted_saps": Metric("Admitted SAPs", "", _per_slot("admitted_saps"), _saps),
         "served_saps": Metric("Served SAPs", "", _per_slot("served_saps"), _saps),
         "outage": Metric(
@@ -260,10 +315,13 @@ METRICS = _Catalogue(
     }
 )
 
+# Headlines only with full buffers, where they measure the radio and not the load.
+EFFICIENCIES = tuple(f"spectral_efficiency{p}{tag}" for p in ("", "_p5") for tag in ARMS.values())
 HEADLINES = (
     "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
-    "served_share_without_saps", "gain", "gain_per_hz", "served_saps", "served_users",
-    "served_users_without_saps", "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",
+    "served_share_without_saps", "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
+    "served_users", "served_users_without_saps",
+    "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",
     "jain", "upt_bps", "upt_without_saps_bps", "upt_p5_bps", "upt_p5_without_saps_bps",
     "file_delay_s", "file_delay_without_saps_s", "unfinished", "unfinished_without_saps", "dropped",
     "dropped_without_saps", "hub_power_w", "energy_per_bit_j", "churn", "solves", "backhaul_cpu_s",
@@ -283,7 +341,8 @@ def chosen(names: Sequence[str] | None, scenario: Scenario, own: Sequence[str] =
 
 
 def headlines(scenario: Scenario, own: Sequence[str] = ()) -> list[str]:
-    return [*(name for name in HEADLINES if METRICS[name].applies(scenario)), *own]
+    left_out = () if scenario.traffic.model == "full-buffer" else EFFICIENCIES
+    return [*(n for n in HEADLINES if METRICS[n].applies(scenario) and n not in left_out), *own]
 
 
 def check_own(names: list[str]) -> None:
