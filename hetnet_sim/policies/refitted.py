@@ -78,7 +78,7 @@ class Refilled(Driven):
         uplink = np.maximum(self.uplink[few], uplink)
         start = Selection(np.arange(len(few)), uplink, 0, True)
         best, gained = filled_from(links, wants, start, self.ROUNDS), False
-        if not self.pace[0]:
+        if len(few) and not self.pace[0]:
             other = filled_from(links, wants, select_by_rate(links, wants), self.ROUNDS)
             gained, best = (
                 other.worth > self.GAIN * best.worth,
