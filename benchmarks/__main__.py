@@ -1,7 +1,7 @@
 import argparse
 import platform
 
-from benchmarks import coverage, long_runs, quality, scaling, slots, solvers, startup
+from benchmarks import coverage, long_runs, quality, scaling, service, slots, solvers, startup
 from hetnet_sim.versions import versions
 
 SPEED = {
@@ -10,7 +10,12 @@ SPEED = {
     "scaling": scaling.main,
     "startup": startup.main,
 }
-ALL = SPEED | {"long-runs": long_runs.main, "quality": quality.main, "coverage": coverage.main}
+ALL = SPEED | {
+    "long-runs": long_runs.main,
+    "quality": quality.main,
+    "coverage": coverage.main,
+    "service": service.main,
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", help=f"{', '.join(ALL)}; by default the first four")

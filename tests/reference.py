@@ -152,3 +152,47 @@ def access_instance(rng, saps, per_sap=1, radius_m=300.0):
     db = 125 + 5 - 20 - 140.7 - 36.7 * np.log10(km) + 10 * rng.standard_normal(km.shape)
     gains = 10 ** (db / 10) * rng.exponential(size=km.shape)
     return gains, 10 ** (rng.uniform(4.3, 18.7, len(serving)) / 10), serving
+
+
+def water_filling(costs, budget):
+    """The SINRs with the largest sum rate for which Σ cost · SINR is the budget."""
+    for count in range(len(costs), 0, -1):
+        cheapest = np.sort(costs)[:count]
+        if (level := (budget + cheapest.sum()) / count) > cheapest[-1]:
+            return np.maximum(level / costs - 1, 0)
+
+
+def zero_forcing_rate(H, P):
+    costs = np.linalg.inv(H @ H.conj().T).diagonal().real
+    return np.log2(1 + water_filling(costs, P)).sum()
+
+
+def greedy_zero_forcing(H, P):
+    """The sum rate of greedy selection under zero-forcing with water-filling."""
+    chosen, best = [], 0.0
+    while len(chosen) < min(H.shape):
+        rate, link = max(
+            (zero_forcing_rate(H[[*chosen, i]], P), i) for i in range(len(H)) if i not in chosen
+        )
+        if rate <= best:
+            break
+        chosen, best = [*chosen, link], rate
+    return best
+
+
+def wmmse(H, P, weights, V):
+    """Table I of Shi, Razaviyayn, Luo and He from the precoders V (M, N), with its search for μ."""
+    rates = [-1.0, 0.0]
+    while abs(rates[-1] - rates[-2]) > 1e-7:
+        received = H @ V
+        u = received.diagonal() / (np.sum(np.abs(received) ** 2, axis=1) + 1)
+        w = weights / (1 - (u.conj() * received.diagonal()).real)
+        values, basis = np.linalg.eigh((H.conj().T * (w * np.abs(u) ** 2)) @ H)
+        rotated = basis.conj().T @ (H.conj().T * (w * u))
+        energy, low, high = np.sum(np.abs(rotated) ** 2, axis=1), 1e-12, 1e6
+        for _ in range(50):
+            mu = np.sqrt(low * high)
+            low, high = (mu, high) if np.sum(energy / (values + mu) ** 2) > P else (low, mu)
+        V = basis @ (rotated / (values + high)[:, None])
+        rates.append(weights @ np.log2(1 + sinr(H, V, 1.0)))
+    return rates[-1]

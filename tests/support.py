@@ -94,3 +94,23 @@ def dawdle(result):
     """A metric that, in processes with DAWDLE set, makes a short run last long enough to stop."""
     time.sleep(0.006 * ("DAWDLE" in os.environ))
     return result.slot
+
+
+def stepped(*settings, policies=("alg2",), drops=1):
+    """The `slots` rows of a run that writes no files."""
+    made = scenario(*settings)
+    simulations = (hs.Simulation(made, policies, drop=number) for number in range(drops))
+    return pd.concat([simulation.step(made.run.slots) for simulation in simulations])
+
+
+def one_link(snr_db):
+    """One SAP and one user. The backhaul and the macro have this mean SNR; access is ample."""
+    noise_dbm = -173.98 + 70
+    flat = {"shadowing_db": 0, "antenna_gain_db": 0, "noise_figure_db": 0, "min_distance_m": 1000}
+    return {
+        "hub": {"antennas": 1, "power_dbm": noise_dbm + 128 + snr_db},
+        "saps": {"count": 1, "power_dbm": 90},
+        "backhaul": flat,
+        "macro": flat | {"path_loss": "paper", "power_dbm": noise_dbm + 128 + snr_db},
+        "users.penetration_loss_db": 0,
+    }

@@ -6,7 +6,7 @@ import numpy as np
 
 from hetnet_sim.engine.access import Access
 from hetnet_sim.engine.backhaul import Backhaul
-from hetnet_sim.engine.clock import Phase, Process, scheduled
+from hetnet_sim.engine.clock import Alarm, Phase, Process, scheduled
 from hetnet_sim.units import Floats
 
 Path = tuple[Backhaul, Access]
@@ -51,7 +51,7 @@ class AutoShare:
     def __init__(self, path: Path, trial: Path, moved: Callable[[], None]) -> None:
         """`trial` is a second pair of hops over the same demand, which delivers nothing."""
         self.path, self.trial, self.moved = path, trial, moved
-        self.share, self.trials = 0.5, 0
+        self.share, self.trials, self.alarm = 0.5, 0, Alarm(path[0].env)
         self.carried: Floats = np.zeros(len(GRID))
 
     def _try(self, slot: int, share: float) -> float:
@@ -63,9 +63,8 @@ class AutoShare:
         outcome = access.transmit(slot, backhaul.transmit(slot, None)[1])[0]
         return float(outcome.rates @ outcome.served[0])
 
-    def _review(self, slot: int) -> None:
-        if slot != _next_trial(slot):
-            return
+    def _review(self, causes: list[str]) -> None:
+        slot = int(self.alarm.env.now)
         carried = np.array([self._try(slot, share) for share in GRID.tolist()])
         if carried.any():
             self.trials = min(self.trials + 1, MEMORY)
@@ -81,4 +80,10 @@ class AutoShare:
             """Also the slot after a trial, so that the trial's stretch is that one slot."""
             return slot if slot and _next_trial(slot - 1) == slot - 1 else _next_trial(slot)
 
-        yield scheduled(self.path[0].env, Phase.TIME_SHARE, next_stop, self._review)
+        def stop(slot: int) -> None:
+            if slot == _next_trial(slot):
+                self.alarm.ring("trial")
+
+        # A stretch's length is settled when its fading is drawn, so the stops come before that.
+        yield scheduled(self.alarm.env, Phase.QUEUEING, next_stop, stop)
+        yield self.alarm.wake(Phase.TIME_SHARE, self._review)

@@ -2,8 +2,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from hetnet_sim.engine.access import Access
+from hetnet_sim.engine.array_hop import ArrayHop
 from hetnet_sim.engine.controller import Controller
-from hetnet_sim.engine.hops import Access, ArrayHop
 from hetnet_sim.engine.lane import Lane
 from hetnet_sim.engine.media import Media
 from hetnet_sim.engine.world import World

@@ -30,7 +30,7 @@ def rayleigh(fade):
     ("settings", "models"),
     [
         ({"backhaul.path_loss": "tr36814-relay"}, {"backhaul.path_loss": relay_loss}),
-        ({}, {"backhaul.fading": rayleigh, "macro.fading": rayleigh}),
+        ({"control.refit": False}, {"backhaul.fading": rayleigh, "macro.fading": rayleigh}),
         (CONSTANT, {"traffic": lambda now: 20e6}),
         (FILES, {"arrivals": lambda now: now.rng.poisson(80 * now.slot_s * now.load)}),
     ],

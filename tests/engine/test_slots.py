@@ -127,7 +127,7 @@ def test_policies_see_the_estimate_so_errors_cost_outage_and_a_margin_buys_it_ba
     def outage(settings):
         return simulate(settings, policies=["alg1"]).summary().outage[0]
 
-    noisy = {"csi.error_db": -45}
+    noisy = {"csi.error_db": -45, "control.trust_estimate": True}
     assert outage({}) == 0
     assert outage(noisy) > 0.3
     assert outage(noisy | {"control.margin_db": 4}) < 0.1

@@ -17,14 +17,12 @@ EVENTS = [
     {"kind": "surge", "at_s": 0.02, "duration_s": 0.013},
 ]
 URBAN = {"path_loss": "tr38901-umi", "fading": "rician", "doppler_hz": 20}
+FILES = {"model": "ftp3", "files_per_s": 80, "file_size_mb": 0.01}
 MODELS = {
     "paper": {"control.outage_target": 0.2},
     "thresholds": {"control": {"gain_threshold_db": 6, "target_threshold_db": 5}},
     "on-off": {"traffic": {"model": "on-off", "on_s": 0.01, "off_s": 0.01}, "run.warmup_slots": 7},
-    "ftp3": {
-        "traffic": {"model": "ftp3", "files_per_s": 80, "file_size_mb": 0.01},
-        "events": EVENTS,
-    },
+    "ftp3": {"traffic": FILES, "events": EVENTS},
     "profile": {"traffic": {"model": "constant", "daily_profile": [1, 0, 2], "day_s": 0.03}},
     "series": {"traffic": {"model": "replay", "file": "load.csv", "speedup": 100, "loop": True}},
     "channel file": {"backhaul": {"file": "h.npy", "loop": True, "window_slots": 10}},
@@ -41,6 +39,26 @@ MODELS = {
         "csi": {"error_db": -30, "delay_slots": 3},
         "backhaul.doppler_hz": 5,
         "control.margin_db": 2,
+    },
+    "outer loop": {"csi.error_db": -15, "control.outage_target": 0.2},
+    "per-user": {
+        "service": {"model": "per-user", "rates": "nr-64qam", "sharing": "proportional-fair"},
+        "traffic": FILES,
+        "users.per_sap": 2,
+        "events": EVENTS,
+    },
+    "elastic": {
+        "service.model": "elastic",
+        "traffic": FILES,
+        "csi.error_db": -20,
+        "events": EVENTS,
+    },
+    "shared band": {"backhaul.band": "shared"},
+    "full buffers": {
+        "service.model": "elastic",
+        "traffic.model": "full-buffer",
+        "backhaul.band": "shared",
+        "users.per_sap": 2,
     },
 }
 

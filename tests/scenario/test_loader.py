@@ -111,7 +111,13 @@ def test_a_drop_too_large_for_memory_is_refused_before_allocating():
 @pytest.mark.parametrize(
     ("settings", "words"),
     [
-        ({"backhaul.antenna_correlation": 0.5}, "Algorithm 2 assumes independent Rayleigh"),
+        ({"backhaul.antenna_correlation": 0.5, "control.refit": False}, "independent Rayleigh"),
+        ({"csi.error_db": -20, "control.trust_estimate": True}, "most links fall short under alg2"),
+        ({"service.sharing": "proportional-fair"}, "service.sharing has no effect"),
+        ({"service.model": "elastic", "traffic.model": "ftp3", "traffic.drain_s": 1}, "drain_s"),
+        ({"backhaul.time_share": 0.5}, "backhaul.time_share has no effect"),
+        ({"backhaul.band": "shared", "macro.bandwidth_mhz": 20}, "the backhaul's 10 MHz"),
+        ({"backhaul.band": "shared", "macro.fallback": True}, "not on equal spectrum"),
         ({"backhaul.path_loss": "tr38901-uma", "saps.height_m": 30}, "height, 30 m, is outside"),
         ({"macro.path_loss": "tr38901-uma", "cell.radius_m": 6000}, "longest distance"),
         ({"backhaul.carrier_ghz": 28}, "2 GHz model"),

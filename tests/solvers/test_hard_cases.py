@@ -5,6 +5,8 @@ import pytest
 
 import hetnet_sim as hs
 from hetnet_sim.engine.scoring import Targets, score_beams
+from hetnet_sim.policies.base import Turn
+from hetnet_sim.policies.refitted import Refitted
 from hetnet_sim.policies.registry import BUILT_IN
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.methods import METHODS
@@ -130,15 +132,17 @@ def test_building_blocks_stay_finite_and_within_the_budget(case):
 
 
 @pytest.mark.parametrize(
-    ("name", "outage_target"), [*((name, None) for name in BUILT_IN), ("alg2-static", 0.1)]
+    ("name", "outage_target"),
+    [*((name, None) for name in [*BUILT_IN, "refitted"]), ("alg2-static", 0.1)],
 )
 @pytest.mark.parametrize("case", CASES)
 def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_target):
     for rng, channels, targets in problems(case)[:10]:
         channels, targets = np.array(channels, complex, order="C"), targets.astype(float)
         gains, ones = np.mean(np.abs(channels) ** 2, axis=1), np.ones(len(targets))
-        slot = hs.Slot(0, channels, gains, targets, 1.0, 1.0, ones == 0, rng)
-        policy = BUILT_IN[name](Control(outage_target=outage_target))
+        slot = Turn(0, channels, gains, targets, 1.0, 1.0, ones == 0, rng)
+        control = Control(outage_target=outage_target)
+        policy = Refitted() if name == "refitted" else BUILT_IN[name](control)
         if policy.cached:
             policy.plan(slot)
         sent = policy.decide_stretch(slot, channels[None])

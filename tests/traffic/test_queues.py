@@ -40,10 +40,10 @@ def test_bits_are_conserved_in_every_slot_of_both_arms(seed):
 def test_a_single_queue_has_the_delay_of_an_m_d_1_queue():
     # A file takes 10 slots at the cap. Arrivals at the start of a slot wait as in continuous time.
     traffic = Traffic(file_size_mb=0.05, step_mbps=40, cap_mbps=40, buffer_files=1000)
-    queues, rng, always = Queues(200, traffic, 1e-3), np.random.default_rng(0), np.ones(200, bool)
+    queues, rng = Queues(200, traffic, 1e-3), np.random.default_rng(0)
     for slot in range(8000):
         queues.arrive(slot, rng.poisson(0.06, 200))
-        queues.deliver(slot, always)
+        queues.deliver(slot, queues.sendable)
     _, first, last, *_ = np.array(queues.finished).T
     pollaczek_khinchine = 10 + 0.6 * 10 / (2 * (1 - 0.6))
     assert np.mean((last - first + 1)[first > 500]) == pytest.approx(pollaczek_khinchine, rel=0.03)

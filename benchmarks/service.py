@@ -1,0 +1,132 @@
+"""Service models and real channels. Writes runs/benchmarks/load.png."""
+
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import hetnet_sim as hs
+from benchmarks.timing import header, row
+from hetnet_sim.report.style import COLOURS, MARKERS, new_figure, save
+from tests import reference
+
+WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
+MODELS = ("whole-sap", "per-user", "elastic")
+FILES_PER_S = (0.25, 1, 2, 3, 4, 6, 10, 20, 40)
+QUEUED = {
+    "hub.antennas": 16,
+    "saps.count": 12,
+    "users.per_sap": 3,
+    "cell.radius_m": 600,
+    "traffic": {"model": "ftp3", "hold_slots": 1},
+    "run": {"slots": 800, "warmup_slots": 200, "slot_ms": 10, "drops": 8},
+}
+RICIAN = {"backhaul.fading": "rician", "backhaul.rician_k_db": 15}
+CHANNELS = {
+    "Rician, K = 15 dB": RICIAN,
+    "Correlation 0.9": {"backhaul.antenna_correlation": 0.9},
+    "CSI error −30 dB": {"csi.error_db": -30},
+    "CSI error −20 dB": {"csi.error_db": -20},
+    "All three, at −20 dB": RICIAN | {"backhaul.antenna_correlation": 0.9, "csi.error_db": -20},
+}
+SIZES = ((16, 16, 400), (32, 16, 1000), (64, 32, 400), (16, 32, 400))
+
+
+def summary(settings: dict[str, Any], policies: list[Any], workers: int = 2) -> pd.DataFrame:
+    scenario = hs.load_scenario("quickstart", settings)
+    return hs.simulate(scenario, policies=policies, workers=workers).summary().set_index("policy")
+
+
+def sized(antennas: int, saps: int, radius_m: float) -> dict[str, Any]:
+    return {"hub.antennas": antennas, "saps.count": saps, "cell.radius_m": radius_m}
+
+
+def load() -> None:
+    figure = new_figure((10, 3.8))
+    carried, perceived = figure.subplots(1, 2, sharex=True)
+    header("Service", "Peak (Mbit/s)", "Least after it", "Without SAPs", "Least after it")
+    for model, colour, marker in zip(MODELS, COLOURS, MARKERS, strict=False):
+        settings = QUEUED | {"service.model": model}
+        runs = (summary(settings | {"traffic.files_per_s": n}, ["alg2"]) for n in FILES_PER_S)
+        curve, cells = pd.concat(runs).filter(like="_bps") / 1e6, []
+        for arm, upt, line in ((WITH, "upt_bps", "-"), (WITHOUT, "upt_without_saps_bps", "--")):
+            label = f"{model}, {'with' if arm == WITH else 'without'} SAPs"
+            style = {"color": colour, "linestyle": line, "marker": marker * (arm == WITH)}
+            carried.plot(curve.offered_bps, curve[arm], label=label, markersize=4, **style)
+            perceived.plot(curve.offered_bps, curve[upt], markersize=4, **style)
+            cells += [f"{curve[arm].max():.0f}", f"{(curve[arm] / curve[arm].cummax()).min():.1%}"]
+        row(f"`{model}`", *cells)
+    for axis, label in ((carried, "Throughput"), (perceived, "User-perceived throughput")):
+        axis.set(xscale="log", xlabel="Offered traffic (Mbit/s)", ylabel=f"{label} (Mbit/s)")
+        axis.set_ylim(bottom=0)
+        axis.set_xticks([30, 100, 300, 1000, 3000], ["30", "100", "300", "1,000", "3,000"])
+    figure.legend(loc="outside upper center", ncols=3, fontsize="small")
+    Path("runs/benchmarks").mkdir(parents=True, exist_ok=True)
+    save(figure, Path("runs/benchmarks/load"))
+
+
+def sum_rates() -> None:
+    policies = ["wmmse", "greedy", "alg1", "alg2"]
+    header("M, N", "Zero-forcing (bit/s/Hz)", *(f"`{name}`" for name in policies))
+    for antennas, saps in ((32, 16), (4, 12)):
+        plain: list[float] = []
+
+        class Watcher:
+            def decide(self, slot: hs.Slot, into: list[float] = plain) -> hs.Admission:
+                snr = slot.power_budget / slot.noise
+                into.append(reference.greedy_zero_forcing(slot.channels, snr))
+                return hs.admit(slot.channels, 0.0, 1.0)
+
+        settings = sized(antennas, saps, 1000) | {
+            "service.model": "elastic",
+            "traffic.model": "full-buffer",
+            "access.bandwidth_mhz": 1e4,  # so that only the backhaul limits
+            "saps.power_dbm": 80,
+            "control.baseline_policy": "alg2",
+            "run": {"slots": 20, "drops": 30},
+        }
+        rates = summary(settings, [*policies, Watcher], 1).backhaul_spectral_efficiency
+        mean = np.mean(plain)
+        row(f"{antennas}, {saps}", f"{mean:.1f}", *(f"{rates[p] / mean:.1%}" for p in policies))
+
+
+def real_channels() -> None:
+    for model in MODELS:
+        header(f"`{model}`", *(f"{m}, {n}, {radius:,} m" for m, n, radius in SIZES))
+        load = {"users.per_sap": 4, "traffic.model": "constant"} if model != MODELS[0] else {}
+        for name, channel in CHANNELS.items():
+            cells = []
+            for size in SIZES:
+                settings = sized(*size) | channel | load | {"service.model": model}
+                settings |= {"control.baseline_policy": "alg2-static", "run.drops": 16}
+                table = summary(settings | {"run.slots": 100}, ["greedy", "alg2"], 1)
+                share = table.loc["alg2"] / table.loc["greedy"]
+                cells.append(f"{share[WITH]:.1%} at {share.backhaul_cpu_s:.2f}")
+            row(name, *cells)
+
+
+def targets() -> None:
+    policies = ["greedy", "alg2", "alg2-static"]
+    header("CSI error −20 dB", *(f"`{name}`" for name in policies))
+    elastic = {"service.model": "elastic", "traffic.model": "full-buffer"}
+    for name, settings in {
+        "`trust_estimate`": {"control.trust_estimate": True},
+        "The default": {},
+        "`outage_target = 0.01`": {"control.outage_target": 0.01},
+        "`outage_target = 0.05`": {"control.outage_target": 0.05},
+        "Full buffers, `bler_target = 0.1`": elastic,
+        "Full buffers, `bler_target = 0.01`": elastic | {"service.bler_target": 0.01},
+    }.items():
+        common = {"csi.error_db": -20, "control.baseline_policy": "alg2", "run.slots": 1500}
+        table = summary(settings | common | {"run.warmup_slots": 500}, policies)
+        row(name, *(f"{t.outage:.2%}, {t[WITH] / 1e6:.0f}" for _, t in table.iterrows()))
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", hs.ModelWarning)
+    load()
+    sum_rates()
+    real_channels()
+    targets()
