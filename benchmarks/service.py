@@ -44,8 +44,7 @@ def sized(antennas: int, saps: int, radius_m: float) -> dict[str, Any]:
 
 
 def load() -> None:
-    figure = new_figure((10, 3.8))
-    carried, perceived = figure.subplots(1, 2, sharex=True)
+    figure, (carried, perceived) = new_figure(columns=2)
     header("Service", "Peak (Mbit/s)", "Least after it", "Without SAPs", "Least after it")
     for model, colour, marker in zip(MODELS, COLOURS, MARKERS, strict=False):
         settings = QUEUED | {"service.model": model}
@@ -74,7 +73,7 @@ def sum_rates() -> None:
         plain: list[float] = []
 
         class Watcher:
-            def decide(self, slot: hs.Slot, into: list[float] = plain) -> hs.Admission:
+            def decide(self, slot: hs.Slot, into: list[float] = plain) -> Any:
                 snr = slot.power_budget / slot.noise
                 into.append(reference.greedy_zero_forcing(slot.channels, snr))
                 return hs.admit(slot.channels, 0.0, 1.0)

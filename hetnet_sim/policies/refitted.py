@@ -21,6 +21,7 @@ class Refitted(Driven):
 
     state_fields = ("levels", "unit_uplink", "pace")
     cached = True
+    RATE = 0.02  # of a link, for each bit/s/Hz: among sets of one size, the faster is better
 
     def __init__(self) -> None:
         self.levels: Floats = np.empty(0)
@@ -35,7 +36,9 @@ class Refitted(Driven):
 
     def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
         start, count = cpu_seconds(), len(channels)
-        ladders = slot.rungs or one_rung(slot.targets, np.ones(len(slot.targets)))
+        ladders = slot.rungs or one_rung(slot.targets, 1 + self.RATE * np.log2(1 + slot.targets))
+        if not slot.rungs:  # whoever was in is still in, though its margin may have moved
+            self.levels = np.where(self.levels > 0, np.inf, 0.0)
         plan = (self.levels, self.unit_uplink, self.pace)
         powers, beams = refit(channels, slot.power_budget, slot.noise, ladders, *plan)
         return Decisions(powers > 0, powers, beams, [(cpu_seconds() - start) / count] * count, [])

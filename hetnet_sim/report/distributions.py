@@ -97,12 +97,14 @@ def plot_sinr(
     ax.set_title(_HOP_TITLES[hop], fontsize="medium")
     if not achieved:
         return explain_blank(ax, f"No {links} were recorded.")
-    low, high = _span([*achieved.values(), *(() if relative else targets.values())])
+    # An elastic link that is sent nothing may ask for any rate at all.
+    with_targets = not relative and run.scenario.service.model != "elastic"
+    low, high = _span([*achieved.values(), *(targets.values() if with_targets else ())])
     room = max(0.04 * (high - low), 1.0)
     span = (low - room, high + room)
     for policy, cdf in achieved.items():
         _draw(ax, cdf, span, **_solid(run, policy))
-    if not relative:
+    if with_targets:
         _draw_targets(ax, run, targets, span)
     ax.set_xlim(span)
     return legend(ax)

@@ -8,7 +8,7 @@ from hetnet_sim.report.drawing import axes_or_new, chosen_policy, legend, plain,
 from hetnet_sim.report.style import COLOURS, GREY
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import views
-from hetnet_sim.studies.metrics import WITH, WITHOUT
+from hetnet_sim.studies.metrics import METRICS, WITH, WITHOUT
 from hetnet_sim.studies.run import Run
 
 MOST_NUMBERED_SAPS = 64
@@ -83,7 +83,7 @@ def plot_throughput(
     course, plan = views.timeline(run, policy, drop, window_slots), run.scenario.run
     ax, seconds, end = axes_or_new(ax), course.edges * plan.slot_s, course.edges[-1]
     for name, (label, colour, width) in _LINES.items():
-        if name != "throughput_fallback_bps" or run.scenario.macro.fallback:
+        if METRICS[name].applies(run.scenario):
             rates = course.means[name] / 1e6
             ax.stairs(rates, seconds, baseline=None, color=colour, linewidth=width, label=label)
     top = 1.05 * course.means.to_numpy().max() / 1e6 or 1.0

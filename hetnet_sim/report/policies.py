@@ -19,7 +19,7 @@ from hetnet_sim.studies.run import Run
 
 _CAUSES = {
     "unserved_sap_down_bps": ("SAP down", GREY),
-    "unserved_backhaul_rejected_bps": ("SAP not admitted", COLOURS[5]),
+    "unserved_backhaul_rejected_bps": ("SAP not admitted, or held back", COLOURS[5]),
     "unserved_backhaul_shed_bps": ("SAP admitted, then shed", COLOURS[6]),
     "unserved_backhaul_outage_bps": ("SAP below its target", COLOURS[3]),
     "unserved_access_bps": ("Access link", COLOURS[4]),
@@ -31,6 +31,11 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
     require(run, Run)
     percent, ax = 100 * views.loss_shares(run), axes_or_new(ax)
     ax.set_xlabel("Demand not served through SAPs (%)")
+    # An elastic queue asks to be emptied in every slot, so the total would say nothing.
+    waiting = run.scenario.service.model == "elastic" and run.scenario.traffic.model == "ftp3"
+    if waiting:
+        percent = 100 * percent.div(percent.sum(axis=1).replace(0, 1), axis=0)
+        ax.set_xlabel("Queued bits, by what held them back (%)")
     if percent.isna().all(axis=None):
         return explain_blank(ax, "There was no demand.")
     places, ends = np.arange(len(percent)), np.zeros(len(percent))
@@ -38,7 +43,7 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
         if percent[column].any():
             ax.barh(places, percent[column], 0.6, ends, color=colour, label=label)
             ends = ends + percent[column].to_numpy()
-    for place, end in enumerate(ends.tolist()):
+    for place, end in enumerate(() if waiting else ends.tolist()):
         ax.annotate(f"{end:.3g}%", (end, place), (4, 0), textcoords="offset points", va="center")
     ax.set_yticks(places, [plain(policy) for policy in run.policies])
     ax.set(xlim=(0, 1.12 * ends.max() or 1.0), ylim=(len(places) - 0.4, -0.6))

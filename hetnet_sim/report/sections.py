@@ -13,6 +13,7 @@ from hetnet_sim.report.distributions import plot_file_delay, plot_sinr, plot_use
 from hetnet_sim.report.drawing import compose
 from hetnet_sim.report.drops import plot_map, plot_throughput
 from hetnet_sim.report.policies import plot_cost, plot_unserved
+from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.size import links_every
 from hetnet_sim.studies import formats, views
 from hetnet_sim.studies.formats import Grid
@@ -97,6 +98,12 @@ def _sinr(run: Run) -> Section:
         "nothing. The second panel has admitted SAPs only: its height just left of 0 dB is the "
         "backhaul outage, and anything to the right is SINR to spare."
     )
+    if run.scenario.service.model == "elastic":
+        text = (
+            "Rates follow the SINR that the transmitter predicts. A curve starts at the share of "
+            "links that were sent nothing. The second panel has only SAPs that were sent a block: "
+            "its height just left of 0 dB is the backhaul's block error."
+        )
     if every > 1:
         text += f" Links were recorded in one slot of {every:,}, so these curves are a sample."
     panels = [partial(plot_sinr, run, hop=hop) for hop in ("backhaul", "access", "macro")]
@@ -121,6 +128,11 @@ def _all_drops(run: Run) -> Iterator[Section]:
         yield Section("file-delay", "File delay", text, figure)
     text = "Demand is counted in bits, under the first cause that it met on its way to the user."
     text += " Queued bits count again in each slot in which they ask to be sent." * queued
+    if run.scenario.service.model != "whole-sap":
+        text += " What a SAP was not sent counts against the backhaul if it had room for more."
+    text += " With full buffers, demand is what the access links have room for." * is_unbounded(
+        run.scenario
+    )
     text += " The macro fallback may have delivered some of it." * fallback
     figure = compose([partial(plot_unserved, run)], 1, (8.5, 1.0 + 0.4 * len(run.policies)))
     yield Section("unserved", "Why demand went unserved", text, figure)

@@ -3,17 +3,19 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.intervals import divide
-from hetnet_sim.studies.metrics import DELIVERED, WITH, WITHOUT
+from hetnet_sim.studies.metrics import DELIVERED, WITH, WITHOUT, user_rates
 from hetnet_sim.studies.queues import queueing
 from hetnet_sim.studies.samples import Samples
 from hetnet_sim.studies.tallies import ARMS
 
 EVERYTHING, MOST, NOTHING = 0.98, 0.9, 0.02  # shares of the traffic offered
-LARGE_OUTAGE = 0.05
+LARGE_OUTAGE, STARVED_USERS = 0.05, 0.05
 UNLIKE_BASELINES = 0.02
 CAUSES = {
     "unserved_sap_down_bps": "failed SAPs",
@@ -126,15 +128,27 @@ def _collapse(samples: dict[str, Samples]) -> Iterator[Note]:
         )
 
 
-def _held_back(samples: dict[str, Samples]) -> Iterator[Note]:
-    """What limits full buffers, whose demand is what the access links have room for."""
+def _full_buffers(samples: dict[str, Samples]) -> Iterator[Note]:
+    """Their demand is what the access links have room for."""
     used = {p: _share(s, "demand_bps", WITH) for p, s in samples.items()}
     limit = "backhaul" if max(used.values()) < MOST else "access links"
+    text = f"Of what the access links had room for, the backhaul brought {_by_policy(used)}."
     yield Note(
-        f"held back by the {limit}",
-        f"Of what the access links had room for, the backhaul brought {_by_policy(used)}. "
-        f"The main limit is the {limit}.",
+        limit,
+        text
+        + f" The main limit is the {limit}." * (_scenario(samples).backhaul.band == "separate"),
     )
+    starving = [
+        policy
+        for policy, s in samples.items()
+        if max(np.mean(user_rates(arm, s) == 0) for arm in ARMS) > STARVED_USERS
+    ]
+    if starving:
+        yield Note(
+            "starved users",
+            f"Under {', '.join(starving)}, over {STARVED_USERS:.0%} of the users of an arm got "
+            "nothing. Every built-in policy but fair seeks the sum rate, not coverage.",
+        )
 
 
 def _loss_targets(scenario: Scenario, policy: str) -> list[float | None]:
@@ -207,7 +221,7 @@ def _queues(samples: dict[str, Samples]) -> Iterator[Note]:
 
 def findings(samples: dict[str, Samples]) -> Iterator[Note]:
     yield from _collapse(samples)
-    yield from _held_back(samples) if is_unbounded(_scenario(samples)) else _load(samples)
+    yield from _full_buffers(samples) if is_unbounded(_scenario(samples)) else _load(samples)
     yield from _missed_targets(samples)
     yield from _baselines(samples)
     yield from _queues(samples)

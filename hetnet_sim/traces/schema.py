@@ -60,7 +60,11 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("sap_power_w", REAL, "Transmit power of all SAPs."),
         ("macro_power_w", REAL, "Transmit power in the arm without SAPs."),
         ("fallback_power_w", REAL, "Transmit power of the macro fallback."),
-        ("demand_bps", REAL, "What would get through if all were served: throughput plus losses."),
+        (
+            "demand_bps",
+            REAL,
+            "Throughput plus losses. An elastic queue asks for all that it holds.",
+        ),
         ("unserved_sap_down_bps", REAL, "Demand lost to a failed SAP."),
         ("unserved_backhaul_rejected_bps", REAL, "Demand whose SAP was not admitted."),
         ("unserved_backhaul_shed_bps", REAL, "Demand whose SAP was shed."),

@@ -75,7 +75,8 @@ def test_wmmse_reaches_the_weighted_sum_rate_of_the_published_iteration():
         ratios.append(
             weights[on] @ np.log2(1 + sinr) / reference.wmmse(channels, 1.0, weights, start)
         )
-    np.testing.assert_allclose(ratios, 1, atol=1e-3)
+    # The two treat μ differently on the way, and so may end in different local optima.
+    assert min(ratios) > 1 - 1e-5 and np.isclose(ratios, 1, atol=1e-5).sum() >= 9
 
 
 @pytest.mark.parametrize("method", ELASTIC_METHODS)

@@ -22,6 +22,7 @@ from hetnet_sim.units import Floats, Ints
 
 SHARE = 0.3  # of the links on the air, that the first move takes off
 TIE, SAVING = 1e-9, 0.99  # a move that keeps the worth must cut the power to this share
+WORTHWHILE = 1.005
 
 
 @step
@@ -58,7 +59,7 @@ def rebuild(links: Links, ladders: Ladders, climb: Climb, moves: int) -> tuple[S
     """Step down from `climb` until it fits, and up again. Then try each move, and keep any gain.
 
     The first takes the most burdensome links off, and lets them return. Later ones bar one link.
-    Also returns whether a move raised the worth.
+    Also returns whether the moves were worthwhile.
     """
     best = Selection(np.empty(0, np.int64), np.empty(0), 0, moves >= 0)
     most, first, steps = -1.0, 0.0, 0
@@ -81,4 +82,4 @@ def rebuild(links: Links, ladders: Ladders, climb: Climb, moves: int) -> tuple[S
         stand_all(links, ladders, climb.rungs)
         if not (below_top(links, ladders, climb.rungs) and len(best.members)):
             break
-    return Selection(best.members, best.uplink, steps, best.converged), most > first * (1.0 + TIE)
+    return Selection(best.members, best.uplink, steps, best.converged), most > first * WORTHWHILE
