@@ -1,6 +1,7 @@
 """The largest inputs accepted. Anything beyond them is refused before memory is allocated."""
 
 ANTENNAS = 1024
+HUBS = 128
 SAPS = 2048
 USERS = 4096
 SLOTS = 10**9

@@ -8,7 +8,7 @@ Positions are metres east and north of the hub, with the shape (nodes, 2).
 """
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -39,8 +39,8 @@ class Paths:
     chance: Floats  # (R, T) uniform in [0, 1) and fixed for the drop, for a model's random part
     carrier_ghz: float
     transmitter_height_m: float
-    receiver_height_m: float
-    transmitters_m: Floats  # (T, 2)
+    receiver_height_m: Any  # a float; with `users.indoor_share`, users' heights are (R, 1)
+    transmitters_m: Floats  # (T, 2), without the images that wrap around
     receivers_m: Floats  # (R, 2)
 
 

@@ -13,7 +13,7 @@ LAYERS = [
     {"inputs"},
     {"radio", "traffic", "traces"},
     *({name} for name in ("policies", "engine", "runner", "studies", "report")),
-    {"paper", "gym"},
+    {"paper", "gym", "calibration"},
     {"cli"},
 ]
 LEVEL = {package: level for level, layer in enumerate(LAYERS) for package in layer}

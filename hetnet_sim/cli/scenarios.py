@@ -45,15 +45,17 @@ def check(
     run = scenario.run
     inputs = read_inputs(scenario, list(run.policies))
     size = (scenario, inputs.saps, inputs.users, len(run.policies))
+    sectors = inputs.hub_count * scenario.network.sectors
     print_notes([f"warning: {message}" for message in inputs.warnings], sys.stderr)
     print_notes(
         [
             f"{scenario.name} is valid.",
+            *[f"{inputs.hub_count} sites, {sectors} sectors."] * (sectors > 1),
             f"{scenario.hub.antennas} antennas, {inputs.saps} SAPs, {inputs.users} users.",
             f"{run.drops:,} x {run.slots:,} slots of {run.slot_ms:g} ms.",
             f"Policies: {', '.join(run.policies)}.",
             *inputs.notes,
-            f"Estimated memory: {_size(memory_bytes(*size))} for each worker.",
+            f"Estimated memory: {_size(memory_bytes(*size, inputs.hub_count))} for each worker.",
             f"Estimated trace size: {_size(trace_bytes(*size))}.",
         ]
     )

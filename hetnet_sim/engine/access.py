@@ -63,11 +63,11 @@ class Access(Hop):
         powers = self._powers(first, reached)
         cpu_s = [(cpu_seconds() - start + self.scheduling_s) / len(powers)] * len(powers)
         link = (world.media.access_gains, world.serving, self.shares)
-        sinr, served = score_access(powers, *link, self.noises, self.limit, self.targets)
+        _, sinr, served, snr = score_access(powers, *link, self.noises, self.limit, self.targets)
         gains, admitted = world.media.access.gains_from(world.serving), powers > 0
         if self.time_share < 1:
             powers *= self.time_share
-        sent = (self._rates(), admitted, powers, sinr, served, cpu_s)
+        sent = (self._rates(), admitted, powers, sinr, snr, served, cpu_s)
         return HopOutcome(self.targets.sinr, gains, *sent), served
 
 

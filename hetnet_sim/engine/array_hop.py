@@ -1,4 +1,4 @@
-"""A hop from an array, under a policy."""
+"""A hop from one array or a network of them, under a policy."""
 
 from collections.abc import Iterator
 
@@ -9,32 +9,37 @@ from hetnet_sim.engine.caution import caution_for
 from hetnet_sim.engine.clock import Phase, Process
 from hetnet_sim.engine.controller import Controller
 from hetnet_sim.engine.hops import Hop, Post
-from hetnet_sim.engine.media import Air
+from hetnet_sim.engine.media import Air, NetworkAir
+from hetnet_sim.engine.neighbours import Neighbours, Sectors
 from hetnet_sim.engine.outcomes import HopOutcome
-from hetnet_sim.engine.scoring import Targets, score_beams
+from hetnet_sim.engine.scoring import Targets
+from hetnet_sim.engine.sectors import SectorControllers
 from hetnet_sim.errors import PolicyError
 from hetnet_sim.named import Code
 from hetnet_sim.own_code import own_trace
 from hetnet_sim.policies.base import Decisions, Turn
-from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.scenario.schema import Link
-from hetnet_sim.solvers.kernels.transmit import measure
 from hetnet_sim.units import Bools, Complexes, Floats, dbm_to_watts
 
 
 class ArrayHop(Hop):
     """Plans answer the `standing` ask. Under `whole-sap` service, that is each slot's ask too."""
 
-    state_fields: tuple[str, ...] = ("controller", "caution", "rng", "served")
+    state_fields: tuple[str, ...] = ("controller", "caution", "neighbours", "rng", "served")
     planning = Phase.ADMISSION
 
     def __init__(self, post: Post, policy: Code, air: Air, link: Link, power_dbm: float) -> None:
         super().__init__(post, link)
         self.air, self.budget, scenario = air, dbm_to_watts(power_dbm), self.world.scenario
-        self.controller = Controller(
-            self.env, policy, scenario, air.rayleigh and air.exact, self.log
-        )
+        self.neighbours = Neighbours(air, self.noise, self.budget)
+        self.controller: Controller
+        if isinstance(air, NetworkAir):
+            coordinated = scenario.network.coordination == "powers"
+            self.neighbours = Sectors(air, self.noise, self.budget, coordinated)
+            self.controller = SectorControllers(self.env, policy, scenario, air, self.log)
+        else:
+            self.controller = Controller(self.env, policy, scenario, air, self.log)
         self.caution = caution_for(scenario, self.controller, air, self.budget / self.noise)
         self.flexible = self.service.model != "whole-sap"
         self.prepares = self.flexible or self.caution.steering
@@ -63,6 +68,7 @@ class ArrayHop(Hop):
 
     def _stand(self, ask: Ask) -> None:
         self.standing = ask
+        self.neighbours.expect(ask, self.controller.margin)
         if not self.flexible:
             self._put(ask)
 
@@ -71,24 +77,29 @@ class ArrayHop(Hop):
 
     def prepare(self) -> None:
         if self.caution.update():
-            self._stand(self.standing)
+            self._put(self.ask)
             if not self.controller.policy.follows_channel and self.service.model != "elastic":
                 self.controller.wake("outage")
         if self.flexible:
             self.request()
 
-    def _trusted(self) -> tuple[Complexes, Floats]:
-        """The estimated channels and the gains, less what `caution` takes off."""
-        if (worth := self.caution.worth()) is None:
+    def _discounted(self, worth: Floats | None) -> tuple[Complexes, Floats]:
+        if (worth := self.neighbours.discount(worth)) is None:
             return self.air.known, self.air.gains
         return self.air.known * np.sqrt(worth)[:, None], self.air.gains * worth
+
+    def _trusted(self) -> tuple[Complexes, Floats]:
+        """The estimated channels and the gains, less what caution and the neighbours take off."""
+        return self._discounted(self.caution.worth())
 
     def _turn(self, question: Question, channels: Complexes, gains: Floats) -> Turn:
         known = (channels[0], gains, question.targets, self.budget, self.noise, self.served)
         now = int(self.env.now)
         slot = Turn(now, *known, self.rng, self.name, rungs=question.rungs, wants=question.wants)
+        slot.negotiable = self.neighbours.negotiable()
         if self.controller.policy.stepwise:
-            slot.positions_m, slot.demand_bps = as_rows(self._receivers()), self.ask.rates
+            places = self._receivers() if (offsets := self.air.offsets) is None else offsets
+            slot.positions_m, slot.demand_bps = as_rows(places), self.ask.rates
             slot.backlog_bits = self._by_receiver(self.demand.backlog)
             slot.delivered_bps = self._by_receiver(self.demand.delivered)
         return slot
@@ -98,36 +109,48 @@ class ArrayHop(Hop):
         question, (channels, gains) = self.standing.pose(self.controller.margin), self._trusted()
         rungs = self.standing.ladders(question)
         if not (self.guide and all(map(np.array_equal, self.guide, (rungs, gains)))):
-            links, _, worth = make_plan(self._turn(question, channels, gains))
-            self.guide = (rungs, gains, links.targets * (worth > 0))
+            planned = self.controller.planned_sinr(self._turn(question, channels, gains))
+            self.guide = (rungs, gains, planned)
         return self.guide[2]
 
     def slot(self) -> Turn:
         """What a user's policy is told."""
-        slot = self._turn(self.question, self.air.known, self.air.gains)
+        slot = self._turn(self.question, *self._discounted(None))
         slot.ladders, slot.csi_error = self.ask.ladders(self.question), self.air.estimator.error
         if self.ask.adaptive:
             slot.targets = self.ask.suggest(self.question, self._planned_sinr())
             slot.demand_bps = self.ask.rates_behind(slot.targets / self._margin())
         return slot
 
-    def _adapt(self, sent: Decisions, trusted: Complexes) -> tuple[Floats, Targets, Decisions]:
-        predicted = measure(trusted, sent.beams, sent.powers, self.noise)[0][0] / self._margin()
-        rates, targets, admitted = self.ask.answer(predicted, sent.admitted[0])
-        return rates, targets, sent._replace(admitted=admitted[None])
+    def _decide(self) -> tuple[Floats, Targets, Decisions]:
+        """The rates to send, the SINRs that they need, and the beams and powers for them."""
+        (trusted, gains), rates, targets = self._trusted(), self.ask.rates, self.ask.targets
+        policy, neighbours = self.controller.policy, self.neighbours
+        if policy.own:
+            sent = self.controller.decide(self.slot(), self._discounted(None)[0])
+        else:
+            sent = self.controller.decide(self._turn(self.question, trusted, gains), trusted)
+        # Coordinated sectors fit their powers to the rates or, if those are free, rates to powers.
+        solving = neighbours.coordinated and policy.follows_channel and not self.question.wants
+        if self.ask.adaptive:
+            if neighbours.coordinated and not solving:
+                predicted = neighbours.predict_together(sent, self.caution.worth())
+            else:
+                predicted = neighbours.predict(sent, trusted)
+            rates, targets, admitted = self.ask.answer(predicted / self._margin(), sent.admitted[0])
+            sent = sent._replace(admitted=admitted[None])
+        if solving:
+            if policy.own:  # its own powers must keep the rules too
+                neighbours.score(sent, targets)
+            sent = neighbours.solve_together(
+                sent, targets.sinr * self._margin(), self.caution.worth()
+            )
+        return rates, targets, sent
 
     def _send(self, first: int) -> HopOutcome:
-        (trusted, gains), rates, targets = self._trusted(), self.ask.rates, self.ask.targets
         try:
-            if self.controller.policy.own:
-                sent = self.controller.decide(self.slot(), self.air.known)
-            else:
-                sent = self.controller.decide(self._turn(self.question, trusted, gains), trusted)
-            if self.ask.adaptive:
-                rates, targets, sent = self._adapt(sent, trusted)
-            powers, sinr, served = score_beams(
-                sent, self.air.true, self.noise, self.budget, targets
-            )
+            rates, targets, sent = self._decide()
+            powers, sinr, served, snr = self.neighbours.score(sent, targets)
         except PolicyError as error:
             if own_trace(error):
                 raise
@@ -138,12 +161,12 @@ class ArrayHop(Hop):
             self.caution.learn(targets.sinr > 0, sent.admitted[0] & (targets.sinr > 0), served[0])
         if self.time_share < 1:
             powers *= self.time_share
-        return HopOutcome(
-            targets.sinr, self.air.gains, rates, sent.admitted, powers, sinr, served, sent.cpu_s
-        )
+        scored = (sent.admitted, powers, sinr, snr, served, sent.cpu_s)
+        return HopOutcome(targets.sinr, self.air.gains, rates, *scored, sectors=self.air.sectors)
 
     def hear(self, cause: str, moved_targets: bool) -> None:
         if moved_targets or cause in self.air.causes:
+            self.neighbours.expect(self.standing, self.controller.margin)
             self.controller.wake(cause)
 
     def _replan(self, causes: list[str]) -> None:

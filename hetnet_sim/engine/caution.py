@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from hetnet_sim.engine.controller import Controller
-from hetnet_sim.engine.media import Air
+from hetnet_sim.engine.media import Air, NetworkAir
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Bools, Floats, from_db
 
@@ -73,7 +73,7 @@ class Steering(Allowing):
         super().__init__(air, snr, target, aged=True)
         self.target, self.least_change = target, from_db(least_change_db)
         self.own_db: Floats = np.zeros(air.shape[0])
-        self.shared_db, self.streams = 0.0, min(air.shape)
+        self.shared_db, self.streams = 0.0, min(air.shape[0], air.shape[1] * air.sector_count)
 
     def learn(self, asking: Bools, sent: Bools, served: Bools) -> None:
         excess = sent * (1.0 - served - self.target)
@@ -106,6 +106,8 @@ def caution_for(scenario: Scenario, controller: Controller, air: Air, snr: float
     # Fixed powers miss their targets on a known channel too. `Static` foresees that if it can.
     blind = not policy.follows_channel and service.model != "elastic"
     foreseen = not blind or (air.rayleigh and service.model == "whole-sap")
+    if isinstance(air, NetworkAir):  # the real interference is known only to joint powers and rates
+        foreseen = scenario.network.coordination == "powers" and not blind
     if target and not (air.exact and foreseen):
         return Steering(air, snr, target, REPLAN_DB * blind)
     if air.estimator.error and policy.follows_channel and not policy.own:

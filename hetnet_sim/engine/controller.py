@@ -6,11 +6,13 @@ import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.clock import Alarm, Clock
+from hetnet_sim.engine.media import Air
 from hetnet_sim.named import Code
 from hetnet_sim.policies import registry
 from hetnet_sim.policies.base import Decisions, Solve, Turn
+from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.units import Complexes, Floats, from_db
+from hetnet_sim.units import Complexes, Floats, Ints, from_db
 
 # Receives the slot, the cause, and the solve with its whole margin.
 SolveLog = Callable[[int, str, Solve], None]
@@ -25,13 +27,13 @@ def _drifted(now: Floats, then: Floats, threshold_db: float) -> bool:
 class Controller:
     """For a cached policy, a process sleeps on `alarm` and calls `replan` when it rings."""
 
-    state_fields = ("policy", "planned_gains", "planned_targets")
+    state_fields: tuple[str, ...] = ("policy", "planned_gains", "planned_targets")
 
     def __init__(
-        self, env: Clock, policy: Code, scenario: Scenario, as_modelled: bool, log: SolveLog
+        self, env: Clock, policy: Code, scenario: Scenario, air: Air, log: SolveLog
     ) -> None:
         self.policy, self.control = registry.make(
-            policy, scenario.control, scenario.service.model, as_modelled
+            policy, scenario.control, scenario.service.model, air.rayleigh and air.exact
         )
         self.name, self.log, self.alarm = policy.name, log, Alarm(env)
         self.margin = from_db(self.control.margin_db)
@@ -58,6 +60,15 @@ class Controller:
             self.planning_s += cpu_seconds() - start
             self.planned_gains, self.planned_targets = slot.gains, targets
             self._log(slot.index, "+".join(causes), solve)
+
+    def regroup(self, before: Ints, now: Ints) -> None:
+        self.policy.regroup(before, now)
+        self.planned_gains = np.empty(0)
+
+    def planned_sinr(self, slot: Turn) -> Floats:
+        """What Algorithm 2 would give each link."""
+        links, _, worth = make_plan(slot)
+        return links.targets * (worth > 0)
 
     def decide(self, slot: Turn, channels: Complexes) -> Decisions:
         first = slot.index

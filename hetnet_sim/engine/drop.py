@@ -49,7 +49,9 @@ class Drop:
         self.latest: list[Outcome] = []  # each lane's last stretch
         self.paused = False
         hops = [hop for lane in self.lanes for hop in lane.hops]
-        entries = inputs.users * max(scenario.hub.antennas, inputs.saps)
+        entries = inputs.users * max(
+            scenario.hub.antennas * (1 + self.world.media.heard), inputs.saps
+        )
         self.longest = (
             1 if any(hop.stepwise for hop in hops) else max(STRETCH_ENTRIES // entries, 1)
         )
@@ -66,7 +68,9 @@ class Drop:
             for lane in self.lanes:
                 lane.resume()
         else:
-            self.recorder.add_layout(inputs.sites.names if inputs.sites else [])
+            self.recorder.add_layout(
+                *(places.names if places else [] for places in (inputs.hubs, inputs.sites))
+            )
             self.world.announce("start")
         for source in (self.world.processes(self.env), *(lane.processes() for lane in self.lanes)):
             for process in source:

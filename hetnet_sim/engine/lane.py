@@ -135,6 +135,7 @@ class Lane:
                 cause,
                 policy=self.name,
                 hop=hop,
+                node=solve.sector,
                 iterations=solve.iterations,
                 converged=solve.converged,
                 margin_db=solve.margin_db,

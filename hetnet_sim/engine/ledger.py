@@ -26,9 +26,16 @@ class Links(NamedTuple):
     admitted: Bools  # of those with demand
     powers: Floats
     sinr: Floats
+    snr: Floats
+    sectors: Ints | None
     reasons: Ints
     served: Bools
     cpu_s: Floats
+
+
+def _interference(hop: Links) -> Floats:
+    """Its share of all that each served receiver hears besides its signal."""
+    return 1 - np.divide(hop.sinr, hop.snr, out=np.ones_like(hop.snr), where=hop.served)
 
 
 class Flow(NamedTuple):
@@ -110,6 +117,8 @@ class Block:
             admitted=admitted & (targets > 0),
             powers=powers,
             sinr=np.concatenate([hop.sinr for hop in hops]),
+            snr=np.concatenate([hop.snr for hop in hops]),
+            sectors=None if hops[0].sectors is None else self._each_slot([h.sectors for h in hops]),
             reasons=reasons,
             served=reasons == CODE["served"],
             cpu_s=np.array([seconds for hop in hops for seconds in hop.cpu_s]),
@@ -154,6 +163,9 @@ class Block:
             "demand_bps": sendable,
             "backhaul_bps": self.at_saps,
             **self._losses(),
+            "backhaul_interference": _interference(backhaul),
+            "access_interference": _interference(access),
+            "macro_interference": _interference(macro),
         }
         return {name: values.sum(axis=1) for name, values in summed.items()} | {
             "time_share": self.time_share,
@@ -192,6 +204,8 @@ class Block:
                 "sinr": hop.sinr[rows],
                 "power_w": hop.powers[rows],
                 "reason": hop.reasons[rows],
+                "snr": hop.snr[rows],
+                "sector": np.full(shape, -1) if hop.sectors is None else hop.sectors[rows],
                 "rate_bps": self._carried(name, rows),
             }
             by_hop.append(columns)

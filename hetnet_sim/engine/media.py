@@ -7,16 +7,20 @@ import numpy as np
 from hetnet_sim.engine.own_models import Own, OwnFading, OwnPathLoss
 from hetnet_sim.engine.parts import Parts
 from hetnet_sim.inputs.gather import open_channels
+from hetnet_sim.radio.antennas import Arrays
+from hetnet_sim.radio.array_channel import ArrayChannel
+from hetnet_sim.radio.buildings import Buildings
 from hetnet_sim.radio.estimate import Estimator, staleness
-from hetnet_sim.radio.fading import ArrayChannel, Fader, ScalarChannel, scattering
+from hetnet_sim.radio.fading import Fader, ScalarChannel, scattering
 from hetnet_sim.radio.large_scale import LargeScale, Mounting
 from hetnet_sim.radio.pathloss import MODELS
 from hetnet_sim.radio.replay import ReplayedChannel
+from hetnet_sim.scenario.layout import Layout
+from hetnet_sim.scenario.network import is_directional
 from hetnet_sim.scenario.schema import ArrayLink, Link, Scenario
 from hetnet_sim.streams import Streams
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
-HUB = np.zeros(1, complex)
 # A first guess at what a delay spoils of a channel from a file or a user's model.
 UNKNOWN_STALENESS = 0.01
 MOST_ERROR = 0.99  # even a useless estimate gives a beam that carries something
@@ -25,7 +29,9 @@ MOST_ERROR = 0.99  # even a useless estimate gives a beam that carries something
 class Channel(Protocol):
     """From an array of M antennas to N receivers."""
 
-    gains: Floats  # (N,) large-scale
+    @property
+    def gains(self) -> Floats:
+        """(N,) large-scale."""
 
     def draw(self, slot: int, count: int) -> Complexes:
         """(count, N, M), for the slots from this one on."""
@@ -34,7 +40,8 @@ class Channel(Protocol):
 class Air:
     """One array's channel in the present stretch: the truth, and what the transmitter knows."""
 
-    state_fields = ("channel", "estimator")
+    state_fields: tuple[str, ...] = ("channel", "estimator")
+    sector_count = 1
 
     def __init__(
         self,
@@ -49,22 +56,64 @@ class Air:
         self.exact = not (estimator.error or len(estimator.past))
         self.causes = causes  # the changes that move its large-scale gains
         self.true: Complexes = np.empty((0, 0, 0), complex)
-        self.known = self.true
+        self.known, self.only_sector = self.true, np.zeros(self.shape[0], np.int64)
 
     @property
     def gains(self) -> Floats:
         return self.channel.gains
 
+    @property
+    def sectors(self) -> Ints:
+        """The one that each receiver is attached to."""
+        return self.only_sector
+
+    @property
+    def offsets(self) -> Complexes | None:
+        """Of each receiver from its site, where that is not the origin."""
+        return None
+
     def error_shares(self, aged: bool) -> Floats | float:
         """The power of the estimate's error over each link's gain. A direct ray does not age."""
         stale: Floats | float = self.stale * aged
         if stale and isinstance(self.channel, ArrayChannel):
-            stale = stale * self.channel.scattered_shares
+            stale = stale * self.channel.own.scattered
         return np.minimum(1 - (1 - self.estimator.error) * (1 - stale), MOST_ERROR)
 
     def fade(self, slot: int, count: int) -> None:
         self.true = self.channel.draw(slot, count)
         self.known = self.estimator.observe(slot, self.true, self.gains)
+
+
+class NetworkAir(Air):
+    """With the channels from the other sectors too, which are known as well as a receiver's own."""
+
+    state_fields = (*Air.state_fields, "cross_estimator")
+    channel: ArrayChannel
+
+    def __init__(self, air: Air, cross_estimator: Estimator) -> None:
+        super().__init__(air.channel, air.estimator, air.causes, air.rayleigh, air.stale)
+        self.sector_count = self.channel.all_gains.shape[1]
+        self.cross_estimator, self.cross_true, self.cross_known = (
+            cross_estimator,
+            self.true,
+            self.true,
+        )
+
+    @property
+    def sectors(self) -> Ints:
+        return self.channel.reach.paths[:, 0]
+
+    @property
+    def offsets(self) -> Complexes:
+        sites = self.sectors // self.channel.arrays.sectors
+        return self.channel.large_scale.offsets[np.arange(len(sites)), sites]
+
+    def fade(self, slot: int, count: int) -> None:
+        super().fade(slot, count)
+        self.cross_known = self.cross_true = self.channel.draw_cross(slot, count)
+        if self.channel.heard:
+            gains = self.channel.others.gains
+            self.cross_known = self.cross_estimator.observe(slot, self.cross_true, gains)
 
 
 class Media:
@@ -73,9 +122,20 @@ class Media:
     state_fields = ("backhaul", "macro", "access", "own")
 
     def __init__(
-        self, scenario: Scenario, parts: Parts, stream: Streams, saps: Complexes, users: Complexes
+        self,
+        scenario: Scenario,
+        parts: Parts,
+        stream: Streams,
+        layout: Layout,
+        saps: Complexes,
+        users: Complexes,
     ) -> None:
         self.scenario, self.parts, self.stream, self.saps = scenario, parts, stream, saps
+        self.layout, self.sectors = layout, len(layout.sites) * scenario.network.sectors
+        self.heard = min(scenario.network.interferers, self.sectors - 1)
+        self.arrays = Arrays(scenario.hub, scenario.network.sectors, is_directional(scenario))
+        indoors = scenario.users.indoor_share is not None
+        self.buildings = Buildings(scenario.users, len(users), stream) if indoors else None
         self.own: list[Own] = []
         self.replayed: ReplayedChannel | None = None
         self.to_saps: ArrayChannel | None = None
@@ -103,28 +163,31 @@ class Media:
             self.own.append(model)
         mounting = Mounting(
             link.carrier_ghz,
-            (scenario.hub if transmitters is HUB else scenario.saps).height_m,
+            (scenario.hub if transmitters is self.layout.sites else scenario.saps).height_m,
             (scenario.users if to_users else scenario.saps).height_m,
             scenario.users.penetration_loss_db if to_users else 0.0,
+            self.buildings if to_users else None,
         )
 
         def stream(purpose: str) -> np.random.Generator:
             return self.stream(f"{name}-{purpose}")
 
-        return LargeScale(link, model, stream, transmitters, receivers, mounting)
+        return LargeScale(link, model, stream, transmitters, receivers, mounting, self.layout)
 
-    def _fader(self, name: str, link: Link, shape: tuple[int, int]) -> Fader:
-        rng, slot_s = self.stream(f"{name}-fading"), self.scenario.run.slot_s
+    def _fader(self, name: str, link: Link, shape: tuple[int, int], of: str = "") -> Fader:
+        rng, slot_s = self.stream(f"{name}-{of}fading"), self.scenario.run.slot_s
         if code := self.parts.model("fading", name):
             self.own.append(model := OwnFading(code))
             return Fader(model, rng, shape, slot_s)
         return Fader(scattering(link, rng, shape, slot_s), rng, shape, slot_s)
 
     def _array(self, name: str, link: ArrayLink, ends: Complexes, to_users: bool) -> ArrayChannel:
-        hub = self.scenario.hub
-        large = self._large_scale(name, link, HUB, ends, to_users)
-        fader = self._fader(name, link, (len(ends), hub.antennas))
-        return ArrayChannel(link, large, fader, hub.azimuth_deg)
+        antennas, cross = self.scenario.hub.antennas, None
+        large = self._large_scale(name, link, self.layout.sites, ends, to_users)
+        fader = self._fader(name, link, (len(ends), antennas))
+        if self.heard:
+            cross = self._fader(name, link, (len(ends) * self.heard, antennas), "cross-")
+        return ArrayChannel(link, large, fader, self.arrays, cross)
 
     def _air(self, name: str, link: ArrayLink, channel: Channel, cause: str) -> Air:
         csi, shape = self.scenario.csi, (len(channel.gains), self.scenario.hub.antennas)
@@ -133,7 +196,21 @@ class Media:
         stale = staleness(csi, link.doppler_hz, self.scenario.run.slot_s)
         if channel is self.replayed or self.parts.model("fading", name):
             rayleigh, stale = False, UNKNOWN_STALENESS * bool(csi.delay_slots)
-        return Air(channel, estimator, ("shadowing", cause), rayleigh, stale)
+        causes = ("shadowing", "hub-fails", "hub-returns", cause)
+        air, crossing = (
+            Air(channel, estimator, causes, rayleigh, stale),
+            (shape[0] * self.heard, shape[1]),
+        )
+        if self.sectors == 1:
+            return air
+        return NetworkAir(air, Estimator(csi, self.stream(f"{name}-cross-estimate"), crossing))
+
+    def switch_hubs(self, alive: Bools, users: Complexes) -> None:
+        """Receivers attach again if a site has failed or returned."""
+        for channel, ends in ((self.to_saps, self.saps), (self.to_users, users)):
+            if channel and (channel.alive != alive).any():
+                channel.alive = alive
+                channel.follow(ends)
 
     def follow_users(self, users: Complexes) -> None:
         """Recompute the large-scale gains to users, from the shadowing and these positions."""

@@ -29,12 +29,14 @@ class HopOutcome(NamedTuple):
     targets: Floats  # (N,)
     gains: Floats  # (N,) large-scale
     rates: Floats  # (N,) bit/s that get through to a receiver that is served
-    admitted: Bools  # (T, N), as are the next three
+    admitted: Bools  # (T, N), as are the next four
     powers: Floats
     sinr: Floats
+    snr: Floats
     served: Bools
     cpu_s: list[float]  # for each slot
     held: Bools | None = None  # (N,) given less than they asked, where a part can be given
+    sectors: Ints | None = None  # (N,) of a hop from arrays
 
 
 class ArmOutcome(NamedTuple):

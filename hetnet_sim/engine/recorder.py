@@ -72,18 +72,21 @@ class Recorder:
             columns = {name: [row[name] for row in rows] for name in rows[0]}
             self._keep(dataset, columns | {"drop": np.full(len(rows), self.drop)})
 
-    def add_layout(self, names: list[str]) -> None:
-        world = self.world
-        saps, users = len(world.saps), len(world.homes)
-        places = np.concatenate([[0], world.saps, world.users])
+    def add_layout(self, hub_names: list[str], sap_names: list[str]) -> None:
+        world, media = self.world, self.world.media
+        hubs, saps, users = len(world.layout.sites), len(world.saps), len(world.homes)
+        places = np.concatenate([world.layout.sites, world.saps, world.users])
         columns = {
             "drop": np.full(len(places), self.drop),
-            "kind": ["hub"] + ["sap"] * saps + ["user"] * users,
-            "node": np.concatenate([[0], np.arange(saps), np.arange(users)]),
+            "kind": ["hub"] * hubs + ["sap"] * saps + ["user"] * users,
+            "node": np.concatenate([np.arange(hubs), np.arange(saps), np.arange(users)]),
             "x_m": places.real.copy(),
             "y_m": places.imag.copy(),
-            "sap": np.concatenate([[-1], np.arange(saps), world.homes]),
-            "name": ["", *(names or [""] * saps), *[""] * users],
+            "sap": np.concatenate([np.full(hubs, -1), np.arange(saps), world.homes]),
+            "name": [*(hub_names or [""] * hubs), *(sap_names or [""] * saps), *[""] * users],
+            "sector": np.concatenate(
+                [np.full(hubs, -1), media.backhaul.sectors, media.macro.sectors]
+            ),
         }
         self._keep("layout", columns)
 

@@ -1,5 +1,7 @@
 """Admitted is not served: decisions are judged here, on the true channel, outside every policy."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hetnet_sim.errors import PolicyError
@@ -19,16 +21,30 @@ class Targets:
         self.passing = np.where(sinr > 0, sinr * (1 - TOLERANCE), np.inf)
 
 
-def score_beams(
-    sent: Decisions, channels: Complexes, noise: float, budget: float, targets: Targets
-) -> tuple[Floats, Floats, Bools]:
-    """The power radiated, the SINR, and who is served; each (slots, receivers)."""
-    sinr, radiated, spent = measure(channels, sent.beams, sent.powers, noise)
+class Score(NamedTuple):
+    """Each (slots, receivers)."""
+
+    powers: Floats  # radiated
+    sinr: Floats
+    served: Bools
+    snr: Floats
+
+
+def judge(
+    measured: tuple[Floats, Floats, float, Floats], admitted: Bools, budget: float, targets: Targets
+) -> Score:
+    sinr, radiated, spent, snr = measured
     if not spent <= budget * (1 + TOLERANCE):
         if np.isnan(spent):
             raise PolicyError("returned a power or beamformer that is NaN or negative")
         raise PolicyError(f"radiated {spent:.6g} W, above the power budget of {budget:.6g} W")
-    return radiated, sinr, sent.admitted & (sinr >= targets.passing)
+    return Score(radiated, sinr, admitted & (sinr >= targets.passing), snr)
+
+
+def score_beams(
+    sent: Decisions, channels: Complexes, noise: float, budget: float, targets: Targets
+) -> Score:
+    return judge(measure(channels, sent.beams, sent.powers, noise), sent.admitted, budget, targets)
 
 
 def score_access(
@@ -39,9 +55,8 @@ def score_access(
     noise: Floats,
     limit: float,
     targets: Targets,
-) -> tuple[Floats, Bools]:
-    """The SINR, and who is served; each (slots, users)."""
-    sinr, most = measure_access(gains, serving, shares, powers, noise)
+) -> Score:
+    sinr, most, snr = measure_access(gains, serving, shares, powers, noise)
     if not most <= limit * (1 + TOLERANCE):
         raise RuntimeError(f"user admission gave a SAP {most} W, above its {limit} W")
-    return sinr, sinr >= targets.passing
+    return Score(powers, sinr, sinr >= targets.passing, snr)

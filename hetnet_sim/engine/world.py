@@ -1,6 +1,7 @@
 """Everything that all policies share: places, channels and traffic, and the processes on them."""
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hetnet_sim.engine.parts import ROLES, Parts
 from hetnet_sim.inputs.gather import Inputs
 from hetnet_sim.models import Moment, Walk
 from hetnet_sim.radio.geometry import Waypoints, as_points, as_rows, associate, scatter
+from hetnet_sim.scenario.layout import Layout, layout_of
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.streams import Streams
 from hetnet_sim.traffic.script import DailyProfile, Script
@@ -21,17 +23,28 @@ from hetnet_sim.units import Bools, Complexes, Floats, Ints, from_db
 Listener = Callable[[str, int | None], None]
 
 
-def _place(
-    scenario: Scenario, inputs: Inputs, stream: Streams
-) -> tuple[Complexes, Ints, Complexes]:
-    """The SAPs, each user's home SAP, and the users."""
+class Places(NamedTuple):
+    saps: Complexes
+    homes: Ints  # each user's home SAP
+    users: Complexes
+    anchors: Complexes  # what each user's walks keep near
+
+
+def _place(scenario: Scenario, inputs: Inputs, layout: Layout, stream: Streams) -> Places:
     if inputs.sites is None:
-        saps = scatter(stream("saps"), inputs.saps, scenario.cell.radius_m)
+        saps = layout.in_each_cell(stream("saps"), scenario.saps.count)
     else:
         saps = as_points(inputs.sites.positions)
     homes = np.repeat(np.arange(inputs.saps), scenario.users.per_sap)
     ring = (scenario.saps.radius_m, scenario.users.min_distance_m)
-    return saps, homes, saps[homes] + scatter(stream("users"), inputs.users, *ring)
+    anchors = saps[homes]
+    users = anchors + scatter(stream("users"), inputs.users, *ring)
+    if share := scenario.users.uniform_share:
+        spread = stream("spread").random(inputs.users) < share
+        anywhere = layout.anywhere(stream("anywhere"), inputs.users, scenario.macro.min_distance_m)
+        users[spread] = anchors[spread] = anywhere[spread]
+        homes[spread] = np.abs(layout.offsets(users[spread], saps)).argmin(axis=1)
+    return Places(saps, homes, users, anchors)
 
 
 class World:
@@ -51,8 +64,11 @@ class World:
     def __init__(self, scenario: Scenario, inputs: Inputs, parts: Parts, stream: Streams) -> None:
         self.scenario, self.stream, self.slot_s = scenario, stream, scenario.run.slot_s
         self.listeners: list[Listener] = []
-        self.saps, self.homes, self.users = _place(scenario, inputs, stream)
-        self.media = Media(scenario, parts, stream, self.saps, self.users)
+        self.layout = layout_of(scenario, inputs.hubs.positions if inputs.hubs else None)
+        self.saps, self.homes, self.users, self.anchors = _place(
+            scenario, inputs, self.layout, stream
+        )
+        self.media = Media(scenario, parts, stream, self.layout, self.saps, self.users)
 
         self.walk_rng, own_walk = stream("mobility"), parts.models.get("mobility")
         mobility = scenario.mobility
@@ -61,13 +77,15 @@ class World:
         self.mobility: OwnMobility | Waypoints = (
             OwnMobility(own_walk)
             if own_walk
-            else Waypoints(step_m, mobility.range_m, self.walk_rng, self.saps[self.homes])
+            else Waypoints(step_m, mobility.range_m, self.walk_rng, self.anchors)
         )
         association = scenario.users.association
-        self.roaming = association == "strongest" or (association == "auto" and self.moving)
+        unsettled = self.moving or scenario.users.uniform_share > 0
+        self.roaming = association == "strongest" or (association == "auto" and unsettled)
         self.serving: Ints = self.media.access.gains.argmax(axis=1) if self.roaming else self.homes
 
-        self.profile, self.script = DailyProfile(scenario), Script(scenario, self.homes)
+        self.profile = DailyProfile(scenario)
+        self.script = Script(scenario, self.homes, len(self.saps), len(self.layout.sites))
         self.alive: Bools = np.ones(len(self.saps), bool)
         self.load: Floats = np.ones(len(self.homes))
         self._follow_script(0)
@@ -111,7 +129,8 @@ class World:
         )
 
     def _follow_script(self, slot: int) -> None:
-        self.alive, surges = self.script.state(slot)
+        self.alive, hubs, surges = self.script.state(slot)
+        self.media.switch_hubs(hubs, self.users)
         self.load = surges * self.profile.factor(slot)
 
     def _hand_over(self) -> None:
@@ -138,7 +157,7 @@ class World:
 
     def move_users(self, slot: int) -> None:
         step_s = self.scenario.mobility.update_slots * self.slot_s
-        places = (as_rows(self.users), as_rows(self.saps[self.homes]))
+        places = (as_rows(self.users), as_rows(self.anchors))
         walk = Walk(slot * self.slot_s, step_s, *places, self.walk_rng)
         self.users = as_points(self.mobility.move(walk))
         self.media.follow_users(self.users)

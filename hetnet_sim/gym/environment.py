@@ -24,6 +24,7 @@ from hetnet_sim.gym.agents import (
 from hetnet_sim.models import SlotResult
 from hetnet_sim.named import Code
 from hetnet_sim.scenario.loader import load_scenario
+from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.stepping import checked_inputs, open_drop
 from hetnet_sim.threads import one_thread
@@ -75,6 +76,10 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
         if render_mode is not None:
             raise InputError(f"render_mode = {render_mode!r}: this environment draws nothing")
         self.scenario, parts = gather(load_scenario(scenario), ["greedy"], models, processes)
+        if is_network(self.scenario):
+            raise InputError(
+                "AdmissionEnv has one hub's fixed set of SAPs, so it cannot run a network"
+            )
         self._inputs, self._kind = checked_inputs(self.scenario, parts), checked_kind(action)
         self._parts = replace(
             parts, policies=[Code("policy", "agent", Call("agent", (), {}), self._agent)]

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import file_sections
+from hetnet_sim.scenario.network import grid_sites, reach_m
 from hetnet_sim.scenario.rules import check_size, idle_position_keys, model_warnings
 from hetnet_sim.scenario.schema import Backhaul, Scenario
 from hetnet_sim.scenario.size import memory_bytes
@@ -33,6 +34,8 @@ class Inputs:
     series: Series | None
     notes: list[str]
     warnings: list[str]
+    hubs: Sites | None = None  # from `hub.file`
+    hub_count: int = 1
 
 
 def open_channels(backhaul: Backhaul) -> ChannelFile:
@@ -82,24 +85,42 @@ def _check_series(scenario: Scenario, series: Series, saps: int) -> list[str]:
     return warnings
 
 
+def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
+    """The hubs and the SAPs that files give, about one origin."""
+    if not (scenario.hub.file or scenario.saps.file):
+        return None, None
+    from hetnet_sim.inputs.sites import read_hubs, read_sites
+    from hetnet_sim.scenario.layout import layout_of
+
+    hubs, origin = read_hubs(scenario.hub) if scenario.hub.file else (None, scenario.hub)
+    if not scenario.saps.file:
+        return hubs, None
+    layout = layout_of(scenario, hubs.positions if hubs else None)
+    area = layout.covers if hubs or layout.hexagonal else None
+    sites = read_sites(scenario.saps, origin, reach_m(scenario), area)
+    if hubs and hubs.in_degrees != sites.in_degrees:
+        raise InputError("hub.file and saps.file must both give degrees, or both metres")
+    return hubs, sites
+
+
 def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:
     """`own` holds the roles of the user's own models."""
-    sites = series = None
-    saps, notes, warnings = scenario.saps.count, [], list(model_warnings(scenario, policies, own))
-    if scenario.saps.file:
-        from hetnet_sim.inputs.sites import read_sites
-
-        sites = read_sites(scenario.saps, scenario.hub, scenario.cell.radius_m)
-        saps, notes = len(sites.positions), list(sites.notes)
-        check_size(scenario, saps)
-    warnings += idle_position_keys(scenario, sites.in_degrees if sites else None)
+    series, warnings = None, list(model_warnings(scenario, policies, own))
+    hubs, sites = _read_places(scenario)
+    hub_count = len(hubs.positions) if hubs else grid_sites(scenario)
+    saps = len(sites.positions) if sites else scenario.saps.count * hub_count
+    notes = [note for places in (hubs, sites) if places for note in places.notes]
+    check_size(scenario, saps, hub_count)
+    placed = hubs or sites
+    warnings += idle_position_keys(scenario, placed.in_degrees if placed else None)
     users = saps * scenario.users.per_sap
-    memory = memory_bytes(scenario, saps, users, len(policies))
+    memory = memory_bytes(scenario, saps, users, len(policies), hub_count)
     if memory > limits.DROP_MEMORY_BYTES:
         raise InputError(
             f"one drop would need about {memory / 2**30:.0f} GiB; the limit is "
             f"{limits.DROP_MEMORY_BYTES / 2**30:.0f}. Use fewer antennas, SAPs or users, "
-            "a shorter csi.delay_slots or traffic.buffer_files, or no Doppler."
+            "fewer network.interferers, a shorter csi.delay_slots or traffic.buffer_files, or no "
+            "Doppler."
         )
     if scenario.traffic.file:
         from hetnet_sim.inputs.series import read_series
@@ -109,7 +130,7 @@ def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = 
         warnings += _check_series(scenario, series, saps)
     if scenario.backhaul.file:
         _check_channels(scenario, saps)
-    return Inputs(saps, users, sites, series, notes, warnings)
+    return Inputs(saps, users, sites, series, notes, warnings, hubs, hub_count)
 
 
 def file_hashes(scenario: Scenario) -> dict[str, str]:

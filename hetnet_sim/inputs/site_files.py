@@ -12,7 +12,7 @@ from hetnet_sim.inputs.cells import counted, is_blank, listed, quoted, squeezed,
 from hetnet_sim.inputs.geojson import Points, read_points
 from hetnet_sim.inputs.numbers import read_numbers
 from hetnet_sim.inputs.table import Cells, Table, read_file
-from hetnet_sim.scenario.schema import Saps
+from hetnet_sim.scenario.schema import SiteTable
 from hetnet_sim.units import Floats
 
 DEGREES = ("longitude", "latitude")
@@ -34,6 +34,7 @@ _ANGLE = re.compile(
 
 @dataclass(frozen=True)
 class SiteFile:
+    section: str
     label: str
     roles: tuple[str, str]  # DEGREES or METRES
     coordinates: Floats  # (n, 2): east, then north
@@ -44,31 +45,43 @@ class SiteFile:
     unit_is_stated: bool = True
 
 
-def read_site_file(saps: Saps) -> SiteFile:
-    if saps.file is None:
-        raise InputError("saps.file is not set.")
-    path = Path(saps.file)
-    text = read_file(path, "saps", saps)
+def read_site_file(settings: SiteTable) -> SiteFile:
+    if settings.file is None:
+        raise InputError(f"{settings.section}.file is not set.")
+    path = Path(settings.file)
+    text = read_file(path, settings.section, settings)
     if path.suffix.lower() in (".json", ".geojson") or re.match(r'\s*(\[\s*)?\{\s*"', text):
-        label = f"saps.file {path}"
-        return _from_points(read_points(text, label), saps, label)
-    chosen = {squeezed(c) for role in DEGREES + METRES if isinstance(c := _set(saps, role), str)}
+        label = f"{settings.section}.file {path}"
+        return _from_points(read_points(text, label), settings, label)
+    chosen = {
+        squeezed(c) for role in DEGREES + METRES if isinstance(c := _set(settings, role), str)
+    }
     table = Table(
-        text, path, "saps", saps.decimal, lambda n: bool(_role(n)) or squeezed(n) in chosen
+        text,
+        path,
+        settings.section,
+        settings.decimal,
+        lambda n: bool(_role(n)) or squeezed(n) in chosen,
     )
-    return _from_table(table, saps)
+    return _from_table(table, settings)
 
 
-def _set(saps: Saps, role: str) -> str | int | None:
-    return getattr(saps, f"{role}_column")
+def _set(settings: SiteTable, role: str) -> str | int | None:
+    return getattr(settings, f"{role}_column")
 
 
-def _stated_roles(saps: Saps, label: str) -> tuple[str, str] | None:
-    stated = [pair for pair in (DEGREES, METRES) if any(_set(saps, r) is not None for r in pair)]
+def _keys(settings: SiteTable, roles: tuple[str, ...]) -> str:
+    return " and ".join(f"{settings.section}.{role}_column" for role in roles)
+
+
+def _stated_roles(settings: SiteTable, label: str) -> tuple[str, str] | None:
+    stated = [
+        pair for pair in (DEGREES, METRES) if any(_set(settings, r) is not None for r in pair)
+    ]
     if len(stated) > 1:
         raise InputError(
-            f"{label}: set either saps.latitude_column and saps.longitude_column, or "
-            "saps.x_column and saps.y_column, not both pairs."
+            f"{label}: set either {_keys(settings, DEGREES[::-1])}, or {_keys(settings, METRES)}, "
+            "not both pairs."
         )
     return stated[0] if stated else None
 
@@ -81,18 +94,18 @@ def _role(name: str) -> str | None:
     return roles[0] if len(roles) == 1 else None
 
 
-def _coordinate_columns(table: Table, saps: Saps) -> tuple[tuple[str, str], list[int]]:
+def _coordinate_columns(table: Table, settings: SiteTable) -> tuple[tuple[str, str], list[int]]:
     found = {
         role: [c for c, name in enumerate(table.header) if _role(name) == role]
-        if (column := _set(saps, role)) is None
+        if (column := _set(settings, role)) is None
         else [table.find(column, f"{role}_column")]
         for role in DEGREES + METRES
     }
-    stated = _stated_roles(saps, table.label)
+    stated = _stated_roles(settings, table.label)
     pairs = [p for p in ([stated] if stated else [DEGREES, METRES]) if all(found[r] for r in p)]
     advice = (
-        "Set saps.latitude_column and saps.longitude_column for degrees, or saps.x_column and "
-        "saps.y_column for metres."
+        f"Set {_keys(settings, DEGREES[::-1])} for degrees, or {_keys(settings, METRES)} for "
+        "metres."
     )
     if not pairs:
         raise InputError(f"{table.label} has no pair of coordinates. {table.contents()} {advice}")
@@ -117,12 +130,12 @@ def _obvious_name(names: list[str]) -> int | None:
     return next(iter(exact + identifiers), None)
 
 
-def _from_table(table: Table, saps: Saps) -> SiteFile:
-    roles, columns = _coordinate_columns(table, saps)
-    if saps.name_column is None:
+def _from_table(table: Table, settings: SiteTable) -> SiteFile:
+    roles, columns = _coordinate_columns(table, settings)
+    if settings.name_column is None:
         name = _obvious_name(table.header)
     else:
-        name = table.find(saps.name_column, "name_column")
+        name = table.find(settings.name_column, "name_column")
     cells = table.read(columns if name is None else [*columns, name])
     pair = [cells[column] for column in columns]
     if roles == DEGREES:
@@ -139,6 +152,7 @@ def _from_table(table: Table, saps: Saps) -> SiteFile:
     skipped = [places[row] for row in np.flatnonzero(blank[:, 0])]
     table.notes.append(f"Positions come from columns {table.titles(sorted(columns))}.")
     return SiteFile(
+        settings.section,
         table.label,
         roles,
         values[kept],
@@ -146,7 +160,7 @@ def _from_table(table: Table, saps: Saps) -> SiteFile:
         [places[row] for row in kept],
         ["" if name is None else tidy(cells[name].texts[row]) for row in kept],
         table.notes + _report_skipped(table.label, "row", "without coordinates", skipped),
-        _stated_roles(saps, table.label) is not None
+        _stated_roles(settings, table.label) is not None
         or squeezed(table.name(columns[0])).endswith(("m", "metres", "meters")),
     )
 
@@ -178,27 +192,29 @@ def _angle(text: str, hemispheres: str) -> float | None:
     return (degrees + minutes / 60 + seconds / 3600) * (-1 if sign in ("-", "S", "W") else 1)
 
 
-def _from_points(points: Points, saps: Saps, label: str) -> SiteFile:
-    roles = _stated_roles(saps, label) or DEGREES
-    order = tuple(_set(saps, role) for role in roles)
+def _from_points(points: Points, settings: SiteTable, label: str) -> SiteFile:
+    roles = _stated_roles(settings, label) or DEGREES
+    order = tuple(_set(settings, role) for role in roles)
     if order not in ((None, None), (1, 2), (2, 1)):
         raise InputError(
-            f"{label} is GeoJSON, where saps.{roles[0]}_column and saps.{roles[1]}_column can "
+            f"{label} is GeoJSON, where {_keys(settings, roles)} can "
             "only be 1 and 2, the places in each point's coordinates. Set both or neither."
         )
     if points.projection and roles == DEGREES and order == (None, None):
         raise InputError(
             f"{label} declares the coordinate system {quoted(points.projection)}. Export it as "
-            "WGS 84 or, if it is in metres, set saps.x_column = 1 and saps.y_column = 2."
+            f"WGS 84 or, if it is in metres, set {settings.section}.x_column = 1 and "
+            f"{settings.section}.y_column = 2."
         )
     skipped = [f"feature {number}" for number in points.skipped]
     sites = SiteFile(
+        settings.section,
         label,
         roles,
         points.coordinates,
         ("1", "2"),
         [f"feature {number}" for number in points.features],
-        _point_names(points, saps.name_column, label),
+        _point_names(points, settings, label),
         _report_skipped(label, "feature", "without a point", skipped),
     )
     if order == (2, 1):
@@ -206,7 +222,8 @@ def _from_points(points: Points, saps: Saps, label: str) -> SiteFile:
     return sites
 
 
-def _point_names(points: Points, wanted: str | int | None, label: str) -> list[str]:
+def _point_names(points: Points, settings: SiteTable, label: str) -> list[str]:
+    wanted = settings.name_column
     keys = list(dict.fromkeys(key for own in points.properties for key in own))
     if wanted is None:
         index = _obvious_name(keys)
@@ -215,8 +232,8 @@ def _point_names(points: Points, wanted: str | int | None, label: str) -> list[s
         fits = [key for key in keys if squeezed(key) == squeezed(str(wanted))]
         if not fits:
             raise InputError(
-                f"{label}: saps.name_column = {wanted!r} names no property. The features have "
-                f"{listed([quoted(key) for key in keys], 30) or 'none'}."
+                f"{label}: {settings.section}.name_column = {wanted!r} names no property. "
+                f"The features have {listed([quoted(key) for key in keys], 30) or 'none'}."
             )
         key = str(wanted) if wanted in fits else fits[0]
     values = [None if key is None else own.get(key) for own in points.properties]

@@ -1,5 +1,6 @@
 """Turn a user's list of sites into SAP positions around the hub."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,11 @@ from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.cells import counted, listed
 from hetnet_sim.inputs.site_files import DEGREES, SiteFile, read_site_file
+from hetnet_sim.scenario.keys import changed
 from hetnet_sim.scenario.schema import Hub, Saps
 from hetnet_sim.units import Bools, Floats
 
+Area = Callable[[Floats], Bools]
 _WGS84_RADIUS_M = 6_378_137.0
 _WGS84_ECCENTRICITY_SQUARED = 6.694_379_990_14e-3
 
@@ -25,25 +28,48 @@ class Sites:
     in_degrees: bool
 
 
-def read_sites(saps: Saps, hub: Hub, radius_m: float) -> Sites:
-    """Read `saps.file` and keep the sites within `radius_m` of the hub."""
-    file = read_site_file(saps)
-    if file.roles == DEGREES:
-        _check_degrees(file, hub)
-    else:
-        _check_metres(file, hub)
+def read_hubs(hub: Hub) -> tuple[Sites, Hub]:
+    """Read `hub.file`. Also returns `hub` with the origin in it: by default, the first site."""
+    file = read_site_file(hub)
+    in_degrees, (east, north) = file.roles == DEGREES, file.coordinates[0].tolist()
+    origin = {"longitude": east, "latitude": north} if in_degrees else {"x_m": east, "y_m": north}
+    if not changed(hub, *origin):
+        if hub.within_m:
+            raise InputError(f"hub.within_m needs a centre, such as {_centre_setting(file)}")
+        hub = hub.model_copy(update=origin)
+    (_check_degrees if in_degrees else _check_metres)(file, hub)
     positions = _offsets(file, file.coordinates, hub)
-    kept = np.flatnonzero(_within(positions, radius_m))
+    kept = np.flatnonzero(_within(positions, hub.within_m or np.inf))
+    if not 0 < len(kept) <= limits.HUBS:
+        raise InputError(
+            f"{file.label} gives {counted(len(kept), 'hub site')}; a run takes 1 to {limits.HUBS}. "
+            f"Choose them with hub.within_m and a centre, such as {_centre_setting(file)}."
+        )
+    notes = [f"{len(kept):,} of {counted(len(positions), 'hub site')} in use.", *file.notes]
+    if len(np.unique(positions[kept], axis=0)) < len(kept):
+        raise InputError(
+            f"{file.label} repeats a position. Give each site one row, and set network.sectors."
+        )
+    return Sites(positions[kept], [file.names[row] for row in kept], notes, in_degrees), hub
+
+
+def read_sites(saps: Saps, hub: Hub, radius_m: float, area: Area | None = None) -> Sites:
+    """Read `saps.file`, and keep the sites in `area` or else within `radius_m` of the hub."""
+    file = read_site_file(saps)
+    (_check_degrees if file.roles == DEGREES else _check_metres)(file, hub)
+    positions = _offsets(file, file.coordinates, hub)
+    kept = np.flatnonzero(area(positions) if area else _within(positions, radius_m))
+    where = "in the network's area" if area else f"within {radius_m:,g} m"
     if len(kept) == 0:
         raise _no_site_inside(file, hub, radius_m)
     if len(kept) > limits.SAPS:
         raise InputError(
-            f"{file.label}: {len(kept):,} sites lie within {radius_m:,g} m of the hub; the limit "
+            f"{file.label}: {len(kept):,} sites lie {where}{' of the hub' * (not area)}; the limit "
             f"is {limits.SAPS:,} SAPs. Reduce cell.radius_m or shorten the list."
         )
     verb = "lies" if len(kept) == 1 else "lie"
     notes = [
-        f"{len(kept):,} of {counted(len(positions), 'site')} {verb} within {radius_m:,g} m.",
+        f"{len(kept):,} of {counted(len(positions), 'site')} {verb} {where}.",
         *file.notes,
         *_coincident(positions[kept], [file.places[row] for row in kept]),
     ]
@@ -94,7 +120,8 @@ def _check_degrees(file: SiteFile, hub: Hub) -> None:
         if _on_earth(file.coordinates[:, ::-1]).all():
             advice = f"The coordinates look swapped: {_swap_setting(file)}."
         else:
-            advice = "Correct it or, if these are metres, set saps.x_column and saps.y_column."
+            keys = f"{file.section}.x_column and {file.section}.y_column"
+            advice = f"Correct it or, if these are metres, set {keys}."
         raise InputError(
             f"{file.label}, {file.places[row]}: latitude {lat:.10g}, longitude {lon:.10g} is out "
             f"of range. {advice}"
@@ -117,14 +144,16 @@ def _check_metres(file: SiteFile, hub: Hub) -> None:
         x, y = file.titles
         raise InputError(
             f"{file.label}: columns {x} and {y} could hold degrees or metres. For degrees, set "
-            f"saps.longitude_column = {x} and saps.latitude_column = {y}; for metres, set "
-            f"saps.x_column = {x} and saps.y_column = {y}."
+            f"{file.section}.longitude_column = {x} and {file.section}.latitude_column = {y}; "
+            f"for metres, set {file.section}.x_column = {x} and {file.section}.y_column = {y}."
         )
 
 
 def _swap_setting(file: SiteFile) -> str:
     (east, north), (first, second) = file.roles, file.titles
-    return f"set saps.{north}_column = {first} and saps.{east}_column = {second}"
+    return (
+        f"set {file.section}.{north}_column = {first} and {file.section}.{east}_column = {second}"
+    )
 
 
 def _centre_setting(file: SiteFile) -> str:

@@ -7,7 +7,7 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.policies.protocol import Decision, Slot
 from hetnet_sim.solvers.kernels.filling import Wants
 from hetnet_sim.solvers.kernels.ladders import Ladders
-from hetnet_sim.units import Bools, Complexes, Floats, stacked
+from hetnet_sim.units import Bools, Complexes, Floats, Ints, stacked
 
 
 @dataclass(slots=True)
@@ -16,6 +16,8 @@ class Turn(Slot):
 
     rungs: Ladders | None = None
     wants: Wants | None = None
+    # (N,) where powers will be solved for jointly: the expected interference, over the noise.
+    negotiable: Floats | None = None
 
 
 @dataclass(slots=True)
@@ -23,6 +25,7 @@ class Solve:
     iterations: int = 0
     converged: bool = True
     margin_db: float = 0.0  # what the policy chose, on top of `control.margin_db`
+    sector: int | None = None  # in a network, for a plan
 
 
 class Decisions(NamedTuple):
@@ -45,6 +48,9 @@ class Driven:
 
     def plan(self, slot: Turn) -> Solve:
         raise NotImplementedError
+
+    def regroup(self, before: Ints, now: Ints) -> None:
+        """Be told that the receivers, by their numbers in the network, are others now."""
 
     def decide(self, slot: Turn) -> Decision:
         raise NotImplementedError

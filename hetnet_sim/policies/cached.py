@@ -18,6 +18,7 @@ class Cached(Driven):
 
     state_fields = ("members", "admitted", "uplink", "powers", "ones", "noise")
     cached = True
+    OVERDRAFT = 3.0
 
     def __init__(self, control: Control) -> None:
         self.members: Ints = np.empty(0, np.int64)
@@ -54,7 +55,11 @@ class Cached(Driven):
     def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
         start, count = cpu_seconds(), len(channels)
         admitted, members, uplink, fixed = self._on_air(slot)
-        problem = (slot.targets, slot.power_budget, self.noise, self.ones)
+        budget = slot.power_budget
+        if slot.negotiable is not None and len(members):
+            # Neighbours mostly send less than expected, so shedding is left to the joint solve.
+            budget *= 1 + min(slot.negotiable[members].mean(), self.OVERDRAFT)
+        problem = (slot.targets, budget, self.noise, self.ones)
         powers, beams = send(channels, *problem, members, uplink, fixed)
         cpu_s = [(cpu_seconds() - start) / count] * count
         return Decisions(admitted[None].repeat(count, 0), powers, beams, cpu_s, [])

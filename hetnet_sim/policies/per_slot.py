@@ -10,6 +10,7 @@ from hetnet_sim.solvers.kernels.links import Links, finite_links
 from hetnet_sim.solvers.kernels.transmit import send_least_power, send_once
 from hetnet_sim.solvers.methods import METHODS, Options
 from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LADDER_METHODS, one_rung
+from hetnet_sim.units import Ints
 
 
 class PerSlot(Driven):
@@ -56,6 +57,16 @@ class ProportionalFair(PerSlot):
         super().__init__(control.fair_solver, control)
         self.window = control.fair_window_slots
         self.average = self.asked = np.zeros(1)
+
+    def regroup(self, before: Ints, now: Ints) -> None:
+        """A newcomer starts from the others' mean."""
+        if len(self.average) == len(before):
+            places = np.minimum(np.searchsorted(before, now), len(before) - 1)
+            stayed = before[places] == now
+            self.average = np.where(stayed, self.average[places], self.average.mean())
+            self.asked = np.broadcast_to(self.asked, len(before))[places] * stayed
+        if not len(now):
+            self.average = self.asked = np.zeros(1)
 
     def _weigh(self, slot: Turn) -> None:
         self.average = self.average + (slot.delivered_bps - self.average) / self.window

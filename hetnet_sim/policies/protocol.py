@@ -37,6 +37,7 @@ class Slot:
     # (N, K) the SINRs of the rates that each receiver could be given, rising to all that it asks.
     ladders: Floats = field(default_factory=_unknown)
     csi_error: float = 0.0  # the power of the estimate's error, as a share of the gain
+    sector: int = 0  # in a network, channels and gains are scaled to count interference as noise
 
 
 @dataclass(slots=True)

@@ -6,8 +6,8 @@ import numpy as np
 
 from hetnet_sim.models import Fade
 from hetnet_sim.radio.large_scale import LargeScale
-from hetnet_sim.scenario.schema import ArrayLink, Link
-from hetnet_sim.solvers.kernels.gaussian import complex_normal, scaled_rows
+from hetnet_sim.scenario.schema import Link
+from hetnet_sim.solvers.kernels.gaussian import complex_normal
 from hetnet_sim.units import Complexes, Floats
 
 SINUSOIDS = 32
@@ -94,13 +94,9 @@ class Fader:
         return self.model.powers(self._fade(slot, count))
 
 
-def steering(offsets: Complexes, antennas: int, azimuth_deg: float) -> Complexes:
-    """The response (receivers, M) of a horizontal line of antennas half a wavelength apart."""
-    bearing = np.pi / 2 - np.angle(offsets) - np.radians(azimuth_deg)
-    return np.exp(1j * np.pi * np.outer(np.sin(bearing), np.arange(antennas)))
+class ScalarChannel:
+    """Between single antennas, where only the power gain (receivers, transmitters) matters."""
 
-
-class _Modelled:
     state_fields = ("large_scale", "fader")
 
     def __init__(self, link: Link, large_scale: LargeScale, fader: Fader) -> None:
@@ -112,49 +108,6 @@ class _Modelled:
     def follow(self, receivers: Complexes) -> None:
         """Recompute the gains from the shadowing and these positions."""
         self.large_scale.update(receivers)
-
-
-class ArrayChannel(_Modelled):
-    """From the hub's array to single antennas: h = √d (√(K/(K+1)) a(θ) + √(1/(K+1)) z R^½)."""
-
-    def __init__(
-        self, link: ArrayLink, large_scale: LargeScale, fader: Fader, azimuth_deg: float
-    ) -> None:
-        super().__init__(link, large_scale, fader)
-        self.antennas, self.azimuth_deg = fader.shape[1], azimuth_deg
-        self.colouring = None
-        if link.antenna_correlation:
-            apart = np.abs(np.subtract.outer(np.arange(self.antennas), np.arange(self.antennas)))
-            self.colouring = np.linalg.cholesky(link.antenna_correlation**apart).T.astype(complex)
-        self.gains, self.amplitudes, self.direct = self._parts()
-
-    def _parts(self) -> tuple[Floats, Floats, Complexes | None]:
-        """The gains, the amplitudes of the scattered part, and any direct ray."""
-        large = self.large_scale
-        gains, k = large.gains[:, 0].copy(), large.k_factors[:, 0] * self.rician
-        amplitudes = np.sqrt(gains / (1 + k))
-        if not self.rician:
-            return gains, amplitudes, None
-        response = steering(large.offsets[:, 0], self.antennas, self.azimuth_deg)
-        return gains, amplitudes, (amplitudes * np.sqrt(k))[:, None] * response
-
-    @property
-    def scattered_shares(self) -> Floats:
-        return 1 / (1 + self.large_scale.k_factors[:, 0] * self.rician)
-
-    def follow(self, receivers: Complexes) -> None:
-        super().follow(receivers)
-        self.gains, self.amplitudes, self.direct = self._parts()
-
-    def draw(self, slot: int, count: int) -> Complexes:
-        channels = scaled_rows(self.fader.draw(slot, count), self.amplitudes)
-        if self.colouring is not None:
-            channels = channels @ self.colouring
-        return channels if self.direct is None else channels + self.direct
-
-
-class ScalarChannel(_Modelled):
-    """Between single antennas, where only the power gain (receivers, transmitters) matters."""
 
     @property
     def gains(self) -> Floats:

@@ -1,13 +1,16 @@
 """Large-scale gains of one link type: path loss, line of sight and shadowing together."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from hetnet_sim.models import Paths
+from hetnet_sim.radio.buildings import SHADOWING_DB, Buildings
 from hetnet_sim.radio.geometry import as_rows
-from hetnet_sim.radio.pathloss import Propagation
+from hetnet_sim.radio.pathloss import Propagation, UrbanMacro, UrbanMicro
 from hetnet_sim.radio.shadowing import Shadowing, ShadowingField
+from hetnet_sim.scenario.layout import Layout
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.streams import Streams
 from hetnet_sim.units import Bools, Complexes, Floats, from_db
@@ -18,6 +21,7 @@ class Mounting(NamedTuple):
     transmitter_m: float
     receiver_m: float
     penetration_loss_db: float = 0.0
+    buildings: Buildings | None = None  # in place of the two before
 
 
 class LargeScale:
@@ -33,10 +37,13 @@ class LargeScale:
         transmitters: Complexes,
         receivers: Complexes,
         mounting: Mounting,
+        layout: Layout | None = None,
     ) -> None:
         self.link, self.model, self.mounting = link, model, mounting
-        self.transmitters = transmitters
-        self.fixed_gain_db = link.antenna_gain_db - mounting.penetration_loss_db
+        self.transmitters, self.layout, indoors = transmitters, layout, mounting.buildings
+        self.height_m = indoors.height_m if indoors else mounting.receiver_m
+        walls_db = indoors.loss_db(link.carrier_ghz) if indoors else mounting.penetration_loss_db
+        self.fixed_gain_db = link.antenna_gain_db - walls_db
         shape = (len(receivers), len(transmitters))
         # Drawn once, so that a walking user loses line of sight at one distance and not by turns.
         self.los_chance = stream("los").random(shape)
@@ -53,6 +60,12 @@ class LargeScale:
         ]
         self.offsets, self.los, self.gains, self.k_factors = self._at(receivers)
 
+    @property
+    def slopes(self) -> Floats:
+        """The angle at which each receiver lies above each transmitter's horizon."""
+        distances = np.maximum(np.abs(self.offsets), self.link.min_distance_m)
+        return np.arctan2(self.height_m - self.mounting.transmitter_m, distances)
+
     def drift(self, correlation: float) -> None:
         for field in self.shadowing:
             field.drift(correlation)
@@ -62,26 +75,40 @@ class LargeScale:
         self.offsets, self.los, self.gains, self.k_factors = self._at(receivers)
 
     def _at(self, receivers: Complexes) -> tuple[Complexes, Bools, Floats, Floats]:
-        link, model, offsets = self.link, self.model, receivers[:, None] - self.transmitters
+        link, model, indoors, ends = (
+            self.link,
+            self.model,
+            self.mounting.buildings,
+            self.transmitters,
+        )
+        offsets = self.layout.offsets(receivers, ends) if self.layout else receivers[:, None] - ends
         paths = Paths(
             distance_m=np.maximum(np.abs(offsets), link.min_distance_m),
             los=np.full(offsets.shape, link.los == "always"),
             chance=self.model_chance,
             carrier_ghz=self.mounting.carrier_ghz,
             transmitter_height_m=self.mounting.transmitter_m,
-            receiver_height_m=self.mounting.receiver_m,
+            receiver_height_m=self.height_m,
             transmitters_m=as_rows(self.transmitters),
             receivers_m=as_rows(receivers),
         )
         if link.los == "random":
-            paths.los = self.los_chance < model.los_probability(paths)
+            outdoors_m = (
+                np.maximum(paths.distance_m - indoors.depth_m, 1) if indoors else paths.distance_m
+            )
+            paths.los = self.los_chance < model.los_probability(
+                replace(paths, distance_m=outdoors_m)
+            )
         fields, los = [field.at(receivers) for field in self.shadowing], paths.los
-        shadow = np.where(los, fields[0], fields[-1])
-        shadow *= (
-            np.where(los, *model.shadowing_db) if link.shadowing_db == "auto" else link.shadowing_db
-        )
+        outside = ~indoors.inside if indoors else True
+        deviations: Floats | float = np.where(los, *model.shadowing_db)
+        if link.shadowing_db != "auto":
+            deviations = link.shadowing_db
+        elif indoors and isinstance(model, UrbanMacro | UrbanMicro):
+            deviations = np.where(outside, deviations, SHADOWING_DB)
+        shadow = np.where(los, fields[0], fields[-1]) * deviations
         gains = from_db(self.fixed_gain_db - model.loss_db(paths) + shadow)
         if link.rician_k_db != "auto":
             return offsets, los, gains, np.full(los.shape, from_db(link.rician_k_db))
         mean, deviation = model.rician_k_db or (-np.inf, 0.0)
-        return offsets, los, gains, los * from_db(mean + deviation * self.k_draw)
+        return offsets, los, gains, (los & outside) * from_db(mean + deviation * self.k_draw)

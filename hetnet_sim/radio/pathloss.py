@@ -52,7 +52,7 @@ def _urban_los_probability(distance: Floats, scale_m: float) -> Floats:
     return ratio + np.exp(-distance / scale_m) * (1 - ratio)
 
 
-def _geometry(paths: Paths) -> tuple[Floats, float, float, float]:
+def _geometry(paths: Paths) -> tuple[Floats, float, float, Floats | float]:
     return paths.distance_m, paths.carrier_ghz, paths.transmitter_height_m, paths.receiver_height_m
 
 
@@ -78,18 +78,18 @@ class UrbanMacro(Propagation):
     shadowing_db, decorrelation_m, rician_k_db = (4.0, 6.0), (37.0, 50.0), (9.0, 3.5)
 
     @staticmethod
-    def _height_term(distance: Floats, receiver_m: float) -> Floats:
+    def _height_term(distance: Floats, receiver_m: Floats | float) -> Floats:
         reach = 1.25 * (distance / 100) ** 3 * np.exp(-distance / 150) * (distance > 18)
-        return (max(receiver_m - 13, 0) / 10) ** 1.5 * reach
+        return (np.maximum(receiver_m - 13, 0) / 10) ** 1.5 * reach
 
     def los_probability(self, paths: Paths) -> Floats:
         boost = 1 + self._height_term(paths.distance_m, paths.receiver_height_m)
         return np.minimum(_urban_los_probability(paths.distance_m, 63) * boost, 1)
 
-    def clutter_m(self, distance: Floats, receiver_m: float, chance: Floats) -> Floats:
+    def clutter_m(self, distance: Floats, receiver_m: Floats | float, chance: Floats) -> Floats:
         """The effective environment height: 1 m, or else one of 12, 15, …, hUT − 1.5."""
         ground = 1 / (1 + self._height_term(distance, receiver_m))
-        choices = max(int((receiver_m - 13.5) // 3) + 1, 1)
+        choices = np.maximum((receiver_m - 13.5) // 3 + 1, 1)
         beyond = (chance - ground) / np.maximum(1 - ground, 1e-300)
         return np.where(chance < ground, 1.0, 12 + 3 * np.floor(np.maximum(beyond, 0) * choices))
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle
 
 from hetnet_sim.report.drawing import axes_or_new, chosen_policy, legend, plain, require
+from hetnet_sim.report.hubs import draw_hubs
 from hetnet_sim.report.style import COLOURS, GREY
+from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import views
 from hetnet_sim.studies.metrics import METRICS, WITH, WITHOUT
@@ -35,16 +36,16 @@ def plot_map(
     percent = 100 * views.served_shares(run, drop)[policy].to_numpy()
     known, few = np.isfinite(percent), len(saps) <= MOST_NUMBERED_SAPS
     x, y, size = saps["x_m"].to_numpy(), saps["y_m"].to_numpy(), 60 if few else 16
-    ax.add_patch(Circle((0, 0), run.scenario.cell.radius_m, fill=False, color=GREY, ls=":"))
+    draw_hubs(ax, run.scenario, layout)
     dots = ax.scatter(x[known], y[known], size, percent[known], cmap="viridis", vmin=0, vmax=100)
     dots.set(edgecolor="black", linewidth=0.5, zorder=3)
     if not known.all():
         ax.scatter(x[~known], y[~known], size, "white", ec=GREY, label="SAP, no demand recorded")
     ax.scatter(users["x_m"], users["y_m"], 4, GREY, label="User, at the start")
-    ax.scatter(0, 0, 70, COLOURS[1], marker="^", label="Hub", zorder=2)
     for node, place in enumerate(zip(x, y, strict=True) if few else ()):
         ax.annotate(str(node), place, (4, 4), textcoords="offset points", fontsize=7)
-    ax.set(xlabel="East of the hub (m)", ylabel="North of the hub (m)", aspect="equal")
+    origin = "" if is_network(run.scenario) else " of the hub"
+    ax.set(xlabel=f"East{origin} (m)", ylabel=f"North{origin} (m)", aspect="equal")
     ax.set_title(f"{plain(policy)}, drop {drop}", fontsize="medium")
     bar = ax.inset_axes((1.03, 0, 0.04, 1))
     ax.figure.colorbar(dots, cax=bar, label="SAP served (% of slots with demand)")

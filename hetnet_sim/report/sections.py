@@ -76,6 +76,8 @@ def _one_drop(run: Run) -> Iterator[Section]:
     drop, drops = views.chosen_drop(run, None), run.scenario.run.drops
     which = f" This is drop {drop} alone, one of {drops:,}." if drops > 1 else ""
     text = "The share of its slots with demand in which each SAP's backhaul met its target."
+    if run.scenario.network.layout == "hex" and run.scenario.network.wrap_around:
+        text += " A short line that leads outwards wraps around to a hub on the far side."
     maps = [partial(plot_map, run, policy=policy) for policy in run.policies]
     figure = compose(maps, 2, (5.3, 4.1))
     sites = ("Each SAP", _site_grid(run, drop))

@@ -28,6 +28,11 @@ def all_keys() -> list[str]:
     return ["name", *(f"{name}.{key}" for name in tables for key in tables[name].model_fields)]
 
 
+def changed(section: Section, *keys: str) -> list[str]:
+    """Those of the keys that differ from their defaults."""
+    return [key for key in keys if getattr(section, key) != type(section).model_fields[key].default]
+
+
 def flattened(scenario: Scenario) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in scenario.model_dump().items():

@@ -7,6 +7,13 @@ from typing import Any
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import file_sections, flattened
+from hetnet_sim.scenario.network import (
+    check_hub_events,
+    grid_sites,
+    network_conflicts,
+    network_warnings,
+    reach_m,
+)
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Control, Link, Scenario, Traffic
 from hetnet_sim.scenario.service import knows_channel, service_warnings
@@ -57,16 +64,21 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     modelled = backhaul.fading != "rayleigh" or backhaul.doppler_hz is not None
     if backhaul.file and (modelled or backhaul.antenna_correlation):
         yield "backhaul.file", "replaces backhaul.fading, doppler_hz and antenna_correlation"
-    if scenario.saps.file is None:
-        yield from _size_conflicts(scenario, scenario.saps.count)
+    yield from network_conflicts(scenario)
+    if scenario.saps.file is None and scenario.hub.file is None:
+        sites = grid_sites(scenario)
+        yield from _size_conflicts(scenario, scenario.saps.count * sites, sites)
 
 
-def _size_conflicts(scenario: Scenario, saps: int) -> Iterator[tuple[str, str]]:
+def _size_conflicts(scenario: Scenario, saps: int, sites: int) -> Iterator[tuple[str, str]]:
+    check_hub_events(scenario, sites)
+    if saps > limits.SAPS:
+        yield "saps.count", f"makes {saps:,} SAPs at {sites} sites; the limit is {limits.SAPS:,}"
     users = saps * scenario.users.per_sap
     if users > limits.USERS:
         yield "users.per_sap", f"makes {users:,} users; the limit is {limits.USERS:,}"
     for number, event in enumerate(scenario.events):
-        if event.sap is None and event.kind != "surge":
+        if event.sap is None and event.kind.startswith("sap"):
             raise InputError(f"events.{number}.sap is required for {event.kind}")
         if event.sap is not None and event.sap >= saps:
             raise InputError(
@@ -85,12 +97,12 @@ def check_combinations(scenario: Scenario) -> None:
     built_in_controls([*scenario.run.policies, baseline or ""], scenario.control)
 
 
-def check_size(scenario: Scenario, saps: int) -> None:
+def check_size(scenario: Scenario, saps: int, sites: int) -> None:
     """The rules that must wait until a site file has been read."""
-    _refuse(scenario, _size_conflicts(scenario, saps))
+    _refuse(scenario, _size_conflicts(scenario, saps, sites))
 
 
-def _range_warnings(name: str, link: Link, height_m: float, reach_m: float) -> Iterator[str]:
+def _range_warnings(name: str, link: Link, height_m: float, longest_m: float) -> Iterator[str]:
     if not link.path_loss.startswith("tr38901"):
         if link.carrier_ghz != 2:
             yield f"{name}.carrier_ghz has no effect: {link.path_loss} is a 2 GHz model."
@@ -99,7 +111,7 @@ def _range_warnings(name: str, link: Link, height_m: float, reach_m: float) -> I
         ("the receiver height", height_m, 1.5, 22.5, "m"),
         ("the carrier", link.carrier_ghz, 0.5, 100, "GHz"),
         ("the shortest distance", link.min_distance_m, 10, 5000, "m"),
-        ("the longest distance", max(reach_m, 10), 10, 5000, "m"),
+        ("the longest distance", max(longest_m, 10), 10, 5000, "m"),
     ):
         if not low <= value <= high:
             valid = f"TR 38.901's range of {low:g} to {high:g} {unit}"
@@ -161,18 +173,19 @@ def idle_position_keys(scenario: Scenario, in_degrees: bool | None) -> Iterator[
 
 
 def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]) -> Iterator[str]:
-    radius, users, control = scenario.cell.radius_m, scenario.users, scenario.control
+    radius, users, control = reach_m(scenario), scenario.users, scenario.control
     stray = max(
         scenario.saps.radius_m, scenario.mobility.range_m * bool(scenario.mobility.speed_mps)
     )
-    for name, height_m, reach_m in (
+    top_m = users.height_m + 3 * (users.max_floors - 1) * bool(users.indoor_share)
+    for name, height_m, longest_m in (
         ("backhaul", scenario.saps.height_m, radius),
-        ("access", users.height_m, 2 * radius + stray),
-        ("macro", users.height_m, radius + stray),
+        ("access", top_m, 2 * radius + stray),
+        ("macro", top_m, radius + stray),
     ):
         replayed = name == "backhaul" and scenario.backhaul.file
         if not (replayed or "path_loss" in own or f"{name}.path_loss" in own):
-            yield from _range_warnings(name, getattr(scenario, name), height_m, reach_m)
+            yield from _range_warnings(name, getattr(scenario, name), height_m, longest_m)
     on_hub = built_in_controls(policies, control)
     on_macro = (
         built_in_controls([control.baseline_policy], control) if control.baseline_policy else on_hub
@@ -189,6 +202,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
         )
     yield from _unused_traffic_keys(scenario.traffic)
     yield from service_warnings(scenario)
+    yield from network_warnings(scenario)
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
     if blind and not knows_channel(scenario):
         yield (

@@ -3,7 +3,7 @@
 The manual's key reference and the comments that `init` writes are generated from this file.
 """
 
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -32,6 +32,7 @@ Column = str | Annotated[int, Field(ge=1)]
 Power = Annotated[float, Field(ge=-100, le=100)]
 Height = Annotated[float, Field(gt=1, le=1000)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
+Share = Annotated[float, Field(ge=0, le=1)]
 Rate = Annotated[float, Field(gt=0, le=1e6)]
 PathLossName = Literal[
     "paper", "tr36814-macro", "tr36814-pico", "tr36814-relay", "tr38901-uma", "tr38901-umi"
@@ -70,20 +71,9 @@ class Run(Section):
 class Cell(Section):
     """The area around the hub."""
 
-    radius_m: float = key(1000.0, "SAPs lie within this distance of the hub.", gt=0, le=1e5)
-
-
-class Hub(Section):
-    """The backhaul hub. The macro station shares its place and its array."""
-
-    antennas: Whole = key(4, "Antennas in the array, M.", ge=1, le=limits.ANTENNAS)
-    power_dbm: Power = key(30.0, "Total backhaul transmit power.")
-    height_m: Height = key(25.0, "Height; only the TR 38.901 models use it.")
-    azimuth_deg: float = key(0.0, "Broadside of the array, clockwise from north.", ge=-360, le=360)
-    latitude: float | None = key(None, "Position, for sites given in degrees.", ge=-90, le=90)
-    longitude: float | None = key(None, "Position, for sites given in degrees.", ge=-180, le=180)
-    x_m: float = key(0.0, "Position, for sites given in metres.")
-    y_m: float = key(0.0, "Position, for sites given in metres.")
+    radius_m: float = key(
+        1000.0, "SAPs lie within this distance of a hub; unused in a hex grid.", gt=0, le=1e5
+    )
 
 
 class TableFile(Section):
@@ -91,19 +81,69 @@ class TableFile(Section):
     decimal: Literal["auto", ".", ","] = key("auto", "Decimal mark in the file.")
 
 
-class Saps(TableFile):
-    """Small-cell access points."""
-
-    count: Whole = key(12, "SAPs placed uniformly, N; unused with a file.", ge=1, le=limits.SAPS)
-    power_dbm: Power = key(30.0, "Transmit power limit of each SAP.")
-    radius_m: float = key(30.0, "Users start within this distance of their SAP.", gt=0, le=1e4)
-    height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
-    file: str | None = key(None, "Sites, as CSV or GeoJSON. Those inside the cell become SAPs.")
+class SiteTable(TableFile):
+    section: ClassVar[str]
+    file: str | None = None
     latitude_column: Column | None = key(None, "Column name or number (from 1).")
     longitude_column: Column | None = key(None, "Column name or number (from 1).")
     x_column: Column | None = key(None, "Column of metres east: name or number (from 1).")
     y_column: Column | None = key(None, "Column of metres north: name or number (from 1).")
     name_column: Column | None = key(None, "Column that names each site.")
+
+
+class Network(Section):
+    """Several hubs. Each sector has its own array, power budget and controller."""
+
+    layout: Literal["single", "hex"] = key("single", "One site, unless hub.file is set; or a grid.")
+    rings: Whole = key(1, "hex: 1 gives 7 sites, and 2 gives 19.", ge=1, le=2)
+    spacing_m: float = key(500.0, "hex: distance between neighbouring sites.", ge=10, le=1e7)
+    wrap_around: bool = key(True, "hex: repeat the grid on all sides, so that it has no edge.")
+    sectors: Annotated[Literal[1, 3], BeforeValidator(_whole)] = key(1, "Sectors of each site.")
+    coordination: Literal["powers", "none"] = key(
+        "powers", "Whether the sectors solve for their powers together."
+    )
+    interferers: Whole = key(
+        8,
+        "Other sectors that a receiver hears through fading; the rest count by their mean.",
+        ge=0,
+        le=3 * limits.HUBS,
+    )
+
+
+class Hub(SiteTable):
+    """The backhaul hub. The macro station shares its place and its array."""
+
+    section = "hub"
+    file: str | None = key(None, "Hub sites, as CSV or GeoJSON.")
+    within_m: float | None = key(None, "Keep only the file's sites this near the position.", gt=0)
+    antennas: Whole = key(4, "Antennas in the array, M.", ge=1, le=limits.ANTENNAS)
+    power_dbm: Power = key(30.0, "Total backhaul transmit power.")
+    height_m: Height = key(25.0, "Height, for the TR 38.901 models and the antenna pattern.")
+    azimuth_deg: float = key(
+        0.0, "Broadside of the (first) array, clockwise from north.", ge=-360, le=360
+    )
+    pattern: Literal["auto", "isotropic", "tr38901"] = key(
+        "auto", "Element pattern, below antenna_gain_db; auto is TR 38.901's with three sectors."
+    )
+    rows: Whole = key(1, "Rows of a planar array; they must divide the antennas.", ge=1)
+    elements: Whole = key(1, "Elements, one above another, that form each antenna.", ge=1, le=64)
+    tilt_deg: float = key(0.0, "Electrical downtilt of those elements.", ge=-90, le=90)
+    mechanical_tilt_deg: float = key(0.0, "Downtilt of the whole array.", ge=-90, le=90)
+    latitude: float | None = key(None, "Position, for sites given in degrees.", ge=-90, le=90)
+    longitude: float | None = key(None, "Position, for sites given in degrees.", ge=-180, le=180)
+    x_m: float = key(0.0, "Position, for sites given in metres.")
+    y_m: float = key(0.0, "Position, for sites given in metres.")
+
+
+class Saps(SiteTable):
+    """Small-cell access points."""
+
+    section = "saps"
+    count: Whole = key(12, "SAPs of each site, N; unused with a file.", ge=1, le=limits.SAPS)
+    power_dbm: Power = key(30.0, "Transmit power limit of each SAP.")
+    radius_m: float = key(30.0, "Users start within this distance of their SAP.", gt=0, le=1e4)
+    height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
+    file: str | None = key(None, "Sites, as CSV or GeoJSON. Those inside the cell become SAPs.")
 
 
 class Users(Section):
@@ -113,9 +153,16 @@ class Users(Section):
     min_distance_m: float = key(10.0, "Users start at least this far from their SAP.", ge=0)
     height_m: Height = key(1.5, "Height; only the TR 38.901 models use it.")
     penetration_loss_db: float = key(20.0, "Extra loss on both user links.", ge=0, le=200)
+    uniform_share: Share = key(0.0, "Share placed uniformly over the area, not around a SAP.")
+    indoor_share: Share | None = key(
+        None, "Share in buildings, with TR 38.901's loss in place of penetration_loss_db."
+    )
+    high_loss_share: Share = key(0.5, "indoor: share of buildings of the high-loss kind.")
+    min_floors: Whole = key(4, "indoor: fewest floors of a building.", ge=1, le=100)
+    max_floors: Whole = key(8, "indoor: most floors of a building.", ge=1, le=100)
     association: Literal["auto", "home", "strongest"] = key(
         "auto",
-        "Stay with the home SAP, or follow the strongest live one; auto follows if users move.",
+        "Stay with the home SAP, or follow the strongest; auto follows moving or spread users.",
     )
     hysteresis_db: float = key(3.0, "Lead that another SAP needs to win a user.", ge=0, le=100)
 
@@ -326,9 +373,12 @@ class Traces(Section):
 class Event(Section):
     """Scripted events; write one [[events]] table for each."""
 
-    kind: Literal["sap-fails", "sap-returns", "surge"] = Field(description="What happens.")
+    kind: Literal["sap-fails", "sap-returns", "hub-fails", "hub-returns", "surge"] = Field(
+        description="What happens."
+    )
     at_s: float = Field(description="When it happens.", ge=0, le=1e12)
     sap: Whole | None = key(None, "The SAP, counted from 0. A surge without one is global.", ge=0)
+    hub: Whole | None = key(None, "The site, counted from 0; its macro station goes with it.", ge=0)
     factor: float = key(2.0, "surge: factor on the load.", ge=0, le=1e6)
     duration_s: Seconds | None = key(None, "The failure or surge ends after this long.")
 
@@ -340,6 +390,7 @@ class Scenario(Section):
     name: str = key("scenario", "Label in reports; by default the file's name.", max_length=200)
     run: Run = Field(default_factory=Run)
     cell: Cell = Field(default_factory=Cell)
+    network: Network = Field(default_factory=Network)
     hub: Hub = Field(default_factory=Hub)
     saps: Saps = Field(default_factory=Saps)
     users: Users = Field(default_factory=Users)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from hetnet_sim.scenario.schema import Link, Scenario, Section
+from hetnet_sim.scenario.keys import changed
+from hetnet_sim.scenario.schema import Link, Scenario
 
 
 def bandwidth_hz(scenario: Scenario, link: Link) -> float:
@@ -28,18 +29,14 @@ def knows_channel(scenario: Scenario) -> bool:
     return scenario.csi.error_db is None and not scenario.csi.delay_slots
 
 
-def _changed(section: Section, *keys: str) -> list[str]:
-    return [key for key in keys if getattr(section, key) != type(section).model_fields[key].default]
-
-
 def _band_warnings(scenario: Scenario) -> Iterator[str]:
     backhaul = scenario.backhaul
     if backhaul.band == "separate":
-        if _changed(backhaul, "time_share"):
+        if changed(backhaul, "time_share"):
             yield 'backhaul.time_share has no effect unless backhaul.band = "shared".'
         return
     for name, link in (("access", scenario.access), ("macro", scenario.macro)):
-        if link.bandwidth_mhz != backhaul.bandwidth_mhz and _changed(link, "bandwidth_mhz"):
+        if link.bandwidth_mhz != backhaul.bandwidth_mhz and changed(link, "bandwidth_mhz"):
             shared = f"the shared band is the backhaul's {backhaul.bandwidth_mhz:g} MHz"
             yield f"{name}.bandwidth_mhz does not apply: {shared}."
         if link.carrier_ghz != backhaul.carrier_ghz:
@@ -50,11 +47,11 @@ def _band_warnings(scenario: Scenario) -> Iterator[str]:
 
 def service_warnings(scenario: Scenario) -> Iterator[str]:
     service, model = scenario.service, scenario.service.model
-    idle = [f"service.{key}" for key in _changed(service, "bler_target") if model != "elastic"]
+    idle = [f"service.{key}" for key in changed(service, "bler_target") if model != "elastic"]
     if model == "whole-sap":
-        idle += [f"service.{key}" for key in _changed(service, "sharing", "window_slots")]
+        idle += [f"service.{key}" for key in changed(service, "sharing", "window_slots")]
     if model == "elastic":
-        asking = _changed(scenario.traffic, "drain_s", "step_mbps", "cap_mbps")
+        asking = changed(scenario.traffic, "drain_s", "step_mbps", "cap_mbps")
         idle += [f"traffic.{key}" for key in asking]
     if model != "whole-sap" and scenario.control.refit is False:
         idle.append("control.refit")

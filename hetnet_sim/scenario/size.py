@@ -11,11 +11,13 @@ def links_every(scenario: Scenario) -> int:
     return -(-scenario.run.slots // AUTO_LINK_SLOTS) if every == "auto" else every
 
 
-def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int:
+def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int, sites: int = 1) -> int:
     """A generous estimate of one worker's peak memory."""
-    antennas = scenario.hub.antennas
-    entries = {"backhaul": saps * antennas, "access": users * saps, "macro": users * antennas}
-    arrays = 80 * users**2 + 16 * scenario.csi.delay_slots * (saps + users) * antennas
+    sectors = sites * scenario.network.sectors
+    width = scenario.hub.antennas * min(1 + scenario.network.interferers, sectors)
+    entries = {"backhaul": saps * width, "access": users * saps, "macro": users * width}
+    arrays = 80 * users**2 + 16 * scenario.csi.delay_slots * (saps + users) * width
+    arrays += (250 + 16 * policies) * (saps + users) * sectors
     for name in LINK_SECTIONS:
         doppler = getattr(scenario, name).doppler_hz is not None
         arrays += entries[name] * (2000 if doppler else 160)
@@ -30,5 +32,5 @@ def trace_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int
     link_rows = (
         -(-run.slots // every) * (saps + (2 + scenario.macro.fallback) * users) if every else 0
     )
-    per_policy = 65 * run.slots + 9 * link_rows + 250 * (saps + users)
+    per_policy = 90 * run.slots + 14 * link_rows + 250 * (saps + users)
     return run.drops * (policies * per_policy + 25_000)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
@@ -106,7 +107,10 @@ def _is_collapsing(samples: Samples) -> bool:
         samples.scenario,
         _share(samples, "demand_bps", "unserved_backhaul_rejected_bps"),
     )
-    room = min(scenario.hub.antennas, _share(samples, "slots", "requesting_saps"))
+    room = min(
+        scenario.hub.antennas * samples.sites * scenario.network.sectors,
+        _share(samples, "slots", "requesting_saps"),
+    )
     if (
         scenario.users.per_sap == 1
         and scenario.traffic.model != "ftp3"
@@ -148,6 +152,27 @@ def _full_buffers(samples: dict[str, Samples]) -> Iterator[Note]:
             "starved users",
             f"Under {', '.join(starving)}, over {STARVED_USERS:.0%} of the users of an arm got "
             "nothing. Every built-in policy but fair seeks the sum rate, not coverage.",
+        )
+
+
+def _noise_or_interference(samples: dict[str, Samples]) -> Iterator[Note]:
+    """By the first policy. A link's own array interferes too, though its beams keep that small."""
+    policy, sample = next(iter(samples.items()))
+    shares = {
+        "the backhaul": _share(sample, "served_saps", "backhaul_interference"),
+        "the access links": _share(sample, "served_users", "access_interference"),
+        "the arm without SAPs": _share(sample, "served_users_without_saps", "macro_interference"),
+    }
+    limits = {
+        hop: "interference" if x > 0.5 else "noise" for hop, x in shares.items() if np.isfinite(x)
+    }
+    if limits:
+        verdicts = ", ".join(
+            f"{cause} limits {hop} ({shares[hop]:.0%})" for hop, cause in limits.items()
+        )
+        yield Note(
+            f"limits {limits}",
+            f"By the share of interference in what served links hear under {policy}, {verdicts}.",
         )
 
 
@@ -222,6 +247,8 @@ def _queues(samples: dict[str, Samples]) -> Iterator[Note]:
 def findings(samples: dict[str, Samples]) -> Iterator[Note]:
     yield from _collapse(samples)
     yield from _full_buffers(samples) if is_unbounded(_scenario(samples)) else _load(samples)
+    if is_network(_scenario(samples)):
+        yield from _noise_or_interference(samples)
     yield from _missed_targets(samples)
     yield from _baselines(samples)
     yield from _queues(samples)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded, spectrum_hz
 from hetnet_sim.studies.intervals import Estimate, bootstrap, divide, jackknife, ratio
@@ -69,6 +70,10 @@ def _saps(s: Samples) -> float:
     return s.user_count // s.scenario.users.per_sap
 
 
+def _sectors(s: Samples) -> float:
+    return s.sites * s.scenario.network.sectors
+
+
 def _drop_slots(s: Samples) -> float:
     return s.sums["slots"][0] if s.by_drop else s.sums["slots"].sum()
 
@@ -92,12 +97,13 @@ def _offered(s: Samples) -> Estimate:
 
 
 def _efficiency(arm: str, per_user: bool, s: Samples) -> Estimate:
-    hertz = spectrum_hz(s.scenario, arm) * (s.user_count if per_user else 1)
+    hertz = spectrum_hz(s.scenario, arm) * (s.user_count if per_user else _sectors(s))
     return ratio(_total(s, DELIVERED[arm]) / hertz, s.sums["slots"])
 
 
 def _backhaul_efficiency(s: Samples) -> Estimate:
-    return ratio(s.sums["backhaul_bps"] / s.scenario.backhaul.bandwidth_hz, s.sums["slots"])
+    hertz = s.scenario.backhaul.bandwidth_hz * _sectors(s)
+    return ratio(s.sums["backhaul_bps"] / hertz, s.sums["slots"])
 
 
 def _shortfall(whole: str, part: str) -> Estimator:
@@ -205,7 +211,7 @@ def _for_arm(arm: str) -> dict[str, Metric]:
             "User 5th percentile", "Mbit/s", partial(_fifth_percentile, user_rates, arm)
         ),
         "spectral_efficiency{}": Metric(
-            "Spectral efficiency", "bit/s/Hz", partial(_efficiency, arm, False)
+            "Spectral efficiency per sector", "bit/s/Hz", partial(_efficiency, arm, False)
         ),
         "user_spectral_efficiency{}": Metric(
             "User mean spectral efficiency", "bit/s/Hz", partial(_efficiency, arm, True)
@@ -262,7 +268,7 @@ METRICS = _Catalogue(
         "gain_per_hz": Metric("Gain per total hertz", "", _gain_per_hz),
         "backhaul_bps": Metric("Backhaul throughput", "Mbit/s", _per_slot("backhaul_bps")),
         "backhaul_spectral_efficiency": Metric(
-            "Backhaul spectral efficiency", "bit/s/Hz", _backhaul_efficiency
+            "Backhaul spectral efficiency per sector", "bit/s/Hz", _backhaul_efficiency
         ),
         "time_share": Metric(
             "Backhaul time share", "%", _per_slot("time_share"), _one, _shares_band, scripted=True
@@ -282,13 +288,26 @@ METRICS = _Catalogue(
             _one,
             tailed=True,
         ),
+        **{
+            name: Metric(f"Interference share, {hop}", "%", _per(served, column), _one, is_network)
+            for name, hop, served, column in (
+                ("interference_share", "backhaul", "served_saps", "backhaul_interference"),
+                ("interference_share_access", "access", "served_users", "access_interference"),
+                (
+                    "interference_share_without_saps",
+                    "no SAPs",
+                    "served_users_without_saps",
+                    "macro_interference",
+                ),
+            )
+        },
         **_for_arm("with_saps"),
         **_for_arm("without_saps"),
         "hub_power_w": Metric(
             "Hub power",
             "W",
             _per_slot("hub_power_w"),
-            lambda s: dbm_to_watts(s.scenario.hub.power_dbm),
+            lambda s: _sectors(s) * dbm_to_watts(s.scenario.hub.power_dbm),
         ),
         "sap_power_w": Metric(
             "SAP power, all together",
@@ -300,7 +319,7 @@ METRICS = _Catalogue(
             "Macro power, no SAPs",
             "W",
             _per_slot("macro_power_w"),
-            lambda s: dbm_to_watts(s.scenario.macro.power_dbm),
+            lambda s: _sectors(s) * dbm_to_watts(s.scenario.macro.power_dbm),
         ),
         "churn": Metric("Admission changes per slot", "", _per_slot("churn"), _saps),
         "solves": Metric("Solves per drop", "", _solves, _drop_slots, scripted=True),
@@ -321,6 +340,7 @@ HEADLINES = (
     "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
     "served_share_without_saps", "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
     "served_users", "served_users_without_saps",
+    "interference_share", "interference_share_without_saps",
     "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",
     "jain", "upt_bps", "upt_without_saps_bps", "upt_p5_bps", "upt_p5_without_saps_bps",
     "file_delay_s", "file_delay_without_saps_s", "unfinished", "unfinished_without_saps", "dropped",

@@ -28,6 +28,7 @@ class Samples:
     sums: Sums
     users: Sums  # (units, users); `sums["user_seconds"]` is the time that they cover
     course: Sums  # `sums` by batch, over all drops
+    sites: int = 1
 
     @property
     def units(self) -> int:
@@ -60,6 +61,10 @@ def usable_drops(directory: RunDirectory, scenario: Scenario) -> list[int]:
     return finished if len(finished) > 1 else [int(reached.argmax())]
 
 
+def _of(held: dict[str, Floats], policy: int) -> Sums:
+    return Sums({name: values[policy] for name, values in held.items()})
+
+
 def collect(
     directory: RunDirectory, scenario: Scenario, policies: list[str], drops: list[int]
 ) -> dict[str, Samples]:
@@ -81,10 +86,6 @@ def collect(
         for name, values in tally.sums.items():
             course[name] = course[name] + values[:, used]
     return {
-        policy: Samples(
-            scenario,
-            by_drop,
-            *(Sums({name: v[p] for name, v in held.items()}) for held in (sums, users, course)),
-        )
+        policy: Samples(scenario, by_drop, _of(sums, p), _of(users, p), _of(course, p), tally.sites)
         for p, policy in enumerate(policies)
     }

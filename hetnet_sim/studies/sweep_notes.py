@@ -19,6 +19,10 @@ DEMAND_KEYS = (
     "users.per_sap",
     "saps.count",
     "saps.file",
+    "hub.file",
+    "hub.within_m",
+    "network.layout",
+    "network.rings",
     "model.traffic.",
     "model.arrivals.",
 )

@@ -63,8 +63,12 @@ class Tally:
         self.edges = batch_edges(scenario.run.slots, scenario.run.warmup_slots)
         self.end = directory.record(drop).next_slot  # a run that is going on may pass it
         self.queued = scenario.traffic.model == "ftp3"
-        kinds = (part["kind"].to_pylist() for part in directory.scan("layout", [drop], ["kind"]))
-        shape = (len(policies), len(self.edges) - 1, sum(kind.count("user") for kind in kinds))
+        parts = directory.scan("layout", [drop], ["kind"])
+        kinds = [kind for part in parts for kind in part["kind"].to_pylist()]
+        shape, self.sites = (
+            (len(policies), len(self.edges) - 1, kinds.count("user")),
+            kinds.count("hub"),
+        )
         self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros(shape[:2]))
         self.users: dict[str, Floats] = defaultdict(lambda: np.zeros(shape), files=np.zeros(shape))
         self._add_slots()

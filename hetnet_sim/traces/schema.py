@@ -6,7 +6,10 @@ import pyarrow as pa
 
 FORMAT_VERSION = 2
 # Columns that parts of format 1 lack. That format has no `unfinished` or `metrics` either.
-ADDED = frozenset({"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps"})
+ADDED = frozenset(
+    {"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps", "snr", "sector"}
+    | {f"{hop}_interference" for hop in ("backhaul", "access", "macro")}
+)
 BATCHES, SHORTEST_BATCH = 20, 5
 
 # Why a link went unserved. The engine stores positions in this list.
@@ -56,7 +59,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("requesting_users", WHOLE, "Users with demand."),
         ("served_users", WHOLE, "Users served through SAPs."),
         ("served_users_without_saps", WHOLE, "Users served in the other arm."),
-        ("hub_power_w", REAL, "Backhaul transmit power."),
+        ("hub_power_w", REAL, "Backhaul transmit power, of all sectors."),
         ("sap_power_w", REAL, "Transmit power of all SAPs."),
         ("macro_power_w", REAL, "Transmit power in the arm without SAPs."),
         ("fallback_power_w", REAL, "Transmit power of the macro fallback."),
@@ -82,6 +85,9 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("admitted_users_without_saps", WHOLE, "Users with demand admitted in the other arm."),
         ("backhaul_bps", REAL, "Users' data that reached their SAPs, passed on or not."),
         ("time_share", REAL, "The backhaul's part of the slot; 1 in a band of its own."),
+        ("backhaul_interference", REAL, "The sum of 1 − SINR / SNR over the served SAPs."),
+        ("access_interference", REAL, "That over the users served through SAPs."),
+        ("macro_interference", REAL, "That over the users served in the other arm."),
     ],
     "links": [
         _POLICY,
@@ -100,6 +106,8 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("power_w", REAL, "Transmit power. All powers are means over the slot."),
         ("reason", TEXT, ", ".join(f"`{reason}`" for reason in REASONS) + "."),
         ("rate_bps", REAL, "Users' data that got through this link."),
+        ("snr", REAL, "The signal of `sinr`, over the noise alone."),
+        ("sector", WHOLE, "The sender: site × `network.sectors` + sector; −1 on an access link."),
     ],
     "events": [
         ("policy", TEXT, "Policy name; null for a change in the shared world."),
@@ -108,7 +116,11 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("kind", TEXT, "`change` or `solve`."),
         ("hop", TEXT, "Where a solve ran. `access` appears only when it did not converge."),
         ("cause", TEXT, "What changed, or what woke the solver; several are joined by `+`."),
-        ("node", WHOLE, "The SAP of a scripted event, or the user of a handover."),
+        (
+            "node",
+            WHOLE,
+            "The SAP or site of an event, the user of a handover, the sector of a plan.",
+        ),
         ("iterations", WHOLE, "Iterations, moves or feasibility tests, by method."),
         ("converged", FLAG, "False if the solver reached its limit; for `exact`, if unproven."),
         ("margin_db", REAL, "The margin used, with any that `alg2-static` chose."),
@@ -116,11 +128,12 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
     "layout": [
         _DROP,
         ("kind", TEXT, "`hub`, `sap` or `user`."),
-        _NODE,
-        ("x_m", REAL, "Metres east of the hub, at the start."),
-        ("y_m", REAL, "Metres north of the hub, at the start."),
+        ("node", WHOLE, "Site, SAP or user number, from 0."),
+        ("x_m", REAL, "Metres east of the hub, or of a network's origin, at the start."),
+        ("y_m", REAL, "Metres north of it."),
         ("sap", WHOLE, "The SAP's own number, or the user's home SAP; −1 for the hub."),
         ("name", TEXT, "From the site file; else empty."),
+        ("sector", WHOLE, "A SAP's hub sector or a user's macro sector, at the start; else −1."),
     ],
     "totals": [
         _POLICY,

@@ -30,23 +30,31 @@ class Cue(NamedTuple):
     slot: int
     event: int  # position in the scenario's list
     cause: str
-    sap: int | None
+    node: int | None  # a SAP, or a hub's site
 
 
-ENDINGS = {"sap-fails": "sap-returns", "sap-returns": "sap-fails", "surge": "surge-ends"}
+ENDINGS = {
+    "sap-fails": "sap-returns",
+    "sap-returns": "sap-fails",
+    "hub-fails": "hub-returns",
+    "hub-returns": "hub-fails",
+    "surge": "surge-ends",
+}
 
 
 class Script:
     """The scenario's events, and what a user's code has done to the drop since."""
 
-    def __init__(self, scenario: Scenario, homes: Ints) -> None:
+    def __init__(self, scenario: Scenario, homes: Ints, saps: int, sites: int) -> None:
         self.events, self.homes, cues = scenario.events, homes, []
+        self.counts = {"sap": saps, "hub": sites}
         for number, event in enumerate(self.events):
             start = slot_at(event.at_s, scenario.run.slot_s)
-            cues.append(Cue(start, number, event.kind, event.sap))
+            node = event.sap if event.hub is None else event.hub
+            cues.append(Cue(start, number, event.kind, node))
             if event.duration_s is not None:
                 end = max(slot_at(event.at_s + event.duration_s, scenario.run.slot_s), start + 1)
-                cues.append(Cue(end, number, ENDINGS[event.kind], event.sap))
+                cues.append(Cue(end, number, ENDINGS[event.kind], node))
         self.cues = sorted(cues, key=lambda cue: cue[:2])
         self.slots = [cue.slot for cue in self.cues]
         self.switched: dict[int, Cue] = {}  # the user's latest for each SAP
@@ -57,7 +65,7 @@ class Script:
         return self.slots[ahead] if ahead < len(self.slots) else None
 
     def cues_at(self, slot: int) -> list[tuple[str, int | None]]:
-        return [(cue.cause, cue.sap) for cue in self.cues if cue.slot == slot]
+        return [(cue.cause, cue.node) for cue in self.cues if cue.slot == slot]
 
     def _users(self, sap: int | None) -> Bools | slice:
         return slice(None) if sap is None else self.homes == sap
@@ -68,18 +76,19 @@ class Script:
     def switch(self, slot: int, cause: str, sap: int) -> None:
         self.switched[sap] = Cue(slot, len(self.events), cause, sap)
 
-    def state(self, slot: int) -> tuple[Bools, Floats]:
-        """Which SAPs are up, and each user's load factor. For a SAP, the latest cue decides."""
-        alive, surges = np.ones(self.homes[-1] + 1, bool), {}
+    def state(self, slot: int) -> tuple[Bools, Bools, Floats]:
+        """Which SAPs and hubs are up, as their latest cues say, and each user's load factor."""
+        alive, surges = {kind: np.ones(count, bool) for kind, count in self.counts.items()}, {}
         past = (*self.cues[: bisect.bisect_right(self.slots, slot)], *self.switched.values())
         for cue in sorted(past, key=lambda cue: cue[:2]):
             if cue.cause == "surge":
-                surges[cue.event] = cue.sap
+                surges[cue.event] = cue.node
             elif cue.cause == "surge-ends":
                 del surges[cue.event]
             else:
-                alive[cue.sap] = cue.cause == "sap-returns"
+                kind, _, change = cue.cause.partition("-")
+                alive[kind][cue.node] = change == "returns"
         factors = self.factors.copy()
         for event, sap in surges.items():
             factors[self._users(sap)] *= self.events[event].factor
-        return alive, factors
+        return alive["sap"], alive["hub"], factors

@@ -90,7 +90,7 @@ class Replay(Source):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         assert setting.series is not None
-        self.series, self.per_sap = setting.series, setting.scenario.users.per_sap
+        self.series, self.per_sap = setting.series, np.bincount(setting.homes)[setting.homes]
         self.columns = setting.homes % len(self.series.names)
         self.step_s = setting.scenario.run.slot_s * self.traffic.speedup
 

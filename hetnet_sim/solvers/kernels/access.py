@@ -221,9 +221,9 @@ def admit_access(
 @kernel
 def measure_access(
     gains: Floats, serving: Ints, shares: Floats, powers: Floats, noise: Floats
-) -> tuple[Floats, float]:
-    """Each user's SINR (T, users) from its definition, and the most that any SAP sent."""
-    sinr, most = np.zeros(powers.shape), 0.0
+) -> tuple[Floats, float, Floats]:
+    """Each user's SINR (T, users) from its definition, the most that any SAP sent, and SNR."""
+    sinr, snr, most = np.zeros(powers.shape), np.zeros(powers.shape), 0.0
     for slot in range(len(powers)):
         gain, power, sent = gains[slot], powers[slot], np.zeros(gains.shape[2])
         for u in range(len(power)):
@@ -235,4 +235,5 @@ def measure_access(
                 for s in range(len(sent)):
                     heard += gain[u, s] * sent[s] if s != serving[u] else 0.0
                 sinr[slot, u] = gain[u, serving[u]] * power[u] / (shares[u] * heard)
-    return sinr, most
+                snr[slot, u] = sinr[slot, u] * heard / noise[u]
+    return sinr, most, snr

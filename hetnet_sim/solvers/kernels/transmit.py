@@ -83,13 +83,14 @@ def send_least_power(links: Links, members: Ints, uplink: Floats) -> tuple[Float
 @kernel
 def measure(
     channels: Complexes, beams: Complexes, powers: Floats, noise: float
-) -> tuple[Floats, Floats, float]:
+) -> tuple[Floats, Floats, float, Floats]:
     """Each link's downlink SINR and radiated power (T, N), straight from their definitions.
 
     The third value is the most power spent in any of the T slots; NaN if any power is negative.
+    The last is the SNR: the same signal over the noise alone.
     """
     sinr, radiated, most = np.zeros(powers.shape), np.zeros(powers.shape), 0.0
-    active = np.empty(powers.shape[1], np.int64)
+    active, snr = np.empty(powers.shape[1], np.int64), np.zeros(powers.shape)
     for slot in range(len(powers)):
         power, n, spent = powers[slot], 0, 0.0
         for i in range(len(power)):
@@ -105,7 +106,8 @@ def measure(
             for m in range(sent.shape[1]):
                 norm += squared(sent[i, m])
             sinr[slot, link] = power[link] * squared(received[i, i]) / heard
+            snr[slot, link] = sinr[slot, link] * heard / noise
             radiated[slot, link] = power[link] * norm
             spent += radiated[slot, link] if power[link] > 0.0 else np.nan
         most = spent if spent > most or np.isnan(spent) else most
-    return sinr, radiated, most
+    return sinr, radiated, most, snr

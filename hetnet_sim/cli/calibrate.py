@@ -1,0 +1,25 @@
+"""`calibrate`."""
+
+import sys
+from functools import partial
+from typing import Annotated
+
+from typer import Option
+
+from hetnet_sim.cli import options as o
+from hetnet_sim.cli.printing import print_grid, print_notes
+
+
+def calibrate(
+    out: o.Out,
+    drops: Annotated[int, Option(help="Layouts of 3,800 users for each case.")] = 16,
+    seed: Annotated[int, Option(help="Root of every random stream.")] = 0,
+) -> None:
+    """Run TR 38.901's large-scale calibration, and compare with the companies' results."""
+    from hetnet_sim.calibration import calibrate as calibration
+    from hetnet_sim.calibration.companies import CREDIT
+
+    table = calibration.calibrate(out, seed, drops, partial(print, file=sys.stderr))
+    print_grid(calibration.deviations(table))
+    print()
+    print_notes([f"Reference: {CREDIT}.", f"Curves, data and each case's scenario are in {out}."])

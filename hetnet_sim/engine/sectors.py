@@ -1,0 +1,102 @@
+"""A controller for each sector, behind the face of one. Each sees only its own receivers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from hetnet_sim.engine.clock import Clock
+from hetnet_sim.engine.controller import Controller, SolveLog
+from hetnet_sim.engine.media import NetworkAir
+from hetnet_sim.named import Code
+from hetnet_sim.policies.base import Decisions, Solve, Turn
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.solvers.kernels.filling import Wants
+from hetnet_sim.solvers.kernels.ladders import Ladders
+from hetnet_sim.units import Complexes, Floats, Ints
+
+BY_RECEIVER = (
+    "channels", "gains", "targets", "served", "positions_m", "demand_bps", "backlog_bits",
+    "delivered_bps", "ladders",
+)  # fmt: skip
+
+
+def _part(slot: Turn, sector: int, members: Ints) -> Turn:
+    rows = {name: values[members] for name in BY_RECEIVER if len(values := getattr(slot, name))}
+    part = replace(slot, sector=sector, **rows)
+    if slot.rungs:
+        part.rungs = Ladders(
+            slot.rungs.sinr[members], slot.rungs.worth[members], slot.rungs.tops[members]
+        )
+    if slot.negotiable is not None:
+        part.negotiable = slot.negotiable[members]
+    if slot.wants:
+        part.wants = Wants(*(values[members] for values in slot.wants))
+    return part
+
+
+class SectorControllers(Controller):
+    """Its own `policy` decides nothing, and only tells what kind the sectors' are."""
+
+    state_fields = ("each", "members")
+
+    def __init__(
+        self, env: Clock, policy: Code, scenario: Scenario, air: NetworkAir, log: SolveLog
+    ) -> None:
+        super().__init__(env, policy, scenario, air, log)
+        self.air, count = air, air.sector_count
+        self.make: Callable[[int], Controller] = lambda sector: Controller(
+            env, policy, scenario, air, partial(self._log_sector, sector)
+        )
+        self.each = [self.make(sector) for sector in range(count)]
+        self.members: list[Ints] = [np.empty(0, np.int64)] * count
+        self.reach: object = None  # that `members` follow from
+        self.solves: dict[int, Solve] = {}  # of all sectors together, by slot
+
+    def _log_sector(self, sector: int, slot: int, cause: str, solve: Solve) -> None:
+        if cause != "slot":
+            solve.sector = sector
+            self.log(slot, cause, solve)
+        elif (held := self.solves.setdefault(slot, solve)) is not solve:
+            held.iterations += solve.iterations
+            held.converged = held.converged and solve.converged
+
+    def _regroup(self) -> None:
+        for sector, before in enumerate(self.members):
+            now = self.members[sector] = np.flatnonzero(self.air.sectors == sector)
+            if len(before) and not np.array_equal(now, before):
+                if self.policy.own:  # whatever it holds is about other receivers
+                    self.each[sector] = self.make(sector)
+                else:
+                    self.each[sector].regroup(before, now)
+
+    def _parts(self, slot: Turn) -> Iterator[tuple[Controller, Ints, Turn]]:
+        if self.reach is not self.air.channel.reach:
+            self.reach = self.air.channel.reach
+            self._regroup()
+        for sector, members in enumerate(self.members):
+            if len(members):
+                yield self.each[sector], members, _part(slot, sector, members)
+
+    def replan(self, slot: Turn, causes: list[str], watched: Floats | None = None) -> None:
+        for controller, members, part in self._parts(slot):
+            controller.replan(part, causes, None if watched is None else watched[members])
+
+    def planned_sinr(self, slot: Turn) -> Floats:
+        sinr = np.zeros(len(slot.targets))
+        for controller, members, part in self._parts(slot):
+            sinr[members] = controller.planned_sinr(part)
+        return sinr
+
+    def decide(self, slot: Turn, channels: Complexes) -> Decisions:
+        admitted, powers = np.zeros(channels.shape[:2], bool), np.zeros(channels.shape[:2])
+        beams, cpu_s = np.zeros_like(channels), np.zeros(len(channels))
+        for controller, members, part in self._parts(slot):
+            sent = controller.decide(part, channels.take(members, axis=1))
+            admitted[:, members], powers[:, members], beams[:, members] = sent[:3]
+            cpu_s += sent.cpu_s
+        for index, solve in self.solves.items():
+            self.log(index, "slot", solve)
+        self.solves = {}
+        return Decisions(admitted, powers, beams, cpu_s.tolist(), [])

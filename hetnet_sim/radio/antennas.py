@@ -1,0 +1,63 @@
+"""A site's arrays: their gain and phases in each direction (3GPP TR 38.901, section 7.3).
+
+An array has rows of antennas half a wavelength apart. Each antenna is a column of elements, also
+half a wavelength apart, with a fixed beam.
+"""
+
+import numpy as np
+
+from hetnet_sim.scenario.schema import Hub
+from hetnet_sim.units import Complexes, Floats, Ints, from_db
+
+BEAMWIDTH_DEG, FLOOR_DB = 65.0, 30.0
+
+
+class Arrays:
+    """Sector s of site h has the number h · sectors + s.
+
+    `offsets` are horizontal, from the site to the receiver, and `slopes` are the angles at which
+    receivers lie above the horizon.
+    """
+
+    def __init__(self, hub: Hub, sectors: int = 1, directional: bool = False) -> None:
+        self.hub, self.sectors, self.directional = hub, sectors, directional
+        self.bearings = np.radians(hub.azimuth_deg + 360 / sectors * np.arange(sectors))
+        self.is_line = not (directional or hub.rows * hub.elements > 1 or hub.mechanical_tilt_deg)
+
+    def _direction(self, offsets: Complexes, slopes: Floats, sectors: Ints) -> list[Floats]:
+        """A unit vector in the array's own frame: ahead, to the right, and up."""
+        turn = np.pi / 2 - np.angle(offsets) - self.bearings[sectors % self.sectors]
+        if self.is_line:  # it lies in the plane of its receivers
+            return [np.cos(turn), np.sin(turn), 0 * turn]
+        ahead, up = np.cos(slopes) * np.cos(turn), np.sin(slopes)
+        cos, sin = (f(np.radians(self.hub.mechanical_tilt_deg)) for f in (np.cos, np.sin))
+        return [ahead * cos - up * sin, np.cos(slopes) * np.sin(turn), ahead * sin + up * cos]
+
+    def gains(self, offsets: Complexes, slopes: Floats, sectors: Ints) -> Floats | float:
+        """Of one antenna, over the peak of one element."""
+        gains: Floats | float = 1.0
+        if self.is_line:
+            return gains
+        ahead, right, up = self._direction(offsets, slopes, sectors)
+        if self.directional:
+            angles = np.degrees([np.arcsin(np.clip(up, -1, 1)), np.arctan2(right, ahead)])
+            gains = from_db(-np.minimum(12 * ((angles / BEAMWIDTH_DEG) ** 2).sum(axis=0), FLOOR_DB))
+        count, off_beam = self.hub.elements, (up + np.sin(np.radians(self.hub.tilt_deg))) / 2
+        off_beam -= np.round(off_beam)
+        return gains * count * (np.sinc(count * off_beam) / np.sinc(off_beam)) ** 2
+
+    def _grid(self) -> tuple[Ints, Ints]:
+        """Each antenna's row and column."""
+        return np.divmod(np.arange(self.hub.antennas), self.hub.antennas // self.hub.rows)
+
+    def response(self, offsets: Complexes, slopes: Floats, sectors: Ints) -> Complexes:
+        """(receivers, M)."""
+        (_, right, up), (rows, columns) = self._direction(offsets, slopes, sectors), self._grid()
+        return np.exp(
+            1j * np.pi * (np.outer(right, columns) + np.outer(up, rows * self.hub.elements))
+        )
+
+    def colouring(self, correlation: float) -> Complexes:
+        """R^½, where correlation falls by this factor with each row and each column between."""
+        apart = sum(np.abs(np.subtract.outer(places, places)) for places in self._grid())
+        return np.linalg.cholesky(correlation**apart).T.astype(complex)

@@ -1,0 +1,32 @@
+"""Users indoors: their floors, and the loss of their walls (3GPP TR 38.901, section 7.4.3)."""
+
+import numpy as np
+
+from hetnet_sim.scenario.schema import Users
+from hetnet_sim.streams import Streams
+from hetnet_sim.units import Floats, from_db, to_db
+
+FLOOR_M, DEEPEST_M, DB_PER_M = 3.0, 25.0, 0.5
+SHADOWING_DB = 7.0  # from outdoors to indoors, in UMa and UMi
+
+
+class Buildings:
+    """One draw for each user, which holds towards every transmitter. Arrays are (users, 1)."""
+
+    def __init__(self, users: Users, count: int, stream: Streams) -> None:
+        where, kind, size, floor, *depths = stream("buildings").random((count, 6)).T[..., None]
+        self.inside = where < (users.indoor_share or 0.0)
+        self.high_loss = kind < users.high_loss_share
+        floors = users.min_floors + np.floor(size * (users.max_floors - users.min_floors + 1))
+        self.height_m = users.height_m + FLOOR_M * np.floor(floor * floors) * self.inside
+        self.depth_m = DEEPEST_M * np.minimum(*depths) * self.inside
+        self.spread = stream("walls").standard_normal((count, 1))
+
+    def loss_db(self, carrier_ghz: float) -> Floats:
+        glass, coated, concrete = (
+            from_db(-loss)
+            for loss in (2 + 0.2 * carrier_ghz, 23 + 0.3 * carrier_ghz, 5 + 4 * carrier_ghz)
+        )
+        low = 5 - to_db(0.3 * glass + 0.7 * concrete) + 4.4 * self.spread
+        high = 5 - to_db(0.7 * coated + 0.3 * concrete) + 6.5 * self.spread
+        return (np.where(self.high_loss, high, low) + DB_PER_M * self.depth_m) * self.inside
