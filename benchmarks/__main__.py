@@ -1,7 +1,17 @@
 import argparse
 import platform
 
-from benchmarks import coverage, long_runs, quality, scaling, service, slots, solvers, startup
+from benchmarks import (
+    coverage,
+    long_runs,
+    networks,
+    quality,
+    scaling,
+    service,
+    slots,
+    solvers,
+    startup,
+)
 from hetnet_sim.versions import versions
 
 SPEED = {
@@ -15,6 +25,7 @@ ALL = SPEED | {
     "quality": quality.main,
     "coverage": coverage.main,
     "service": service.main,
+    "networks": networks.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

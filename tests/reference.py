@@ -196,3 +196,12 @@ def wmmse(H, P, weights, V):
         V = basis @ (rotated / (values + high)[:, None])
         rates.append(weights @ np.log2(1 + sinr(H, V, 1.0)))
     return rates[-1]
+
+
+def network_sinr(channels, sectors, beams, powers, noise):
+    """From the channels (receivers, sectors, M) of all pairs. Returns the SINR and the SNR."""
+    received = np.abs(np.einsum("ijm,jm->ij", channels[:, sectors], beams)) ** 2 * powers
+    signal = received.diagonal()
+    return signal / (
+        received.sum(axis=1, where=~np.eye(len(powers), dtype=bool)) + noise
+    ), signal / noise

@@ -9,7 +9,6 @@ from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.cells import counted, listed
 from hetnet_sim.inputs.site_files import DEGREES, SiteFile, read_site_file
-from hetnet_sim.scenario.keys import changed
 from hetnet_sim.scenario.schema import Hub, Saps
 from hetnet_sim.units import Bools, Floats
 
@@ -29,14 +28,11 @@ class Sites:
 
 
 def read_hubs(hub: Hub) -> tuple[Sites, Hub]:
-    """Read `hub.file`. Also returns `hub` with the origin in it: by default, the first site."""
+    """Read `hub.file`. Also returns `hub` with an origin: in degrees, the first site if unset."""
     file = read_site_file(hub)
     in_degrees, (east, north) = file.roles == DEGREES, file.coordinates[0].tolist()
-    origin = {"longitude": east, "latitude": north} if in_degrees else {"x_m": east, "y_m": north}
-    if not changed(hub, *origin):
-        if hub.within_m:
-            raise InputError(f"hub.within_m needs a centre, such as {_centre_setting(file)}")
-        hub = hub.model_copy(update=origin)
+    if in_degrees and hub.latitude is None and hub.longitude is None and not hub.within_m:
+        hub = hub.model_copy(update={"longitude": east, "latitude": north})
     (_check_degrees if in_degrees else _check_metres)(file, hub)
     positions = _offsets(file, file.coordinates, hub)
     kept = np.flatnonzero(_within(positions, hub.within_m or np.inf))

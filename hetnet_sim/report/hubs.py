@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle, RegularPolygon, Wedge
+from matplotlib.patheffects import withStroke
 
 from hetnet_sim.radio.antennas import BEAMWIDTH_DEG, Arrays
 from hetnet_sim.radio.geometry import as_points, as_rows
@@ -44,9 +45,11 @@ def draw_hubs(ax: Axes, scenario: Scenario, nodes: pd.DataFrame) -> None:
                 zorder=5,
                 fontsize=7,
                 weight="bold",
+                path_effects=[withStroke(linewidth=1.5, foreground="white")],
             )
     ax.scatter(
-        *places.T,
+        places[:, 0],
+        places[:, 1],
         35 if network else 70,
         COLOURS[1],
         marker="^",

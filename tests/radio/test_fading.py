@@ -4,9 +4,11 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from hetnet_sim.radio.antennas import Arrays
+from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.radio.estimate import Estimator
-from hetnet_sim.radio.fading import ArrayChannel, Fader, ScalarChannel, scattering
-from hetnet_sim.scenario.schema import Access, Backhaul, Csi
+from hetnet_sim.radio.fading import Fader, ScalarChannel, scattering
+from hetnet_sim.scenario.schema import Access, Backhaul, Csi, Hub
 from hetnet_sim.solvers.kernels.gaussian import complex_normal
 from hetnet_sim.streams import streams
 
@@ -17,7 +19,10 @@ def large_scale(k=0.0):
     """Receivers 30 degrees clockwise from north."""
     offsets = np.full((COUNT, 1), 100 * np.exp(1j * np.radians(60)))
     return SimpleNamespace(
-        gains=np.full((COUNT, 1), GAIN), k_factors=np.full((COUNT, 1), k), offsets=offsets
+        gains=np.full((COUNT, 1), GAIN),
+        k_factors=np.full((COUNT, 1), k),
+        offsets=offsets,
+        slopes=np.zeros((COUNT, 1)),
     )
 
 
@@ -28,7 +33,7 @@ def fader(link, antennas):
 
 def array_channel(k=0.0, azimuth_deg=0.0, **settings):
     link = Backhaul(**settings)
-    return ArrayChannel(link, large_scale(k), fader(link, 4), azimuth_deg)
+    return ArrayChannel(link, large_scale(k), fader(link, 4), Arrays(Hub(azimuth_deg=azimuth_deg)))
 
 
 def correlation(one, other):

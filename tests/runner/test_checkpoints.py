@@ -53,6 +53,20 @@ MODELS = {
         "csi.error_db": -20,
         "events": EVENTS,
     },
+    "network": {
+        "network": {"layout": "hex", "interferers": 3},
+        "saps.count": 2,
+        "shadowing.correlation": 0.3,
+        "events": [{"kind": "hub-fails", "at_s": 0.01, "hub": 0, "duration_s": 0.02}],
+    },
+    "sectors": {
+        "network": {"sectors": 3, "coordination": "none"},
+        "users": {"uniform_share": 0.5, "indoor_share": 0.5},
+        "mobility": {"speed_mps": 500, "update_slots": 4, "range_m": 200},
+        "csi": {"error_db": -25, "delay_slots": 1},
+        "backhaul": URBAN,
+        "service.model": "elastic",
+    },
     "shared band": {"backhaul.band": "shared"},
     "full buffers": {
         "service.model": "elastic",

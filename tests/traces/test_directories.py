@@ -50,6 +50,7 @@ def test_a_format_1_run_gives_the_newer_figures_too():
     old = hs.open_run(FORMAT_1 / "run")
     assert old.slots().admitted_users_without_saps.isna().all() and old.unfinished().empty
     assert old.slots()[["backhaul_bps", "time_share"]].isna().all().all()
+    assert old.links().snr.isna().all() and old.layout().sector.isna().all()
     assert old.links().rate_bps.isna().all() and old.summary().backhaul_bps.isna().all()
     again = hs.simulate(FORMAT_1 / "scenario.toml").summary()
     names = [*CORRECTED, "outage_without_saps", "served_share", "unfinished", "spectral_efficiency"]
