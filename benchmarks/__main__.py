@@ -19,6 +19,7 @@ SPEED = {
     "slots": slots.main,
     "scaling": scaling.main,
     "startup": startup.main,
+    "files": files.main,
 }
 ALL = SPEED | {
     "long-runs": long_runs.main,
@@ -29,7 +30,7 @@ ALL = SPEED | {
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
-parser.add_argument("names", nargs="*", help=f"{', '.join(ALL)}; by default the first four")
+parser.add_argument("names", nargs="*", help=f"{', '.join(ALL)}; by default the first five")
 names = parser.parse_args().names or list(SPEED)
 if unknown := set(names) - set(ALL):
     parser.error(f"no benchmark is named {', '.join(unknown)}")

@@ -2,8 +2,9 @@
 
 import difflib
 import importlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import BrokenExecutor
+from contextlib import contextmanager
 from types import ModuleType
 
 
@@ -46,3 +47,16 @@ def import_extra(module: str, extra: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise InputError(missing_extra(module, extra)) from error
+
+
+@contextmanager
+def reporting_damage(label: str) -> Iterator[None]:
+    """Libraries raise nearly every kind of exception on a damaged file."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{label} is damaged or cannot be read ({error}). Export or copy it again."
+        ) from error

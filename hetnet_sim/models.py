@@ -38,8 +38,8 @@ class Paths:
     los: Bools  # (R, T) in line of sight
     chance: Floats  # (R, T) uniform in [0, 1) and fixed for the drop, for a model's random part
     carrier_ghz: float
-    transmitter_height_m: float
-    receiver_height_m: Any  # a float; with `users.indoor_share`, users' heights are (R, 1)
+    transmitter_height_m: Any  # a float, or (T,) if a file gives each site's
+    receiver_height_m: Any  # a float, or (R, 1) from a file or with `users.indoor_share`
     transmitters_m: Floats  # (T, 2), without the images that wrap around
     receivers_m: Floats  # (R, 2)
 

@@ -16,11 +16,33 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16-be"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_UNPACK = "Unpack it, or pack it with zip, gzip or bzip2"
+_EXPORT = "Export the table as CSV or Parquet"
+_CONVERT = "Convert it with ogr2ogr -f GeoJSON, or in QGIS"
+# By their first bytes: what cannot be read as text, and what to do about it.
 _NOT_TEXT = (
-    (b"PK\x03\x04", "an Excel workbook or a zip archive, not text. Save it as CSV, or unpack it"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook, not text. Save it as CSV"),
-    (b"\x1f\x8b", "compressed with gzip. Unpack it"),
-    (b"{\\rtf", "a rich-text document. Save it as plain text"),
+    (rb"PK\x03\x04", "an Excel workbook or a zip archive. Save it as text, or unpack it"),
+    (rb"\xd0\xcf\x11\xe0", "an Excel workbook, not text. Save it as text"),
+    (rb"\x1f\x8b", "compressed with gzip. Unpack it"),
+    (rb"\xfd7zXZ", f"compressed with xz. {_UNPACK}"),
+    (rb"\x28\xb5\x2f\xfd", f"compressed with Zstandard. {_UNPACK}"),
+    (rb"7z\xbc\xaf", f"a 7-Zip archive. {_UNPACK}"),
+    (rb"Rar!\x1a", f"a RAR archive. {_UNPACK}"),
+    (rb".{257}ustar[\0 ]", f"a tar archive. {_UNPACK}"),
+    (rb"\{\\rtf", "a rich-text document. Save it as plain text"),
+    (rb"%PDF-", f"a PDF document. {_EXPORT} from the program that made it"),
+    (rb"\x89HDF|MATLAB \d", f"an HDF5 or MATLAB file. {_EXPORT}"),
+    (rb"CDF[\x01\x02\x05]", f"a NetCDF file. {_EXPORT}"),
+    (rb"\x93NUMPY", f"a NumPy array. {_EXPORT}"),
+    (rb"\x80[\x02-\x05]", f"a Python pickle, which is never loaded. {_EXPORT}"),
+    (rb"ARROW1|FEA1", f"an Arrow or Feather file. {_EXPORT}"),
+    (rb"SQLite format 3", f"an SQLite database. {_EXPORT}"),
+    (rb".{4}Standard (Jet|ACE) DB", f"an Access database. {_EXPORT}"),
+    (rb"\x89PNG|\xff\xd8\xff|II\*\0|MM\0\*", f"an image or raster. {_EXPORT}"),
+    (rb"AC10\d\d\0|\s*0\s+SECTION\s", f"an AutoCAD drawing (DWG or DXF). {_CONVERT}"),
+    (rb"!table\s|(?i:version \d+\s+charset )", f"a MapInfo file. {_CONVERT}"),
+    (rb".{6}OSMHeader", f"an OpenStreetMap PBF file. {_CONVERT}"),
+    (rb"fgb\x03", f"a FlatGeobuf file. {_CONVERT}"),
 )
 
 
@@ -39,6 +61,16 @@ def file_size(path: Path, label: str) -> int:
     return status.st_size
 
 
+def read_bytes(path: Path, label: str, max_bytes: int) -> bytes:
+    size = file_size(path, label)
+    if size > max_bytes:
+        raise InputError(f"{label} has {size:,} bytes; the limit is {max_bytes:,}.")
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{label} cannot be read: {error.strerror}.") from error
+
+
 def read_text(
     path: Path,
     *,
@@ -47,20 +79,18 @@ def read_text(
     encoding: str | None = None,
     encoding_key: str | None = None,
 ) -> str:
-    """Decode a file, with every line ending as "\\n". Messages open with `what` and the path.
+    """Messages open with `what` and the path."""
+    label = f"{what} {path}"
+    return as_text(read_bytes(path, label, max_bytes), label, encoding, encoding_key)
+
+
+def as_text(data: bytes, label: str, encoding: str | None, encoding_key: str | None) -> str:
+    """With every line ending as "\\n".
 
     A byte-order mark outranks `encoding`, which outranks detection.
     """
-    label = f"{what} {path}"
-    size = file_size(path, label)
-    if size > max_bytes:
-        raise InputError(f"{label} has {size:,} bytes; the limit is {max_bytes:,}.")
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{label} cannot be read: {error.strerror}.") from error
     for signature, description in _NOT_TEXT:
-        if data.startswith(signature):
+        if re.match(signature, data, re.DOTALL):
             raise InputError(f"{label} is {description}.")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(data)

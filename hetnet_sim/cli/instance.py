@@ -29,6 +29,9 @@ def admit(
     weights: Annotated[str, Option(help=f"Power weights. {EACH}")] = "1",
     method: Annotated[str, Option(help="alg1, greedy, exact, hrua or sus.")] = "alg1",
     variable: Annotated[str | None, Option(help="The array's name, if there are several.")] = None,
+    axes: Annotated[
+        str, Option(help="Order of the axes: sap,antenna or antenna,sap.")
+    ] = "sap,antenna",
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Save the answer, with beamformers, as .npz.")
     ] = None,
@@ -46,7 +49,7 @@ def admit(
     if out and out.exists():
         raise InputError(f"{out} already exists")
     answer = admission.admit(
-        read_matrix(file, variable),
+        read_matrix(file, variable, axes),
         from_db(_numbers("--target-db", target_db)),
         power_w,
         _numbers("--noise-w", noise_w),

@@ -23,13 +23,11 @@ LEAST_TARGET = 1e-30  # marks a user as having demand, however dead its link
 class Access(Hop):
     """Users share a SAP's band in proportion to their rates, and get their rate or nothing."""
 
-    def __init__(self, post: Post, link: Link, power_dbm: float) -> None:
+    def __init__(self, post: Post, link: Link) -> None:
         super().__init__(post, link)
-        users, self.limit = len(self.world.homes), dbm_to_watts(power_dbm)
-        self.noises, self.limits = (
-            np.full(users, self.noise),
-            np.full(len(self.world.saps), self.limit),
-        )
+        users = len(self.world.homes)
+        self.noises = np.full(users, self.noise)
+        self.limits = np.full(len(self.world.saps), dbm_to_watts(self.world.sap_power_dbm))
         self.shares: Floats = np.zeros(users)
         self.targets, self.scheduling_s = Targets(self.shares), 0.0
 
@@ -63,7 +61,7 @@ class Access(Hop):
         powers = self._powers(first, reached)
         cpu_s = [(cpu_seconds() - start + self.scheduling_s) / len(powers)] * len(powers)
         link = (world.media.access_gains, world.serving, self.shares)
-        _, sinr, served, snr = score_access(powers, *link, self.noises, self.limit, self.targets)
+        _, sinr, served, snr = score_access(powers, *link, self.noises, self.limits, self.targets)
         gains, admitted = world.media.access.gains_from(world.serving), powers > 0
         if self.time_share < 1:
             powers *= self.time_share
@@ -98,8 +96,8 @@ class Scheduled(Access):
     state_fields = ("turns",)
     stepwise = prepares = True
 
-    def __init__(self, post: Post, link: Link, power_dbm: float) -> None:
-        super().__init__(post, link, power_dbm)
+    def __init__(self, post: Post, link: Link) -> None:
+        super().__init__(post, link)
         self.turns = Turns(len(self.shares), self.service.window_slots)
         self.fair = self.service.sharing == "proportional-fair"
         self.granted: Floats = self.shares
@@ -134,8 +132,8 @@ class Scheduled(Access):
 
 
 class PerUser(Scheduled):
-    def __init__(self, post: Post, link: Link, power_dbm: float) -> None:
-        super().__init__(post, link, power_dbm)
+    def __init__(self, post: Post, link: Link) -> None:
+        super().__init__(post, link)
         self.places: Ints = np.zeros(len(self.shares), np.int64)
         self.steps: Floats = np.zeros((len(self.limits), 1))
 
@@ -150,7 +148,7 @@ class PerUser(Scheduled):
         start, cells, rates = cpu_seconds(), self._cells(), self._live(self.demand.rates)
         serving, priorities = cells.serving, self.turns.waited
         if self.fair:
-            snr = cells.gains[np.arange(len(rates)), serving] * self.limit / self.noise
+            snr = cells.gains[np.arange(len(rates)), serving] * self.limits[serving] / self.noise
             priorities = np.log1p(snr) * self.turns.weights
         # A user whom the backhaul could never carry goes last, so that it holds nobody up.
         priorities = priorities * np.where(rates > alone_bps()[serving], 1e-100, rates > 0)
@@ -173,8 +171,8 @@ class PerUser(Scheduled):
 class Elastic(Scheduled):
     """A SAP sends at full power in the part of its band that it needs."""
 
-    def __init__(self, post: Post, link: Link, power_dbm: float) -> None:
-        super().__init__(post, link, power_dbm)
+    def __init__(self, post: Post, link: Link) -> None:
+        super().__init__(post, link)
         self.weights: Floats = np.empty(0)
         self.sinr = self.peaks = self.offers = self.shares
 
@@ -200,4 +198,4 @@ class Elastic(Scheduled):
         return users
 
     def _powers(self, first: int, reached: Bools) -> Floats:
-        return self.shares * self.limit * reached
+        return self.shares * self.limits[self.world.serving] * reached

@@ -161,8 +161,11 @@ class ArrayHop(Hop):
             self.caution.learn(targets.sinr > 0, sent.admitted[0] & (targets.sinr > 0), served[0])
         if self.time_share < 1:
             powers *= self.time_share
+        gains = self.air.gains
+        if (boosts := self.air.boosts) is not None:
+            gains, powers = gains / boosts, powers * boosts
         scored = (sent.admitted, powers, sinr, snr, served, sent.cpu_s)
-        return HopOutcome(targets.sinr, self.air.gains, rates, *scored, sectors=self.air.sectors)
+        return HopOutcome(targets.sinr, gains, rates, *scored, sectors=self.air.sectors)
 
     def hear(self, cause: str, moved_targets: bool) -> None:
         if moved_targets or cause in self.air.causes:

@@ -25,9 +25,7 @@ def _path(post: Callable[[str], Post], policy: Code) -> Path:
     """The two hops through the SAPs."""
     world = post("access").world
     scenario = world.scenario
-    access = ACCESS[scenario.service.model](
-        post("access"), scenario.access, scenario.saps.power_dbm
-    )
+    access = ACCESS[scenario.service.model](post("access"), scenario.access)
     hub = (
         post("backhaul"),
         policy,

@@ -1,12 +1,12 @@
 """A drop's channels, built from the scenario and the user's own models."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from hetnet_sim.engine.own_models import Own, OwnFading, OwnPathLoss
 from hetnet_sim.engine.parts import Parts
-from hetnet_sim.inputs.gather import open_channels
+from hetnet_sim.inputs.gather import Inputs, of_sites, open_channels
 from hetnet_sim.radio.antennas import Arrays
 from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.radio.buildings import Buildings
@@ -14,16 +14,20 @@ from hetnet_sim.radio.estimate import Estimator, staleness
 from hetnet_sim.radio.fading import Fader, ScalarChannel, scattering
 from hetnet_sim.radio.large_scale import LargeScale, Mounting
 from hetnet_sim.radio.pathloss import MODELS
-from hetnet_sim.radio.replay import ReplayedChannel
+from hetnet_sim.radio.replay import ReplayedChannel, ReplayedFading
 from hetnet_sim.scenario.layout import Layout
 from hetnet_sim.scenario.network import is_directional
 from hetnet_sim.scenario.schema import ArrayLink, Link, Scenario
 from hetnet_sim.streams import Streams
-from hetnet_sim.units import Bools, Complexes, Floats, Ints
+from hetnet_sim.units import Bools, Complexes, Floats, Ints, from_db
 
 # A first guess at what a delay spoils of a channel from a file or a user's model.
 UNKNOWN_STALENESS = 0.01
 MOST_ERROR = 0.99  # even a useless estimate gives a beam that carries something
+
+
+def _as_column(heights: Any) -> Any:
+    return heights[:, None] if np.ndim(heights) else heights
 
 
 class Channel(Protocol):
@@ -66,6 +70,11 @@ class Air:
     def sectors(self) -> Ints:
         """The one that each receiver is attached to."""
         return self.only_sector
+
+    @property
+    def boosts(self) -> Floats | None:
+        """See `ArrayChannel`."""
+        return self.channel.own_boosts if isinstance(self.channel, ArrayChannel) else None
 
     @property
     def offsets(self) -> Complexes | None:
@@ -124,6 +133,7 @@ class Media:
     def __init__(
         self,
         scenario: Scenario,
+        inputs: Inputs,
         parts: Parts,
         stream: Streams,
         layout: Layout,
@@ -136,6 +146,11 @@ class Media:
         self.arrays = Arrays(scenario.hub, scenario.network.sectors, is_directional(scenario))
         indoors = scenario.users.indoor_share is not None
         self.buildings = Buildings(scenario.users, len(users), stream) if indoors else None
+        self.hub_heights = of_sites(inputs.hubs, "height", scenario.hub.height_m)
+        self.sap_heights = of_sites(inputs.sites, "height", scenario.saps.height_m)
+        self.boosts = from_db(
+            of_sites(inputs.hubs, "power", scenario.hub.power_dbm) - scenario.hub.power_dbm
+        )
         self.own: list[Own] = []
         self.replayed: ReplayedChannel | None = None
         self.to_saps: ArrayChannel | None = None
@@ -143,7 +158,7 @@ class Media:
         if scenario.backhaul.file:
             file = open_channels(scenario.backhaul)
             backhaul = self.replayed = ReplayedChannel(scenario.backhaul, file)
-        else:
+        if not scenario.backhaul.file or scenario.backhaul.apply_path_loss:
             backhaul = self.to_saps = self._array("backhaul", scenario.backhaul, saps, False)
         self.to_users = self._array("macro", scenario.macro, users, True)
         self.backhaul = self._air("backhaul", scenario.backhaul, backhaul, "gain-estimate")
@@ -163,8 +178,8 @@ class Media:
             self.own.append(model)
         mounting = Mounting(
             link.carrier_ghz,
-            (scenario.hub if transmitters is self.layout.sites else scenario.saps).height_m,
-            (scenario.users if to_users else scenario.saps).height_m,
+            self.hub_heights if transmitters is self.layout.sites else self.sap_heights,
+            scenario.users.height_m if to_users else _as_column(self.sap_heights),
             scenario.users.penetration_loss_db if to_users else 0.0,
             self.buildings if to_users else None,
         )
@@ -176,6 +191,8 @@ class Media:
 
     def _fader(self, name: str, link: Link, shape: tuple[int, int], of: str = "") -> Fader:
         rng, slot_s = self.stream(f"{name}-{of}fading"), self.scenario.run.slot_s
+        if name == "backhaul" and self.replayed:
+            return Fader(ReplayedFading(self.replayed), rng, shape, slot_s)
         if code := self.parts.model("fading", name):
             self.own.append(model := OwnFading(code))
             return Fader(model, rng, shape, slot_s)
@@ -187,14 +204,16 @@ class Media:
         fader = self._fader(name, link, (len(ends), antennas))
         if self.heard:
             cross = self._fader(name, link, (len(ends) * self.heard, antennas), "cross-")
-        return ArrayChannel(link, large, fader, self.arrays, cross)
+        return ArrayChannel(
+            link, large, fader, self.arrays, cross, 1.0 if to_users else self.boosts
+        )
 
     def _air(self, name: str, link: ArrayLink, channel: Channel, cause: str) -> Air:
         csi, shape = self.scenario.csi, (len(channel.gains), self.scenario.hub.antennas)
         estimator = Estimator(csi, self.stream(f"{name}-estimate"), shape)
         rayleigh = link.fading == "rayleigh" and not link.antenna_correlation
         stale = staleness(csi, link.doppler_hz, self.scenario.run.slot_s)
-        if channel is self.replayed or self.parts.model("fading", name):
+        if (name == "backhaul" and self.replayed) or self.parts.model("fading", name):
             rayleigh, stale = False, UNKNOWN_STALENESS * bool(csi.delay_slots)
         causes = ("shadowing", "hub-fails", "hub-returns", cause)
         air, crossing = (
@@ -219,7 +238,7 @@ class Media:
 
     def follow_saps(self, slot: int) -> None:
         """The same for the backhaul, or for the window of its file that holds this slot."""
-        if self.replayed:
+        if self.replayed and not self.to_saps:
             self.replayed.estimate_gains(slot)
         if self.to_saps:
             self.to_saps.follow(self.saps)

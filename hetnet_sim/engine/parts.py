@@ -105,7 +105,8 @@ def _check(code: Code, method: str) -> None:
 
 
 def _check_role(role: str, scenario: Scenario) -> None:
-    if role.startswith("backhaul.") and scenario.backhaul.file:
+    replaced = "backhaul.fading" if scenario.backhaul.apply_path_loss else "backhaul."
+    if role.startswith(replaced) and scenario.backhaul.file:
         raise InputError(f"backhaul.file replaces the model for {role}; give only one")
     if role == ("traffic" if scenario.traffic.model == "ftp3" else "arrivals"):
         raise InputError(

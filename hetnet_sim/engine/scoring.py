@@ -53,10 +53,10 @@ def score_access(
     serving: Ints,
     shares: Floats,
     noise: Floats,
-    limit: float,
+    limits: Floats,
     targets: Targets,
 ) -> Score:
-    sinr, most, snr = measure_access(gains, serving, shares, powers, noise)
-    if not most <= limit * (1 + TOLERANCE):
-        raise RuntimeError(f"user admission gave a SAP {most} W, above its {limit} W")
+    sinr, most, snr = measure_access(gains, serving, shares, powers, noise, limits)
+    if not most <= 1 + TOLERANCE:
+        raise RuntimeError(f"user admission gave a SAP {most} times its power limit")
     return Score(powers, sinr, sinr >= targets.passing, snr)

@@ -9,7 +9,7 @@ from hetnet_sim.engine.clock import Clock, Phase, Process, every_slot, period, s
 from hetnet_sim.engine.media import Media
 from hetnet_sim.engine.own_models import Own, OwnMobility, OwnTraffic
 from hetnet_sim.engine.parts import ROLES, Parts
-from hetnet_sim.inputs.gather import Inputs
+from hetnet_sim.inputs.gather import Inputs, of_sites
 from hetnet_sim.models import Moment, Walk
 from hetnet_sim.radio.geometry import Waypoints, as_points, as_rows, associate, scatter
 from hetnet_sim.scenario.layout import Layout, layout_of
@@ -30,12 +30,18 @@ class Places(NamedTuple):
     anchors: Complexes  # what each user's walks keep near
 
 
+def _users_of(scenario: Scenario, inputs: Inputs) -> Ints:
+    """How many each SAP has."""
+    counts = of_sites(inputs.sites, "users", scenario.users.per_sap)
+    return np.broadcast_to(counts, inputs.saps).astype(np.int64)
+
+
 def _place(scenario: Scenario, inputs: Inputs, layout: Layout, stream: Streams) -> Places:
     if inputs.sites is None:
         saps = layout.in_each_cell(stream("saps"), scenario.saps.count)
     else:
         saps = as_points(inputs.sites.positions)
-    homes = np.repeat(np.arange(inputs.saps), scenario.users.per_sap)
+    homes = np.repeat(np.arange(inputs.saps), _users_of(scenario, inputs))
     ring = (scenario.saps.radius_m, scenario.users.min_distance_m)
     anchors = saps[homes]
     users = anchors + scatter(stream("users"), inputs.users, *ring)
@@ -68,7 +74,9 @@ class World:
         self.saps, self.homes, self.users, self.anchors = _place(
             scenario, inputs, self.layout, stream
         )
-        self.media = Media(scenario, parts, stream, self.layout, self.saps, self.users)
+        self.media = Media(scenario, inputs, parts, stream, self.layout, self.saps, self.users)
+
+        self.sap_power_dbm = of_sites(inputs.sites, "power", scenario.saps.power_dbm)
 
         self.walk_rng, own_walk = stream("mobility"), parts.models.get("mobility")
         mobility = scenario.mobility
@@ -93,7 +101,10 @@ class World:
 
         self.queued, self.demand_rng = scenario.traffic.model == "ftp3", stream("demand")
         role = "arrivals" if self.queued else "traffic"
-        setting = Setting(scenario, self.homes, inputs.series)
+        counts = _users_of(scenario, inputs)
+        setting = Setting(
+            scenario, self.homes, inputs.series, inputs.matches, counts.repeat(counts)
+        )
         self.source: OwnTraffic | Source = (
             OwnTraffic(parts.models[role], ROLES[role])
             if role in parts.models

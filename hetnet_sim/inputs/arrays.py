@@ -3,8 +3,8 @@
 import math
 import struct
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -41,19 +41,6 @@ class Array:
     shape: Shape
     load: Callable[[], Reader]
     from_matlab: bool = False
-
-
-@contextmanager
-def reporting_damage(label: str) -> Iterator[None]:
-    """The four libraries underneath raise nearly every kind of exception on a damaged file."""
-    try:
-        yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"{label} is damaged or cannot be read ({error}). Export or copy it again."
-        ) from error
 
 
 def open_array(request: Request, resources: ExitStack) -> Array:
@@ -218,8 +205,9 @@ def _open_mat(request: Request) -> Array:
 def _open_hdf5(request: Request, resources: ExitStack) -> Array:
     import h5py
 
-    # Locks fail on many cluster file systems, and readers do not need them.
-    file = resources.enter_context(h5py.File(request.path, "r", locking=False))
+    # Through a plain file, HDF5 takes no lock: those fail on many cluster file systems, and clash
+    # with any other reader's settings.
+    file = resources.enter_context(h5py.File(resources.enter_context(request.path.open("rb")), "r"))
 
     def numeric_shape(name: str) -> Shape | None:
         # Links and outside storage would read files that the user never named.

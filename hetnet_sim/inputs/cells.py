@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-_BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "null", "none", "\\n"})
+_BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "null", "nil", "none", "\\n"})
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,'’ \xa0\u202f\u2009]+(?:[eE][-+−]?\d+)?")
 _MONTH = r"\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b"
 DATE = re.compile(
@@ -37,9 +37,23 @@ _TIME_WORDS = re.compile(
 )
 
 
+_DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# These two are for Arrow as well as Python, so they keep to what both understand.
+WKT_POINT = (
+    rf"(?i)^(?:SRID=(?P<srid>\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*\(+\s*(?P<first>{_DECIMAL})\s+"
+    rf"(?P<second>{_DECIMAL})[^,]*\)$"
+)
+PAIR = r"^[(\[]?\s*(?P<first>[-+]?\d+\.\d+)\s*[,; ]\s*(?P<second>[-+]?\d+\.\d+)\s*[)\]]?$"
+_PLACE = re.compile(
+    r"[-+NSEW ]*[\d.,]+ ?[°º]|[NSEW] ?\d+[ :.-][\d .,:-]+$|\d+[ :.-][\d .,:-]+[NSEW]$"
+    r"|[-+NSEW]?\d+d ?\d+[m']|(?i:(SRID=\d+;)?(MULTI)?POINT[ ZM]*\(.*\)$)"
+    r"|[(\[] *[-+\d.]+ *[,; ] *[-+\d.]+ *[)\]]$|[-+]?\d+\.\d+, ?[-+]?\d+\.\d+$"
+)
+
+
 def is_value(cell: str) -> bool:
-    """Data rather than a word: a number, a date, a time or an angle."""
-    return is_number(cell) or is_moment(cell) or bool(re.match(r"[-+NSEW ]*[\d.,]+ ?[°º]", cell))
+    """Data rather than a word: a number, a date, a time, an angle or a point."""
+    return is_number(cell) or is_moment(cell) or bool(_PLACE.match(cell))
 
 
 def words(name: str) -> list[str]:
@@ -57,6 +71,11 @@ def tidy(name: str) -> str:
     """A name on one line, so that names which look the same are the same."""
     visible = re.sub(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\ud800-\udfff]", "", name)
     return unicodedata.normalize("NFC", " ".join(visible.split()))
+
+
+def name_key(name: str) -> str:
+    """What two files must share for a name to be the same. A spreadsheet turns 007 into 7."""
+    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", tidy(name).casefold().replace("_", " "))
 
 
 def is_total(name: str) -> bool:

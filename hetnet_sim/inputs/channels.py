@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetnet_sim import limits
-from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.inputs.arrays import Array, Reader, Request, open_array, reporting_damage
+from hetnet_sim.errors import InputError, reporting_damage, suggestion
+from hetnet_sim.inputs.arrays import Array, Reader, Request, open_array
 from hetnet_sim.units import Complexes
 
 _AXES = ("slot", "sap", "antenna")
@@ -62,9 +62,11 @@ class ChannelFile:
         self.close()
 
 
-def read_matrix(path: Path, variable: str | None) -> Complexes:
+def read_matrix(path: Path, variable: str | None, axes: str = "sap,antenna") -> Complexes:
     """One channel matrix, with a row for each SAP and a column for each antenna."""
-    label = f"channel file {path}"
+    label, names = f"channel file {path}", _axis_names(axes)
+    if sorted(names) != ["antenna", "sap"]:
+        raise InputError(f"--axes {axes}: must be sap,antenna or antenna,sap")
     with ExitStack() as resources, reporting_damage(label):
         array = open_array(Request(path, variable, label, "--variable"), resources)
         if len(array.shape) != 2:
@@ -72,15 +74,22 @@ def read_matrix(path: Path, variable: str | None) -> Complexes:
                 f"{label}: the array has shape {array.shape}, not (SAPs, antennas). Save one "
                 "matrix, or choose another with --variable."
             )
-        sizes = dict(zip(_AXES[1:], array.shape, strict=True))
-        _check_sizes(sizes, array, label, "Rows are SAPs and columns are antennas.")
-        matrix = _as_complex(array.load()((slice(None), slice(None))))
+        sizes = dict(zip(names, array.shape, strict=True))
+        _check_sizes(sizes, array, label, "Check --axes.")
+        matrix = _as_complex(
+            array.load()((slice(None), slice(None))).transpose(np.argsort(names)[::-1])
+        )
     _check_finite(matrix, 0, label)
     return matrix
 
 
+def _axis_names(axes: str) -> list[str]:
+    names = (name.strip().lower() for name in axes.split(","))
+    return ["sap" if name in ("user", "link") else name for name in names]
+
+
 def _parse_axes(axes: str) -> list[str]:
-    names = [name.strip().lower() for name in axes.split(",")]
+    names = _axis_names(axes)
     for name in names:
         if name not in (*_AXES, "_"):
             raise InputError(

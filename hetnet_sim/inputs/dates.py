@@ -97,7 +97,7 @@ def _year_first(text: str, order: str) -> str:
 
 
 def _parse(text: str) -> datetime:
-    text = " ".join(text.split())
+    text = " ".join(text.replace("_", " ").split())
     text = _DOTTED_CLOCK.sub(lambda m: f"{m[1]:0>2}:{m[2]}:{m[3] or '00'}", text)
     text, days = _DAY_END.subn("00:00", text)
     try:
@@ -140,7 +140,7 @@ def _elapsed(column: Cells, rows: Rows, moments: list[datetime]) -> list[float]:
         if zone_kind(moment) != zone_kind(moments[0]):
             raise column.error(
                 row,
-                f"cannot be compared with {column.texts[0]!r}: a time zone is missing or unknown. "
+                f"cannot be compared with {column[0]!r}: a time zone is missing or unknown. "
                 "Give every time an offset such as +01:00, or none.",
             )
     aware = [moment if moment.tzinfo else moment.replace(tzinfo=UTC) for moment in moments]

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import hashlib
+import math
+import warnings
 from collections.abc import Collection
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from hetnet_sim import limits
-from hetnet_sim.errors import InputError
+from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.scenario.keys import file_sections
-from hetnet_sim.scenario.network import grid_sites, reach_m
+from hetnet_sim.scenario.network import grid_sites
 from hetnet_sim.scenario.rules import check_size, idle_position_keys, model_warnings
 from hetnet_sim.scenario.schema import Backhaul, Scenario
 from hetnet_sim.scenario.size import memory_bytes
@@ -20,10 +22,13 @@ from hetnet_sim.scenario.size import memory_bytes
 # The readers, and NumPy with them, load only when there is a file, so that `check` is quick.
 if TYPE_CHECKING:
     from hetnet_sim.inputs.channels import ChannelFile
+    from hetnet_sim.inputs.matching import Matches
     from hetnet_sim.inputs.series import Series
     from hetnet_sim.inputs.sites import Sites
 
 FEWEST_SAMPLES = 5
+SAMPLED_ENTRIES = 2**12
+LARGEST_REAL_GAIN_DB, FADING_SPREAD_DB = -25.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,12 @@ class Inputs:
     warnings: list[str]
     hubs: Sites | None = None  # from `hub.file`
     hub_count: int = 1
+    matches: Matches | None = None  # of `series`
+
+
+def of_sites(sites: Sites | None, role: str, default: float) -> Any:
+    """The scenario's height, power or number of users; an array if a file gives each site's."""
+    return sites.extra(role, default) if sites else default
 
 
 def open_channels(backhaul: Backhaul) -> ChannelFile:
@@ -44,7 +55,7 @@ def open_channels(backhaul: Backhaul) -> ChannelFile:
     return ChannelFile(Path(str(backhaul.file)), backhaul.variable, backhaul.axes)
 
 
-def _check_channels(scenario: Scenario, saps: int) -> None:
+def _check_channels(scenario: Scenario, saps: int) -> list[str]:
     backhaul = scenario.backhaul
     with closing(open_channels(backhaul)) as file:
         seen = f"backhaul.file, read with backhaul.axes = {backhaul.axes!r},"
@@ -58,10 +69,20 @@ def _check_channels(scenario: Scenario, saps: int) -> None:
                 f"{seen} has {file.slots:,} slots, but run.slots = {scenario.run.slots}. "
                 "Shorten the run or set backhaul.loop = true."
             )
-        file.read(0, 1)
+        sample = file.read(0, min(file.slots, 1 + SAMPLED_ENTRIES // (file.saps * file.antennas)))
+    gain_db = 10 * math.log10(max((abs(sample) ** 2).mean(), 1e-300)) + backhaul.file_gain_db
+    found = f"With backhaul.file_gain_db, the channels have a mean gain of {round(gain_db)} dB"
+    if backhaul.apply_path_loss and abs(gain_db) > FADING_SPREAD_DB:
+        return [f"{found}, but backhaul.apply_path_loss takes them for fading of about 0 dB."]
+    if not backhaul.apply_path_loss and gain_db > LARGEST_REAL_GAIN_DB:
+        return [
+            f"{found}, so they look normalised. Set backhaul.apply_path_loss = true to put the "
+            "model's path loss on them, or give one in backhaul.file_gain_db."
+        ]
+    return []
 
 
-def _check_series(scenario: Scenario, series: Series, saps: int) -> list[str]:
+def _check_series(scenario: Scenario, series: Series) -> list[str]:
     traffic, run = scenario.traffic, scenario.run
     step_s = run.slot_s * traffic.speedup
     if (run.slots - 1) * step_s >= series.duration_s and not traffic.loop:
@@ -70,19 +91,17 @@ def _check_series(scenario: Scenario, series: Series, saps: int) -> list[str]:
             f"traffic.speedup = {traffic.speedup:g} needs {run.slots * step_s:g} s. "
             "Shorten the run or set traffic.loop = true."
         )
-    warnings = []
+    found = []
     if step_s * len(series.times_s) > series.duration_s * (1 + 1e-9):
-        warnings.append("A slot spans several rows of traffic.file; only its first is used.")
+        found.append("A slot spans several rows of traffic.file; only its first is used.")
     reached = int((series.times_s <= (run.slots - 1) * step_s).sum())
     if reached < min(FEWEST_SAMPLES, len(series.times_s)):
         whole = series.duration_s / (run.slots * run.slot_s)
-        warnings.append(
+        found.append(
             f"The run replays only {reached} of the {len(series.times_s):,} samples in "
             f"traffic.file, so the load hardly moves. traffic.speedup = {whole:.6g} plays them all."
         )
-    if len(series.names) > saps:
-        warnings.append(f"traffic.file has {len(series.names)} series; the first {saps} are used.")
-    return warnings
+    return found
 
 
 def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
@@ -97,46 +116,75 @@ def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
         return hubs, None
     layout = layout_of(scenario, hubs.positions if hubs else None)
     area = layout.covers if hubs or layout.hexagonal else None
-    sites = read_sites(scenario.saps, origin, reach_m(scenario), area)
+    sites = read_sites(scenario.saps, origin, abs(layout.sites).max() + layout.radius_m, area)
     if hubs and hubs.in_degrees != sites.in_degrees:
-        raise InputError("hub.file and saps.file must both give degrees, or both metres")
+        raise InputError("hub.file and saps.file must share a grid, or each have degrees or a crs")
     return hubs, sites
 
 
-def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:
-    """`own` holds the roles of the user's own models."""
-    series, warnings = None, list(model_warnings(scenario, policies, own))
+def _read_files(scenario: Scenario, policies: int) -> Inputs:
+    series = matches = None
     hubs, sites = _read_places(scenario)
     hub_count = len(hubs.positions) if hubs else grid_sites(scenario)
     saps = len(sites.positions) if sites else scenario.saps.count * hub_count
-    notes = [note for places in (hubs, sites) if places for note in places.notes]
-    check_size(scenario, saps, hub_count)
-    placed = hubs or sites
-    warnings += idle_position_keys(scenario, placed.in_degrees if placed else None)
     users = saps * scenario.users.per_sap
-    memory = memory_bytes(scenario, saps, users, len(policies), hub_count)
+    if sites and "users" in sites.extras:
+        users = int(of_sites(sites, "users", scenario.users.per_sap).sum())
+        if not 0 < users <= limits.USERS:
+            raise InputError(
+                f"saps.file gives {users:,} users; a run takes 1 to {limits.USERS:,}. To use "
+                "users.per_sap instead, set saps.users_column = false."
+            )
+    notes = [note for places in (hubs, sites) if places for note in places.notes]
+    check_size(scenario, saps, users, hub_count)
+    placed = hubs or sites
+    found = list(idle_position_keys(scenario, placed.in_degrees if placed else None))
+    memory = memory_bytes(scenario, saps, users, policies, hub_count)
     if memory > limits.DROP_MEMORY_BYTES:
         raise InputError(
             f"one drop would need about {memory / 2**30:.0f} GiB; the limit is "
-            f"{limits.DROP_MEMORY_BYTES / 2**30:.0f}. Use fewer antennas, SAPs or users, "
-            "fewer network.interferers, a shorter csi.delay_slots or traffic.buffer_files, or no "
-            "Doppler."
+            f"{limits.DROP_MEMORY_BYTES / 2**30:.0f}. Use fewer antennas, SAPs, users or "
+            "network.interferers, a shorter csi.delay_slots or traffic.buffer_files, or no Doppler."
         )
     if scenario.traffic.file:
+        from hetnet_sim.inputs.matching import match
         from hetnet_sim.inputs.series import read_series
 
-        series = read_series(scenario.traffic)
-        notes += series.notes
-        warnings += _check_series(scenario, series, saps)
+        series = read_series(scenario.traffic, sites.keys if sites else ())
+        matches, matched = match(series, sites, saps, scenario.traffic.match)
+        notes += series.notes + matched
+        found += _check_series(scenario, series)
     if scenario.backhaul.file:
-        _check_channels(scenario, saps)
-    return Inputs(saps, users, sites, series, notes, warnings, hubs, hub_count)
+        found += _check_channels(scenario, saps)
+    hubs, sites = (places and replace(places, all_names=None) for places in (hubs, sites))
+    return Inputs(saps, users, sites, series, notes, found, hubs, hub_count, matches)
+
+
+def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:
+    """`own` holds the roles of the user's own models. The readers' warnings join the others."""
+    inputs = None
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ModelWarning)
+            inputs = _read_files(scenario, len(policies))
+    finally:
+        for each in caught:
+            if inputs is None or each.category is not ModelWarning:  # they may explain the error
+                warnings.warn(each.message, stacklevel=2)
+    heard = [str(each.message) for each in caught if each.category is ModelWarning]
+    return replace(
+        inputs, warnings=[*model_warnings(scenario, policies, own), *heard, *inputs.warnings]
+    )
 
 
 def file_hashes(scenario: Scenario) -> dict[str, str]:
     hashes = {}
     for name in file_sections():
         if path := getattr(scenario, name).file:
-            with Path(path).open("rb") as file:
-                hashes[f"{name}.file"] = hashlib.file_digest(file, "sha256").hexdigest()
+            from hetnet_sim.inputs.maps import sidecars
+
+            for part in (Path(path), *sidecars(Path(path))):
+                with part.open("rb") as file:
+                    key = f"{name}.file" + part.suffix * (part != Path(path))
+                    hashes[key] = hashlib.file_digest(file, "sha256").hexdigest()
     return hashes

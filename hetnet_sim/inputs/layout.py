@@ -15,7 +15,7 @@ Row = tuple[int, list[str]]
 _SAMPLE_ROWS = 200
 _SAMPLE_CELLS = 20_000
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
-_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ def split_rows(text: str, delimiter: str, label: str) -> Iterator[Row]:
 def _lines(text: str, delimiter: str) -> Iterator[str]:
     """Lines one at a time, since a list of them would multiply the size of a large file."""
     for number, match in enumerate(re.finditer(r"[^\n]*\n|[^\n]+", text)):
-        line = match[0] if match[0].isascii() else _INVISIBLE.sub("", match[0])
+        line = match[0] if match[0].isascii() else INVISIBLE.sub("", match[0])
         if number == 0 and _DECLARED.match(line):
             line = "\n"
         elif delimiter == " ":
@@ -55,9 +55,10 @@ def _lines(text: str, delimiter: str) -> Iterator[str]:
         yield line
 
 
-def find_layout(text: str, label: str, is_known: Callable[[str], bool]) -> Layout:
-    """`is_known` recognises the column names that the caller looks for."""
-    delimiter = _find_delimiter(text, label)
+def find_layout(
+    text: str, label: str, is_known: Callable[[str], bool], delimiter: str | None
+) -> Layout:
+    delimiter = delimiter or _find_delimiter(text, label)
     rows = _first_rows(text, delimiter, label)
     if not rows:
         raise InputError(f"{label} is empty.")

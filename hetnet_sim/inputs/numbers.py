@@ -2,17 +2,20 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hetnet_sim.inputs.cells import is_blank
-from hetnet_sim.inputs.table import Cells, Table
-from hetnet_sim.units import Floats
+from hetnet_sim.inputs.table import Cells, Table, as_numpy
+from hetnet_sim.units import Bools, Floats
 
 _SPACERS = "'’ \xa0\u202f\u2009"
 _OTHER = {".": ",", ",": "."}
 _PLAIN = {m: re.compile(rf"[-+]?(?:\d+[{m}]?\d*|[{m}]\d+)(?:[eE][-+]?\d+)?") for m in _OTHER}
+_EITHER = r"^[-+]?[1-9]\d?\d?[.,]\d{3}$"
 _GROUPED = {
     mark: re.compile(
         rf"[-+]?[1-9]\d{{0,2}}([{other}{_SPACERS}])(?:\d{{2,3}}\1)*\d{{3}}(?:[{mark}]\d*)?"
@@ -41,12 +44,17 @@ def decimal_mark(table: Table, columns: Sequence[Cells]) -> str:
     """The mark that the user set, or else the one that the cells prove."""
     if table.decimal != "auto":
         return table.decimal
-    if mark := _proven_mark(text for column in columns for text in column.texts):
+    if mark := _proven_mark(text for column in columns for text in column.array[:20].to_pylist()):
         return mark
-    for column in columns:
-        for row, text in enumerate(column.texts):
-            readings = plain_number(text, "."), plain_number(text, ",")
-            if readings[0] != readings[1]:
+    marked = [(column, column.matches("[.,]")) for column in columns]
+    telling = (
+        column.where(rows & ~column.matches(_EITHER)) for column, rows in marked if rows.any()
+    )
+    if mark := _proven_mark(text for cells in telling for _, text in cells):
+        return mark
+    for column, rows in marked:
+        for row, text in column.where(rows):
+            if plain_number(text, ".") != plain_number(text, ","):
                 return _settle(table, column, row)
     return "."
 
@@ -63,7 +71,7 @@ def _proven_mark(texts: Iterable[str]) -> str | None:
 
 def _settle(table: Table, column: Cells, row: int) -> str:
     """Decide a number such as 1,234 from the rest of the file, or ask."""
-    text = column.texts[row]
+    text = column[row]
     mark = "," if "," in text else "."
     # Programs that write a point for thousands do not put commas between cells.
     if mark == "." and table.delimiter in ", ":
@@ -71,7 +79,7 @@ def _settle(table: Table, column: Cells, row: int) -> str:
     if {_proven_mark(table.sample(c)) for c in range(table.width)} - {None} == {mark}:
         return mark
     # Under thousands separators, values below 1,000 would stand out as bare digits.
-    if mark == "." and table.delimiter != ";" and not any(map(str.isdigit, column.texts)):
+    if mark == "." and table.delimiter != ";" and not column.matches(r"^\d+$").any():
         table.notes.append(
             f"The point in {text} was read as a decimal mark. If it separates thousands, "
             f'set {table.section}.decimal = ",".'
@@ -84,12 +92,37 @@ def _settle(table: Table, column: Cells, row: int) -> str:
     )
 
 
+def plain_floats(column: Cells, mark: str = ".") -> tuple[Floats, Bools]:
+    """At Arrow's speed, the numbers that are written plainly; NaN and a flag for any other cell."""
+    array = column.array if mark == "." else pc.replace_substring(column.array, ",", ".")
+    values = np.full(len(column), np.nan)
+    try:
+        values = as_numpy(array.cast(pa.float64())).copy()
+    except pa.ArrowInvalid:
+        fits = pc.match_substring_regex(array, f"^{_PLAIN['.'].pattern}$")
+        values[as_numpy(fits)] = as_numpy(pc.utf8_ltrim(array.filter(fits), "+").cast(pa.float64()))
+    plain = np.isfinite(values) & (mark == "." or ~column.matches(r"\."))
+    values[~plain] = np.nan
+    return values, ~plain
+
+
+def convert_rest(
+    column: Cells, values: Floats, rest: Bools, convert: Callable[[int, str], float]
+) -> Floats:
+    """Fill in the flagged cells that are not blank, converting each distinct text once."""
+    if rest.any():
+        rows, table = column.first_rows, np.full(column.variety, np.nan)
+        for code in np.flatnonzero(rest[rows]):
+            if not is_blank(text := column[rows[code]]):
+                table[code] = convert(rows[code], text)
+        values[rest] = table[column.codes[rest]]
+    return values
+
+
 def _convert(table: Table, column: Cells, mark: str, advice: str) -> Floats:
-    values = np.full(len(column.texts), np.nan)
-    grouped = None
-    for row, text in enumerate(column.texts):
-        if is_blank(text):
-            continue
+    grouped: list[str] = []
+
+    def convert(row: int, text: str) -> float:
         plain = plain_number(text, mark)
         if plain is None and plain_number(text, _OTHER[mark]):
             raise column.error(
@@ -99,9 +132,10 @@ def _convert(table: Table, column: Cells, mark: str, advice: str) -> Floats:
             )
         if plain is None or not math.isfinite(value := float(plain)):
             raise column.error(row, f"is not a finite number. {advice}")
-        values[row] = value
-        if grouped is None and _OTHER[mark] in text:
-            grouped = f"Column {column.title} has thousands separators: {text} is {plain}."
-    if grouped:
-        table.notes.append(grouped)
+        if not grouped and _OTHER[mark] in text:
+            grouped.append(f"Column {column.title} has thousands separators: {text} is {plain}.")
+        return value
+
+    values = convert_rest(column, *plain_floats(column, mark), convert)
+    table.notes += grouped
     return values

@@ -1,26 +1,24 @@
 """Turn a user's table of load over time into rates on one time axis."""
 
-import re
-import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from hetnet_sim import limits
-from hetnet_sim.errors import InputError, ModelWarning
+from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.cells import counted, listed, quoted, squeezed, tidy
+from hetnet_sim.inputs.formats import open_table
+from hetnet_sim.inputs.headers import LoadUnit, load_unit
 from hetnet_sim.inputs.numbers import read_numbers
 from hetnet_sim.inputs.series_columns import SeriesColumns, read_columns
 from hetnet_sim.inputs.steps import fill_missing, find_steps, note_gaps
-from hetnet_sim.inputs.table import Cells, Table, read_file
-from hetnet_sim.inputs.times import is_time_name, read_times
+from hetnet_sim.inputs.table import Cells, Table
+from hetnet_sim.inputs.times import is_time_name
 from hetnet_sim.scenario.schema import Traffic
 from hetnet_sim.units import Bools, Floats, Ints
 
-_RATE_BPS = {"bit/s": 1.0, "kbit/s": 1e3, "Mbit/s": 1e6, "Gbit/s": 1e9}
-_VOLUME_BITS = {"B": 8.0, "kB": 8e3, "MB": 8e6, "GB": 8e9}
-_HEADER_UNIT = re.compile(r"(?<![a-z])([kmg]?)(?:(bps|bit[/_]?s)|bytes|(?<=[kmg])b)\W*$", re.I)
+USUAL_UNIT = LoadUnit("Mbit/s")
 
 
 @dataclass(frozen=True)
@@ -34,19 +32,25 @@ class Series:
     notes: list[str]
 
 
-def read_series(traffic: Traffic) -> Series:
-    """Read `traffic.file`, applying every replay setting except speedup and loop."""
-    table = _open(traffic)
-    columns = read_columns(table, traffic)
-    times = read_times(table, columns.time, columns.time_name, traffic.time_format)
-    times_s, moment = np.unique(times.seconds, return_inverse=True)
+def read_series(traffic: Traffic, sites: Collection[str] = ()) -> Series:
+    """Read `traffic.file`. `sites` holds the `name_key` of every SAP's names."""
+    settings = [traffic.time_column, traffic.series_column, *traffic.value_columns]
+    chosen = {squeezed(column) for column in settings if isinstance(column, str)}
+    table = open_table(
+        "traffic",
+        traffic.file,
+        traffic,
+        lambda name: is_time_name(name) or squeezed(name) in chosen,
+    )
+    columns = read_columns(table, traffic, sites)
+    times_s, units = columns.times_s, _units(table, columns, traffic)
     if len(times_s) < 2:
         raise columns.time.error(
             0, "is the only timestamp, and a series needs two. Check traffic.time_column."
         )
     names, member = _members(columns)
-    if times.clock_only:
-        _refuse_midnight(columns.time, times.seconds, member)
+    if columns.times.clock_only:
+        _refuse_midnight(columns.time, columns.times.seconds, member)
     if 8 * len(times_s) * len(names) > limits.WHOLE_ARRAY_BYTES:
         raise InputError(
             f"{table.label}: {len(times_s):,} timestamps of {len(names):,} series exceed the "
@@ -54,51 +58,78 @@ def read_series(traffic: Traffic) -> Series:
         )
     # Overflow is refused below, with a better message than NumPy's.
     with np.errstate(over="ignore"):
-        loads = _loads(table, columns)
-        grid, present = _combine(table, loads, moment, member, traffic.repeated)
-        step_s, steps_s = find_steps(table, times_s, present, traffic.unit in _VOLUME_BITS)
+        loads = _loads(table, columns, np.array([unit.bits / units[0].bits for unit in units]))
+        grid, present = _combine(table, loads, columns.moment, member, traffic, units[0])
+        step_s, steps_s = find_steps(table, times_s, present, not units[0].is_rate)
         fill_missing(table, times_s, grid, present, steps_s)
         note_gaps(table, times_s, step_s)
-        per_unit = _RATE_BPS.get(traffic.unit) or _VOLUME_BITS[traffic.unit] / steps_s
-        rates_bps = grid * per_unit * traffic.scale
+        per_unit = units[0].bits / (1.0 if units[0].is_rate else steps_s)
+        rates_bps = grid * per_unit * _scale(table, traffic, units[0], float(np.mean(per_unit)))
     if not np.isfinite(rates_bps).all():
         raise InputError(f"{table.label}: the rates overflow. Check traffic.unit and scale.")
-    _check_unit(table, columns.value_names, traffic)
+    unit_names = listed(list(dict.fromkeys(unit.name for unit in units)))
     summary = [
-        f"{len(names):,} series ({listed([quoted(name) for name in names], 4)}) in {traffic.unit}, "
+        f"{len(names):,} series ({listed([quoted(name) for name in names], 4)}) in {unit_names}, "
         f"at {len(times_s):,} timestamps typically {step_s:,g} s apart.",
-        f"Times in column {columns.time.title} were read as {times.reading}.",
+        f"Times in column {columns.time.title} were read as {columns.times.reading}.",
     ]
     return Series(times_s, float(times_s[-1] + step_s), rates_bps, names, summary + table.notes)
 
 
-def _open(traffic: Traffic) -> Table:
-    if traffic.file is None:
-        raise InputError("traffic.file is not set.")
-    path = Path(traffic.file)
-    settings = [traffic.time_column, traffic.series_column, *traffic.value_columns]
-    chosen = {squeezed(column) for column in settings if isinstance(column, str)}
-    return Table(
-        read_file(path, "traffic", traffic),
-        path,
-        "traffic",
-        traffic.decimal,
-        lambda name: is_time_name(name) or squeezed(name) in chosen,
+def _units(table: Table, columns: SeriesColumns, traffic: Traffic) -> list[LoadUnit]:
+    """Of each column of load."""
+    stated = {name: unit for name in columns.value_names if (unit := load_unit(name))}
+    if traffic.unit != "auto":
+        for name, unit in stated.items():
+            if traffic.unit not in (
+                unit.name,
+                unit.name.replace("B", "bit") if not unit.sure else "",
+            ):
+                table.warn(
+                    f"column {quoted(name)} seems to be in {unit.name}, but it was read in "
+                    f'{traffic.unit}. Check traffic.unit, or set it to "auto".'
+                )
+                break
+        return [LoadUnit(traffic.unit)] * len(columns.values)
+    units = [stated.get(name) for name in columns.value_names]
+    if stated and len({unit and unit.is_rate for unit in units}) > 1:
+        raise InputError(
+            f"{table.label}: the columns of load mix rates, volumes or no unit at all. Set "
+            "traffic.value_columns to those of one kind, or set traffic.unit."
+        )
+    for name in [name for name, unit in stated.items() if not unit.sure][:1]:
+        table.warn(
+            f"column {quoted(name)} was read in {stated[name].name}. For bits, set traffic.unit."
+        )
+    if not stated:
+        table.notes.append("No header gives a unit, so it is Mbit/s. See traffic.unit.")
+    return [unit or USUAL_UNIT for unit in units]
+
+
+def _scale(table: Table, traffic: Traffic, unit: LoadUnit, bps_per_unit: float) -> float:
+    """A scale that only turns the header's unit into Mbit/s must not do so a second time."""
+    if traffic.unit != "auto" or traffic.scale == 1 or unit.name == USUAL_UNIT.name:
+        return traffic.scale
+    converts = np.isclose(traffic.scale, bps_per_unit / USUAL_UNIT.bits, rtol=0.01, atol=0)
+    how = "was taken for the step from that to Mbit/s" if converts else "comes on top of that"
+    table.warn(
+        f"the header says {unit.name}, and traffic.scale {how}. Set traffic.unit to be sure."
     )
+    return traffic.scale * (USUAL_UNIT.bits / bps_per_unit if converts else 1.0)
 
 
 def _members(columns: SeriesColumns) -> tuple[list[str], Ints]:
     """The names of the series in file order, and the series of each row (0 if wide)."""
     if columns.series is None:
-        return columns.value_names, np.zeros(len(columns.time.texts), np.int64)
-    tidied = {text: tidy(text) for text in set(columns.series.texts)}
-    texts = [tidied[text] for text in columns.series.texts]
+        return columns.value_names, np.zeros(len(columns.time), np.int64)
+    texts = [tidy(text) for text in columns.series.distinct]
     if "" in texts:
+        row = columns.series.first_rows[texts.index("")]
         raise columns.series.error(
-            texts.index(""), "leaves the row without a series. Fill it in or remove the row."
+            row, "leaves the row without a series. Fill it in or remove the row."
         )
     numbers = {name: number for number, name in enumerate(dict.fromkeys(texts))}
-    return list(numbers), np.array([numbers[text] for text in texts])
+    return list(numbers), np.array([numbers[text] for text in texts])[columns.series.codes]
 
 
 def _refuse_midnight(column: Cells, seconds: Floats, member: Ints) -> None:
@@ -111,63 +142,52 @@ def _refuse_midnight(column: Cells, seconds: Floats, member: Ints) -> None:
         )
 
 
-def _loads(table: Table, columns: SeriesColumns) -> Floats:
+def _loads(table: Table, columns: SeriesColumns, factors: Floats) -> Floats:
     """(rows, series) if wide and (rows, 1) if long, with NaN where a row has no value."""
     advice = "Correct it, leave it blank for no load, or set traffic.value_columns."
-    loads = read_numbers(table, columns.values, advice)
+    loads = read_numbers(table, columns.values, advice) * factors
     for row, column in np.argwhere(loads < 0)[:1]:
         raise columns.values[column].error(row, f"is a negative load. {advice}")
     blank = np.isnan(loads)
     if blank.all():
         raise InputError(f"{table.label}: every load is blank. Check traffic.value_columns.")
     if blank.any():
-        row, column = np.argwhere(blank)[0]
+        row = int(blank.any(axis=1).argmax())
         table.notes.append(
-            f"{counted(int(blank.sum()), 'blank cell')} added no load (first on line "
-            f"{columns.values[column].lines[row]})."
+            f"{counted(int(blank.sum()), 'blank cell')} added no load (first on "
+            f"{table.place(row)})."
         )
     if columns.series is None:
         return loads
     titles = listed([column.title for column in columns.values])
     table.notes.append(f"Column {columns.series.title} names the series; load is from {titles}.")
-    return np.where(blank.all(axis=1), np.nan, np.nansum(loads, axis=1))[:, None]
+    return (
+        loads
+        if loads.shape[1] == 1
+        else np.where(blank.all(axis=1), np.nan, np.nansum(loads, axis=1))[:, None]
+    )
 
 
 def _combine(
-    table: Table, loads: Floats, moment: Ints, member: Ints, repeated: str
+    table: Table, loads: Floats, moment: Ints, member: Ints, traffic: Traffic, unit: LoadUnit
 ) -> tuple[Floats, Bools]:
     """The (T, K) grid of loads, and where in it the file has a row."""
-    shape = (moment.max() + 1, member.max() + loads.shape[1])
-    where = (moment[:, None], member[:, None] + np.arange(loads.shape[1]))
-    grid, present = np.zeros(shape), np.zeros(shape, bool)
-    np.add.at(grid, where, np.nan_to_num(loads, posinf=np.inf))
-    present[where] = True
-    repeats = len(loads) - int(present.sum()) // loads.shape[1]
-    if repeats:
+    shape = (int(moment.max()) + 1, int(member.max()) + loads.shape[1])
+    places = ((moment * shape[1] + member)[:, None] + np.arange(loads.shape[1])).ravel()
+    given, present = ~np.isnan(loads.ravel()), np.zeros(shape, bool)
+    grid = np.bincount(places, np.where(given, loads.ravel(), 0.0), present.size).reshape(shape)
+    present.ravel()[places] = True
+    if repeats := len(loads) - int(present.sum()) // loads.shape[1]:
+        mean = traffic.repeated == "mean"
         advice = "" if member.any() else " To keep such rows apart, set traffic.series_column."
-        table.notes.append(
-            f"{counted(repeats, 'row')} repeated a timestamp within a series; the {repeated} was "
-            f"taken (traffic.repeated).{advice}"
+        fact = (
+            f"{counted(repeats, 'row')} repeated a timestamp within a series; the "
+            f"{'mean' if mean else 'sum'} was taken (traffic.repeated).{advice}"
         )
-    if repeats and repeated == "mean":
-        counts = np.zeros(shape, np.int32)
-        np.add.at(counts, where, ~np.isnan(loads))
-        grid /= np.maximum(counts, 1)
+        if traffic.repeated == "auto":
+            table.warn(fact + ' Samples of one rate need "mean".' * unit.is_rate)
+        else:
+            table.notes.append(fact)
+        if mean:
+            grid /= np.maximum(np.bincount(places, given, present.size).reshape(shape), 1)
     return grid, present
-
-
-def _check_unit(table: Table, names: list[str], traffic: Traffic) -> None:
-    """Warn when a header such as load_kbps contradicts the setting."""
-    for name in names:
-        match = _HEADER_UNIT.search(name)
-        if not match or traffic.scale != 1:
-            continue
-        unit = match[1].upper().replace("K", "k") + ("bit/s" if match[2] else "B")
-        if unit != traffic.unit:
-            warnings.warn(
-                f"{table.label}: column {quoted(name)} seems to be in {unit}, but it was read in "
-                f"{traffic.unit}. Check traffic.unit.",
-                ModelWarning,
-                stacklevel=3,
-            )
-            return

@@ -1,17 +1,20 @@
 """A column of timestamps, in any spelling, as seconds from the earliest."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 from decimal import Decimal
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.cells import CLOCK, DATE, is_blank, is_number, words
 from hetnet_sim.inputs.dates import Rows, date_seconds
 from hetnet_sim.inputs.numbers import decimal_mark, plain_number
-from hetnet_sim.inputs.table import Cells, Table
+from hetnet_sim.inputs.table import Cells, Table, as_numpy
 from hetnet_sim.units import Floats
 
 # For each time_format: its length in seconds, its name, and other spellings in headers.
@@ -26,8 +29,22 @@ _UNITS = {
 }
 _UNIT_WORDS = {w: u for u, (_, name, more) in _UNITS.items() for w in [u, name, *more.split()]}
 _TIME_WORDS = {"time", "timestamp", "datetime", "date", "t", "ts", "epoch", "zeit", "datum"}
-_QUALIFIERS = {"stamp", "utc", "gmt", "local", "unix", "start", "interval", "elapsed", "in", "of"}
+_QUALIFIERS = {
+    "stamp",
+    "utc",
+    "gmt",
+    "local",
+    "unix",
+    "start",
+    "interval",
+    "elapsed",
+    "in",
+    "of",
+    "id",
+    "begin",
+}
 _ORDERS = ("auto", "day-first", "month-first")
+_MANY = 5000  # rows
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
@@ -52,13 +69,13 @@ def read_times(table: Table, column: Cells, name: str, time_format: str) -> Time
             f"traffic.time_format = {time_format!r} is none of {', '.join([*_ORDERS, *_UNITS])}, "
             'nor a strptime pattern such as "%d.%m.%Y %H:%M".'
         )
-    rows: Rows = {}
-    for row, text in enumerate(column.texts):
-        rows.setdefault(text, row)
+    if len(column) > _MANY and (times := _in_bulk(table, column, name, time_format)):
+        return times
+    rows: Rows = dict(zip(column.distinct, column.first_rows.tolist(), strict=True))
     for text, row in rows.items():
         if is_blank(text):
             raise column.error(row, "leaves the row without a time. Fill it in or remove the row.")
-    first = column.texts[0]
+    first = column[0]
     clock_only = "%" not in time_format and CLOCK.fullmatch(first) is not None
     if time_format in _ORDERS and (pattern := _compact_pattern(rows)):
         seconds, reading = date_seconds(column, rows, pattern)
@@ -68,8 +85,38 @@ def read_times(table: Table, column: Cells, name: str, time_format: str) -> Time
         seconds, reading = _clock_seconds(column, rows), "hours and minutes"
     else:
         seconds, reading = date_seconds(column, rows, time_format)
-    by_text = dict(zip(rows, seconds, strict=True))
-    return Times(np.array([by_text[text] for text in column.texts]), reading, clock_only)
+    return Times(np.array(seconds)[column.codes], reading, clock_only)
+
+
+def _cast(column: Cells, *kinds: pa.DataType) -> pa.Array | None:
+    for kind in kinds:
+        with suppress(pa.ArrowException):
+            column.array[:1].cast(kind)  # failing on all of a long column is slow
+            return column.array.cast(kind)
+    return None
+
+
+def _in_bulk(table: Table, column: Cells, name: str, time_format: str) -> Times | None:
+    """ISO dates and plain counts, at Arrow's speed."""
+    if "%" in time_format or _compact_pattern({column[0]: 0}):
+        return None
+    dates = _cast(column, pa.timestamp("us"), pa.timestamp("us", "UTC"))
+    if dates is not None and time_format in _ORDERS:
+        ticks = as_numpy(dates.cast(pa.int64()))
+        return Times((ticks - ticks.min()) / 1e6, "dates")
+    counts = _cast(column, pa.int64(), pa.decimal128(28, 9))
+    if counts is None or (
+        pa.types.is_decimal(counts.type) and decimal_mark(table, [column]) != "."
+    ):
+        return None
+    # The least and the greatest settle the unit for all.
+    offsets = as_numpy(pc.subtract(counts, pc.min(counts)).cast(pa.float64(), safe=False))
+    ends = {column[row]: row for row in (0, int(offsets.argmin()), int(offsets.argmax()))}
+    seconds, reading = _counted_seconds(table, column, ends, name, time_format)
+    return Times(
+        (offsets * (max(seconds) / (offsets.max() or 1))).round(3 if "days" in reading else 9),
+        reading,
+    )
 
 
 def _is_count(text: str) -> bool:
@@ -129,13 +176,13 @@ def _unit_by_size(column: Cells, rows: Rows, counts: list[Decimal]) -> str:
         if size(count) != size(counts[0]):
             raise column.error(
                 row,
-                f"is too far from {column.texts[0]!r} to tell the unit. Correct it, or set "
+                f"is too far from {column[0]!r} to tell the unit. Correct it, or set "
                 'traffic.time_format to "s", "ms", "us" or "ns".',
             )
     low, high = min(counts), max(counts)
     # The years 1982 to 2064, as spreadsheets and as MATLAB's datenum number their days.
     day_numbers = 30_000 <= low <= high <= 60_000 or 723_960 <= low <= high <= 753_960
-    if day_numbers and high - low < 2 * len(counts):
+    if day_numbers and high - low < 2 * column.variety:
         raise column.error(
             0,
             "could be seconds, or the day number of a spreadsheet or MATLAB. Set "

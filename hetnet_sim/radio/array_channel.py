@@ -28,6 +28,7 @@ class ArrayChannel:
     """h = √d (√(K/(K+1)) a(θ) + √(1/(K+1)) z R^½), where d includes the antenna's pattern.
 
     Each receiver has that from its best sector. `cross` fades the next best, if there are any.
+    A site's own power is folded into its gains as a boost, so that all budgets are equal.
     """
 
     state_fields = ("large_scale", "fader", "cross")
@@ -39,7 +40,9 @@ class ArrayChannel:
         fader: Fader,
         arrays: Arrays,
         cross: Fader | None = None,
+        boosts: Floats | float = 1.0,
     ) -> None:
+        self.boosts = boosts
         self.large_scale, self.fader, self.arrays, self.cross = large_scale, fader, arrays, cross
         self.rician, correlation = link.fading == "rician", link.antenna_correlation
         self.colouring = arrays.colouring(correlation) if correlation else None
@@ -50,6 +53,12 @@ class ArrayChannel:
     @property
     def gains(self) -> Floats:
         return self.own.gains
+
+    @property
+    def own_boosts(self) -> Floats | None:
+        if isinstance(self.boosts, float):
+            return None
+        return self.boosts[self.reach.paths[:, 0] // self.arrays.sectors]
 
     def _rays(self, gains: Floats, sectors: Ints) -> Rays:
         """For each receiver, with each of its `sectors` (N, K) in turn."""
@@ -67,7 +76,7 @@ class ArrayChannel:
         large, arrays = self.large_scale, self.arrays
         sectors = np.arange(len(self.alive) * arrays.sectors)
         sites = sectors // arrays.sectors
-        gains = large.gains[:, sites] * np.where(self.alive, 1.0, FAILED)[sites]
+        gains = large.gains[:, sites] * np.where(self.alive, self.boosts, FAILED)[sites]
         if not arrays.is_line:
             gains *= arrays.gains(large.offsets[:, sites], large.slopes[:, sites], sectors)
         paths = np.argsort(-gains, axis=1, kind="stable")[:, : 1 + self.heard]

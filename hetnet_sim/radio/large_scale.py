@@ -18,8 +18,8 @@ from hetnet_sim.units import Bools, Complexes, Floats, from_db
 
 class Mounting(NamedTuple):
     carrier_ghz: float
-    transmitter_m: float
-    receiver_m: float
+    transmitter_m: Floats | float  # (T,)
+    receiver_m: Floats | float  # (R, 1)
     penetration_loss_db: float = 0.0
     buildings: Buildings | None = None  # in place of the two before
 

@@ -3,6 +3,8 @@
 import numpy as np
 
 from hetnet_sim.inputs.channels import ChannelFile
+from hetnet_sim.models import Fade
+from hetnet_sim.radio.fading import Scattering
 from hetnet_sim.scenario.schema import Backhaul
 from hetnet_sim.units import Complexes, Floats, from_db
 
@@ -48,3 +50,15 @@ class ReplayedChannel:
             stop = min(start + self.chunk_slots, self.file.slots)
             self.chunk_start, self.chunk = start, self.file.read(start, stop)
         return self.chunk[position - start] * self.amplitude
+
+
+class ReplayedFading(Scattering):
+    """A file of fading alone, under the model's gains."""
+
+    state_fields = ()
+
+    def __init__(self, replayed: ReplayedChannel) -> None:
+        self.replayed = replayed
+
+    def draw(self, fade: Fade) -> Complexes:
+        return self.replayed.draw(fade.slot, fade.shape[0])

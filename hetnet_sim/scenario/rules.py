@@ -64,17 +64,21 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     modelled = backhaul.fading != "rayleigh" or backhaul.doppler_hz is not None
     if backhaul.file and (modelled or backhaul.antenna_correlation):
         yield "backhaul.file", "replaces backhaul.fading, doppler_hz and antenna_correlation"
+    if backhaul.apply_path_loss and not backhaul.file:
+        yield "backhaul.apply_path_loss", "needs backhaul.file"
     yield from network_conflicts(scenario)
     if scenario.saps.file is None and scenario.hub.file is None:
         sites = grid_sites(scenario)
-        yield from _size_conflicts(scenario, scenario.saps.count * sites, sites)
+        saps = scenario.saps.count * sites
+        yield from _size_conflicts(scenario, saps, saps * scenario.users.per_sap, sites)
 
 
-def _size_conflicts(scenario: Scenario, saps: int, sites: int) -> Iterator[tuple[str, str]]:
+def _size_conflicts(
+    scenario: Scenario, saps: int, users: int, sites: int
+) -> Iterator[tuple[str, str]]:
     check_hub_events(scenario, sites)
     if saps > limits.SAPS:
         yield "saps.count", f"makes {saps:,} SAPs at {sites} sites; the limit is {limits.SAPS:,}"
-    users = saps * scenario.users.per_sap
     if users > limits.USERS:
         yield "users.per_sap", f"makes {users:,} users; the limit is {limits.USERS:,}"
     for number, event in enumerate(scenario.events):
@@ -97,9 +101,9 @@ def check_combinations(scenario: Scenario) -> None:
     built_in_controls([*scenario.run.policies, baseline or ""], scenario.control)
 
 
-def check_size(scenario: Scenario, saps: int, sites: int) -> None:
+def check_size(scenario: Scenario, saps: int, users: int, sites: int) -> None:
     """The rules that must wait until a site file has been read."""
-    _refuse(scenario, _size_conflicts(scenario, saps, sites))
+    _refuse(scenario, _size_conflicts(scenario, saps, users, sites))
 
 
 def _range_warnings(name: str, link: Link, height_m: float, longest_m: float) -> Iterator[str]:
@@ -183,7 +187,9 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
         ("access", top_m, 2 * radius + stray),
         ("macro", top_m, radius + stray),
     ):
-        replayed = name == "backhaul" and scenario.backhaul.file
+        replayed = (
+            name == "backhaul" and scenario.backhaul.file and not scenario.backhaul.apply_path_loss
+        )
         if not (replayed or "path_loss" in own or f"{name}.path_loss" in own):
             yield from _range_warnings(name, getattr(scenario, name), height_m, longest_m)
     on_hub = built_in_controls(policies, control)

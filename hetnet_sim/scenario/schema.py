@@ -29,6 +29,7 @@ def key(default: Any, description: str, **bounds: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Auto = Literal["auto"]
 Column = str | Annotated[int, Field(ge=1)]
+Extra = Column | Literal[False] | None
 Power = Annotated[float, Field(ge=-100, le=100)]
 Height = Annotated[float, Field(gt=1, le=1000)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
@@ -37,6 +38,10 @@ Rate = Annotated[float, Field(gt=0, le=1e6)]
 PathLossName = Literal[
     "paper", "tr36814-macro", "tr36814-pico", "tr36814-relay", "tr38901-uma", "tr38901-umi"
 ]
+LoadUnit = Literal[
+    "auto", "bit/s", "kbit/s", "Mbit/s", "Gbit/s", "B/s", "kB/s", "MB/s", "GB/s",
+    "bit", "kbit", "Mbit", "Gbit", "Tbit", "B", "kB", "MB", "GB", "TB", "KiB", "MiB", "GiB",
+]  # fmt: skip
 PolicyName = Literal[
     "alg1", "alg2", "alg2-static", "greedy", "exact", "hrua", "sus", "fair", "wmmse"
 ]
@@ -79,6 +84,9 @@ class Cell(Section):
 class TableFile(Section):
     encoding: str | None = key(None, "Text encoding of the file, if it is not detected rightly.")
     decimal: Literal["auto", ".", ","] = key("auto", "Decimal mark in the file.")
+    sheet: Column | None = key(
+        None, "The sheet, layer or archive member, if there are several: name or number (from 1)."
+    )
 
 
 class SiteTable(TableFile):
@@ -86,9 +94,13 @@ class SiteTable(TableFile):
     file: str | None = None
     latitude_column: Column | None = key(None, "Column name or number (from 1).")
     longitude_column: Column | None = key(None, "Column name or number (from 1).")
-    x_column: Column | None = key(None, "Column of metres east: name or number (from 1).")
-    y_column: Column | None = key(None, "Column of metres north: name or number (from 1).")
+    x_column: Column | None = key(None, "Column of eastings: name or number (from 1).")
+    y_column: Column | None = key(None, "Column of northings: name or number (from 1).")
     name_column: Column | None = key(None, "Column that names each site.")
+    height_column: Extra = key(None, "Column of heights; false ignores one that is detected.")
+    power_column: Extra = key(None, "Column of powers, in dBm unless its header says W or mW.")
+    crs: str | None = key(None, 'Coordinate system of the file, such as "EPSG:2263".')
+    merge_m: float | None = key(None, "Rows this near each other are one site.", ge=0, le=1e4)
 
 
 class Network(Section):
@@ -114,7 +126,7 @@ class Hub(SiteTable):
     """The backhaul hub. The macro station shares its place and its array."""
 
     section = "hub"
-    file: str | None = key(None, "Hub sites, as CSV or GeoJSON.")
+    file: str | None = key(None, "Hub sites, as a table or a map file.")
     within_m: float | None = key(None, "Keep only the file's sites this near the position.", gt=0)
     antennas: Whole = key(4, "Antennas in the array, M.", ge=1, le=limits.ANTENNAS)
     power_dbm: Power = key(30.0, "Total backhaul transmit power.")
@@ -131,8 +143,8 @@ class Hub(SiteTable):
     mechanical_tilt_deg: float = key(0.0, "Downtilt of the whole array.", ge=-90, le=90)
     latitude: float | None = key(None, "Position, for sites given in degrees.", ge=-90, le=90)
     longitude: float | None = key(None, "Position, for sites given in degrees.", ge=-180, le=180)
-    x_m: float = key(0.0, "Position, for sites given in metres.")
-    y_m: float = key(0.0, "Position, for sites given in metres.")
+    x_m: float = key(0.0, "Position, for sites given on a grid; in the file's own unit.")
+    y_m: float = key(0.0, "Position, for sites given on a grid; in the file's own unit.")
 
 
 class Saps(SiteTable):
@@ -143,7 +155,8 @@ class Saps(SiteTable):
     power_dbm: Power = key(30.0, "Transmit power limit of each SAP.")
     radius_m: float = key(30.0, "Users start within this distance of their SAP.", gt=0, le=1e4)
     height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
-    file: str | None = key(None, "Sites, as CSV or GeoJSON. Those inside the cell become SAPs.")
+    file: str | None = key(None, "Sites, as a table or a map file. Those in the area become SAPs.")
+    users_column: Extra = key(None, "Column of each site's number of users.")
 
 
 class Users(Section):
@@ -230,6 +243,7 @@ class Backhaul(ArrayLink):
     variable: str | None = key(None, "Name of the array, if the file holds several.")
     axes: str = key("slot,sap,antenna", "Order of the array's axes; _ marks one of length 1.")
     file_gain_db: float = key(0.0, "Gain applied to replayed channels.", ge=-300, le=300)
+    apply_path_loss: bool = key(False, "The file holds fading alone; put the model's gains on it.")
     loop: bool = key(False, "Start the file again when the run outlasts it.")
     window_slots: Whole = key(1000, "Slots averaged for each large-scale gain estimate.", ge=1)
 
@@ -307,9 +321,18 @@ class Traffic(TableFile):
     time_format: str = key(
         "auto", "replay: auto, day-first, month-first, a unit (ns to days) or a strptime pattern."
     )
-    repeated: Literal["sum", "mean"] = key("sum", "replay: how rows with one timestamp combine.")
-    unit: Literal["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "B", "kB", "MB", "GB"] = key(
-        "Mbit/s", "replay: unit of the values; a volume is per time step."
+    period_min: float | None = key(
+        None, "replay: length of a day's numbered periods.", gt=0, le=1440
+    )
+    repeated: Literal["auto", "sum", "mean"] = key(
+        "auto", "replay: how rows with one timestamp combine; auto sums, and warns if in doubt."
+    )
+    unit: LoadUnit = key(
+        "auto",
+        "replay: unit of the values; a volume is per time step. auto: the header's, or Mbit/s.",
+    )
+    match: Literal["auto", "name", "position"] = key(
+        "auto", "replay: how series go to SAPs; auto is by name if any name fits."
     )
     scale: float = key(1.0, "replay: factor on the values.", gt=0, le=1e12)
     speedup: float = key(1.0, "replay: seconds of the file per simulated second.", gt=0, le=1e12)

@@ -80,5 +80,5 @@ def admit_users(
         gaps[members], relaxed = _gaps(users)
         converged = converged and relaxed
     checks.report(converged, "user admission", "the set is feasible but the gaps are approximate")
-    sinr = access.measure_access(gain[None], own, share, sent, noises)[0][0]
+    sinr = access.measure_access(gain[None], own, share, sent, noises, caps)[0][0]
     return UserAdmission(admitted, powers, sinr, gaps, converged)

@@ -95,7 +95,11 @@ def caveats(
         yield Note(f"model {role}", f"{name} replaces the scenario's {role} model.")
     if manifest.own.processes:
         yield Note.fixed(f"Processes of your own took part: {', '.join(manifest.own.processes)}.")
-    yield from map(Note.fixed, manifest.notes + manifest.warnings)
+    if manifest.notes:
+        yield Note.fixed(
+            "hetnet-sim check, on the run's scenario.toml, shows how its files were read."
+        )
+    yield from map(Note.fixed, manifest.warnings)
 
 
 def comparison_marks(readings: Readings, comparison: pd.DataFrame) -> Iterator[str]:

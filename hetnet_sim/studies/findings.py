@@ -112,7 +112,7 @@ def _is_collapsing(samples: Samples) -> bool:
         _share(samples, "slots", "requesting_saps"),
     )
     if (
-        scenario.users.per_sap == 1
+        samples.user_count == samples.saps
         and scenario.traffic.model != "ftp3"
         and rejected < 1 - 10 * NOTHING
     ):

@@ -12,7 +12,7 @@ import numpy as np
 
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.network import is_network
-from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.schema import Hub, Saps, Scenario
 from hetnet_sim.scenario.service import is_unbounded, spectrum_hz
 from hetnet_sim.studies.intervals import Estimate, bootstrap, divide, jackknife, ratio
 from hetnet_sim.studies.samples import Samples
@@ -67,11 +67,16 @@ def _users(s: Samples) -> float:
 
 
 def _saps(s: Samples) -> float:
-    return s.user_count // s.scenario.users.per_sap
+    return s.saps
 
 
 def _sectors(s: Samples) -> float:
     return s.sites * s.scenario.network.sectors
+
+
+def _most_watts(sites: Hub | Saps, count: float) -> float:
+    """A file may give each site a power of its own."""
+    return np.inf if sites.file else count * dbm_to_watts(sites.power_dbm)
 
 
 def _drop_slots(s: Samples) -> float:
@@ -307,13 +312,13 @@ METRICS = _Catalogue(
             "Hub power",
             "W",
             _per_slot("hub_power_w"),
-            lambda s: _sectors(s) * dbm_to_watts(s.scenario.hub.power_dbm),
+            lambda s: _most_watts(s.scenario.hub, _sectors(s)),
         ),
         "sap_power_w": Metric(
             "SAP power, all together",
             "W",
             _per_slot("sap_power_w"),
-            lambda s: _saps(s) * dbm_to_watts(s.scenario.saps.power_dbm),
+            lambda s: _most_watts(s.scenario.saps, _saps(s)),
         ),
         "macro_power_w": Metric(
             "Macro power, no SAPs",

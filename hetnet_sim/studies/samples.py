@@ -29,6 +29,7 @@ class Samples:
     users: Sums  # (units, users); `sums["user_seconds"]` is the time that they cover
     course: Sums  # `sums` by batch, over all drops
     sites: int = 1
+    saps: int = 1
 
     @property
     def units(self) -> int:
@@ -86,6 +87,8 @@ def collect(
         for name, values in tally.sums.items():
             course[name] = course[name] + values[:, used]
     return {
-        policy: Samples(scenario, by_drop, _of(sums, p), _of(users, p), _of(course, p), tally.sites)
+        policy: Samples(
+            scenario, by_drop, _of(sums, p), _of(users, p), _of(course, p), tally.sites, tally.saps
+        )
         for p, policy in enumerate(policies)
     }

@@ -69,6 +69,7 @@ class Tally:
             (len(policies), len(self.edges) - 1, kinds.count("user")),
             kinds.count("hub"),
         )
+        self.saps = kinds.count("sap")
         self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros(shape[:2]))
         self.users: dict[str, Floats] = defaultdict(lambda: np.zeros(shape), files=np.zeros(shape))
         self._add_slots()

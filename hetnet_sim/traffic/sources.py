@@ -1,19 +1,26 @@
 """Traffic sources: what each user offers, before the load factor."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from hetnet_sim.inputs.series import Series
 from hetnet_sim.models import Moment
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Floats, Ints, from_db, slot_at
+
+if TYPE_CHECKING:
+    from hetnet_sim.inputs.matching import Matches
+    from hetnet_sim.inputs.series import Series
 
 
 class Setting(NamedTuple):
     scenario: Scenario
     homes: Ints  # each user's home SAP
     series: Series | None
+    matches: Matches | None = None
+    per_sap: Ints | None = None  # (U,) the users of each one's SAP, where a file gives them
 
 
 class Source:
@@ -59,13 +66,14 @@ class RandomTargets(_Holding):
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        self.band_hz = setting.scenario.access.bandwidth_hz / setting.scenario.users.per_sap
+        sharing = setting.scenario.users.per_sap if setting.per_sap is None else setting.per_sap
+        self.bands_hz = setting.scenario.access.bandwidth_hz / sharing * np.ones(self.users)
 
     def demand(self, now: Moment) -> Floats:
         who, hold = np.flatnonzero(self.due == now.slot), self.traffic.hold_slots
         targets_db = now.rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, len(who))
         self.rates = self.rates.copy()
-        self.rates[who] = self.band_hz * np.log2(1 + from_db(targets_db))
+        self.rates[who] = self.bands_hz[who] * np.log2(1 + from_db(targets_db))
         self.due[who] += now.rng.geometric(1 / hold, len(who)) if hold else 2**62
         return self.rates
 
@@ -85,13 +93,13 @@ class OnOff(_Holding):
 
 
 class Replay(Source):
-    """A measured series. SAP s takes series s mod K, split evenly among its home users."""
+    """A measured series. A SAP's load is split evenly among its home users."""
 
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
-        assert setting.series is not None
+        assert setting.series is not None and setting.matches is not None
         self.series, self.per_sap = setting.series, np.bincount(setting.homes)[setting.homes]
-        self.columns = setting.homes % len(self.series.names)
+        self.matches, self.homes = setting.matches, setting.homes
         self.step_s = setting.scenario.run.slot_s * self.traffic.speedup
 
     def _row(self, slot: int) -> tuple[float, int]:
@@ -105,7 +113,8 @@ class Replay(Source):
         return max(slot_at(laps * series.duration_s + end_s, self.step_s), slot)
 
     def demand(self, now: Moment) -> Floats:
-        return self.series.rates_bps[self._row(now.slot)[1], self.columns] / self.per_sap
+        by_series = self.series.rates_bps[self._row(now.slot)[1]]
+        return self.matches.loads(by_series, self.homes.max() + 1)[self.homes] / self.per_sap
 
 
 SOURCES: dict[str, type[Source]] = {

@@ -76,10 +76,12 @@ def test_names_are_tidied_to_one_line(read):
     assert read('name,x,y\n"Cafe\u0301\xa0 du\nNord",30,40\n', ORIGIN).names == ["Café du Nord"]
 
 
-def test_coincident_sites_stay_separate_and_are_noted(read):
-    sites = read("x,y\n10,20\n30,40\n10,20\n", ORIGIN)
+def test_coincident_sites_stay_separate_with_a_warning(read):
+    with pytest.warns(
+        ModelWarning, match=r"2 sites share a position.*line 2, line 4.*saps\.merge_m"
+    ):
+        sites = read("x,y\n10,20\n30,40\n10,20\n", ORIGIN)
     assert len(sites.positions) == 3
-    assert "2 sites share a position and stay separate SAPs: line 2, line 4." in sites.notes
 
 
 @pytest.mark.parametrize(
@@ -90,11 +92,10 @@ def test_coincident_sites_stay_separate_and_are_noted(read):
         (geojson({"type": "LineString", "coordinates": []}, point(-9, 45)), "feature 1"),
     ],
 )
-def test_a_site_without_a_position_warns_and_is_noted(read, text, place):
+def test_a_site_without_a_position_is_skipped_with_a_warning(read, text, place):
     with pytest.warns(ModelWarning, match=place):
         sites = read(text)
     assert sites.names == ["B"]
-    assert place in sites.notes[-1]
 
 
 @pytest.mark.parametrize(
@@ -106,10 +107,11 @@ def test_a_site_without_a_position_warns_and_is_noted(read, text, place):
         ("lat,lon\n45,9\n", HUB, "west is negative"),
         ("lat,lon\n45.01,-9\n", HUB, r"\(line 2\) is 1,111 m away.*cell\.radius_m"),
         ("x,y\n500000,4000000\n", ORIGIN, r"hub\.x_m = 500000\.0"),
-        ("lat,lon,x,y\n45,-9,0,0\n", HUB, r"more than one candidate.*saps\.x_column"),
+        ("x,y\n530100,180500\n", HUB, r"hub is in degrees. Set saps\.crs"),
         ("lat,lon,old_lat,old_lon\n45,-9,44,-8\n", HUB, "more than one candidate"),
         ("X,Y\n-9.001,45.001\n", ORIGIN, r"degrees or metres.*saps\.longitude_column = 'X'"),
-        ("x_km,y_km\n0.1,0.2\n", ORIGIN, "no pair of coordinates"),
+        ("x_km,y_ft\n0.1,0.2\n", ORIGIN, "different units"),
+        ("a,b\n0.1,0.2\n", ORIGIN, "no pair of coordinates"),
         ("lat,lon\n45,-9\n45,\n", HUB, "line 3, column 'lon'.*one coordinate"),
         ("lat,lon\n45 E,-9\n45,-9\n45,-9\n", HUB, "line 2.*not an angle"),
         ("45,-9\nlat,lon\n45,-9\n45,-9\n", HUB, "line 1.*above the header"),
@@ -131,12 +133,11 @@ def test_the_suggested_settings_repair_swapped_coordinates(read):
         assert sites.positions == pytest.approx(EXPECTED, abs=0.01)
 
 
-def test_projected_geojson_is_read_only_when_declared_to_be_metres(read):
+def test_a_declared_grid_that_is_true_to_scale_is_taken_as_it_is_about_a_hub_on_it(read):
     crs = {"type": "name", "properties": {"name": "EPSG:32632"}}
-    text = geojson({"type": "MultiPoint", "coordinates": [[1, 2], [3, 4]]}, crs=crs)
-    with pytest.raises(InputError, match=r"EPSG:32632.*saps\.x_column = 1"):
-        read(text)
-    assert read(text, x_column=1, y_column=2).positions.tolist() == [[1, 2], [3, 4]]
+    text = geojson({"type": "MultiPoint", "coordinates": [[6e5, 5e6], [600_030, 5e6]]}, crs=crs)
+    sites = read(text, Hub(x_m=6e5, y_m=5e6 - 10), x_column=1, y_column=2)
+    assert sites.positions.tolist() == [[0, 10], [30, 10]]
 
 
 def test_the_limit_counts_only_sites_inside_the_cell(read):

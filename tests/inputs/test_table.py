@@ -1,19 +1,18 @@
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 from hetnet_sim.errors import InputError
+from hetnet_sim.inputs.delimited import read_delimited
 from hetnet_sim.inputs.numbers import read_numbers
-from hetnet_sim.inputs.table import Table
 
 
 def read(text, columns=("a", "b"), decimal="auto"):
-    table = Table(text, Path("t.csv"), "saps", decimal, lambda name: False)
+    table = read_delimited(text, "saps.file t.csv", lambda name: False)
+    table.section, table.decimal = "saps", decimal
     found = [table.find(column, "x_column") for column in columns]
-    cells = table.read(found)
-    values = read_numbers(table, [cells[column] for column in found], "")
+    values = read_numbers(table, [table[column] for column in found], "")
     return values.tolist(), " ".join(table.notes)
 
 

@@ -220,15 +220,16 @@ def admit_access(
 
 @kernel
 def measure_access(
-    gains: Floats, serving: Ints, shares: Floats, powers: Floats, noise: Floats
+    gains: Floats, serving: Ints, shares: Floats, powers: Floats, noise: Floats, limits: Floats
 ) -> tuple[Floats, float, Floats]:
-    """Each user's SINR (T, users) from its definition, the most that any SAP sent, and SNR."""
+    """Each user's SINR (T, users) from its definition, the fullest power limit, and the SNR."""
     sinr, snr, most = np.zeros(powers.shape), np.zeros(powers.shape), 0.0
     for slot in range(len(powers)):
         gain, power, sent = gains[slot], powers[slot], np.zeros(gains.shape[2])
         for u in range(len(power)):
             sent[serving[u]] += power[u]
-        most = max(most, sent[largest(sent)])
+        for s in range(len(sent)):
+            most = max(most, sent[s] / limits[s])
         for u in range(len(power)):
             if power[u] > 0.0:
                 heard = noise[u]

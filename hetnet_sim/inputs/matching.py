@@ -1,0 +1,109 @@
+"""Which series of a traffic file goes to which SAP."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.inputs.cells import counted, listed, name_key, quoted
+from hetnet_sim.inputs.headers import without_unit
+from hetnet_sim.inputs.series import Series
+from hetnet_sim.inputs.sites import Sites
+from hetnet_sim.inputs.table import warn
+from hetnet_sim.units import Floats, Ints
+
+SHOWN = 5
+
+
+class Matches(NamedTuple):
+    """SAP `saps[i]` takes the share `shares[i]` of series `series[i]`."""
+
+    series: Ints
+    saps: Ints
+    shares: Floats
+
+    def loads(self, by_series: Floats, count: int) -> Floats:
+        return np.bincount(self.saps, by_series[self.series] * self.shares, count).astype(float)
+
+
+def _by_name(names: list[str], labels: list[list[str]]) -> Matches:
+    """SAPs of one name share its series, and a merged site sums those of its rows."""
+    owners = defaultdict(set)
+    for sap, own in enumerate(labels):
+        for label in filter(None, own):
+            owners[name_key(label)].add(sap)
+    found = [owners.get(name_key(n)) or owners.get(name_key(without_unit(n)), ()) for n in names]
+    pairs = np.array([(k, sap) for k, saps in enumerate(found) for sap in sorted(saps)], np.int64)
+    series, saps = pairs.reshape(-1, 2).T
+    return Matches(series, saps, 1 / np.bincount(series)[series])
+
+
+def _best_by_name(names: list[str], sites: Sites) -> tuple[str, Matches] | None:
+    """By the sites' own names. Another column must fit more series than those, and half of all."""
+    best, most = None, 0
+    for place, (title, labels) in enumerate(sites.labels.items()):
+        matches = _by_name(names, labels)
+        fitted = len(set(matches.series.tolist()))
+        if fitted > most and (not place or 2 * fitted >= min(len(names), len(labels))):
+            best, most = (title, matches), fitted
+    return best
+
+
+def _report(names: list[str], sites: Sites, title: str, matches: Matches) -> str:
+    idle = [quoted(n) if n else str(s) for s, n in enumerate(sites.names) if s not in matches.saps]
+    used = set(matches.series.tolist())
+    unused = [quoted(name) for k, name in enumerate(names) if k not in used]
+    if idle:
+        warn(
+            "traffic.file",
+            f"no series has the name of {counted(len(idle), 'SAP')}, so these get no load: "
+            f"{listed(idle)}.",
+        )
+    if unused:
+        warn(
+            "traffic.file",
+            f"{len(unused):,} series fit no SAP in the area, and are left out: {listed(unused)}.",
+        )
+    fitted = f"{len(sites.names) - len(idle):,} of {counted(len(sites.names), 'SAP')}"
+    taken = f"{len(used):,} of {len(names):,} series"
+    return f"Series go to SAPs by name, in column {title}: {taken}, to {fitted}."
+
+
+def match(series: Series, sites: Sites | None, saps: int, how: str) -> tuple[Matches, list[str]]:
+    """Also returns notes, with the first few SAPs' loads."""
+    names = series.names
+    named = _best_by_name(names, sites) if sites and how != "position" else None
+    if sites and named:
+        matches, notes = named[1], [_report(names, sites, *named)]
+    elif how == "name" or (how == "auto" and sites and sites.has_elsewhere(names)):
+        raise InputError(
+            f"no series of traffic.file ({listed([quoted(n) for n in names], 4)}) has the name of "
+            "a "
+            "SAP in the area. Check saps.name_column and the area, or set traffic.match = "
+            '"position".'
+        )
+    else:
+        matches = Matches(np.arange(saps) % len(names), np.arange(saps), np.ones(saps))
+        notes = ["Series go to SAPs by position, in the order of the files and round again."]
+        if sites and how == "auto" and len(names) > 1:
+            warn(
+                "traffic.file",
+                "no series has the name of a site, so they go to SAPs by position. See "
+                "traffic.match.",
+            )
+        if len(names) > saps:
+            warn("traffic.file", f"it has {len(names)} series; the first {saps} are used.")
+    first, peaks = (
+        matches.loads(rates, saps) / 1e6
+        for rates in (series.rates_bps[0], series.rates_bps.max(axis=0))
+    )
+    for sap in range(min(saps, SHOWN)):
+        own = (
+            listed([quoted(names[k]) for k in matches.series[matches.saps == sap]], 3) or "nothing"
+        )
+        notes.append(
+            f"  SAP {sap} takes {own}: {first[sap]:,.6g} Mbit/s at first, and up to "
+            f"{peaks[sap]:,.6g}."
+        )
+    return matches, notes

@@ -1,0 +1,152 @@
+"""A file's coordinates as metres from the hub's position, and why that may have gone wrong."""
+
+from typing import Self
+
+import numpy as np
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.inputs.coordinates import around, ground_metres, on_earth, to_degrees
+from hetnet_sim.inputs.site_columns import DEGREES
+from hetnet_sim.inputs.site_files import SiteFile
+from hetnet_sim.scenario.schema import Hub
+from hetnet_sim.units import Floats
+
+
+def _in_system(file: SiteFile, coordinates: Floats) -> Floats:
+    """A header's unit is taken for the system's own, unless the two are far apart."""
+    assert file.crs is not None
+    ratio = (file.unit_m or 0.0) / file.crs.axis_info[0].unit_conversion_factor
+    return coordinates * (ratio if ratio and abs(ratio - 1) > 0.01 else 1.0)
+
+
+def _degrees(file: SiteFile, coordinates: Floats) -> Floats:
+    return to_degrees(_in_system(file, coordinates), file.crs) if file.crs else coordinates
+
+
+class Origin:
+    """The hub is placed in degrees if the file is tied to the Earth, and else on its grid."""
+
+    def __init__(self, file: SiteFile, hub: Hub) -> None:
+        self.file, self.hub, self.label, self.section = (
+            file,
+            hub,
+            file.table.label,
+            file.table.section,
+        )
+        self.given = np.flatnonzero(np.isfinite(file.coordinates[:, 0]))
+        on_grid = hub.latitude is None and bool(hub.x_m or hub.y_m)
+        self.in_degrees = file.roles == DEGREES or (file.crs is not None and not on_grid)
+        if file.roles == DEGREES:
+            self._check_degrees()
+        elif not file.unit_is_stated:
+            self._check_grid()
+        if self.in_degrees and (hub.latitude is None or hub.longitude is None):
+            raise InputError(
+                f"{self.label} gives "
+                f"{'degrees' if file.roles == DEGREES else 'places on the Earth'}, "
+                "so the hub needs hub.latitude and hub.longitude. The sites' centre is at "
+                f"{self.centre()}."
+            )
+
+    @classmethod
+    def or_first_site(cls, file: SiteFile, hub: Hub) -> Self:
+        unset = hub.latitude is None and hub.longitude is None and not (hub.x_m or hub.y_m)
+        if unset and (file.roles == DEGREES or file.crs):
+            east, north = _degrees(file, file.coordinates[np.isfinite(file.coordinates[:, 0])][:1])[
+                0
+            ].tolist()
+            hub = hub.model_copy(update={"longitude": east, "latitude": north})
+        return cls(file, hub)
+
+    def offsets(self, reach_m: float = np.inf, coordinates: Floats | None = None) -> Floats:
+        """Not finite for a row without coordinates, and perhaps for one beyond `reach_m`."""
+        file, hub = self.file, self.hub
+        points = file.coordinates if coordinates is None else coordinates
+        with np.errstate(invalid="ignore"):
+            if self.in_degrees:
+                offsets = around(
+                    _degrees(file, points), np.array([hub.longitude, hub.latitude]), reach_m
+                )
+                return np.where(np.isinf(offsets), np.nan, offsets)
+        at = np.array([hub.x_m, hub.y_m])
+        if file.crs:
+            return _in_system(file, points - at) * ground_metres(file.crs, _in_system(file, at))
+        return (points - at) * (file.unit_m or 1.0)
+
+    def centre(self) -> str:
+        # The median ignores stray rows, such as unknown positions entered as 0, 0.
+        middle = np.median(self.file.coordinates[self.given], axis=0)
+        if not self.in_degrees:
+            return f"hub.x_m = {middle[0]:.1f}, hub.y_m = {middle[1]:.1f}"
+        east, north = _degrees(self.file, middle[None])[0].tolist()
+        return f"hub.latitude = {north:.5f}, hub.longitude = {(east + 180) % 360 - 180:.5f}"
+
+    def _swap_setting(self) -> str:
+        (east, north), (first, second) = self.file.roles, map(self.file.table.title, self.file.pair)
+        section = self.section
+        return f"set {section}.{north}_column = {first} and {section}.{east}_column = {second}"
+
+    def _check_degrees(self) -> None:
+        points, section = self.file.coordinates, self.section
+        for row in self.given[~on_earth(points)[self.given]][:1]:
+            advice = (
+                f"Correct it or, if these are metres, set {section}.x_column and "
+                f"{section}.y_column, "
+                f"or {section}.crs."
+            )
+            if on_earth(points[self.given, ::-1]).all():
+                advice = f"The coordinates look swapped: {self._swap_setting()}."
+            raise InputError(
+                f"{self.label}, {self.file.table.place(row)}: latitude {points[row, 1]:.10g}, "
+                f"longitude {points[row, 0]:.10g} is out of range. {advice}"
+            )
+
+    def _check_grid(self) -> None:
+        """GIS programs export longitude and latitude under the names X and Y."""
+        points, section = self.file.coordinates[self.given], self.section
+        if not (on_earth(points).all() or on_earth(points[:, ::-1]).all()):
+            return
+        huddled = np.ptp(points, axis=0).max() < 5 and (points != points.round()).any()
+        if huddled or self.hub.latitude is not None:
+            x, y = map(self.file.table.title, self.file.pair)
+            raise InputError(
+                f"{self.label}: columns {x} and {y} could hold degrees or metres. For degrees, set "
+                f"{section}.longitude_column = {x} and {section}.latitude_column = {y}; for "
+                "metres, "
+                f"set {section}.x_column = {x} and {section}.y_column = {y}."
+            )
+
+    def no_site_inside(self, radius_m: float, where: str) -> InputError:
+        def distances(points: Floats, reach_m: float = np.inf) -> Floats:
+            return np.nan_to_num(np.hypot(*self.offsets(reach_m, points).T), nan=np.inf)
+
+        points, section = self.file.coordinates, self.section
+        nearest = int((away := distances(points)).argmin())
+        opening = (
+            f"{self.label}: no site lies {where}; the nearest "
+            f"({self.file.table.place(nearest)}) is {away[nearest]:,.0f} m away."
+        )
+        advice = f"Raise cell.radius_m or move the hub. The sites' centre is at {self.centre()}."
+        if not self.in_degrees and self.hub.latitude is not None:
+            advice = (
+                f"The sites are on a grid and the hub is in degrees. Set {section}.crs to the "
+                "grid's "
+                'system, such as "EPSG:27700", or place the hub on it: the centre is '
+                f"{self.centre()}."
+            )
+        elif away[nearest] <= radius_m:
+            pass  # they lie between the cells of a network
+        elif (distances(points[:, ::-1], radius_m) <= radius_m).any():
+            keys = "hub.latitude and hub.longitude" if self.in_degrees else "hub.x_m and hub.y_m"
+            advice = (
+                f"The coordinates look swapped. If the file's are, {self._swap_setting()}; if the "
+                f"hub's are, exchange {keys}."
+            )
+        elif (
+            self.file.roles == DEGREES and (distances(points * [-1, 1], radius_m) <= radius_m).any()
+        ):
+            advice = (
+                "The sign of hub.longitude, or of the file's longitudes, looks wrong: west is "
+                "negative."
+            )
+        return InputError(f"{opening} {advice}")
