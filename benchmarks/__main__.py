@@ -3,6 +3,7 @@ import platform
 
 from benchmarks import (
     coverage,
+    files,
     long_runs,
     networks,
     quality,

@@ -22,6 +22,7 @@ _GRID_NAMES = {
     for role, stems in [("x", "x|east|easting"), ("y", "y|north|northing")]
 }
 _NAMES = ("name", "sitename", "siteid", "site", "sap", "sapid", "label", "id", "location", "place")
+_NAME_ENDINGS = ("id", "name", "cell")
 _EXTRAS = {
     "height": re.compile(rf"(antenna|ant|mast|pole)?height(agl)?{_LENGTHS}"),
     "power": re.compile(r"(tx|transmit|max)?power(dbm|m?w|watts?)"),
@@ -118,21 +119,16 @@ def advice(settings: SiteTable) -> str:
 
 def label_columns(table: Table, settings: SiteTable, taken: list[int]) -> list[int]:
     """Those that may name a site, with its own name first."""
-    plain = [squeezed(name) for name in table.header]
-    known = [plain.index(name) for name in _NAMES if name in plain]
-    others = [
-        c for c, name in enumerate(table.header) if words(name)[-1:] in (["id"], ["name"], ["cell"])
-    ]
-    if not known + others:  # then any column of words, such as "pole"
-        others = [c for c in range(table.width) if plain and re.search(r"[^\W\d]", table[c][0])][:3]
+    free = {
+        column: name
+        for column, name in enumerate(table.header)
+        if column not in taken and not any(re.match(p, table[column][0]) for p in (PAIR, WKT_POINT))
+    }
+    found = [c for known in _NAMES for c, name in free.items() if squeezed(name) == known]
+    found += [c for c in free if c not in found and "".join(words(free[c])[-1:]) in _NAME_ENDINGS]
+    # Failing those, any column of words will do, such as "pole".
+    found = found or [c for c in free if re.search(r"[^\W\d]", table[c][0])][:3]
     # A column with one value throughout, such as an operator's number, tells no sites apart.
-    found = [
-        c
-        for c in dict.fromkeys(known + others)
-        if c not in taken
-        and not re.match(PAIR, table[c][0])
-        and not re.match(WKT_POINT, table[c][0])
-    ]
     found.sort(key=lambda column: len(set(table.sample(column))) == 1)
     if settings.name_column is None:
         return found
