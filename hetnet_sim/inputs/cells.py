@@ -46,7 +46,7 @@ WKT_POINT = (
 PAIR = r"^[(\[]?\s*(?P<first>[-+]?\d+\.\d+)\s*[,; ]\s*(?P<second>[-+]?\d+\.\d+)\s*[)\]]?$"
 _PLACE = re.compile(
     r"[-+NSEW ]*[\d.,]+ ?[°º]|[NSEW] ?\d+[ :.-][\d .,:-]+$|\d+[ :.-][\d .,:-]+[NSEW]$"
-    r"|[-+NSEW]?\d+d ?\d+[m']|(?i:(SRID=\d+;)?(MULTI)?POINT[ ZM]*\(.*\)$)"
+    r"|[-+NSEW]?\d+d ?\d+[m']|(?i:(SRID=\d+;)?(MULTI)?POINT[\sZM]*\(.*\)$)"
     r"|[(\[] *[-+\d.]+ *[,; ] *[-+\d.]+ *[)\]]$|[-+]?\d+\.\d+, ?[-+]?\d+\.\d+$"
 )
 

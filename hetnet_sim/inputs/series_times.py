@@ -1,5 +1,6 @@
 """Decide which columns of a traffic table tell the time, and join them."""
 
+import re
 from itertools import pairwise
 
 import numpy as np
@@ -28,9 +29,13 @@ def _part(name: str) -> str | None:
     return rest[0] if len(rest) == 1 and rest[0] in _PARTS else None
 
 
+def _is_count(text: str) -> bool:
+    return re.fullmatch(r"\d+([.,]0+)?", text) is not None
+
+
 def _is_day(table: Table, column: int, first: str) -> bool:
     if first.isdigit():
-        return len(first) == 8 and "date" in words(table.name(column))
+        return len(first) in (5, 8) and "date" in words(table.name(column))
     midnights = all(
         text.endswith(" 00:00:00") or "00:00:00.000" in text for text in table.sample(column)
     )
@@ -43,7 +48,7 @@ def time_columns(table: Table, traffic: Traffic, taken: list[int]) -> list[int]:
     days = [c for c, first in firsts.items() if _is_day(table, c, first)]
     clocks = [c for c, first in firsts.items() if CLOCK.fullmatch(first.partition("-")[0].strip())]
     counts = [
-        c for c in firsts if firsts[c].isdigit() and _part(table.name(c)) and table[c].variety > 1
+        c for c in firsts if _is_count(firsts[c]) and _part(table.name(c)) and table[c].variety > 1
     ]
     hours = [c for c in counts if _PARTS[str(_part(table.name(c)))]]
     within = clocks if len(clocks) == 1 else hours or counts[:1]
@@ -98,7 +103,7 @@ def _minutes(table: Table, column: int, traffic: Traffic) -> Floats:
 def joined_times(table: Table, columns: list[int], traffic: Traffic) -> tuple[Cells, Times]:
     """Also returns the cells that messages about a time should quote."""
     cells, rest = table[columns[0]], columns[1:]
-    if rest and not table[rest[0]][0].isdigit():
+    if rest and not _is_count(table[rest[0]][0]):
         clocks = table[rest.pop()]
         for row, clock in zip(clocks.first_rows, clocks.distinct, strict=True):
             if is_blank(clock):

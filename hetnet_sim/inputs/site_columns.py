@@ -22,6 +22,7 @@ _GRID_NAMES = {
     for role, stems in [("x", "x|east|easting"), ("y", "y|north|northing")]
 }
 _NAMES = ("name", "sitename", "siteid", "site", "sap", "sapid", "label", "id", "location", "place")
+_POINT_WORDS = {"wkt", "geom", "geometry", "location", "coordinates", "point", "shape", "position"}
 _NAME_ENDINGS = ("id", "name", "cell")
 _EXTRAS = {
     "height": re.compile(rf"(antenna|ant|mast|pole)?height(agl)?{_LENGTHS}"),
@@ -36,6 +37,13 @@ def role_of(name: str) -> str | None:
     roles = [role for role, aliases in _ANGLE_WORDS.items() if aliases & parts]
     roles += [role for role, names in _GRID_NAMES.items() if names.fullmatch(squeezed(name))]
     return roles[0] if len(roles) == 1 else None
+
+
+def names_a_place(name: str) -> bool:
+    """Such a name marks the header, so that a faulty first row is not taken for it."""
+    return bool(_POINT_WORDS & set(words(name)) and not re.search(r"\d\.\d", name)) or bool(
+        role_of(name)
+    )
 
 
 def setting(settings: SiteTable, role: str) -> str | int | None:
@@ -56,13 +64,17 @@ def stated_roles(table: Table, settings: SiteTable) -> Roles | None:
     return stated[0] if stated else None
 
 
+def _is_point(text: str) -> bool:
+    return any(re.match(pattern, text) for pattern in (WKT_POINT, PAIR))
+
+
 def split_points(table: Table) -> list[int]:
     """Add the east and north of the first column that holds points. Returns it and those two."""
     for column in range(table.width):
-        first = next((text for text in table.sample(column) if not is_blank(text)), "")
+        first = next((text for text in table.sample(column) if _is_point(text)), "")
         for pattern in (p for p in (WKT_POINT, PAIR) if re.match(p, first)):
             cells, name = table[column], table.name(column) or f"column {column + 1}"
-            found = pc.extract_regex(cells.array, pattern)
+            found = pc.extract_regex(pc.replace_substring(cells.array, "\xa0", " "), pattern)
             for row, text in cells.where(~as_numpy(found.is_valid())):
                 if not is_blank(text) and not text.upper().endswith("EMPTY"):
                     raise cells.error(row, f"is not one point, as {first!r} is.")
@@ -122,7 +134,7 @@ def label_columns(table: Table, settings: SiteTable, taken: list[int]) -> list[i
     free = {
         column: name
         for column, name in enumerate(table.header)
-        if column not in taken and not any(re.match(p, table[column][0]) for p in (PAIR, WKT_POINT))
+        if column not in taken and not _is_point(table[column][0])
     }
     found = [c for known in _NAMES for c, name in free.items() if squeezed(name) == known]
     found += [c for c in free if c not in found and "".join(words(free[c])[-1:]) in _NAME_ENDINGS]

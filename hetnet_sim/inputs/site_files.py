@@ -165,7 +165,7 @@ def read_site_file(settings: SiteTable, has_degrees: bool) -> SiteFile:
         settings.section,
         settings.file,
         settings,
-        lambda name: bool(columns.role_of(name)) or squeezed(name) in chosen,
+        lambda name: columns.names_a_place(name) or squeezed(name) in chosen,
     )
     roles, pair = _find_pair(table, settings, has_degrees)
     crs = _system(table, settings)

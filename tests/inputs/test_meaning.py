@@ -116,7 +116,7 @@ def test_a_headers_unit_is_used_unless_the_key_says_otherwise(files, header, key
 @pytest.mark.parametrize(
     ("header", "parts", "keys", "step_s"),
     [
-        ("DATE_ID,HOUR_ID", ["0", "1"], {}, 3600),
+        ("DATE_ID,HOUR_ID", ["0.0", "1.0"], {}, 3600),
         ("Date,Hour,Minute", ["5,45", "6,0"], {}, 900),
         ("Date,Period", ["95", "96"], {}, 900),
         ("Date,Period", ["3", "4"], {"period_min": 30}, 1800),
@@ -238,6 +238,11 @@ def test_a_point_in_one_column(files, header, cell):
     assert found.positions.tolist() == [pytest.approx([0, 111.2], abs=0.1)] and found.names == [
         "P1"
     ]
+
+
+def test_a_faulty_first_point_is_refused_and_not_taken_for_the_header(files):
+    with pytest.raises(InputError, match=r"line 2.*is not one point"):
+        read(files("the_geom,pole\nunknown,P1\nPOINT (16.37 48.201),P2\n") | VIENNA)
 
 
 def test_each_site_has_its_own_height_power_and_users(files):
