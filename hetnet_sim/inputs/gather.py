@@ -132,8 +132,8 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
         users = int(of_sites(sites, "users", scenario.users.per_sap).sum())
         if not 0 < users <= limits.USERS:
             raise InputError(
-                f"saps.file gives {users:,} users; a run takes 1 to {limits.USERS:,}. To use "
-                "users.per_sap instead, set saps.users_column = false."
+                f"saps.file gives {users:,} users; a run takes 1 to {limits.USERS:,}. Check "
+                "saps.users_column."
             )
     notes = [note for places in (hubs, sites) if places for note in places.notes]
     check_size(scenario, saps, users, hub_count)

@@ -148,18 +148,13 @@ def label_columns(table: Table, settings: SiteTable, taken: list[int]) -> list[i
 
 
 def extra_columns(table: Table, settings: SiteTable) -> dict[str, int]:
-    """Those of heights, powers and numbers of users that there are."""
+    """Those of heights, powers and numbers of users. They move results, so only keys choose."""
     columns = {}
     for role, names in _EXTRAS.items():
-        given = getattr(settings, f"{role}_column", False)
         found = [c for c, name in enumerate(table.header) if names.fullmatch(squeezed(name))]
-        if given:
+        if given := setting(settings, role):
             columns[role] = table.find(given, f"{role}_column")
-        elif given is None and len(found) > 1:
-            table.warn(
-                f"columns {table.titles(found)} were not read. Choose with "
-                f"{settings.section}.{role}_column."
-            )
-        elif given is None and found:
-            columns[role] = found[0]
+        elif found and hasattr(settings, f"{role}_column"):
+            key = f"{settings.section}.{role}_column"
+            table.notes.append(f"Column {table.titles(found)} is not read unless {key} names it.")
     return columns

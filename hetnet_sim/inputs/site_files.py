@@ -54,7 +54,7 @@ class SiteFile:
             section=table.section,
             decimal=table.decimal,
         )
-        advice = f"Correct it, or set {table.section}.{role}_column = false."
+        advice = f"Correct it, or check {table.section}.{role}_column."
         values = read_numbers(part, [part[0]], advice)[:, 0]
         if role == "height":
             values *= metres_in(name) or 1.0

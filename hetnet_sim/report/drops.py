@@ -36,12 +36,12 @@ def plot_map(
     percent = 100 * views.served_shares(run, drop)[policy].to_numpy()
     known, few = np.isfinite(percent), len(saps) <= MOST_NUMBERED_SAPS
     x, y, size = saps["x_m"].to_numpy(), saps["y_m"].to_numpy(), 60 if few else 16
-    draw_hubs(ax, run.scenario, layout)
     dots = ax.scatter(x[known], y[known], size, percent[known], cmap="viridis", vmin=0, vmax=100)
     dots.set(edgecolor="black", linewidth=0.5, zorder=3)
     if not known.all():
         ax.scatter(x[~known], y[~known], size, "white", ec=GREY, label="SAP, no demand recorded")
     ax.scatter(users["x_m"], users["y_m"], 4, GREY, label="User, at the start")
+    draw_hubs(ax, run.scenario, layout)
     for node, place in enumerate(zip(x, y, strict=True) if few else ()):
         ax.annotate(str(node), place, (4, 4), textcoords="offset points", fontsize=7)
     origin = "" if is_network(run.scenario) else " of the hub"

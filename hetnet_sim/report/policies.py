@@ -19,7 +19,7 @@ from hetnet_sim.studies.run import Run
 
 _CAUSES = {
     "unserved_sap_down_bps": ("SAP down", GREY),
-    "unserved_backhaul_rejected_bps": ("SAP not admitted, or held back", COLOURS[5]),
+    "unserved_backhaul_rejected_bps": ("SAP not admitted", COLOURS[5]),
     "unserved_backhaul_shed_bps": ("SAP admitted, then shed", COLOURS[6]),
     "unserved_backhaul_outage_bps": ("SAP below its target", COLOURS[3]),
     "unserved_access_bps": ("Access link", COLOURS[4]),
@@ -40,6 +40,8 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
         return explain_blank(ax, "There was no demand.")
     places, ends = np.arange(len(percent)), np.zeros(len(percent))
     for column, (label, colour) in _CAUSES.items():
+        if "rejected" in column and run.scenario.service.model != "whole-sap":
+            label += " in full"
         if percent[column].any():
             ax.barh(places, percent[column], 0.6, ends, color=colour, label=label)
             ends = ends + percent[column].to_numpy()

@@ -18,6 +18,8 @@ from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Control, Link, Scenario, Traffic
 from hetnet_sim.scenario.service import knows_channel, service_warnings
 
+# Of `[traffic]`. Scenarios that release 1.0 wrote spell them out.
+FORMER_DEFAULTS = {"unit": "Mbit/s", "repeated": "sum"}
 LINK_SECTIONS = ("backhaul", "access", "macro")
 
 
@@ -160,7 +162,8 @@ def _unallowed(scenario: Scenario, built_in: list[tuple[str, Control]], own: boo
 def _unused_traffic_keys(traffic: Traffic) -> Iterator[str]:
     for key, field in Traffic.model_fields.items():
         owners, colon, _ = str(field.description).partition(": ")
-        if colon and traffic.model not in owners and getattr(traffic, key) != field.default:
+        usual = (field.default, FORMER_DEFAULTS.get(key, field.default))
+        if colon and traffic.model not in owners and getattr(traffic, key) not in usual:
             yield f'traffic.{key} has no effect with traffic.model = "{traffic.model}".'
 
 

@@ -29,7 +29,6 @@ def key(default: Any, description: str, **bounds: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_whole)]
 Auto = Literal["auto"]
 Column = str | Annotated[int, Field(ge=1)]
-Extra = Column | Literal[False] | None
 Power = Annotated[float, Field(ge=-100, le=100)]
 Height = Annotated[float, Field(gt=1, le=1000)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
@@ -97,8 +96,8 @@ class SiteTable(TableFile):
     x_column: Column | None = key(None, "Column of eastings: name or number (from 1).")
     y_column: Column | None = key(None, "Column of northings: name or number (from 1).")
     name_column: Column | None = key(None, "Column that names each site.")
-    height_column: Extra = key(None, "Column of heights; false ignores one that is detected.")
-    power_column: Extra = key(None, "Column of powers, in dBm unless its header says W or mW.")
+    height_column: Column | None = key(None, "Column of heights, in metres unless it says feet.")
+    power_column: Column | None = key(None, "Column of powers, in dBm unless it says W or mW.")
     crs: str | None = key(None, 'Coordinate system of the file, such as "EPSG:2263".')
     merge_m: float | None = key(None, "Rows this near each other are one site.", ge=0, le=1e4)
 
@@ -156,7 +155,7 @@ class Saps(SiteTable):
     radius_m: float = key(30.0, "Users start within this distance of their SAP.", gt=0, le=1e4)
     height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
     file: str | None = key(None, "Sites, as a table or a map file. Those in the area become SAPs.")
-    users_column: Extra = key(None, "Column of each site's number of users.")
+    users_column: Column | None = key(None, "Column of each site's number of users.")
 
 
 class Users(Section):

@@ -252,6 +252,10 @@ def test_each_site_has_its_own_height_power_and_users(files):
     )
     urban = {"backhaul": {"path_loss": "tr38901-uma", "los": "never", "shadowing_db": 0}}
     settings = files(sites) | urban | {"service.model": "elastic", "traffic.model": "full-buffer"}
+    assert read(settings).users == 3 and "saps.users_column names it" in " ".join(
+        read(settings).notes
+    )
+    settings |= {"saps": {"height_column": 3, "power_column": "Tx Power (W)", "users_column": 5}}
     world, heights = drop(settings).world, np.array([15.24, 10, 6.096])
     assert world.homes.tolist() == [0, 0, 0, 2]
     loss = (
@@ -264,14 +268,14 @@ def test_each_site_has_its_own_height_power_and_users(files):
     run = simulate(settings, {"run.slots": 5, "backhaul.bandwidth_mhz": 1000})
     sent = run.links().query("hop == 'access' and slot == 0").groupby("sap").power_w.sum()
     assert sent.tolist() == pytest.approx([0.1, 2])
-    assert read(settings, saps={"users_column": False}).users == 3
     with pytest.raises(InputError, match=r"line 2, column 'users'.*whole number"):
-        read(files("x_m,y_m,users\n1,1,2.5\n"))
+        read(files("x_m,y_m,users\n1,1,2.5\n"), saps={"users_column": "users"})
 
 
 def test_each_hub_has_its_own_power_and_sector_rows_are_one_site(files):
     hubs = files("x_m,y_m\n100,0\n90100,0\n", hubs="x_m,y_m,power_dbm\n0,0,0\n0,0,0\n90000,0,10\n")
     ample = {"access.bandwidth_mhz": 1e4, "saps.power_dbm": 80, "backhaul.shadowing_db": 0}
+    hubs["hub.power_column"] = "power_dbm"
     run = simulate(hubs, ample, {"service.model": "elastic", "traffic.model": "full-buffer"})
     links = run.links().query("hop == 'backhaul' and slot == 0")
     assert links.power_w.tolist() == pytest.approx([0.001, 0.01], rel=1e-6)

@@ -71,7 +71,7 @@ def test_what_the_sweep_lacks_is_refused(sweep, ax, options):
 @pytest.fixture
 def junk(tmp_path):
     path = tmp_path / "bad$_$.csv"  # not valid as mathtext
-    path.write_text("junk\n")
+    path.write_text("a,b\n1,2\n")
     return str(path)
 
 

@@ -59,6 +59,7 @@ def test_a_format_1_run_gives_the_newer_figures_too():
     assert any("Partly sent files" in note for note in old.notes())
 
 
+@pytest.mark.filterwarnings("error::hetnet_sim.ModelWarning")
 def test_a_format_1_scenario_with_every_key_still_gives_its_results():
     again, stored = (
         hs.simulate(FORMAT_1 / "scenario.toml").slots(),
