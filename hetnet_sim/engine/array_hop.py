@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hetnet_sim.engine.air import Air, NetworkAir
 from hetnet_sim.engine.asks import Ask, Question
 from hetnet_sim.engine.caution import caution_for
 from hetnet_sim.engine.clock import Phase, Process
 from hetnet_sim.engine.controller import Controller
 from hetnet_sim.engine.hops import Hop, Post
-from hetnet_sim.engine.media import Air, NetworkAir
 from hetnet_sim.engine.neighbours import Neighbours, Sectors
 from hetnet_sim.engine.outcomes import HopOutcome
 from hetnet_sim.engine.scoring import Targets

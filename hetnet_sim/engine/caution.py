@@ -9,8 +9,8 @@ from statistics import NormalDist
 
 import numpy as np
 
+from hetnet_sim.engine.air import Air, NetworkAir
 from hetnet_sim.engine.controller import Controller
-from hetnet_sim.engine.media import Air, NetworkAir
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Bools, Floats, from_db
 

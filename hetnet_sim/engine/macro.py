@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from hetnet_sim.engine.air import Air
 from hetnet_sim.engine.array_hop import ArrayHop
 from hetnet_sim.engine.asks import Ask, ElasticAsk
 from hetnet_sim.engine.clock import Phase
 from hetnet_sim.engine.hops import Post
-from hetnet_sim.engine.media import Air
 from hetnet_sim.engine.outcomes import HopOutcome
 from hetnet_sim.named import Code
 from hetnet_sim.scenario.schema import Link

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
+from hetnet_sim.engine.air import Air, NetworkAir
 from hetnet_sim.engine.asks import Ask
-from hetnet_sim.engine.media import Air, NetworkAir
 from hetnet_sim.engine.scoring import Score, Targets, judge, score_beams
 from hetnet_sim.policies.base import Decisions
 from hetnet_sim.solvers.kernels.network import Reach, joint_powers, measure_network

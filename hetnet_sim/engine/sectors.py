@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
+from hetnet_sim.engine.air import NetworkAir
 from hetnet_sim.engine.clock import Clock
 from hetnet_sim.engine.controller import Controller, SolveLog
-from hetnet_sim.engine.media import NetworkAir
 from hetnet_sim.named import Code
 from hetnet_sim.policies.base import Decisions, Solve, Turn
 from hetnet_sim.scenario.schema import Scenario

@@ -46,7 +46,7 @@ def _next_trial(slot: int) -> int:
 class AutoShare:
     """Now and then, tries every split on the slot's own channels and demand, under `greedy`."""
 
-    state_fields = ("share", "carried", "trials")
+    state_fields = ("share", "carried", "trials", "trial")
 
     def __init__(self, path: Path, trial: Path, moved: Callable[[], None]) -> None:
         """`trial` is a second pair of hops over the same demand, which delivers nothing."""

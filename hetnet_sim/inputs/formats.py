@@ -24,9 +24,30 @@ from hetnet_sim.scenario.schema import TableFile
 from hetnet_sim.text import as_text, read_bytes
 
 _MOST_LAYERS = 2  # of packing, as for a workbook in a zip archive
+_CELL_BYTES = 32  # that a workbook's reader takes for each cell, empty or not
 _BESIDE_DATA = re.compile(
-    r"(?i)(^|/)(__MACOSX/|\.|readme|licen[cs]e)|/$|\.(shx|dbf|prj|cpg|sb[nx]|qmd|qix|shp\.xml|pdf|png|jpg|md)$"
+    r"(?i)(^|/)(__MACOSX/|\.|readme|licen[cs]e)|/$"
+    r"|\.(shx|dbf|prj|cpg|sb[nx]|qmd|qix|shp\.xml|pdf|png|jpg|md)$"
 )
+
+
+def _repeats(xml: bytes, kind: bytes) -> int:
+    """The repeated rows or columns of OpenDocument that come before its last value."""
+    last = xml.rfind(b"office:value-type")
+    filled = xml[: xml.find(b">", last)] if last >= 0 else b""
+    return sum(map(int, re.findall(rb'number-%b-repeated="(\d+)"' % kind, filled)))
+
+
+def _extent(xml: bytes) -> int:
+    """About the cells of a sheet. It is read as a full grid, so two far apart could fill memory."""
+    names = set(re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)', xml))
+    widths = [sum((c - 64) * 26**place for place, c in enumerate(name[::-1])) for name in names]
+    heights = list(map(int, re.findall(rb' r="[A-Z]*(\d{4,10})"', xml)))
+    for sheet in xml.split(b"<table:table ")[1:]:
+        rows = sheet.split(b"<table:table-row")[1:]
+        heights.append(len(rows) + _repeats(sheet, b"rows"))
+        widths += [1 + _repeats(row, b"columns") for row in rows]
+    return max(widths, default=0) * max([1000, *heights])
 
 
 def open_table(
@@ -125,7 +146,7 @@ class _Reader:
         self._check_size(sum(member.file_size for member in archive.infolist()))
         if "content.xml" in names or any(name.startswith("xl/workbook.") for name in names):
             for name in names:
-                self._check_extent(self._unpacked(archive.open(name)))
+                self._check_size(_CELL_BYTES * _extent(self._unpacked(archive.open(name))))
             return self._workbook(data)
         if "[Content_Types].xml" in names:
             raise InputError(f"{self.label} is a Word or PowerPoint file. Save its table as CSV.")
@@ -139,17 +160,6 @@ class _Reader:
             return maps.read_gis(files, self.label, self._choose)
         return self._inner(self._unpacked(archive.open(name)))
 
-    def _check_extent(self, xml: bytes) -> None:
-        """A sheet is read as a full grid, so two cells far apart could fill the memory."""
-        letters = max(
-            set(re.findall(rb'<(?:\w+:)?c [^>]*?r="([A-Z]+)', xml)),
-            key=lambda s: (len(s), s),
-            default=b"",
-        )
-        width = sum((letter - 64) * 26**place for place, letter in enumerate(letters[::-1]))
-        height = max(map(int, re.findall(rb' r="[A-Z]*(\d{4,10})"', xml)), default=1000)
-        self._check_size(8 * width * height)
-
     def _workbook(self, data: bytes) -> Table:
         """A sheet has titles and footers as text has, so it goes the same way."""
         from python_calamine import CalamineWorkbook
@@ -159,7 +169,7 @@ class _Reader:
         sheet = book.get_sheet_by_name(
             self._choose("sheet", book.sheet_names if self.settings.sheet else filled)
         )
-        self._check_size(8 * (sheet.total_height + 1) * (sheet.total_width + 1))
+        self._check_size(_CELL_BYTES * (sheet.total_height + 1) * (sheet.total_width + 1))
         text, blank = io.StringIO(), sheet.start[1] if sheet.start else 0
         writer = csv.writer(text, lineterminator="\n")
         for row in sheet.to_python(skip_empty_area=False):

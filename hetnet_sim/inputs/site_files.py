@@ -25,7 +25,7 @@ _RANGES = {
     "power": (-100.0, 100.0, " dBm"),
     "users": (0.0, 4096.0, ""),
 }
-_COMPARED_ROWS, _AGREEING = 200, 0.02
+_COMPARED_ROWS, _APART_M, _AGREEING = 200, 20.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -101,24 +101,20 @@ def _compare(table: Table, pairs: dict[Roles, list[int]]) -> None:
         degrees, grid = (_read_pair(table, roles, pairs[roles]) for roles in (DEGREES, GRID))
     except InputError:  # the pair in use is read again, and reports its own faults
         return
-    rows = np.flatnonzero(on_earth(degrees) & degrees.all(axis=1) & np.isfinite(grid).all(axis=1))[
-        :_COMPARED_ROWS
-    ]
-    if len(rows) and (true := np.hypot(*around(degrees[rows], degrees[rows[0]]).T)).max() > 20:
-        taken = np.hypot(*(grid[rows] - grid[rows[0]]).T) * (
-            metres_in(table.name(pairs[GRID][0])) or 1.0
+    usable = on_earth(degrees) & degrees.all(axis=1) & np.isfinite(grid).all(axis=1)
+    rows = np.flatnonzero(usable)[:_COMPARED_ROWS]
+    if not len(rows) or on_earth(grid[rows]).all():  # X and Y may only repeat the degrees
+        return
+    true = np.hypot(*around(degrees[rows], degrees[rows[0]]).T)
+    unit_m, apart = metres_in(table.name(pairs[GRID][0])) or 1.0, true > _APART_M
+    taken = np.hypot(*(grid[rows] - grid[rows[0]]).T) * unit_m
+    ratio = np.median(taken[apart] / true[apart]) if apart.any() else 1.0
+    if abs(ratio - 1) > _AGREEING:
+        table.warn(
+            f"columns {table.titles(pairs[GRID])} disagree with {table.titles(pairs[DEGREES])}: as "
+            f"metres, they make distances {ratio:.3g} times as long. Use the degrees, or set "
+            f"{table.section}.crs."
         )
-        if (
-            abs((ratio := np.median(taken[true > 20] / true[true > 20])) - 1) > _AGREEING
-            and not on_earth(grid[rows]).all()
-        ):
-            table.warn(
-                f"columns {table.titles(pairs[GRID])} disagree with "
-                f"{table.titles(pairs[DEGREES])}: "
-                f"as metres, they make distances {ratio:.3g} times as long. Use the degrees, or "
-                "set "
-                f"{table.section}.crs."
-            )
 
 
 def _find_pair(
@@ -128,18 +124,11 @@ def _find_pair(
     stated = columns.stated_roles(table, settings)
     if table.mapped and not stated:
         return None, [0, 1]
-    named = any(columns.role_of(name) for name in table.header)
-    points = (
-        columns.split_points(table)
-        if stated or not named or len({*map(columns.role_of, table.header)} - {None}) < 2
-        else []
-    )
-    if points and (
-        not stated
-        or {table.find(c, "x_column") for r in stated if (c := columns.setting(settings, r))}
-        == {points[0]}
-    ):
-        return stated, points[1:]
+    if stated or len({*map(columns.role_of, table.header)} - {None}) < 2:
+        points, keys = columns.split_points(table), {f"{r}_column": r for r in stated or ()}
+        given = [(columns.setting(settings, role), key) for key, role in keys.items()]
+        if points and all(table.find(column, key) == points[0] for column, key in given if column):
+            return stated, points[1:]
     pairs = columns.named_pairs(table, settings)
     if len(pairs) > 1 and not (settings.crs or table.crs):
         _compare(table, pairs)
@@ -194,18 +183,6 @@ def read_site_file(settings: SiteTable, has_degrees: bool) -> SiteFile:
     )
     table.notes.append(f"Positions come from {source}{system}.")
     sure = bool(crs or unit_m or columns.stated_roles(table, settings))
-    described = (
-        columns.label_columns(table, settings, pair),
-        columns.extra_columns(table, settings),
-    )
-    return SiteFile(
-        table,
-        roles or DEGREES,
-        values,
-        pair,
-        crs,
-        unit_m,
-        sure,
-        [table[c] for c in described[0]],
-        described[1],
-    )
+    labels = [table[column] for column in columns.label_columns(table, settings, pair)]
+    extras = columns.extra_columns(table, settings)
+    return SiteFile(table, roles or DEGREES, values, pair, crs, unit_m, sure, labels, extras)

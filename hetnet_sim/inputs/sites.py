@@ -61,8 +61,8 @@ def _groups(file: SiteFile, positions: Floats, rows: Ints, merge_m: float | None
         if len(shared := rows[np.bincount(group.ravel())[group.ravel()] > 1]):
             file.table.warn(
                 f"{len(shared):,} sites share a position and stay separate: "
-                f"{file.table.places(shared)}. "
-                f"If they are sectors of one site, set {file.table.section}.merge_m."
+                f"{file.table.places(shared)}. If they are sectors of one site, set "
+                f"{file.table.section}.merge_m."
             )
         return list(rows[:, None])
     from scipy.sparse.csgraph import connected_components
@@ -122,7 +122,8 @@ def read_hubs(hub: Hub) -> tuple[Sites, Hub]:
     if not 0 < len(groups) <= limits.HUBS:
         raise InputError(
             f"{file.table.label} gives {counted(len(groups), 'hub site')}; a run takes 1 to "
-            f"{limits.HUBS}. Choose them with hub.within_m and a centre, such as {origin.centre()}."
+            f"{limits.HUBS}. Choose them with hub.within_m and a centre, such as "
+            f"{origin.centre()}."
         )
     return _sites(
         origin, positions, groups, f"{counted(len(groups), 'hub site')} in use."
@@ -142,8 +143,7 @@ def read_sites(saps: Saps, hub: Hub, radius_m: float, area: Area | None = None) 
     if len(groups) > limits.SAPS:
         raise InputError(
             f"{file.table.label}: {len(groups):,} sites lie {where}{' of the hub' * (not area)}; "
-            "the "
-            f"limit is {limits.SAPS:,} SAPs. Reduce cell.radius_m or shorten the list."
+            f"the limit is {limits.SAPS:,} SAPs. Reduce cell.radius_m or shorten the list."
         )
     total, verb = (
         int(np.isfinite(file.coordinates[:, 0]).sum()),

@@ -8,7 +8,8 @@ import pandas as pd
 
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import memory
-from hetnet_sim.studies.findings import Note, findings
+from hetnet_sim.studies.findings import findings
+from hetnet_sim.studies.notes import Note
 from hetnet_sim.studies.readings import TAIL_USERS, Doubt, Readings, drops_needed
 from hetnet_sim.traces.directory import Manifest
 

@@ -20,8 +20,8 @@ from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import metrics as catalogue
 from hetnet_sim.studies.caveats import caveats, comparison_marks
-from hetnet_sim.studies.findings import Note
 from hetnet_sim.studies.intervals import divide
+from hetnet_sim.studies.notes import Note
 from hetnet_sim.studies.readings import Doubt, Readings, read
 from hetnet_sim.studies.samples import Samples, collect, usable_drops
 from hetnet_sim.traces.directory import RunDirectory

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim.studies.findings import Note
+from hetnet_sim.studies.notes import Note
 from hetnet_sim.studies.samples import Samples
 from hetnet_sim.units import Floats
 

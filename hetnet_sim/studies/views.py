@@ -15,8 +15,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
+from hetnet_sim.studies.estimators import user_rates
 from hetnet_sim.studies.intervals import divide
-from hetnet_sim.studies.metrics import WITH, WITHOUT, user_rates
+from hetnet_sim.studies.metrics import WITH, WITHOUT
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.samples import usable_drops
 from hetnet_sim.studies.tallies import ARMS

@@ -32,6 +32,11 @@ MARKS = "".join(
 )
 KML = f'<?xml version="1.0"?>\n<kml xmlns="http://www.opengis.net/kml/2.2"><Folder>{MARKS}</Folder></kml>'
 
+REPEATED = (
+    '<table:table a=""><table:table-row table:number-rows-repeated="999999">'
+    '<table:table-cell office:value-type="float" table:number-columns-repeated="9999"/>'
+)
+
 
 def zipped(**members):
     with zipfile.ZipFile(data := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
@@ -156,6 +161,7 @@ def test_typed_dates_and_numbers_are_read_like_their_text(kind, tmp_path):
         (gzip.compress(gzip.compress(gzip.compress(CSV))), "packed more than"),
         (b'<!DOCTYPE k [<!ENTITY e SYSTEM "other.txt">]><kml>&e;</kml>', "entities"),
         (gzip.compress(CSV + b"\n" * 10**6), "unpacks to more"),
+        (zipped(content_xml=REPEATED), "unpacks to more"),
         (zipped(a_csv=CSV + b"\n" * 10**6), "unpacks to more"),
         (pd.DataFrame({"lat": ["4" * 1000] * 1000}).to_parquet(), "unpacks to more"),
         (

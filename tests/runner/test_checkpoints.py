@@ -67,7 +67,7 @@ MODELS = {
         "backhaul": URBAN,
         "service.model": "elastic",
     },
-    "shared band": {"backhaul.band": "shared"},
+    "shared band": {"backhaul.band": "shared", "network.sectors": 3},
     "full buffers": {
         "service.model": "elastic",
         "traffic.model": "full-buffer",
