@@ -79,8 +79,7 @@ def match(series: Series, sites: Sites | None, saps: int, how: str) -> tuple[Mat
     elif how == "name" or (how == "auto" and sites and sites.has_elsewhere(names)):
         raise InputError(
             f"no series of traffic.file ({listed([quoted(n) for n in names], 4)}) has the name of "
-            "a "
-            "SAP in the area. Check saps.name_column and the area, or set traffic.match = "
+            "a SAP in the area. Check saps.name_column and the area, or set traffic.match = "
             '"position".'
         )
     else:

@@ -43,9 +43,8 @@ class Origin:
         if self.in_degrees and (hub.latitude is None or hub.longitude is None):
             raise InputError(
                 f"{self.label} gives "
-                f"{'degrees' if file.roles == DEGREES else 'places on the Earth'}, "
-                "so the hub needs hub.latitude and hub.longitude. The sites' centre is at "
-                f"{self.centre()}."
+                f"{'degrees' if file.roles == DEGREES else 'places on the Earth'}, so the hub "
+                f"needs hub.latitude and hub.longitude. The sites' centre is at {self.centre()}."
             )
 
     @classmethod
@@ -91,8 +90,7 @@ class Origin:
         for row in self.given[~on_earth(points)[self.given]][:1]:
             advice = (
                 f"Correct it or, if these are metres, set {section}.x_column and "
-                f"{section}.y_column, "
-                f"or {section}.crs."
+                f"{section}.y_column, or {section}.crs."
             )
             if on_earth(points[self.given, ::-1]).all():
                 advice = f"The coordinates look swapped: {self._swap_setting()}."
@@ -110,10 +108,9 @@ class Origin:
         if huddled or self.hub.latitude is not None:
             x, y = map(self.file.table.title, self.file.pair)
             raise InputError(
-                f"{self.label}: columns {x} and {y} could hold degrees or metres. For degrees, set "
-                f"{section}.longitude_column = {x} and {section}.latitude_column = {y}; for "
-                "metres, "
-                f"set {section}.x_column = {x} and {section}.y_column = {y}."
+                f"{self.label}: columns {x} and {y} could hold degrees or metres. For degrees, "
+                f"set {section}.longitude_column = {x} and {section}.latitude_column = {y}; for "
+                f"metres, set {section}.x_column = {x} and {section}.y_column = {y}."
             )
 
     def no_site_inside(self, radius_m: float, where: str) -> InputError:
@@ -123,8 +120,8 @@ class Origin:
         points, section = self.file.coordinates, self.section
         nearest = int((away := distances(points)).argmin())
         opening = (
-            f"{self.label}: no site lies {where}; the nearest "
-            f"({self.file.table.place(nearest)}) is {away[nearest]:,.0f} m away."
+            f"{self.label}: no site lies {where}; the nearest ({self.file.table.place(nearest)}) "
+            f"is {away[nearest]:,.0f} m away."
         )
         advice = f"Raise cell.radius_m or move the hub. The sites' centre is at {self.centre()}."
         if not self.in_degrees and self.hub.latitude is not None:

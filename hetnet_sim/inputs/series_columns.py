@@ -102,8 +102,8 @@ def _infer(
     numeric = [column for column in numeric if not is_total(table.name(column))] or numeric
     if not numeric:
         raise InputError(
-            f"{table.label} has no obvious column of load. {table.contents()} "
-            "Set traffic.value_columns."
+            f"{table.label} has no obvious column of load. {table.contents()} Set "
+            "traffic.value_columns."
         )
     values = _loads_among(table, numeric, sites)
     if series is None:

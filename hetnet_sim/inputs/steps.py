@@ -30,8 +30,7 @@ def find_steps(
         if volumes and not _mostly_near(steps, np.maximum(steps.round(), 1)):
             raise InputError(
                 f"{table.label}: the unit (traffic.unit) is a volume per time step, but the "
-                "timestamps have "
-                "no regular step. Resample the file, or convert it to rates."
+                "timestamps have no regular step. Resample the file, or convert it to rates."
             )
     return step_s, steps_s
 

@@ -170,7 +170,8 @@ def offer_rates(cells: Cells, wanted: Floats, weights: Floats) -> tuple[Floats, 
     sinr, peaks, loads = np.zeros(users), np.zeros(users), np.zeros(count)
     rates: Floats = peaks
     for u in range(users):
-        loads[cells.serving[u]] = max(loads[cells.serving[u]], wanted[u] > 0.0)
+        if wanted[u] > 0.0:
+            loads[cells.serving[u]] = 1.0
     for _ in range(ROUNDS):
         for u in range(users):
             if wanted[u] > 0.0:
