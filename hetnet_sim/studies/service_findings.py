@@ -13,7 +13,7 @@ from hetnet_sim.studies.tallies import ARMS
 
 # A run is collapsing if the backhaul turns this share of the demand away, while it admits under
 # this share of the SAPs that it has antennas for.
-TURNED_AWAY, IDLE_BEAMS = 0.4, 0.5
+TURNED_AWAY, IDLE_BEAMS = 0.4, 0.75
 # With one user a SAP and no queues, some weak links are always out of reach, so it takes more.
 TURNED_AWAY_SINGLY = 0.8
 MISSED = 1.25  # times a target; an outer loop that has settled comes closer
@@ -37,7 +37,7 @@ def collapse(samples: dict[str, Samples]) -> Iterator[Note]:
     if falling := [policy for policy, sample in samples.items() if _is_collapsing(sample)]:
         yield Note(
             "collapse",
-            f"Throughput is collapsing under {', '.join(falling)}: most SAPs ask for more than "
+            f"Throughput is collapsing under {', '.join(falling)}: many SAPs ask for more than "
             "their backhaul can carry and so get nothing. This is not the network's capacity; "
             'set service.model to "per-user" or "elastic".',
         )

@@ -64,6 +64,12 @@ def test_more_users_collapse_only_whole_sap_service_and_the_notes_say_so():
         assert ratio > 1 or model == "whole-sap"
 
 
+def test_queues_that_lock_their_saps_out_are_noted_as_a_collapse():
+    queues = {"traffic.model": "ftp3", "users.per_sap": 4, "run.slot_ms": 10, "run.slots": 600}
+    run = simulate(STATIC, queues, {"hub.antennas": 16, "run.drops": 2})
+    assert any("collapsing" in note and "service.model" in note for note in run.notes())
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_every_policy_conserves_bits_wastes_no_backhaul_and_loses_none_that_it_foresees(seed):
     rng = np.random.default_rng(seed)
