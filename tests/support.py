@@ -114,3 +114,8 @@ def one_link(snr_db):
         "macro": flat | {"path_loss": "paper", "power_dbm": noise_dbm + 128 + snr_db},
         "users.penetration_loss_db": 0,
     }
+
+
+class FromRelease1:
+    def decide(self, slot):
+        return hs.admit(slot.channels, slot.targets, slot.power_budget, slot.noise, method="greedy")

@@ -10,13 +10,13 @@ from hetnet_sim.engine.hops import Hop, Post
 from hetnet_sim.engine.outcomes import HopOutcome
 from hetnet_sim.engine.scoring import Targets, score_access
 from hetnet_sim.policies.base import Solve
+from hetnet_sim.policies.per_slot import FLOOR_BPS
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.solvers.kernels.access import admit_access
 from hetnet_sim.solvers.kernels.sharing import Cells, offer_rates, pack_users, share_out
 from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts
 
-FLOOR_BPS = 100.0  # bounds the priority of a user who has never been served
 LEAST_TARGET = 1e-30  # marks a user as having demand, however dead its link
 
 

@@ -124,7 +124,8 @@ class ArrayHop(Hop):
 
     def _decide(self) -> tuple[Floats, Targets, Decisions]:
         """The rates to send, the SINRs that they need, and the beams and powers for them."""
-        (trusted, gains), rates, targets = self._trusted(), self.ask.rates, self.ask.targets
+        worth, rates, targets = self.caution.worth(), self.ask.rates, self.ask.targets
+        trusted, gains = self._discounted(worth)
         policy, neighbours = self.controller.policy, self.neighbours
         if policy.own:
             sent = self.controller.decide(self.slot(), self._discounted(None)[0])
@@ -134,7 +135,7 @@ class ArrayHop(Hop):
         solving = neighbours.coordinated and policy.follows_channel and not self.question.wants
         if self.ask.adaptive:
             if neighbours.coordinated and not solving:
-                predicted = neighbours.predict_together(sent, self.caution.worth())
+                predicted = neighbours.predict_together(sent, worth)
             else:
                 predicted = neighbours.predict(sent, trusted)
             rates, targets, admitted = self.ask.answer(predicted / self._margin(), sent.admitted[0])
@@ -142,9 +143,7 @@ class ArrayHop(Hop):
         if solving:
             if policy.own:  # its own powers must keep the rules too
                 neighbours.score(sent, targets)
-            sent = neighbours.solve_together(
-                sent, targets.sinr * self._margin(), self.caution.worth()
-            )
+            sent = neighbours.solve_together(sent, targets.sinr * self._margin(), worth)
         return rates, targets, sent
 
     def _send(self, first: int) -> HopOutcome:

@@ -11,7 +11,15 @@ from hetnet_sim.engine.own_models import Own, OwnMobility, OwnTraffic
 from hetnet_sim.engine.parts import ROLES, Parts
 from hetnet_sim.inputs.gather import Inputs, of_sites
 from hetnet_sim.models import Moment, Walk
-from hetnet_sim.radio.geometry import Waypoints, as_points, as_rows, associate, scatter
+from hetnet_sim.radio.geometry import (
+    Waypoints,
+    anywhere,
+    as_points,
+    as_rows,
+    associate,
+    in_each_cell,
+    scatter,
+)
 from hetnet_sim.scenario.layout import Layout, layout_of
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.streams import Streams
@@ -38,7 +46,7 @@ def _users_of(scenario: Scenario, inputs: Inputs) -> Ints:
 
 def _place(scenario: Scenario, inputs: Inputs, layout: Layout, stream: Streams) -> Places:
     if inputs.sites is None:
-        saps = layout.in_each_cell(stream("saps"), scenario.saps.count)
+        saps = in_each_cell(layout, stream("saps"), scenario.saps.count)
     else:
         saps = as_points(inputs.sites.positions)
     homes = np.repeat(np.arange(inputs.saps), _users_of(scenario, inputs))
@@ -47,8 +55,8 @@ def _place(scenario: Scenario, inputs: Inputs, layout: Layout, stream: Streams) 
     users = anchors + scatter(stream("users"), inputs.users, *ring)
     if share := scenario.users.uniform_share:
         spread = stream("spread").random(inputs.users) < share
-        anywhere = layout.anywhere(stream("anywhere"), inputs.users, scenario.macro.min_distance_m)
-        users[spread] = anchors[spread] = anywhere[spread]
+        places = anywhere(layout, stream("anywhere"), inputs.users, scenario.macro.min_distance_m)
+        users[spread] = anchors[spread] = places[spread]
         homes[spread] = np.abs(layout.offsets(users[spread], saps)).argmin(axis=1)
     return Places(saps, homes, users, anchors)
 

@@ -9,11 +9,9 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.cells import counted, listed, name_key, quoted
 from hetnet_sim.inputs.headers import without_unit
 from hetnet_sim.inputs.series import Series
-from hetnet_sim.inputs.sites import Sites
+from hetnet_sim.inputs.sites import SHOWN, Sites
 from hetnet_sim.inputs.table import warn
 from hetnet_sim.units import Floats, Ints
-
-SHOWN = 5
 
 
 class Matches(NamedTuple):

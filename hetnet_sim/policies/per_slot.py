@@ -12,6 +12,8 @@ from hetnet_sim.solvers.methods import METHODS, Options
 from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LADDER_METHODS, one_rung
 from hetnet_sim.units import Ints
 
+FLOOR_BPS = 100.0  # bounds the priority of whoever has never been served
+
 
 class PerSlot(Driven):
     """A method of `admit`, or `wmmse`, on the slot's channel."""
@@ -49,9 +51,7 @@ class ProportionalFair(PerSlot):
 
     state_fields = ("average", "asked")
     stepwise = True
-    # These bound the priority of a link that has never been served.
-    FLOOR = 1e-6  # bit/s/Hz
-    FLOOR_BPS = 100.0
+    FLOOR = 1e-6  # as FLOOR_BPS, in bit/s/Hz
 
     def __init__(self, control: Control) -> None:
         super().__init__(control.fair_solver, control)
@@ -70,7 +70,7 @@ class ProportionalFair(PerSlot):
 
     def _weigh(self, slot: Turn) -> None:
         self.average = self.average + (slot.delivered_bps - self.average) / self.window
-        weights = self.FLOOR_BPS / np.maximum(self.average, self.FLOOR_BPS)
+        weights = FLOOR_BPS / np.maximum(self.average, FLOOR_BPS)
         if slot.wants:
             slot.wants = slot.wants._replace(weights=weights)
         if slot.rungs:

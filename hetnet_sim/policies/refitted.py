@@ -83,10 +83,8 @@ class Refilled(Driven):
         best, gained = filled_from(links, wants, start, self.ROUNDS), False
         if len(few) and not self.pace[0]:
             other = filled_from(links, wants, select_by_rate(links, wants), self.ROUNDS)
-            gained, best = (
-                other.worth > self.GAIN * best.worth,
-                other if other.worth > best.worth else best,
-            )
+            gained = other.worth > self.GAIN * best.worth
+            best = other if other.worth > best.worth else best
         keep_pace(self.pace, gained, LONGEST_WAIT)
         chosen = selected(links, best, start)
         powers, beams = np.zeros(count), np.zeros((count, antennas), complex)

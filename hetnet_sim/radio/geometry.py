@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from hetnet_sim.errors import InputError
 from hetnet_sim.models import Walk
+from hetnet_sim.scenario.layout import SIXTHS, Layout
 from hetnet_sim.units import Complexes, Floats, Ints
 
 
@@ -10,6 +12,36 @@ def scatter(rng: np.random.Generator, count: int, outer_m: float, inner_m: float
     """Points uniform in a ring about the origin. Asking for more keeps the first ones."""
     area, turn = rng.random((count, 2)).T
     return np.sqrt(inner_m**2 + area * (outer_m**2 - inner_m**2)) * np.exp(2j * np.pi * turn)
+
+
+def _in_cell(layout: Layout, rng: np.random.Generator, count: int) -> Complexes:
+    """Points uniform in a cell about the origin. Asking for more keeps the first ones."""
+    if not layout.hexagonal:
+        return scatter(rng, count, layout.radius_m)
+    # A hexagon is three rhombi, each between two corners that lie 120° apart.
+    along, across, third = rng.random((count, 3)).T
+    corner = 1j * layout.radius_m * SIXTHS[2 * (3 * third).astype(int)]
+    return corner * (along + across * SIXTHS[2])
+
+
+def in_each_cell(layout: Layout, rng: np.random.Generator, count: int) -> Complexes:
+    """`count` points for each site, site by site."""
+    points = _in_cell(layout, rng, count * len(layout.sites)).reshape(count, -1)
+    return (points + layout.sites).T.ravel()
+
+
+def anywhere(layout: Layout, rng: np.random.Generator, count: int, clear_m: float) -> Complexes:
+    """Points uniform over all cells together, at least `clear_m` from every site."""
+    sites, found = layout.sites, np.empty(0, complex)
+    for _ in range(1000):
+        points = sites[rng.integers(len(sites), size=count)] + _in_cell(layout, rng, count)
+        distances = np.abs(points[:, None] - sites)
+        # A point where circles overlap could have come from any of them.
+        sources = 1 if layout.hexagonal else (distances <= layout.radius_m).sum(axis=1)
+        kept = (rng.random(count) * sources < 1) & (distances.min(axis=1) >= clear_m)
+        if len(found := np.concatenate([found, points[kept]])) >= count:
+            return found[:count]
+    raise InputError("macro.min_distance_m leaves no room for users.uniform_share")
 
 
 def as_rows(points: Complexes) -> Floats:

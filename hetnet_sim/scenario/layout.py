@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Bools, Complexes, Floats
 
@@ -35,36 +34,6 @@ class Layout:
                 distances = across * 2 / np.sqrt(3)
             inside |= distances <= self.radius_m * (1 + 1e-12)
         return inside
-
-    def in_cell(self, rng: np.random.Generator, count: int) -> Complexes:
-        """Points uniform in a cell about the origin. Asking for more keeps the first ones."""
-        if not self.hexagonal:
-            area, turn = rng.random((count, 2)).T
-            return np.sqrt(area * self.radius_m**2) * np.exp(2j * np.pi * turn)
-        # A hexagon is three rhombi, each between two corners that lie 120° apart.
-        along, across, third = rng.random((count, 3)).T
-        corner = 1j * self.radius_m * SIXTHS[2 * (3 * third).astype(int)]
-        return corner * (along + across * SIXTHS[2])
-
-    def in_each_cell(self, rng: np.random.Generator, count: int) -> Complexes:
-        """`count` points for each site, site by site."""
-        points = self.in_cell(rng, count * len(self.sites)).reshape(count, -1)
-        return (points + self.sites).T.ravel()
-
-    def anywhere(self, rng: np.random.Generator, count: int, clear_m: float) -> Complexes:
-        """Points uniform over all cells together, at least `clear_m` from every site."""
-        found = np.empty(0, complex)
-        for _ in range(1000):
-            points = self.sites[rng.integers(len(self.sites), size=count)] + self.in_cell(
-                rng, count
-            )
-            distances = np.abs(points[:, None] - self.sites)
-            # A point where circles overlap could have come from any of them.
-            sources = 1 if self.hexagonal else (distances <= self.radius_m).sum(axis=1)
-            kept = (rng.random(count) * sources < 1) & (distances.min(axis=1) >= clear_m)
-            if len(found := np.concatenate([found, points[kept]])) >= count:
-                return found[:count]
-        raise InputError("macro.min_distance_m leaves no room for users.uniform_share")
 
 
 def layout_of(scenario: Scenario, hubs: Floats | None = None) -> Layout:

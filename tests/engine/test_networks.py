@@ -8,16 +8,11 @@ import hetnet_sim as hs
 from hetnet_sim.engine.neighbours import Sectors
 from hetnet_sim.policies.registry import BUILT_IN
 from tests import reference
-from tests.support import STATIC, assert_same_data, drop, scenario, simulate, stepped
+from tests.support import STATIC, FromRelease1, assert_same_data, drop, scenario, simulate, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
 SEVEN = {"network.layout": "hex", "saps.count": 4, "run.slots": 10}
 CONSTANT = {"traffic.model": "constant", "traffic.rate_mbps": 40}
-
-
-class FromRelease1:
-    def decide(self, slot):
-        return hs.admit(slot.channels, slot.targets, slot.power_budget, slot.noise, method="greedy")
 
 
 def hubs_at(tmp_path, *places):

@@ -7,18 +7,13 @@ from scipy.special import exp1
 import hetnet_sim as hs
 from hetnet_sim.policies.registry import BUILT_IN
 from tests import reference
-from tests.support import STATIC, one_link, scenario, simulate, stepped
+from tests.support import STATIC, FromRelease1, one_link, scenario, simulate, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
 WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
 FLEXIBLE = ["per-user", "elastic"]
 FULL = {"service.model": "elastic", "traffic.model": "full-buffer"}
 FILES = {"traffic.model": "ftp3", "traffic.file_size_mb": 0.05, "users.per_sap": 2}
-
-
-class FromRelease1:
-    def decide(self, slot):
-        return hs.admit(slot.channels, slot.targets, slot.power_budget, slot.noise, method="greedy")
 
 
 def test_one_link_carries_its_ergodic_capacity():

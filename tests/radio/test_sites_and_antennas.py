@@ -5,6 +5,7 @@ import pytest
 
 from hetnet_sim.radio.antennas import Arrays
 from hetnet_sim.radio.buildings import Buildings
+from hetnet_sim.radio.geometry import anywhere, in_each_cell
 from hetnet_sim.scenario.layout import layout_of
 from hetnet_sim.scenario.schema import Hub, Users
 from hetnet_sim.streams import streams
@@ -27,13 +28,13 @@ def test_with_wrap_around_every_site_sees_the_same_grid(rings, rest):
 
 def test_points_are_uniform_over_the_hexagons_or_over_circles_that_overlap():
     layout, rng = grid(1), np.random.default_rng(0)
-    points = layout.in_each_cell(rng, 5000)
+    points = in_each_cell(layout, rng, 5000)
     offsets = layout.offsets(points, layout.sites)
     assert (np.abs(offsets).argmin(axis=1) == np.repeat(np.arange(7), 5000)).all()
     assert np.mean(np.abs(offsets).min(axis=1) ** 2) == pytest.approx(5 / 36 * 500**2, rel=0.01)
     assert layout.covers(np.array([[749.0, 0], [751, 0]])).tolist() == [True, False]
     pair = layout_of(scenario(), np.array([[0.0, 0], [600, 0]]))
-    points = pair.anywhere(rng, 40_000, 0.0)
+    points = anywhere(pair, rng, 40_000, 0.0)
     lens = 2 * np.pi / 3 - np.sqrt(3) / 2
     in_both = (np.abs(points[:, None] - pair.sites) < 600).all(axis=1)
     assert in_both.mean() == pytest.approx(lens / (2 * np.pi - lens), abs=0.01)
