@@ -1,6 +1,8 @@
 """Reads `name(key=value)`. The values are literals, so nothing is evaluated."""
 
 import ast
+import itertools
+import re
 from typing import Any, NamedTuple
 
 from hetnet_sim.errors import InputError
@@ -40,3 +42,14 @@ def parse_call(what: str, text: str) -> Call:
             f"{what} {text!r}: write name(key=value, ...), each key once. Values are Python "
             "literals, such as 2, -1.5, 'text', True, None or [1, 2]; nothing is evaluated."
         ) from None
+
+
+def split_calls(text: str) -> list[str]:
+    """At the commas that lie outside brackets and quotes."""
+    depth, cuts = 0, [-1]
+    for token in re.finditer(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[(),]""", text):
+        depth += {"(": 1, ")": -1}.get(token[0], 0)
+        if token[0] == "," and not depth:
+            cuts.append(token.start())
+    pieces = [text[a + 1 : b].strip() for a, b in itertools.pairwise([*cuts, len(text)])]
+    return [piece for piece in pieces if piece] or [text]

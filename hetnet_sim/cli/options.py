@@ -1,12 +1,14 @@
 """Options that several commands share."""
 
 import sys
+from decimal import Decimal
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
+from hetnet_sim.calls import split_calls
 from hetnet_sim.errors import InputError
 
 if TYPE_CHECKING:
@@ -20,6 +22,21 @@ class Format(StrEnum):
     latex = "latex"
 
 
+def count(text: str) -> int:
+    """A whole number, also as 1e4."""
+    try:
+        number = Decimal(text)
+        if number.adjusted() < 30 and number == int(number):
+            return int(number)
+    except (ArithmeticError, ValueError):
+        pass
+    raise BadParameter(f"{text!r} is not a whole number")
+
+
+def whole(text: str) -> Any:
+    return Option(parser=count, metavar="INTEGER", help=text)
+
+
 Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name.")]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A directory that run or sweep wrote.")]
 Out = Annotated[Path, Option(metavar="DIR", help="Where to write.")]
@@ -31,7 +48,7 @@ Policies = Annotated[
     Option(
         "--policy",
         metavar="NAME",
-        help="A built-in policy or module:Class, with any (key=value) arguments; repeatable.",
+        help="A built-in policy or module:Class, with any (key=value) arguments; several as a,b.",
     ),
 ]
 Models = Annotated[
@@ -48,8 +65,8 @@ Measures = Annotated[
     list[str] | None,
     Option("--measure", metavar="NAME", help="Your metric, as module:function; repeatable."),
 ]
-Slots = Annotated[int | None, Option(help="Slots in each drop.")]
-Drops = Annotated[int | None, Option(help="Independent layouts.")]
+Slots = Annotated[int | None, whole("Slots in each drop.")]
+Drops = Annotated[int | None, whole("Independent layouts.")]
 Seed = Annotated[int | None, Option(help="Root of every random stream.")]
 Workers = Annotated[int, Option(help="Local processes that share the drops.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
@@ -88,7 +105,7 @@ def named_code(
     if models or processes or measures or any(":" in name for name in policies or []):
         sys.path.append(str(Path.cwd()))
     return {
-        "policies": policies or None,
+        "policies": [name for text in policies or [] for name in split_calls(text)] or None,
         "models": pairs("--model", models),
         "processes": processes,
         "metrics": measures,

@@ -7,6 +7,7 @@ from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from hetnet_sim.cli.options import Format
+from hetnet_sim.studies.display import Grid, printable, screen_width, to_text, wrapped
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -14,31 +15,22 @@ if TYPE_CHECKING:
 LOG_EVERY_S = 10
 
 
-def _printable(text: str) -> str:
-    """Names come from users' files, and a control character could drive the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
-
-
 def print_notes(notes: list[str], file: Any = None) -> None:
+    width = screen_width()
     for note in notes:
-        print(_printable(note), file=file)
+        print(*wrapped(printable(note), width, "  "), sep="\n", file=file)
 
 
-def print_grid(grid: list[list[str]]) -> None:
-    """Columns are never wrapped or cut short, which could make a number misread."""
-    rows = [[_printable(cell) for cell in row] for row in grid]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    rows.insert(1, ["-" * width for width in widths])
-    for row in rows:
-        cells = [cell.rjust(width) for cell, width in zip(row, widths, strict=True)]
-        print("  ".join([row[0].ljust(widths[0]), *cells[1:]]))
+def print_grid(grid: Grid, lead: int = 1) -> None:
+    print(to_text(grid, screen_width(), lead))
 
 
 def print_result(
     form: Format,
     table: "pd.DataFrame",
-    grids: dict[str, list[list[str]]],
+    grids: dict[str, Grid],
     notes: list[str],
+    lead: int = 1,
     **facts: Any,
 ) -> None:
     """`table` is for programs and `grids`, by title, for people; `facts` join the JSON."""
@@ -56,7 +48,7 @@ def print_result(
     else:
         for title, grid in grids.items():
             print_notes([title] if title else [])
-            print_grid(grid)
+            print_grid(grid, lead)
             print()
         print_notes(notes)
 

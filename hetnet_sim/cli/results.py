@@ -3,10 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from hetnet_sim.cli.options import Folder, Format, Formats, Json, Metrics
 from hetnet_sim.cli.printing import print_result
+from hetnet_sim.errors import InputError
 
 if TYPE_CHECKING:
     from hetnet_sim.studies.run import Run
@@ -46,7 +47,8 @@ def print_sweep(
     grids = {METRICS[name].heading: sweep_grid(table, list(sweep.grid), name) for name in names}
     notes = [f"No finished point has {name}." for name in names if name not in present]
     rows = table[table["metric"].isin(names)]
-    print_result(form, rows, grids, notes + sweep.notes(names), complete=not sweep.failures)
+    notes += sweep.notes(names)
+    print_result(form, rows, grids, notes, len(sweep.grid), complete=not sweep.failures)
 
 
 def summary(
@@ -66,22 +68,55 @@ def summary(
         print_run(study, form, metrics, everything)
 
 
+def _compare_points(
+    sweep: "Sweep", baseline: str | None, form: Format, metrics: list[str] | None, everything: bool
+) -> None:
+    from hetnet_sim.studies.formats import sweep_comparison_grid
+    from hetnet_sim.studies.metrics import METRICS
+
+    complete, keys = everything or form in (Format.json, Format.csv), list(sweep.grid)
+    names = metrics or (None if complete else [sweep._index.metric])
+    table = sweep._compared(baseline, names)
+    grids = {
+        METRICS[name].heading: sweep_comparison_grid(table, keys, name)
+        for name in table["metric"].unique()
+    }
+    notes, rows = sweep._comparison_notes(baseline, names), table.drop(columns=["point", "drops"])
+    print_result(form, rows, grids, notes, len(keys), complete=not sweep.failures)
+
+
 def compare(
     folder: Folder,
+    other: Annotated[
+        Path | None, Argument(metavar="[DIR]", help="A second run, to compare with the first.")
+    ] = None,
     baseline: Annotated[str | None, Option(metavar="POLICY", help="By default the first.")] = None,
     form: Formats = Format.table,
     json: Json = False,
     metrics: Metrics = None,
     everything: Everything = False,
 ) -> None:
-    """Print each policy's paired difference from a baseline."""
+    """Print each policy's difference from a baseline: in a run, in a sweep, or across two runs."""
+    from hetnet_sim.studies.comparisons import TwoRuns
     from hetnet_sim.studies.formats import comparison_grid
-    from hetnet_sim.studies.run import open_run
+    from hetnet_sim.studies.sweeps import Sweep, open_study
 
-    run, form = open_run(folder), Format.json if json else form
-    table = run.compare(baseline, _shown(run, form, metrics, everything))
-    grids, notes = {"": comparison_grid(table)}, run._comparison_notes(table)
-    print_result(form, table, grids, notes, complete=run.complete)
+    study, form = open_study(folder), Format.json if json else form
+    second = open_study(other) if other else None
+    if isinstance(study, Sweep) or isinstance(second, Sweep):
+        if second or not isinstance(study, Sweep):
+            raise InputError("compare takes one sweep, one run or two runs; each point is a run")
+        _compare_points(study, baseline, form, metrics, everything)
+    elif second:
+        both = TwoRuns(second, study, baseline)
+        names = second._chosen(_shown(second, form, metrics, everything))
+        table = both.table(both.shared(names, bool(metrics)))
+        facts = {"complete": study.complete and second.complete, "paired": both.paired}
+        print_result(form, table, {"": comparison_grid(table)}, list(both.notes(table)), 1, **facts)
+    else:
+        table = study.compare(baseline, _shown(study, form, metrics, everything))
+        notes = [note.text for note in study._comparison_notes(table)]
+        print_result(form, table, {"": comparison_grid(table)}, notes, complete=study.complete)
 
 
 def report(

@@ -16,7 +16,7 @@ from hetnet_sim.own_code import own_trace
 
 
 @contextmanager
-def _resumable(advice: str) -> Iterator[None]:
+def resumable(advice: str) -> Iterator[None]:
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
@@ -44,12 +44,16 @@ def run(
     workers: o.Workers = 1,
     scheduler: o.Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Continue the run in DIR.")] = False,
+    extend: Annotated[
+        bool, Option("--extend", help="Add the drops and policies that the run in DIR lacks.")
+    ] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in DIR.")] = False,
     json: o.Json = False,
 ) -> None:
     """Simulate a scenario and print its summary."""
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
-    with _resumable("add --resume to the same command to go on"), progress_bar() as progress:
+    advice = "run the same command" if extend else "add --resume to the same command"
+    with resumable(f"{advice} to go on"), progress_bar() as progress:
         from hetnet_sim.studies.run import simulate
 
         result = simulate(
@@ -59,6 +63,7 @@ def run(
             workers=workers,
             scheduler=scheduler,
             resume=resume,
+            extend=extend,
             overwrite=overwrite,
             progress=progress,
         )
@@ -91,11 +96,11 @@ def sweep(
     precision: Annotated[
         float | None, Option(help="Add drops until the half-interval is this fraction of it.")
     ] = None,
-    max_drops: Annotated[int, Option(help="The most drops that --precision gives a point.")] = 1000,
+    max_drops: Annotated[int, o.whole("The most drops that --precision gives a point.")] = 1000,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the sweep in DIR.")] = False,
     json: o.Json = False,
 ) -> None:
-    """Simulate a grid of settings. Run it again to resume or extend it."""
+    """Simulate a grid of settings. Run it again to resume it, or to add to it."""
     from hetnet_sim.report.page import save_curves
     from hetnet_sim.studies import grids, sweeper
 
@@ -104,7 +109,7 @@ def sweep(
         measures = list(dict.fromkeys([*(measures or []), metric]))
     values = grids.read_grid(grid) if grid else {}
     values |= {key: grids.parse_values(text) for key, text in o.pairs("--vary", vary).items()}
-    with _resumable("run the same command to go on"), progress_bar() as progress:
+    with resumable("run the same command to go on"), progress_bar() as progress:
         result = sweeper.sweep(
             scenario,
             values,

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetnet_sim.engine.outcomes import ArmOutcome, Event, HopOutcome, Outcome
-from hetnet_sim.traces.schema import HOPS, LOSSES, REASONS
+from hetnet_sim.traces.schema import HOPS, LOSSES, LOST_BITS, REASONS
 from hetnet_sim.units import Bools, Floats, Ints, to_db
 
 CODE = {reason: code for code, reason in enumerate(REASONS)}
 # A user inherits its SAP's trouble under these names.
 UPSTREAM = np.array([CODE.get(f"backhaul_{reason}", code) for reason, code in CODE.items()])
 LOST = {column: np.isin(REASONS, reasons) for column, reasons in LOSSES.items()}
-BITS = ("offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits")
+BITS = ("offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits", *LOST_BITS)
 
 Columns = dict[str, Any]
 
@@ -71,6 +71,7 @@ class Block:
         self.with_saps, self.without_saps = access.rates * access.served, macro.rates * macro.served
         self.fallback = fallback.rates * fallback.served if fallback else 0.0 * access.rates
         self.at_saps = access.rates * self._by_user(self.hops["backhaul"].served)
+        self.losses = self._losses()
 
     def _by_user(self, by_sap: Any) -> Any:
         return np.take_along_axis(by_sap, self.serving, 1)
@@ -162,7 +163,7 @@ class Block:
             "fallback_power_w": fallback.powers if fallback else self.fallback,
             "demand_bps": sendable,
             "backhaul_bps": self.at_saps,
-            **self._losses(),
+            **self.losses,
             "backhaul_interference": _interference(backhaul),
             "access_interference": _interference(access),
             "macro_interference": _interference(macro),
@@ -227,9 +228,8 @@ class Totals:
         through = (block.hops["backhaul"], block.hops["access"])
         self.counts[0] += np.hstack([hop.targets > 0 for hop in through]).sum(axis=0)
         self.counts[1] += np.hstack([hop.served for hop in through]).sum(axis=0)
-        rates = np.stack(
-            [block.ours.offered, block.with_saps, block.without_saps, block.fallback], 1
-        )
+        flows = (block.ours.offered, block.with_saps, block.without_saps, block.fallback)
+        rates = np.stack([*flows, *block.losses.values()], 1)
         # Adding slot by slot makes the rounding independent of where blocks end.
         rates[0] += self.rates
         self.rates = np.add.accumulate(rates)[-1]

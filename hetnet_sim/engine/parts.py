@@ -41,6 +41,10 @@ class Parts:
     def policy_names(self) -> list[str]:
         return [policy.name for policy in self.policies]
 
+    def named_in(self, scenario: Scenario) -> Scenario:
+        built_in = [policy.name for policy in self.policies if policy.target is None]
+        return load_scenario(scenario, {"run.policies": built_in} if built_in else {})
+
     def model(self, kind: str, link: str) -> Code | None:
         """A link's own model comes before one for all links."""
         return self.models.get(f"{link}.{kind}") or self.models.get(kind)
@@ -139,5 +143,4 @@ def gather(
         resolve_each(processes, partial(resolve_code, "process")),
         resolve_each(metrics, partial(resolve_code, "metric")),
     )
-    built_in = [policy.name for policy in parts.policies if policy.target is None]
-    return load_scenario(scenario, {"run.policies": built_in} if built_in else {}), parts
+    return parts.named_in(scenario), parts

@@ -78,7 +78,9 @@ class World:
     def __init__(self, scenario: Scenario, inputs: Inputs, parts: Parts, stream: Streams) -> None:
         self.scenario, self.stream, self.slot_s = scenario, stream, scenario.run.slot_s
         self.listeners: list[Listener] = []
-        self.layout = layout_of(scenario, inputs.hubs.positions if inputs.hubs else None)
+        self.layout = layout_of(
+            scenario, inputs.hubs.positions if inputs.hubs else None, inputs.centre
+        )
         self.saps, self.homes, self.users, self.anchors = _place(
             scenario, inputs, self.layout, stream
         )

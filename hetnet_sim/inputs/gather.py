@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from hetnet_sim.inputs.sites import Sites
 
 FEWEST_SAMPLES = 5
+FAR_OUTSIDE = 5  # radii
 SAMPLED_ENTRIES = 2**12
 LARGEST_REAL_GAIN_DB, FADING_SPREAD_DB = -25.0, 10.0
 
@@ -42,6 +43,10 @@ class Inputs:
     hubs: Sites | None = None  # from `hub.file`
     hub_count: int = 1
     matches: Matches | None = None  # of `series`
+
+    @property
+    def centre(self) -> complex | None:
+        return self.sites.centre if self.sites else None
 
 
 def of_sites(sites: Sites | None, role: str, default: float) -> Any:
@@ -108,15 +113,25 @@ def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
     """The hubs and the SAPs that files give, about one origin."""
     if not (scenario.hub.file or scenario.saps.file):
         return None, None
-    from hetnet_sim.inputs.sites import read_hubs, read_sites
+    from hetnet_sim.inputs.sites import read_area, read_hubs, read_sites
     from hetnet_sim.scenario.layout import layout_of
 
-    hubs, origin = read_hubs(scenario.hub) if scenario.hub.file else (None, scenario.hub)
+    hub, cell = scenario.hub, scenario.cell
+    if cell.latitude is not None and hub.latitude is None and hub.longitude is None:
+        hub = hub.model_copy(update={"latitude": cell.latitude, "longitude": cell.longitude})
+    hubs, origin = read_hubs(hub) if hub.file else (None, hub)
     if not scenario.saps.file:
         return hubs, None
     layout = layout_of(scenario, hubs.positions if hubs else None)
-    area = layout.covers if hubs or layout.hexagonal else None
-    sites = read_sites(scenario.saps, origin, abs(layout.sites).max() + layout.radius_m, area)
+    if cell.has_centre:
+        sites = read_area(scenario.saps, origin, cell)
+        assert sites.centre is not None
+        if (away_m := abs(layout.sites - sites.centre).min()) > FAR_OUTSIDE * cell.radius_m:
+            message = f"The nearest hub is {away_m:,.0f} m from the area's centre. Check its place."
+            warnings.warn(message, ModelWarning, stacklevel=2)
+    else:
+        area = layout.covers if hubs or layout.hexagonal else None
+        sites = read_sites(scenario.saps, origin, abs(layout.sites).max() + layout.radius_m, area)
     if hubs and hubs.in_degrees != sites.in_degrees:
         raise InputError("hub.file and saps.file must share a grid, or each have degrees or a crs")
     return hubs, sites

@@ -6,9 +6,10 @@ import numpy as np
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.coordinates import around, ground_metres, on_earth, to_degrees
+from hetnet_sim.inputs.frames import Frame
 from hetnet_sim.inputs.site_columns import DEGREES
 from hetnet_sim.inputs.site_files import SiteFile
-from hetnet_sim.scenario.schema import Hub
+from hetnet_sim.scenario.schema import Cell, Hub
 from hetnet_sim.units import Floats
 
 
@@ -71,6 +72,32 @@ class Origin:
         if file.crs:
             return _in_system(file, points - at) * ground_metres(file.crs, _in_system(file, at))
         return (points - at) * (file.unit_m or 1.0)
+
+    def frame(self) -> Frame:
+        file, hub = self.file, self.hub
+        if self.in_degrees:
+            assert hub.longitude is not None and hub.latitude is not None
+            return Frame(hub.longitude, hub.latitude)
+        unit_m = float(self.offsets(coordinates=np.array([[hub.x_m + 1, hub.y_m]]))[0, 0])
+        frame = Frame(hub.x_m, hub.y_m, unit_m, file.unit_m)
+        if not file.crs:
+            return frame
+        system_units = float(_in_system(file, np.ones(1))[0])
+        return frame._replace(crs=file.crs.to_string(), system_units=system_units)
+
+    def of_area(self, cell: Cell) -> Floats:
+        """The offset of the area's own centre."""
+        if self.in_degrees != (cell.latitude is not None):
+            keys = "latitude and cell.longitude" if self.in_degrees else "x_m and cell.y_m"
+            raise InputError(
+                f"{self.label}: its sites and the hub are "
+                f"{'in degrees' if self.in_degrees else 'on a grid'}, so give the centre as "
+                f"cell.{keys}."
+            )
+        if not self.in_degrees:
+            return self.offsets(coordinates=np.array([[cell.x_m, cell.y_m]]))[0]
+        hub = np.array([self.hub.longitude, self.hub.latitude])
+        return around(np.array([[cell.longitude, cell.latitude]]), hub)[0]
 
     def centre(self) -> str:
         # The median ignores stray rows, such as unknown positions entered as 0, 0.

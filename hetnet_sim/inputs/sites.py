@@ -1,21 +1,23 @@
 """Turn a user's list of sites into hubs or SAPs around one origin."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.cells import counted, name_key, quoted, tidy
+from hetnet_sim.inputs.frames import Frame
 from hetnet_sim.inputs.origins import Origin
 from hetnet_sim.inputs.site_files import SiteFile, read_site_file
 from hetnet_sim.inputs.table import Cells
-from hetnet_sim.scenario.schema import Hub, Saps, SiteTable
+from hetnet_sim.scenario.schema import Cell, Hub, Saps, SiteTable
 from hetnet_sim.units import Bools, Floats, Ints
 
 Area = Callable[[Floats], Bools]
 SHOWN = 5
+OF_HUB = " of the hub"
 _UNITS = {"height": "m high", "power": "dBm", "users": "users"}
 
 
@@ -26,10 +28,16 @@ class Sites:
     positions: Floats  # (n, 2), metres east and north of the origin
     names: list[str]
     notes: list[str]
-    in_degrees: bool  # the origin is
+    frame: Frame
     extras: dict[str, Floats] = field(default_factory=dict)  # NaN where the file has a blank
     labels: dict[str, list[list[str]]] = field(default_factory=dict)  # by column, site and row
     all_names: Cells | None = None  # of the whole file
+    centre: complex | None = None  # of an area that is set apart from the hubs
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the origin is."""
+        return self.frame.unit_m is None
 
     def extra(self, role: str, default: float) -> Floats | float:
         """Each site's "height" in metres, "power" in dBm or number of "users"."""
@@ -104,7 +112,7 @@ def _sites(origin: Origin, positions: Floats, groups: list[Ints], opening: str) 
         name = f" {quoted(names[site])}" * bool(names[site])
         notes.append(f"  {noun} {site}{name}: {east:,.1f} m east, {north:,.1f} m north{more}.")
     return Sites(
-        places, names, notes, origin.in_degrees, extras, labels, next(iter(file.labels), None)
+        places, names, notes, origin.frame(), extras, labels, next(iter(file.labels), None)
     )
 
 
@@ -130,25 +138,49 @@ def read_hubs(hub: Hub) -> tuple[Sites, Hub]:
     ), origin.hub
 
 
-def read_sites(saps: Saps, hub: Hub, radius_m: float, area: Area | None = None) -> Sites:
-    """Read `saps.file`. Keep the sites within `radius_m` of the origin, and in any `area`."""
-    origin = Origin(file := _opened(saps, hub), hub)
-    positions = origin.offsets(radius_m)
-    rows = np.flatnonzero(_within(positions, radius_m))
-    rows = rows[area(positions[rows])] if area else rows
-    where = "in the network's area" if area else f"within {radius_m:,g} m"
-    if len(rows) == 0:
-        raise origin.no_site_inside(radius_m, where + " of the hub" * (not area))
-    groups = _groups(file, positions, rows, saps.merge_m)
+def _kept(
+    origin: Origin, positions: Floats, rows: Ints, merge_m: float | None, where: str
+) -> Sites:
+    file = origin.file
+    groups = _groups(file, positions, rows, merge_m)
     if len(groups) > limits.SAPS:
         raise InputError(
-            f"{file.table.label}: {len(groups):,} sites lie {where}{' of the hub' * (not area)}; "
-            f"the limit is {limits.SAPS:,} SAPs. Reduce cell.radius_m or shorten the list."
+            f"{file.table.label}: {len(groups):,} sites lie {where}; the limit is "
+            f"{limits.SAPS:,}. Reduce cell.radius_m or shorten the list."
         )
     total, verb = (
         int(np.isfinite(file.coordinates[:, 0]).sum()),
         "lies" if len(rows) == 1 else "lie",
     )
-    return _sites(
-        origin, positions, groups, f"{len(rows):,} of {counted(total, 'site')} {verb} {where}."
+    opening = f"{len(rows):,} of {counted(total, 'site')} {verb} {where.removesuffix(OF_HUB)}."
+    return _sites(origin, positions, groups, opening)
+
+
+def read_sites(saps: Saps, hub: Hub, radius_m: float, area: Area | None = None) -> Sites:
+    """Read `saps.file`. Keep the sites within `radius_m` of the origin, and in any `area`."""
+    origin = Origin(_opened(saps, hub), hub)
+    positions = origin.offsets(radius_m)
+    rows = np.flatnonzero(_within(positions, radius_m))
+    rows = rows[area(positions[rows])] if area else rows
+    where = "in the network's area" if area else f"within {radius_m:,g} m{OF_HUB}"
+    if len(rows) == 0:
+        raise origin.no_site_inside(radius_m, where)
+    return _kept(origin, positions, rows, saps.merge_m, where)
+
+
+def read_area(table: SiteTable, hub: Hub, cell: Cell) -> Sites:
+    """The sites about the area's own centre. They are the same wherever the origin is."""
+    origin = Origin(file := _opened(table, hub), hub)
+    east, north = origin.of_area(cell).tolist()
+    keys = ("latitude", "longitude") if origin.in_degrees else ("x_m", "y_m")
+    middle = Origin(file, hub.model_copy(update={key: getattr(cell, key) for key in keys}))
+    rows = np.flatnonzero(_within(middle.offsets(cell.radius_m), cell.radius_m))
+    where = f"within {cell.radius_m:,g} m of the area's centre"
+    if len(rows) == 0:
+        message = str(middle.no_site_inside(cell.radius_m, where))
+        raise InputError(message.replace("the hub", "the centre").replace("hub.", "cell."))
+    positions = np.full(file.coordinates.shape, np.nan)
+    positions[rows] = origin.offsets(coordinates=file.coordinates[rows])
+    return replace(
+        _kept(origin, positions, rows, table.merge_m, where), centre=complex(east, north)
     )

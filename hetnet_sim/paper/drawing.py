@@ -47,7 +47,3 @@ def table_figure(grid: formats.Grid, title: str) -> Figure:
 
 def table_cells(rows: pd.DataFrame) -> list[str]:
     return [formats.figure(row.value, row.low, row.high) for row in rows.itertuples()]
-
-
-def across(columns: list[list[str]]) -> formats.Grid:
-    return [list(row) for row in zip(*columns, strict=True)]

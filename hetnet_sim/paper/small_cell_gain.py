@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 from hetnet_sim.paper.claims import Claim, Result, interval, printed
 from hetnet_sim.paper.drawing import (
     BANDS,
-    across,
     band,
     only,
     table_cells,
@@ -17,6 +16,7 @@ from hetnet_sim.paper.drawing import (
 from hetnet_sim.paper.layouts import USER_LINKS, Point, measure
 from hetnet_sim.paper.plan import Plan
 from hetnet_sim.report.style import GREY, new_figure
+from hetnet_sim.studies.formats import across
 from hetnet_sim.studies.intervals import Estimate, mean, ratio
 
 # TR 36.814's macro antenna, which the presets use, and the only gain that the paper states.

@@ -14,13 +14,13 @@ from hetnet_sim.paper.claims import (
     printed,
 )
 from hetnet_sim.paper.drawing import (
-    across,
     table_cells,
     table_figure,
 )
 from hetnet_sim.paper.exhaustive import ExhaustiveSearch
 from hetnet_sim.paper.layouts import USER_LINKS, Point, measure
 from hetnet_sim.paper.plan import Plan
+from hetnet_sim.studies.formats import across
 from hetnet_sim.studies.intervals import Estimate, jackknife, mean, ratio
 from hetnet_sim.units import to_db
 

@@ -32,13 +32,14 @@ def in_each_cell(layout: Layout, rng: np.random.Generator, count: int) -> Comple
 
 def anywhere(layout: Layout, rng: np.random.Generator, count: int, clear_m: float) -> Complexes:
     """Points uniform over all cells together, at least `clear_m` from every site."""
-    sites, found = layout.sites, np.empty(0, complex)
+    cells, found = layout.cells, np.empty(0, complex)
     for _ in range(1000):
-        points = sites[rng.integers(len(sites), size=count)] + _in_cell(layout, rng, count)
-        distances = np.abs(points[:, None] - sites)
+        points = cells[rng.integers(len(cells), size=count)] + _in_cell(layout, rng, count)
         # A point where circles overlap could have come from any of them.
-        sources = 1 if layout.hexagonal else (distances <= layout.radius_m).sum(axis=1)
-        kept = (rng.random(count) * sources < 1) & (distances.min(axis=1) >= clear_m)
+        inside = np.abs(points[:, None] - cells) <= layout.radius_m
+        sources = 1 if layout.hexagonal else inside.sum(axis=1)
+        clear = np.abs(points[:, None] - layout.sites).min(axis=1) >= clear_m
+        kept = (rng.random(count) * sources < 1) & clear
         if len(found := np.concatenate([found, points[kept]])) >= count:
             return found[:count]
     raise InputError("macro.min_distance_m leaves no room for users.uniform_share")

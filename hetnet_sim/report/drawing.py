@@ -17,7 +17,8 @@ Panel = Callable[[Axes], object]
 def require(study: object, kind: type) -> None:
     if not isinstance(study, kind):
         opener = f"open_{kind.__name__.lower()}"
-        raise InputError(f"this plot needs a {kind.__name__}, as {opener} gives; got {study!r}")
+        got = type(study).__name__
+        raise InputError(f"this plot needs a {kind.__name__}, as {opener} gives; got a {got}")
 
 
 def chosen_policy(run: Run, policy: str | None) -> str:

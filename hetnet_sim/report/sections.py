@@ -147,7 +147,7 @@ def _all_drops(run: Run) -> Iterator[Section]:
 
 
 def run_sections(run: Run) -> Iterator[Section]:
-    if not views.has_figures(run):
+    if not run._has_figures():
         yield Section("summary", "Summary", "No slot has been measured yet; resume the run.")
         return
     yield from _tables(run)

@@ -82,11 +82,14 @@ def _check_existing(directory: RunDirectory, manifest: Manifest, parts: Parts, m
     if mode == "new":
         raise InputError(
             f"{directory.path} already holds a run. Choose another directory, or pass --resume "
-            "or --overwrite (in Python, resume=True or overwrite=True)."
+            "or --extend or --overwrite (in Python, resume=True and so on)."
         )
     if mode != "overwrite":
+        directory.check_whole()
         for difference in (*code_differences(old, parts), *_differences(old, manifest, mode)):
-            raise InputError(f"cannot resume {directory.path}: {difference}. {START_AGAIN}")
+            grows = mode == "resume" and difference.startswith(("run.drops", "the policies"))
+            advice = "Pass --extend (extend=True) to add drops or policies. " * grows + START_AGAIN
+            raise InputError(f"cannot {mode} {directory.path}: {difference}. {advice}")
         for drop in range(from_tree(old.scenario).run.drops):
             for dataset in SCHEMAS:
                 directory.parts(dataset, drop)
@@ -98,6 +101,7 @@ def inspect(
     """Read the inputs and check that the run may go in this directory. Nothing is written."""
     names = parts.policy_names
     inputs = read_inputs(scenario, names, parts.models)
+    placed, centre = inputs.sites or inputs.hubs, inputs.centre
     manifest = Manifest(
         versions=versions(),
         policies=names,
@@ -105,6 +109,8 @@ def inspect(
         input_hashes=file_hashes(scenario),
         own=own_code(parts),
         code_hashes=_code_hashes(parts),
+        frame=placed.frame if placed else None,
+        centre_m=None if centre is None else (centre.real, centre.imag),
         notes=inputs.notes,
         warnings=inputs.warnings,
     )

@@ -16,6 +16,12 @@ class Layout:
     shifts: Complexes  # of the images that wrap around; empty without any
     radius_m: float  # of a site's circle, or of the circle around its hexagon
     hexagonal: bool
+    centre: complex | None = None  # of an area that is set apart from the sites
+
+    @property
+    def cells(self) -> Complexes:
+        """The middle of each circle or hexagon."""
+        return self.sites if self.centre is None else np.array([self.centre])
 
     def offsets(self, receivers: Complexes, transmitters: Complexes) -> Complexes:
         """(receivers, transmitters), from the nearest image of each transmitter."""
@@ -25,9 +31,9 @@ class Layout:
         return nearest
 
     def covers(self, rows: Floats) -> Bools:
-        """Which of these positions (n, 2) lie in some site's cell."""
+        """Which of these positions (n, 2) lie in some cell."""
         points, inside = rows[:, 0] + 1j * rows[:, 1], np.zeros(len(rows), bool)
-        for site in self.sites:
+        for site in self.cells:
             distances = np.abs(points - site)
             if self.hexagonal:
                 across = np.abs(((points - site)[:, None] / SIXTHS[:3]).real).max(axis=1)
@@ -36,12 +42,14 @@ class Layout:
         return inside
 
 
-def layout_of(scenario: Scenario, hubs: Floats | None = None) -> Layout:
+def layout_of(
+    scenario: Scenario, hubs: Floats | None = None, centre: complex | None = None
+) -> Layout:
     """`hubs` holds the positions (n, 2) from `hub.file`. A grid is numbered ring by ring."""
     network, none = scenario.network, np.empty(0, complex)
     if network.layout != "hex":
         sites = np.zeros(1, complex) if hubs is None else hubs[:, 0] + 1j * hubs[:, 1]
-        return Layout(sites, none, scenario.cell.radius_m, False)
+        return Layout(sites, none, scenario.cell.radius_m, False, centre)
     rings, spacing_m = network.rings, network.spacing_m
     grid = [0j] + [
         side * (ring + step * SIXTHS[2])

@@ -29,8 +29,19 @@ def reach_m(scenario: Scenario) -> float:
     return network.spacing_m * (network.rings + 0.6) if hexagonal else scenario.cell.radius_m
 
 
+def _centre_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
+    given = changed(scenario.cell, "latitude", "longitude", "x_m", "y_m")
+    if given and given not in (["latitude", "longitude"], ["x_m", "y_m"]):
+        yield f"cell.{given[0]}", "a centre is cell.latitude and longitude, or cell.x_m and y_m"
+    if given and not scenario.saps.file:
+        yield f"cell.{given[0]}", "needs saps.file; without one, SAPs are placed around the hubs"
+    if given and scenario.network.layout == "hex":
+        yield f"cell.{given[0]}", "a hex grid is its own area"
+
+
 def network_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     hub, users = scenario.hub, scenario.users
+    yield from _centre_conflicts(scenario)
     if hub.file and scenario.network.layout == "hex":
         yield "hub.file", 'gives the sites, and so does network.layout = "hex"; choose one'
     if scenario.backhaul.file and (is_network(scenario) or has_hub_events(scenario)):

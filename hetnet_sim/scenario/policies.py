@@ -27,9 +27,11 @@ def control_for(call: Call, control: Control) -> Control:
         raise InputError(f"policy {call.text}: {first['loc'][0]} {wanted}") from None
 
 
+def is_built_in(text: str) -> bool:
+    return text.partition("(")[0].strip() in NAMES
+
+
 def built_in_controls(policies: list[str], control: Control) -> list[tuple[str, Control]]:
     """Each built-in policy among these, without its arguments, and its settings."""
-    calls = [
-        parse_call("policy", text) for text in policies if text.partition("(")[0].strip() in NAMES
-    ]
+    calls = [parse_call("policy", text) for text in policies if is_built_in(text)]
     return [(call.target, control_for(call, control)) for call in calls]

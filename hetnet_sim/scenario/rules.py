@@ -6,7 +6,7 @@ from typing import Any
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.scenario.keys import file_sections, flattened
+from hetnet_sim.scenario.keys import changed, file_sections, flattened
 from hetnet_sim.scenario.network import (
     check_hub_events,
     grid_sites,
@@ -167,6 +167,11 @@ def _unused_traffic_keys(traffic: Traffic) -> Iterator[str]:
             yield f'traffic.{key} has no effect with traffic.model = "{traffic.model}".'
 
 
+def _unused_range(traffic: Traffic) -> Iterator[str]:
+    for key in changed(traffic, "min_sinr_db", "max_sinr_db") if traffic.sinr_levels_db else ():
+        yield f"traffic.{key} has no effect with traffic.sinr_levels_db."
+
+
 def idle_position_keys(scenario: Scenario, in_degrees: bool | None) -> Iterator[str]:
     """`in_degrees` tells of the site file, and is None without one."""
     reasons = {
@@ -210,6 +215,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
             "fading" in own or f"{name}.fading" in own,
         )
     yield from _unused_traffic_keys(scenario.traffic)
+    yield from _unused_range(scenario.traffic)
     yield from service_warnings(scenario)
     yield from network_warnings(scenario)
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))

@@ -73,11 +73,19 @@ class Run(Section):
 
 
 class Cell(Section):
-    """The area around the hub."""
+    """The study area: around each hub, or around a centre of its own."""
 
     radius_m: float = key(
-        1000.0, "SAPs lie within this distance of a hub; unused in a hex grid.", gt=0, le=1e5
+        1000.0, "SAPs lie this near a hub, or the centre; unused in a hex grid.", gt=0, le=1e5
     )
+    latitude: float | None = key(None, "A centre, for sites given in degrees.", ge=-90, le=90)
+    longitude: float | None = key(None, "A centre, for sites given in degrees.", ge=-180, le=180)
+    x_m: float | None = key(None, "A centre, for sites given on a grid; in the file's own unit.")
+    y_m: float | None = key(None, "A centre, for sites given on a grid; in the file's own unit.")
+
+    @property
+    def has_centre(self) -> bool:
+        return self.latitude is not None or self.x_m is not None
 
 
 class TableFile(Section):
@@ -295,6 +303,9 @@ class Traffic(TableFile):
     )
     min_sinr_db: float = key(4.3, "random: lowest SINR target.", ge=-100, le=100)
     max_sinr_db: float = key(18.7, "random: highest SINR target.", ge=-100, le=100)
+    sinr_levels_db: Annotated[
+        list[Annotated[float, Field(ge=-100, le=100)]], BeforeValidator(_listed)
+    ] = key([], "random: equally likely SINR targets, in place of that range.", max_length=10_000)
     hold_slots: Whole = key(
         1, "random: mean life of a demand; 1 redraws each slot, 0 never.", ge=0, le=limits.SLOTS
     )

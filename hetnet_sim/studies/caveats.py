@@ -4,12 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
 
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import memory
 from hetnet_sim.studies.findings import findings
-from hetnet_sim.studies.notes import Note
+from hetnet_sim.studies.notes import Note, scenario_of
 from hetnet_sim.studies.readings import TAIL_USERS, Doubt, Readings, drops_needed
 from hetnet_sim.traces.directory import Manifest
 
@@ -69,7 +68,7 @@ def caveats(
 ) -> Iterator[Note]:
     first = next(iter(readings.values()))
     scenario, slots = first.whole.scenario, first.whole.sums["slots"]
-    run, traffic = scenario.run, scenario.traffic
+    run = scenario.run
     if not manifest.complete:
         wanted = (run.slots - run.warmup_slots) * run.drops
         text = f"The run is incomplete: figures cover {slots.sum():,.0f} of {wanted:,} slots."
@@ -85,7 +84,15 @@ def caveats(
         yield Note.fixed(
             f"The first {run.warmup_slots:,} slots of each drop are left out as warm-up."
         )
-    yield from findings({policy: each.whole for policy, each in readings.items()})
+    yield from circumstances(readings, manifest)
+
+
+def circumstances(readings: dict[str, Readings], manifest: Manifest) -> Iterator[Note]:
+    """The notes that are not about intervals."""
+    samples = {policy: each.whole for policy, each in readings.items()}
+    scenario, slots = scenario_of(samples), next(iter(samples.values())).sums["slots"]
+    run, traffic = scenario.run, scenario.traffic
+    yield from findings(samples)
     if traffic.model == "ftp3" and (
         manifest.format_version < 2 or slots.sum() < run.slots - run.warmup_slots
     ):
@@ -101,19 +108,3 @@ def caveats(
             "hetnet-sim check, on the run's scenario.toml, shows how its files were read."
         )
     yield from map(Note.fixed, manifest.warnings)
-
-
-def comparison_marks(readings: Readings, comparison: pd.DataFrame) -> Iterator[str]:
-    """What the marks in a table of differences mean."""
-    samples, given = readings.samples, comparison["low"].notna()
-    if (comparison["rough"] & given).any():
-        needed = drops_needed(samples, paired=True)
-        cause = f"with fewer than {needed} drops" if samples.by_drop else "within one drop"
-        yield (
-            f"~ Rough interval: policies often differ in a few rare cases, and {cause} the "
-            "interval may be too narrow."
-        )
-    if (comparison["rough"] & ~given).any():
-        yield "* No interval: the figures are lower bounds, or the drop is too short."
-    if comparison["metric"].str.endswith("_cpu_s").any():
-        yield "Of two policies with the same solver, the second computes faster, on warm caches."

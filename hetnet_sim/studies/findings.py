@@ -37,10 +37,20 @@ def _served(samples: Samples, arm: str) -> float:
     return share(samples, "offered_bps", *DELIVERED[arm])
 
 
-def _main_cause(samples: Samples) -> str | None:
-    lost = {cause: samples.sums[cause].sum() for cause in CAUSES}
+def losses(samples: Samples) -> dict[str, float]:
+    """By the keys of CAUSES, in the unit of the sums."""
+    lost = {cause: float(samples.sums[cause].sum()) for cause in CAUSES}
     lost["unasked"] = samples.sums["offered_bps"].sum() - samples.sums["demand_bps"].sum()
-    return max(lost, key=lost.__getitem__) if _served(samples, "with_saps") < MOST else None
+    return lost
+
+
+def largest_loss(samples: Samples) -> str:
+    lost = losses(samples)
+    return max(lost, key=lost.__getitem__)
+
+
+def _main_cause(samples: Samples) -> str | None:
+    return largest_loss(samples) if _served(samples, "with_saps") < MOST else None
 
 
 def _load(samples: dict[str, Samples]) -> Iterator[Note]:

@@ -3,18 +3,19 @@
 import json
 import math
 import re
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
+from hetnet_sim.inputs.frames import Frame
+from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.metrics import METRICS
 
 UNDEFINED = "undefined"
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "µ": r"$\mu$"}
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
-
-Grid = list[list[str]]  # the first row is the header
 
 
 def figure(value: float, low: float, high: float, scale: float = 1.0, sign: str = "") -> str:
@@ -48,39 +49,83 @@ def summary_grid(summary: pd.DataFrame) -> Grid:
     return grid
 
 
+def difference(row: Any, scale: float) -> str:
+    """Of a row of a comparison."""
+    mark = "~" * bool(row.rough and row.low <= row.high)
+    return marked(row.difference, row.low, row.high, scale, "+") + mark
+
+
+def percent_scale(row: Any) -> float:
+    """What turns a row's difference into per cent of its baseline."""
+    return 100 / row.baseline_value if row.baseline_value > 0 else math.nan
+
+
 def comparison_grid(comparison: pd.DataFrame) -> Grid:
-    baseline = comparison["baseline"].iloc[0]
-    grid = [["Metric", baseline, *(f"{p} - {baseline}" for p in comparison["policy"].unique())]]
-    for name, rows in comparison.groupby("metric", sort=False):
-        scale, ranges = METRICS[name].scale, rows[["difference", "low", "high"]].to_numpy()
-        base = figure(rows["baseline_value"].iloc[0], math.nan, math.nan, scale)
-        cells = [
-            marked(value, low, high, scale, "+") + "~" * bool(rough and low <= high)
-            for (value, low, high), rough in zip(ranges, rows["rough"], strict=True)
+    """Metrics down. Across: each baseline, and the differences from it."""
+    ours, theirs = ("B: ", "A: ") if "paired" in comparison else ("", "")
+    names = list(comparison["metric"].unique())
+    columns = [["Metric", *(METRICS[name].heading for name in names)]]
+    for baseline, against in comparison.groupby("baseline", sort=False):
+        bases = against.drop_duplicates("metric").itertuples()
+        values = [
+            figure(r.baseline_value, math.nan, math.nan, METRICS[r.metric].scale) for r in bases
         ]
-        grid.append([METRICS[name].heading, base, *cells])
-    return grid
+        columns.append([theirs + baseline, *values])
+        for policy, rows in against.groupby("policy", sort=False):
+            cells = [difference(row, METRICS[row.metric].scale) for row in rows.itertuples()]
+            columns.append([f"{ours}{policy} - {theirs}{baseline}", *cells])
+    return across(columns)
 
 
-def _setting(value: Any) -> str:
+def across(columns: list[list[str]]) -> Grid:
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def setting(value: Any) -> str:
     """As it would be typed."""
     if isinstance(value, str):
         return value
     return "none" if pd.isna(value) else str(value).lower()
 
 
+def _by_point(
+    table: pd.DataFrame, keys: list[str], titles: list[str], cells: Callable[..., list[str]]
+) -> Grid:
+    grid = [[*keys, "point", "drops", *titles]]
+    for _, rows in table.groupby("point"):
+        point = [setting(rows[column].iloc[0]) for column in (*keys, "point", "drops")]
+        grid.append([*point, *cells(list(rows.itertuples()))])
+    return grid
+
+
 def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
     """Points down, policies across."""
     table, scale = table[table["metric"] == metric], METRICS[metric].scale
-    policies = list(table["policy"].unique())
-    grid = [[*keys, "point", "drops", *policies]]
-    for _, rows in table.groupby("point"):
-        cells = {
-            row.policy: marked(row.value, row.low, row.high, scale) for row in rows.itertuples()
-        }
-        point = [_setting(rows[column].iloc[0]) for column in (*keys, "point", "drops")]
-        grid.append([*point, *(cells.get(policy, "") for policy in policies)])
-    return grid
+
+    def cells(rows: list[Any]) -> list[str]:
+        return [marked(row.value, row.low, row.high, scale) for row in rows]
+
+    return _by_point(table, keys, list(table["policy"].unique()), cells)
+
+
+def sweep_comparison_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
+    """Points down. Across: the baseline, and each difference, also in per cent of the baseline."""
+    table, scale = table[table["metric"] == metric], METRICS[metric].scale
+    titles = list(table["baseline"].unique())
+    for policy in table["policy"].unique():
+        titles += [f"{policy} - {titles[0]}", f"{policy}, % of {titles[0]}"]
+
+    def cells(rows: list[Any]) -> list[str]:
+        found = [figure(rows[0].baseline_value, math.nan, math.nan, scale)]
+        for row in rows:
+            percent = percent_scale(row)
+            found += [
+                difference(row, scale),
+                difference(row, percent) if percent > 0 else UNDEFINED,
+            ]
+        return found
+
+    return _by_point(table, keys, titles, cells)
 
 
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -111,3 +156,19 @@ def to_latex(grid: Grid, notes: list[str]) -> str:
     lines = [f"% {' '.join(note.split())}" for note in notes]
     lines += [r"\begin{tabular}{l" + "r" * (len(grid[0]) - 1) + "}", r"\hline", header, r"\hline"]
     return "\n".join([*lines, *body, r"\hline", r"\end{tabular}"]) + "\n"
+
+
+def off_earth_note(frame: Frame) -> list[str]:
+    text = "The GeoJSON is in the sites' own coordinates, not in degrees; saps.crs gives degrees."
+    return [text] * (not frame.on_earth)
+
+
+def to_geojson(table: pd.DataFrame, frame: Frame) -> str:
+    """A point for each row, at its `x_m` and `y_m`."""
+    points = frame.on_map(table[["x_m", "y_m"]].to_numpy(float)).round(8).tolist()
+    features = [
+        {"type": "Feature", "geometry": {"type": "Point", "coordinates": at}, "properties": row}
+        for at, row in zip(points, records(table), strict=True)
+    ]
+    local = {} if frame.on_earth else {"note": off_earth_note(frame)[0]}
+    return to_json({"type": "FeatureCollection", **local, "features": features}) + "\n"

@@ -78,17 +78,19 @@ class Point(NamedTuple):
     arguments: dict[str, Any]  # the settings that go to policies and models
 
 
-def points(base: Scenario, grid: Grid) -> dict[str, Point]:
+def points(base: Scenario, grid: Grid, named_for: list[str]) -> dict[str, Point]:
     """Each point, under a name that depends on its scenario and arguments alone.
 
     The number of drops is not in the name unless it is swept, so that a point can gain drops.
+    So that it can gain policies, the name is that for the policies `named_for`.
     """
     found: dict[str, Point] = {}
     for values in itertools.product(*grid.values()):
         settings = dict(zip(grid, values, strict=True))
         arguments = {key: value for key, value in settings.items() if key.startswith(ARGUMENT_KEYS)}
         scenario = load_scenario(base, {k: v for k, v in settings.items() if k not in arguments})
-        plain = load_scenario(scenario, {"name": None, "run.drops": settings.get("run.drops")})
+        unnamed = {"name": None, "run.drops": settings.get("run.drops"), "run.policies": named_for}
+        plain = load_scenario(scenario, unnamed)
         try:
             text = json.dumps(plain.model_dump(exclude_defaults=True) | arguments, sort_keys=True)
         except TypeError as error:

@@ -61,6 +61,15 @@ class Estimate(NamedTuple):
         return Estimate(self.value - other.value, deviations, self.units, draws)
 
 
+def welch_half_width(one: Estimate, other: Estimate) -> float:
+    """Of the difference between estimates from independent units."""
+    variances = np.array([np.sum(each.deviations**2) for each in (one, other)])
+    if not (total := variances.sum()) > 0:
+        return float(total)
+    freedom = 1 / np.sum((variances / total) ** 2 / [one.units - 1, other.units - 1])
+    return float(stdtrit(freedom, 0.975) * np.sqrt(total))
+
+
 def divide(top: Floats | float, bottom: Floats | float) -> Floats:
     """NaN, which is shown as undefined, where the denominator is zero."""
     return top / np.where(np.equal(bottom, 0), np.nan, bottom)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.studies import memory
-from hetnet_sim.studies.intervals import Estimate
+from hetnet_sim.studies.intervals import Estimate, welch_half_width
 from hetnet_sim.studies.metrics import METRICS, Metric
 from hetnet_sim.studies.queues import queueing
 from hetnet_sim.studies.samples import Samples
@@ -143,13 +143,28 @@ class Readings:
         low, high = np.clip(gap.ends(skewed=not rough), -most, most)
         return Difference(value, float(low), float(high), rough)
 
+    def apart_from(self, other: "Readings", name: str) -> Difference:
+        """Unpaired. One drop says nothing of how layouts vary, so it gives no interval."""
+        ours, theirs = self.estimate(name), other.estimate(name)
+        value, doubts = ours.value - theirs.value, {self[name].doubt, other[name].doubt}
+        across = self.samples.by_drop and other.samples.by_drop
+        if not across or Doubt.LOWER_BOUND in doubts or np.isnan(value):
+            return Difference(value, np.nan, np.nan, not np.isnan(value))
+        half = welch_half_width(ours, theirs)
+        return Difference(value, value - half, value + half, doubts != {Doubt.NONE})
 
-def read(samples: dict[str, Samples], own: OwnCode | None = None) -> dict[str, Readings]:
-    """All policies get the same batches, so that they can be paired."""
+
+def longest_memory(samples: dict[str, Samples], own: OwnCode | None) -> memory.Memory:
     longest = memory.Memory(0, "")
     if own and (own.processes or not all(role.endswith("path_loss") for role in own.models)):
         longest = memory.UNKNOWN
     for policy, sample in samples.items():
         if not sample.by_drop:
             longest = max(longest, memory.longest_memory(sample, policy))
+    return longest
+
+
+def read(samples: dict[str, Samples], own: OwnCode | None = None) -> dict[str, Readings]:
+    """All policies get the same batches, so that they can be paired."""
+    longest = longest_memory(samples, own)
     return {policy: Readings(sample, longest) for policy, sample in samples.items()}

@@ -18,9 +18,10 @@ import pyarrow.compute as pc
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.studies import comparisons, formats
 from hetnet_sim.studies import metrics as catalogue
-from hetnet_sim.studies.caveats import caveats, comparison_marks
-from hetnet_sim.studies.intervals import divide
+from hetnet_sim.studies.caveats import caveats, circumstances
+from hetnet_sim.studies.display import Displayed, Grid
 from hetnet_sim.studies.notes import Note
 from hetnet_sim.studies.readings import Doubt, Readings, read
 from hetnet_sim.studies.samples import Samples, collect, usable_drops
@@ -46,7 +47,7 @@ class _Dataset:
         return read
 
 
-class Run:
+class Run(Displayed):
     """A run directory, finished or not. Get one from `simulate` or `open_run`."""
 
     slots, links, events, metrics = _Dataset(), _Dataset(), _Dataset(), _Dataset()
@@ -56,6 +57,7 @@ class Run:
         self.path = Path(path).expanduser().absolute()
         self._directory = RunDirectory(self.path)
         self._manifest = self._directory.read_manifest()
+        self._directory.check_whole()
         try:
             self.scenario: Scenario = from_tree(self._manifest.scenario)
         except InputError as error:
@@ -67,9 +69,21 @@ class Run:
                 missing = self._directory.drop_file(drop, ".json")
                 raise InputError(f"the run is damaged: {missing} is missing or out of date")
 
-    def __repr__(self) -> str:
+    def _shown(self) -> tuple[str, Grid, int, list[str]]:
         state = "complete" if self.complete else "incomplete"
-        return f"<Run {self.scenario.name!r} at {self.path}: {', '.join(self.policies)}; {state}>"
+        title = f"Run {self.scenario.name!r} at {self.path}: {', '.join(self.policies)}; {state}"
+        if not self._has_figures():
+            return title, [], 1, ["No slot has been measured yet; resume the run."]
+        names = self._headlines()
+        return title, formats.summary_grid(self.summary(names)), 1, self.notes(names)
+
+    def _reached(self, drop: int) -> int:
+        return self._directory.record(drop).next_slot
+
+    def _has_figures(self) -> bool:
+        """False while no drop has got past the warm-up."""
+        plan = self.scenario.run
+        return any(self._reached(drop) > plan.warmup_slots for drop in range(plan.drops))
 
     def _check_policy(self, policy: str) -> None:
         if policy not in self.policies:
@@ -118,13 +132,32 @@ class Run:
         run, and any warnings."""
         return [note.text for note in self._notes(metrics)]
 
-    def _comparison_marks(self, comparison: pd.DataFrame) -> list[str]:
-        return list(comparison_marks(self._readings[self.policies[0]], comparison))
+    def _findings(self) -> list[Note]:
+        """The notes that hold whatever figures are shown."""
+        partial = [note for note in self._notes(None) if note.kind == "incomplete"]
+        return [*partial, *circumstances(self._readings, self._manifest)]
 
-    def _comparison_notes(self, comparison: pd.DataFrame) -> list[str]:
+    def _comparison_marks(self, comparison: pd.DataFrame) -> list[str]:
+        return list(comparisons.marks(self._readings[self.policies[0]], comparison))
+
+    def _comparison_notes(self, comparison: pd.DataFrame) -> list[Note]:
         """Without the notes on single figures' intervals, which a comparison does not show."""
-        first, *rest = (n.text for n in self._notes(None) if n.kind not in Doubt.__members__)
-        return [first, *self._comparison_marks(comparison), *rest]
+        first, *rest = (note for note in self._notes(None) if note.kind not in Doubt.__members__)
+        return [first, *map(Note.fixed, self._comparison_marks(comparison)), *rest]
+
+    def sites(self, policy: str | None = None) -> pd.DataFrame:
+        """Each site's demand, served share, gain and main cause of loss, worst first.
+
+        Sites from a file have one row for each policy, over all drops. Random sites are others in
+        each drop, so they have a row for each. A site's users are those whose home it is.
+        """
+        from hetnet_sim.studies.sites import site_table
+
+        table = site_table(self)
+        if policy is not None:
+            self._check_policy(policy)
+            table = table[table["policy"] == policy]
+        return table.reset_index(drop=True)
 
     def summary(self, metrics: Names = None) -> pd.DataFrame:
         """One row for each policy. Metric X has its 95% interval in `low_X` and `high_X`.
@@ -140,26 +173,28 @@ class Run:
             rows.append(row)
         return pd.DataFrame(rows)
 
-    def compare(self, baseline: str | None = None, metrics: Names = None) -> pd.DataFrame:
+    def compare(
+        self, baseline: str | None = None, metrics: Names = None, *, against: "Run | None" = None
+    ) -> pd.DataFrame:
         """Each policy minus the baseline (by default the first), with paired 95% intervals.
 
         Where `rough` is true, there are too few drops for the interval to be relied on.
+
+        With `against`, baselines come from that other run: by default each policy's namesake, or
+        else its first. A column `paired` then says whether the two share their seed and layouts.
         """
-        baseline = self.policies[0] if baseline is None else baseline
-        self._check_policy(baseline)
-        if len(self.policies) < 2:
-            raise InputError(f"the run has only {baseline}; a comparison needs two policies")
-        rows = []
-        for name in self._chosen(metrics):
-            others = dict(self._readings)
-            base = others.pop(baseline)
-            for policy, ours in others.items():
-                gap, theirs = ours.minus(base, name), base[name].value
-                values = (ours[name].value, theirs, gap.value, gap.low, gap.high)
-                relative = float(divide(gap.value, theirs))
-                rows.append((name, policy, baseline, *values, relative, gap.rough))
-        columns = "metric policy baseline value baseline_value difference low high relative rough"
-        return pd.DataFrame(rows, columns=columns.split())
+        if against is not None:
+            if not isinstance(against, Run):
+                raise InputError(f"against must be a Run, not a {type(against).__name__}")
+            both = comparisons.TwoRuns(self, against, baseline)
+            return both.table(both.shared(self._chosen(metrics), bool(metrics)))
+        base, readings = (
+            comparisons.check_comparable(self.policies, baseline, "run"),
+            self._readings,
+        )
+        others = (policy for policy in self.policies if policy != base)
+        pairs = [comparisons.Pair(p, base, readings[p], readings[base]) for p in others]
+        return comparisons.differences(pairs, self._chosen(metrics))
 
 
 def open_run(path: str | os.PathLike[str]) -> Run:
@@ -178,6 +213,7 @@ def simulate(
     workers: int = 1,
     scheduler: str | None = None,
     resume: bool = False,
+    extend: bool = False,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> Run:
@@ -194,28 +230,30 @@ def simulate(
         workers: local processes that share the drops.
         scheduler: the address of a Dask scheduler, in place of local processes.
         resume: continue the unfinished run in `out`.
+        extend: add to the run in `out` the drops and policies that it lacks. It keeps all it has.
         overwrite: replace the run in `out`.
         progress: called now and then with the slots done and the slots in all.
     """
     # Reading a run should not wait for Numba to load.
     from hetnet_sim.engine.parts import gather
-    from hetnet_sim.runner.jobs import Mode, claim
+    from hetnet_sim.runner.campaign import Order, extended, fulfil
+    from hetnet_sim.runner.jobs import Mode
     from hetnet_sim.runner.pool import open_pool
 
-    if resume and overwrite:
-        raise InputError("choose resume or overwrite, not both")
-    mode: Mode = "resume" if resume else "overwrite" if overwrite else "new"
+    if overwrite and (resume or extend):
+        raise InputError(f"choose {'extend' if extend else 'resume'} or overwrite, not both")
+    mode: Mode = "extend" if extend else "resume" if resume else "overwrite" if overwrite else "new"
     resolved, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
     catalogue.check_own([metric.name for metric in parts.checked(resolved).metrics])
     scratch = Path(tempfile.gettempdir(), f"hetnet-sim-{secrets.token_hex(8)}")
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        with (
-            open_pool(workers, scheduler) as pool,
-            claim(resolved, parts, scratch if out is None else Path(out), mode) as job,
-        ):
-            for error in pool.run([job], progress).values():
+        order = Order(resolved, parts, scratch if out is None else Path(out))
+        with open_pool(workers, scheduler) as pool:
+            for error in fulfil(
+                [extended(order) if extend else order], mode, pool, progress
+            ).values():
                 raise error
-        run = Run(job.directory.path)
+        run = Run(order.out.expanduser().resolve())
         weakref.finalize(run, cleanup.pop_all().close)
     return run

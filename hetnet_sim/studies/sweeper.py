@@ -4,18 +4,20 @@ import itertools
 import math
 import os
 import shutil
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from hetnet_sim import limits
-from hetnet_sim.engine.parts import Parts, gather
+from hetnet_sim.engine.parts import ARGUMENT_KEYS, Parts, gather
 from hetnet_sim.errors import InputError
 from hetnet_sim.own_code import own_trace
+from hetnet_sim.runner.additions import as_stored, gains_policies, stored_run, with_stored
+from hetnet_sim.runner.campaign import Order, fulfil, with_stored_drops
 from hetnet_sim.runner.jobs import (
     START_AGAIN,
-    claim,
     code_differences,
     inspect,
     name_differences,
@@ -45,104 +47,161 @@ def _stored_points(path: Path) -> dict[str, RunDirectory]:
     return {folder.path.name: folder for folder in folders if folder.holds_data()}
 
 
+def _report(progress: Progress | None, before: int, total: int, done: int, _: int) -> None:
+    if progress:
+        progress(min(before + done, total), total)
+
+
 def _erase(path: Path) -> None:
     """Remove what a sweep writes, and nothing else."""
-    for name in ("table.csv", "curves.png", "curves.pdf", "report.html"):
+    for name in ("table.csv", "curves.png", "curves.pdf", "report.html", "size.json"):
         remove(path / name)
     if (path / "points").exists():
         shutil.rmtree(path / "points")
 
 
-def _reuse_note(stored: dict[str, RunDirectory], names: list[str]) -> str:
-    kept = [stored[name] for name in names if name in stored]
-    drops = sum(len(list(folder.path.glob("progress/drop-*.json"))) for folder in kept)
+def _reuse_note(stored_drops: dict[str, int], names: list[str]) -> str:
+    kept = [stored_drops[name] for name in names if name in stored_drops]
     return (
-        f"Reused {drops:,} stored drops at {len(kept):,} of {len(names):,} points; "
+        f"Reused {sum(kept):,} stored drops at {len(kept):,} of {len(names):,} points; "
         "--overwrite runs them again."
     ) * bool(kept)
 
 
-def _check_existing(path: Path, base: Scenario, index: Index, parts: Parts) -> None:
-    old: Index = read_index(path / INDEX, KIND, Index)
+def _check_existing(
+    path: Path, old: Index, index: Index, parts: Parts, stored: dict[str, RunDirectory]
+) -> None:
     before = flattened(from_tree(old.scenario))
-    for key, value in flattened(base).items():
+    for key, value in flattened(from_tree(index.scenario)).items():
         if before[key] != value and key not in ("name", "run.drops", "run.policies", *index.grid):
             raise InputError(
                 f"{path} holds a sweep with {key} = {before[key]!r}, not {value!r}. "
                 f"To keep both, add the key to the grid. {START_AGAIN}"
             )
-    manifests = (folder.read_manifest() for folder in _stored_points(path).values())
+    manifests = (folder.read_manifest() for folder in stored.values())
     for difference in itertools.chain(
-        name_differences((old.policies, old.own), (index.policies, index.own)),
+        name_differences(([], old.own), ([], index.own)),
         *(code_differences(manifest, parts) for manifest in manifests),
     ):
         raise InputError(f"cannot add to the sweep in {path}: {difference}. {START_AGAIN}")
 
 
-class _Sweeper:
+class Sweeper:
+    """Checks everything when it is made, and writes nothing until it is `opened`."""
+
     def __init__(
         self,
-        path: Path,
-        index: Index,
-        parts: dict[str, Parts],
-        pool: Pool,
-        progress: Progress | None,
+        base: Scenario,
+        parts: Parts,
+        grid: grids.Grid,
+        out: str | os.PathLike[str],
+        overwrite: bool,
+        *,
+        metric: str,
+        max_drops: int,
+        precision: float | None = None,
     ) -> None:
-        self.path, self.index, self.parts, self.pool = path, index, parts, pool
-        self.points = {point.name: point for point in index.points}
-        self.progress = progress or (lambda done, total: None)
+        self.path, self.overwrite = Path(out).expanduser().resolve(), overwrite
+        # Only a sweep is ever added to or erased.
+        old = None if is_blank(self.path) else read_index(self.path / INDEX, KIND, Index)
+        stored = {} if overwrite else _stored_points(self.path)
+        self.stored_drops = {
+            name: len(list(folder.path.glob("progress/drop-*.json")))
+            for name, folder in stored.items()
+        }
+        arguments = {k: values[0] for k, values in grid.items() if k.startswith(ARGUMENT_KEYS)}
+        named_for = base.run.policies
+        if old and stored:
+            parts = with_stored(parts, old.policies, parts.varied(arguments, True).policy_names)
+            named_for = old.named_for or old.scenario["run"]["policies"]
+        self.base, blank = parts.named_in(base), parts.varied(arguments, blank=True)
+        self.points = grids.points(self.base, grid, named_for)
+        self.orders = {
+            name: Order(
+                p.scenario, parts.varied(p.arguments).checked(p.scenario), self.folder(name)
+            )
+            for name, p in self.points.items()
+        }
+        catalogue.check_own(own_metrics := own_code(parts).metrics)
+        self.index = Index(
+            scenario=self.base.model_dump(),
+            policies=blank.policy_names,
+            named_for=named_for,
+            own=own_code(blank),
+            grid=grid,
+            points=[Point(name=name, settings=p.settings) for name, p in self.points.items()],
+            precision=None if precision is None else checks.scalar("precision", precision),
+            metric=catalogue.chosen([metric], base, own_metrics)[0],
+            max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
+        )
+        self.records = {point.name: point for point in self.index.points}
+        if old and stored:
+            _check_existing(self.path, old, self.index, parts, stored)
+        for name in stored.keys() & self.points.keys():
+            # A changed input file must stop the sweep, not turn its points into failures.
+            if manifest := stored_run(self.folder(name)):
+                scenario, varied, folder = self.orders[name]
+                gains_policies(varied, manifest)
+                inspect(*as_stored(scenario, varied, manifest), folder, "extend")
 
-    def _folder(self, name: str) -> Path:
+    def folder(self, name: str) -> Path:
         return self.path / "points" / name
 
-    def _with_drops(self, name: str, scenario: Scenario, drops: int) -> Scenario:
-        """A point never loses drops that it already has."""
-        if RunDirectory(self._folder(name)).holds_data():
-            drops = max(drops, Run(self._folder(name)).scenario.run.drops)
-        return load_scenario(scenario, {"run.drops": drops})
+    @contextmanager
+    def opened(self, workers: int, scheduler: str | None) -> Iterator[Pool]:
+        with open_pool(workers, scheduler) as pool, sole_writer(self.path):
+            if self.overwrite:
+                _erase(self.path)
+            self.write_index()
+            write_text(self.path / "scenario.toml", to_toml(self.base))
+            yield pool
 
-    def _run_group(self, group: list[tuple[str, Scenario, int]], before: int, total: int) -> None:
-        names, jobs = [], []
-        with ExitStack() as claims:
-            for name, scenario, drops in group:
-                try:
-                    grown = self._with_drops(name, scenario, drops)
-                    jobs.append(
-                        claims.enter_context(
-                            claim(grown, self.parts[name], self._folder(name), "extend")
-                        )
-                    )
-                    names.append(name)
-                except InputError as error:
-                    self.points[name].error = str(error)
-            failures = self.pool.run(
-                jobs, lambda done, _: self.progress(min(before + done, total), total)
-            )
-        for place, name in enumerate(names):
-            failure = failures.get(place)
-            self.points[name].error = f"{type(failure).__name__}: {failure}" if failure else None
-            self.points[name].trace = own_trace(failure) if failure else None
+    def write_index(self) -> None:
         write_json(self.path / INDEX, self.index.model_dump())
+
+    def run(self, drops: dict[str, int], pool: Pool, progress: Progress | None) -> None:
+        """Bring these points to at least these numbers of drops."""
+        names, sizes = (
+            list(drops),
+            [self.orders[n].scenario.run.slots * d for n, d in drops.items()],
+        )
+        for first in range(0, len(names), OPEN_POINTS):
+            orders = {}
+            for name in names[first : first + OPEN_POINTS]:
+                grown = load_scenario(self.orders[name].scenario, {"run.drops": drops[name]})
+                orders[name] = with_stored_drops(self.orders[name]._replace(scenario=grown))
+            report = partial(_report, progress, sum(sizes[:first]), sum(sizes))
+            failures = fulfil(list(orders.values()), "extend", pool, report)
+            for place, name in enumerate(orders):
+                failure = failures.get(place)
+                kind = "" if type(failure) is InputError else f"{type(failure).__name__}: "
+                self.records[name].error = f"{kind}{failure}" if failure else None
+                self.records[name].trace = own_trace(failure) if failure else None
+            self.write_index()
 
     def _more_drops(self, name: str) -> int:
         """The drops that a point should have next; 0 if it has enough or can get no more."""
         index = self.index
-        if not index.precision or self.points[name].error:
+        if not index.precision or self.records[name].error:
             return 0
-        run = Run(self._folder(name))
+        run = Run(self.folder(name))
         drops, excess = run.scenario.run.drops, relative_width(run, index.metric) / index.precision
         if excess <= 1 or drops >= index.max_drops:
             return 0
         return min(math.ceil(drops * min(max(excess, 1.1), 1.5) ** 2), index.max_drops)
 
-    def finish(self, scenarios: dict[str, Scenario]) -> None:
+    def finish(self, pool: Pool, progress: Progress | None) -> None:
         least = min(FEWEST_DROPS, self.index.max_drops) if self.index.precision else 1
-        todo = [(name, s, max(s.run.drops, least)) for name, s in scenarios.items()]
+        todo = {name: max(point.scenario.run.drops, least) for name, point in self.points.items()}
         while todo:
-            sizes = [scenario.run.slots * drops for _, scenario, drops in todo]
-            for first in range(0, len(todo), OPEN_POINTS):
-                self._run_group(todo[first : first + OPEN_POINTS], sum(sizes[:first]), sum(sizes))
-            todo = [(name, s, more) for name, s, _ in todo if (more := self._more_drops(name))]
+            self.run(todo, pool, progress)
+            todo = {name: more for name in todo if (more := self._more_drops(name))}
+
+    def result(self) -> Sweep:
+        result = Sweep(self.path)
+        result._reused = _reuse_note(self.stored_drops, [point.name for point in self.index.points])
+        write_text(self.path / "table.csv", formats.to_csv(result.table()))
+        return result
 
 
 def sweep(
@@ -166,47 +225,20 @@ def sweep(
 
     Beside scenario keys, the grid takes `policy.ARGUMENT` and `model.ROLE.ARGUMENT`.
 
-    Work that `out` already holds is kept, so calling again resumes or extends a sweep, unless
-    `overwrite` is set. A point that fails is listed in the result's `failures`, and the others go
-    on. With `precision`, each point gains drops until the half-interval of `metric` is that
+    Work that `out` already holds is kept, so calling again resumes a sweep or adds values, drops
+    or policies to it, unless `overwrite` is set. A point that fails is listed in the result's
+    `failures`, and the others go on.
+
+    With `precision`, each point gains drops until the half-interval of `metric` is that
     fraction of its value, or until it has `max_drops`. The other arguments are those of `simulate`.
     """
     base, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
-    values, path = grids.checked(grid), Path(out).expanduser().resolve()
-    points = grids.points(base, values)
-    varied = {name: parts.varied(p.arguments).checked(p.scenario) for name, p in points.items()}
-    blank = parts.varied(next(iter(points.values())).arguments, blank=True)
-    catalogue.check_own(own_metrics := own_code(parts).metrics)
+    values = grids.checked(grid)
     if precision is not None and "run.drops" in values:
         raise InputError("precision chooses the drops, so run.drops cannot be a grid key as well")
-    index = Index(
-        scenario=base.model_dump(),
-        policies=blank.policy_names,
-        own=own_code(blank),
-        grid=values,
-        precision=None if precision is None else checks.scalar("precision", precision),
-        metric=catalogue.chosen([metric], base, own_metrics)[0],
-        max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
-        points=[Point(name=name, settings=point.settings) for name, point in points.items()],
+    sweeper = Sweeper(
+        base, parts, values, out, overwrite, metric=metric, max_drops=max_drops, precision=precision
     )
-    if not is_blank(path):
-        read_index(path / INDEX, KIND, Index)  # only a sweep is ever added to or erased
-    stored = {} if overwrite else _stored_points(path)
-    if stored:
-        _check_existing(path, base, index, parts)
-    for name in stored.keys() & points.keys():
-        # A changed input file must stop the sweep, not turn its points into failures.
-        most = load_scenario(points[name].scenario, {"run.drops": limits.DROPS})
-        inspect(most, varied[name], stored[name].path, "extend")
-    reused = _reuse_note(stored, list(points))
-    with open_pool(workers, scheduler) as pool, sole_writer(path):
-        if overwrite:
-            _erase(path)
-        write_json(path / INDEX, index.model_dump())
-        write_text(path / "scenario.toml", to_toml(base))
-        scenarios = {name: point.scenario for name, point in points.items()}
-        _Sweeper(path, index, varied, pool, progress).finish(scenarios)
-        result = Sweep(path)
-        result._reused = reused
-        write_text(path / "table.csv", formats.to_csv(result.table()))
-    return result
+    with sweeper.opened(workers, scheduler) as pool:
+        sweeper.finish(pool, progress)
+        return sweeper.result()

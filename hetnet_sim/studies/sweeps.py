@@ -18,11 +18,13 @@ from pydantic import BaseModel, Field
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies import metrics, sweep_notes
+from hetnet_sim.studies import comparisons, formats, metrics, sweep_notes
+from hetnet_sim.studies.display import Displayed, Grid
 from hetnet_sim.studies.intervals import divide
+from hetnet_sim.studies.notes import Note
 from hetnet_sim.studies.readings import Doubt
 from hetnet_sim.studies.run import Names, Run
-from hetnet_sim.traces.directory import OwnCode, read_index
+from hetnet_sim.traces.directory import OwnCode, RunDirectory, read_index
 from hetnet_sim.traces.schema import FORMAT_VERSION
 
 KIND, INDEX = "hetnet-sim sweep", "sweep.json"
@@ -41,6 +43,7 @@ class Index(BaseModel):
     format_version: int = FORMAT_VERSION
     scenario: dict[str, Any]
     policies: list[str]
+    named_for: list[str] | None = None  # the scenario's policies when the points were named
     own: OwnCode = OwnCode()
     grid: dict[str, list[Any]]
     precision: float | None
@@ -58,7 +61,7 @@ def relative_width(run: Run, metric: str) -> float:
     return max(math.inf if math.isnan(width) else width for width in widths)
 
 
-class Sweep:
+class Sweep(Displayed):
     """A sweep directory. Get one from `sweep` or `open_sweep`."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
@@ -72,9 +75,27 @@ class Sweep:
         # Why each unfinished point is so, by its number.
         self.failures: dict[int, str] = {}
         for number, point in enumerate(self._index.points):
-            started = (self.path / "points" / point.name / "manifest.json").exists()
-            if point.error or not (started and self.run(number).complete):
+            if point.error or not self._is_finished(number):
                 self.failures[number] = point.error or "not finished"
+
+    def _is_finished(self, number: int) -> bool:
+        folder = RunDirectory(self.path / "points" / self._index.points[number].name)
+        if not folder.manifest_file.exists() or folder.woven.manifest_file.exists():
+            return False
+        return self.run(number).complete and len(self.run(number).policies) == len(self.policies)
+
+    def _finished(self) -> dict[int, Run]:
+        return {n: self.run(n) for n in range(len(self._index.points)) if n not in self.failures}
+
+    def _values(self, number: int) -> list[Any]:
+        """A point's settings as the cells of a table."""
+        values = self._index.points[number].settings.values()
+        return [json.dumps(v) if isinstance(v, list | dict) else v for v in values]
+
+    def _shown(self) -> tuple[str, Grid, int, list[str]]:
+        metric, keys = self._index.metric, list(self.grid)
+        title = f"Sweep {self.scenario.name!r} at {self.path}: {metrics.METRICS[metric].heading}"
+        return title, formats.sweep_grid(self._table, keys, metric), len(keys), self.notes([metric])
 
     def _chosen(self, names: Names) -> list[str]:
         return metrics.chosen(names, self.scenario, self._index.own.metrics)
@@ -92,20 +113,11 @@ class Sweep:
     @cached_property
     def _table(self) -> pd.DataFrame:
         rows = []
-        for number, point in enumerate(self._index.points):
-            if number not in self.failures:
-                run = self.run(number)
-                values = [
-                    json.dumps(v) if isinstance(v, list | dict) else v
-                    for v in point.settings.values()
-                ]
-                # A point's own names hold the arguments that are swept; the table's do not.
-                for policy, readings in zip(self.policies, run._readings.values(), strict=True):
-                    for name in run._chosen(None):
-                        figures = readings[name][:3]
-                        rows.append(
-                            (number, *values, run.scenario.run.drops, policy, name, *figures)
-                        )
+        for number, run in self._finished().items():
+            place = (number, *self._values(number), run.scenario.run.drops)
+            # A point's own names hold the arguments that are swept; the table's do not.
+            for policy, readings in zip(self.policies, run._readings.values(), strict=True):
+                rows += [(*place, policy, name, *readings[name][:3]) for name in run._chosen(None)]
         columns = ["point", *self.grid, "drops", "policy", "metric", "value", "low", "high"]
         return pd.DataFrame(rows, columns=columns)
 
@@ -113,22 +125,49 @@ class Sweep:
         """One row for each finished point, policy and metric, with its 95% interval."""
         return self._table.copy()
 
-    def notes(self, metrics: Names = None) -> list[str]:
-        """Failed points, points short of their precision, idle keys, and the runs' own notes."""
-        index, notes, runs = self._index, [self._reused] if self._reused else [], {}
+    def _comparisons(self, baseline: str | None, names: Names) -> dict[int, pd.DataFrame]:
+        baseline = comparisons.check_comparable(self.policies, baseline, "sweep")
+        found, names = {}, self._chosen(names) if names else None
+        for number, run in self._finished().items():
+            plain = dict(zip(run.policies, self.policies, strict=True))
+            rows = run.compare(run.policies[self.policies.index(baseline)], names)
+            found[number] = rows.assign(policy=rows["policy"].map(plain), baseline=baseline)
+        return found
+
+    def _compared(self, baseline: str | None, names: Names) -> pd.DataFrame:
+        rows = [
+            (number, *self._values(number), self.run(number).scenario.run.drops, *row)
+            for number, table in self._comparisons(baseline, names).items()
+            for row in table.itertuples(index=False)
+        ]
+        return pd.DataFrame(rows, columns=["point", *self.grid, "drops", *comparisons.COLUMNS])
+
+    def compare(self, baseline: str | None = None, metrics: Names = None) -> pd.DataFrame:
+        """`Run.compare` at each finished point, with a column for each key of the grid."""
+        return self._compared(baseline, metrics).drop(columns=["point", "drops"])
+
+    def _comparison_notes(self, baseline: str | None, names: Names) -> list[str]:
+        tables = self._comparisons(baseline, names)
+        return self._with_own({n: self.run(n)._comparison_notes(t) for n, t in tables.items()})
+
+    def _with_own(self, by_point: dict[int, list[Note]]) -> list[str]:
+        index, notes = self._index, [self._reused] if self._reused else []
         for number, point in enumerate(index.points):
             if number in self.failures:
                 notes.append(f"Point {number} {point.settings} is missing: {self.failures[number]}")
                 notes += point.trace.splitlines() if point.trace else []
-                continue
-            run = runs[number] = self.run(number)
-            if index.precision and (width := relative_width(run, index.metric)) > index.precision:
+            elif index.precision:
+                width = relative_width(self.run(number), index.metric)
                 reached = f"reached ±{width:.2%}" if width < math.inf else "has no interval"
-                notes.append(f"Point {number} {reached}, not ±{index.precision:.2%}.")
-        points = [(index.points[number].settings, run._samples) for number, run in runs.items()]
+                short = f"Point {number} {reached}, not ±{index.precision:.2%}."
+                notes += [short] * (width > index.precision)
+        points = [(index.points[n].settings, run._samples) for n, run in self._finished().items()]
         notes += sweep_notes.key_effects(points, list(self.grid))
-        notes += sweep_notes.merged({number: run._notes(metrics) for number, run in runs.items()})
-        return list(dict.fromkeys(notes))
+        return list(dict.fromkeys([*notes, *sweep_notes.merged(by_point)]))
+
+    def notes(self, metrics: Names = None) -> list[str]:
+        """Failed points, points short of their precision, idle keys, and the runs' own notes."""
+        return self._with_own({n: run._notes(metrics) for n, run in self._finished().items()})
 
 
 def open_sweep(path: str | os.PathLike[str]) -> Sweep:

@@ -45,7 +45,7 @@ class Timeline(NamedTuple):
     solve_slots: Ints  # on a long drop, only the first of solves too close to tell apart
 
 
-def _once_per_run(view: Callable[[Run], Any]) -> Callable[[Run], Any]:
+def once_per_run(view: Callable[[Run], Any]) -> Callable[[Run], Any]:
     known: weakref.WeakKeyDictionary[Run, Any] = weakref.WeakKeyDictionary()
 
     @functools.wraps(view)
@@ -57,7 +57,7 @@ def _once_per_run(view: Callable[[Run], Any]) -> Callable[[Run], Any]:
     return cached
 
 
-def _summed(parts: Iterable[pa.Table], keys: list[str], values: list[str]) -> pd.DataFrame:
+def summed(parts: Iterable[pa.Table], keys: list[str], values: list[str]) -> pd.DataFrame:
     """Sums by key, and the count of rows as `rows`. Memory follows the keys, not the rows."""
     names, held = [*values, "rows"], []
 
@@ -81,17 +81,7 @@ def _cdf(values: Any, counts: Any) -> Cdf:
     return Cdf(levels, running / running[-1] if len(levels) else levels)
 
 
-def reached(run: Run, drop: int) -> int:
-    return run._directory.record(drop).next_slot
-
-
-def has_figures(run: Run) -> bool:
-    """False while no drop has got past the warm-up."""
-    plan = run.scenario.run
-    return any(reached(run, drop) > plan.warmup_slots for drop in range(plan.drops))
-
-
-@_once_per_run
+@once_per_run
 def summary_drops(run: Run) -> list[int]:
     return usable_drops(run._directory, run.scenario)
 
@@ -102,14 +92,14 @@ def chosen_drop(run: Run, drop: int | None) -> int:
         return summary_drops(run)[0]
     if drop not in range(run.scenario.run.drops):
         raise InputError(f"drop = {drop!r}: the run's drops are 0 to {run.scenario.run.drops - 1}")
-    if not reached(run, int(drop)):
+    if not run._reached(int(drop)):
         raise InputError(f"drop {drop} has no slots yet; resume the run")
     return int(drop)
 
 
 def timeline(run: Run, policy: str, drop: int, window_slots: int | None = None) -> Timeline:
     """One drop's rates, warm-up included, as means over windows. The last may be shorter."""
-    end = reached(run, drop)
+    end = run._reached(drop)
     window = -(-end // WINDOWS) if window_slots is None else window_slots
     if not isinstance(window, numbers.Integral) or window < 1:
         raise InputError(f"window_slots = {window_slots!r}: must be a whole number from 1")
@@ -127,18 +117,6 @@ def timeline(run: Run, policy: str, drop: int, window_slots: int | None = None) 
     return Timeline(edges, pd.DataFrame((sums / np.diff(edges)).T, columns=RATES), solves, marks)
 
 
-def served_shares(run: Run, drop: int) -> pd.DataFrame:
-    """SAPs down, policies across: slots served over slots with demand; NaN without any."""
-    keys, counts = ["policy", "node"], ["served_slots", "requesting_slots"]
-    measured = (pc.field("kind") == "sap") & (pc.field("batch") >= 0)
-    parts = run._directory.scan("totals", [drop], [*keys, *counts, "kind", "batch"])
-    sums = _summed((part.filter(measured) for part in parts), keys, counts)
-    sums["share"] = divide(*sums[counts].to_numpy(float).T)
-    saps = range((run.layout(["kind"], drop=drop)["kind"] == "sap").sum())
-    shares = sums.pivot(index="node", columns="policy", values="share")
-    return shares.reindex(index=saps, columns=run.policies).astype(float)
-
-
 def _binned_links(run: Run) -> Iterator[pa.Table]:
     columns = ["policy", "hop", "slot", "target_sinr", "sinr", "reason"]
     wanted = (pc.field("slot") >= run.scenario.run.warmup_slots) & (pc.field("target_sinr") > 0)
@@ -153,13 +131,13 @@ def _binned_links(run: Run) -> Iterator[pa.Table]:
             yield binned.filter(admitted) if quantity == "excess" else binned
 
 
-@_once_per_run
+@once_per_run
 def sinr_cdfs(run: Run) -> dict[tuple[str, str, str], Cdf]:
     """By policy, hop and quantity, in dB rounded down to STEP_DB; -inf if nothing was sent.
 
     `sinr` and `target` cover links with demand. `excess`, their ratio, covers admitted links.
     """
-    counts = _summed(_binned_links(run), ["policy", "hop", "quantity", "step"], [])
+    counts = summed(_binned_links(run), ["policy", "hop", "quantity", "step"], [])
     groups = counts.groupby(["policy", "hop", "quantity"])
     return {key: _cdf(rows["step"] * STEP_DB, rows["rows"]) for key, rows in groups}
 
@@ -179,7 +157,7 @@ def delay_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
     keys, cdfs = ["policy", "arm", "delay_s"], {}
     parts = run._directory.scan("files", summary_drops(run), [*keys, "arrival_slot"])
     measured = pc.field("arrival_slot") >= run.scenario.run.warmup_slots
-    counts = _summed((part.filter(measured) for part in parts), keys, [])
+    counts = summed((part.filter(measured) for part in parts), keys, [])
     for (policy, arm), rows in counts.groupby(keys[:2]):
         finished = rows["rows"].sum() / run._samples[policy].sums["arrived"].sum()
         values, shares = _cdf(rows["delay_s"], rows["rows"])
@@ -194,3 +172,15 @@ def loss_shares(run: Run) -> pd.DataFrame:
         for policy, s in run._samples.items()
     }
     return pd.DataFrame.from_dict(shares, orient="index", columns=list(LOSSES))
+
+
+def served_shares(run: Run, drop: int) -> pd.DataFrame:
+    """SAPs down, policies across: slots served over slots with demand; NaN without any."""
+    keys, counts = ["policy", "node"], ["served_slots", "requesting_slots"]
+    measured = (pc.field("kind") == "sap") & (pc.field("batch") >= 0)
+    parts = run._directory.scan("totals", [drop], [*keys, *counts, "kind", "batch"])
+    sums = summed((part.filter(measured) for part in parts), keys, counts)
+    sums["share"] = divide(*sums[counts].to_numpy(float).T)
+    saps = range((run.layout(["kind"], drop=drop)["kind"] == "sap").sum())
+    shares = sums.pivot(index="node", columns="policy", values="share")
+    return shares.reindex(index=saps, columns=run.policies).astype(float)

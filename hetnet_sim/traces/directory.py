@@ -4,6 +4,7 @@
     DATASET/drop-D-slot-S.parquet    a part: rows of one drop, from slot S on
     progress/drop-D.json             the parts of that drop that count, and its next slot
     progress/drop-D-slot-S.npz       the state from which it continues
+    progress/added, progress/woven   runs of their own, while policies are being added
 
 A part counts only once the drop's record lists it, so replacing that record commits them all.
 """
@@ -20,6 +21,7 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
 from hetnet_sim.errors import InputError
+from hetnet_sim.inputs.frames import Frame
 from hetnet_sim.traces.files import atomic, patiently, read_json, remove, sync_folder, write_json
 from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
 
@@ -44,6 +46,8 @@ class Manifest(BaseModel):
     input_hashes: dict[str, str]
     own: OwnCode = OwnCode()
     code_hashes: dict[str, str] = {}  # of the user's code, by its role and name
+    frame: Frame | None = None  # of the site files
+    centre_m: tuple[float, float] | None = None  # of an area that is set apart from the hubs
     notes: list[str]
     warnings: list[str]
 
@@ -83,6 +87,21 @@ class RunDirectory:
         self.path = path
         self.manifest_file, self.scenario_file = path / "manifest.json", path / "scenario.toml"
         self.writer_file = path / "progress" / "writer"
+
+    @property
+    def added(self) -> "RunDirectory":
+        return RunDirectory(self.path / "progress" / "added")
+
+    @property
+    def woven(self) -> "RunDirectory":
+        return RunDirectory(self.path / "progress" / "woven")
+
+    def check_whole(self) -> None:
+        if self.woven.manifest_file.exists():
+            raise InputError(
+                f"{self.path} was stopped while it gained a policy. Nothing is lost; repeat that "
+                "command to finish."
+            )
 
     def read_manifest(self) -> Manifest:
         return read_index(self.manifest_file, KIND, Manifest)

@@ -5,11 +5,6 @@ from typing import Any
 import pyarrow as pa
 
 FORMAT_VERSION = 2
-# Columns that parts of format 1 lack. That format has no `unfinished` or `metrics` either.
-ADDED = frozenset(
-    {"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps", "snr", "sector"}
-    | {f"{hop}_interference" for hop in ("backhaul", "access", "macro")}
-)
 BATCHES, SHORTEST_BATCH = 20, 5
 
 # Why a link went unserved. The engine stores positions in this list.
@@ -33,6 +28,15 @@ LOSSES = {
     "unserved_backhaul_outage_bps": ("backhaul_outage",),
     "unserved_access_bps": ("rejected", "shed", "outage"),
 }
+
+# The `totals` columns that hold the same by user.
+LOST_BITS = tuple(name.removesuffix("bps") + "bits" for name in LOSSES)
+# Columns that parts of format 1 lack. That format has no `unfinished` or `metrics` either.
+ADDED = frozenset(
+    {"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps", "snr", "sector"}
+    | {f"{hop}_interference" for hop in ("backhaul", "access", "macro")}
+    | {*LOST_BITS}
+)
 
 TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
 _POLICY = ("policy", TEXT, "Policy name.")
@@ -144,10 +148,14 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("slots", WHOLE, "Length of the batch."),
         ("requesting_slots", WHOLE, "Slots with demand."),
         ("served_slots", WHOLE, "Slots served, in the arm with SAPs."),
-        ("offered_bits", REAL, "Arrived. This and the next three are 0 for a SAP."),
+        ("offered_bits", REAL, "Arrived. This and the rest are 0 for a SAP."),
         ("with_saps_bits", REAL, "Delivered through SAPs."),
         ("without_saps_bits", REAL, "Delivered in the other arm."),
         ("fallback_bits", REAL, "Delivered by the macro fallback."),
+        *(
+            (name, REAL, f"The user's part of `{of}`.")
+            for name, of in zip(LOST_BITS, LOSSES, strict=True)
+        ),
     ],
     "files": [
         _POLICY,

@@ -69,9 +69,14 @@ class RandomTargets(_Holding):
         sharing = setting.scenario.users.per_sap if setting.per_sap is None else setting.per_sap
         self.bands_hz = setting.scenario.access.bandwidth_hz / sharing * np.ones(self.users)
 
+    def _draw_db(self, rng: np.random.Generator, count: int) -> Floats:
+        if levels := self.traffic.sinr_levels_db:
+            return np.array(levels)[(len(levels) * rng.random(count)).astype(np.int64)]
+        return rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, count)
+
     def demand(self, now: Moment) -> Floats:
         who, hold = np.flatnonzero(self.due == now.slot), self.traffic.hold_slots
-        targets_db = now.rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, len(who))
+        targets_db = self._draw_db(now.rng, len(who))
         self.rates = self.rates.copy()
         self.rates[who] = self.bands_hz[who] * np.log2(1 + from_db(targets_db))
         self.due[who] += now.rng.geometric(1 / hold, len(who)) if hold else 2**62

@@ -1,0 +1,90 @@
+"""Weaves the rows of added policies among a run's own, in the order that one run would give."""
+
+import shutil
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.traces.directory import RunDirectory
+from hetnet_sim.traces.files import patiently, remove, sync_folder
+from hetnet_sim.traces.schema import SCHEMAS, batch_edges
+from hetnet_sim.units import Ints
+
+
+def _slots(dataset: str, rows: pa.Table, edges: list[int]) -> Ints:
+    """The slot with which each row was written."""
+    if dataset == "totals":
+        return np.array(edges)[rows["batch"].to_numpy() + 1] - 1
+    if "slot" in rows.column_names:
+        return rows["slot"].to_numpy()
+    return np.full(len(rows), edges[-1] - 1 if dataset == "unfinished" else 0)
+
+
+def _stages(events: pa.Table) -> Ints:
+    """Within a slot: changes, then the hub's plans and sending, then the macro station's."""
+    hops, causes = (events[name].to_numpy() for name in ("hop", "cause"))
+    stages = 1 + 2 * ((hops == "macro") | (hops == "fallback")) + (causes == "slot")
+    return stages * (events["kind"].to_numpy() == "solve")
+
+
+def _in_order(dataset: str, rows: pa.Table, policies: list[str], edges: list[int]) -> pa.Table:
+    if dataset == "layout":
+        return rows
+    places = pc.index_in(rows["policy"], pa.array(policies)).fill_null(-1).to_numpy()
+    stages = [_stages(rows)] if dataset == "events" else []
+    return rows.take(np.lexsort([places, *stages, _slots(dataset, rows, edges)]))
+
+
+def _cut(
+    directory: RunDirectory, dataset: str, drop: int, ends: list[int], edges: list[int]
+) -> Iterator[pa.Table]:
+    """The dataset's rows in pieces that end at these slots, whatever its own parts."""
+    parts, held = directory.scan(dataset, [drop]), SCHEMAS[dataset].empty_table()
+    starts = list(directory.record(drop).parts.get(dataset, []))
+    for end in ends:
+        while starts and starts[0] < end:
+            held, starts = pa.concat_tables([held, next(parts)]), starts[1:]
+        due = _slots(dataset, held, edges) < end
+        yield held.filter(due)
+        held = held.filter(~due)
+
+
+def _weave_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[int]) -> None:
+    ends = [*run.record(drop).parts["slots"][1:], edges[-1]]
+    pieces = {
+        name: [_cut(source, name, drop, ends, edges) for source in (run, run.added)]
+        for name in SCHEMAS
+    }
+    for end in ends:
+        tables = {}
+        for name, sources in pieces.items():
+            old, new = map(next, sources)
+            # What belongs to no policy is the world's, and is there already.
+            new = new.slice(0, 0) if name == "layout" else new.filter(pc.field("policy").is_valid())
+            if len(rows := pa.concat_tables([old, new])):
+                tables[name] = _in_order(name, rows, policies, edges)
+        run.woven.commit(drop, tables, end)
+
+
+def weave(run: RunDirectory, scenario: Scenario, policies: list[str]) -> None:
+    """From `run` and `run.added` into `run.woven`, whose parts start where the run's do."""
+    run.woven.path.mkdir()
+    run.woven.create_datasets()
+    for drop in range(scenario.run.drops):
+        _weave_drop(run, drop, policies, batch_edges(scenario.run.slots, scenario.run.warmup_slots))
+
+
+def move_in(run: RunDirectory) -> None:
+    """Put the woven files in the place of the run's. The manifest marks the work, so is last."""
+    remove(run.path / "report.html")  # it would show the old figures
+    for pattern in ("*/drop-*", "scenario.toml", "manifest.json"):
+        for path in sorted(run.woven.path.glob(pattern)):
+            patiently(partial(path.replace, run.path / path.relative_to(run.woven.path)))
+        for folder in (*SCHEMAS, "progress", "."):
+            sync_folder(run.path / folder)
+    for side in (run.added, run.woven):
+        shutil.rmtree(side.path, ignore_errors=True)
