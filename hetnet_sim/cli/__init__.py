@@ -11,7 +11,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from hetnet_sim._version import __version__
-from hetnet_sim.cli import calibrate, instance, reproduce, results, running, scenarios
+from hetnet_sim.cli import calibrate, instance, reporting, reproduce, results, running, scenarios
 from hetnet_sim.errors import InputError, ModelWarning, WorkerError
 
 app = typer.Typer(
@@ -26,7 +26,7 @@ for command in (
     scenarios.check,
     results.summary,
     results.compare,
-    results.report,
+    reporting.report,
     running.sweep,
     reproduce.reproduce,
     calibrate.calibrate,

@@ -1,4 +1,4 @@
-"""`summary`, `compare` and `report`."""
+"""`summary` and `compare`."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -117,17 +117,3 @@ def compare(
         table = study.compare(baseline, _shown(study, form, metrics, everything))
         notes = [note.text for note in study._comparison_notes(table)]
         print_result(form, table, {"": comparison_grid(table)}, notes, complete=study.complete)
-
-
-def report(
-    folder: Folder,
-    out: Annotated[Path | None, Option(metavar="FILE", help="By default DIR/report.html.")] = None,
-    figures: Annotated[
-        Path | None, Option(metavar="DIR", help="Also save each plot here, as PDF and PNG.")
-    ] = None,
-) -> None:
-    """Write one self-contained HTML page for a run or sweep."""
-    from hetnet_sim.report import write_report
-    from hetnet_sim.studies.sweeps import open_study
-
-    print(write_report(open_study(folder), out, figures=figures))
