@@ -11,7 +11,16 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from hetnet_sim._version import __version__
-from hetnet_sim.cli import calibrate, instance, reporting, reproduce, results, running, scenarios
+from hetnet_sim.cli import (
+    calibrate,
+    instance,
+    planning,
+    reporting,
+    reproduce,
+    results,
+    running,
+    scenarios,
+)
 from hetnet_sim.errors import InputError, ModelWarning, WorkerError
 
 app = typer.Typer(
@@ -28,6 +37,9 @@ for command in (
     results.compare,
     reporting.report,
     running.sweep,
+    planning.sites,
+    planning.size,
+    planning.place,
     reproduce.reproduce,
     calibrate.calibrate,
     instance.admit,

@@ -113,6 +113,14 @@ class ArrayHop(Hop):
             self.guide = (rungs, gains, planned)
         return self.guide[2]
 
+    def planned_bps(self) -> Floats:
+        """The rates in a plan that owes nothing to earlier ones."""
+        self.neighbours.forget()
+        self.neighbours.expect(self.standing, self.controller.margin)
+        planned = self._planned_sinr() / self.controller.margin
+        ask = self.standing
+        return ask.rates_behind(planned) if ask.adaptive else ask.rates * (planned > 0)
+
     def slot(self) -> Turn:
         """What a user's policy is told."""
         slot = self._turn(self.question, *self._discounted(None))

@@ -47,6 +47,9 @@ class Neighbours:
     def expect(self, standing: Ask, margin: float) -> None:
         """Be told that the demand or the gains have changed."""
 
+    def forget(self) -> None:
+        """Take up the next forecast, however little it differs."""
+
     def discount(self, worth: Floats | None) -> Floats | None:
         """`worth`, lowered so that the expected interference counts as noise."""
         return worth
@@ -82,6 +85,9 @@ class Sectors(Neighbours):
 
     def expect(self, standing: Ask, margin: float) -> None:
         self.pending = (standing, margin)
+
+    def forget(self) -> None:
+        self.attached = np.full(len(self.attached), -1)
 
     def _forecast(self, standing: Ask, margin: float) -> Floats:
         air, antennas = self.air, self.air.shape[1]

@@ -120,17 +120,17 @@ def _opened(settings: SiteTable, hub: Hub) -> SiteFile:
     return read_site_file(settings, hub.latitude is not None or not (hub.x_m or hub.y_m))
 
 
-def read_hubs(hub: Hub) -> tuple[Sites, Hub]:
+def read_hubs(hub: Hub, most: int = limits.HUBS) -> tuple[Sites, Hub]:
     """Read `hub.file`. Also returns `hub` with an origin: on the Earth, the first site if unset."""
     file = _opened(hub, hub)
     origin = Origin(file, hub) if hub.within_m else Origin.or_first_site(file, hub)
     positions = origin.offsets(hub.within_m or np.inf)
     rows = np.flatnonzero(_within(positions, hub.within_m or np.inf))
     groups = _groups(file, positions, rows, hub.merge_m or 0.0) if len(rows) else []
-    if not 0 < len(groups) <= limits.HUBS:
+    if not 0 < len(groups) <= most:
         raise InputError(
             f"{file.table.label} gives {counted(len(groups), 'hub site')}; a run takes 1 to "
-            f"{limits.HUBS}. Choose them with hub.within_m and a centre, such as "
+            f"{most:,}. Choose them with hub.within_m and a centre, such as "
             f"{origin.centre()}."
         )
     return _sites(

@@ -36,7 +36,11 @@ class ShadowingField(Shadowing):
         wavenumbers = np.sqrt((1 - quantiles) ** -2 - 1) / decorrelation_m
         self.waves = wavenumbers * np.exp(2j * np.pi * rng.random(WAVES))
         super().__init__(rng, (2 * WAVES, transmitters))
+        self.places: Complexes = np.empty(0, complex)
+        self.basis: Floats = np.empty((0, 2 * WAVES))  # at those places
 
     def at(self, receivers: Complexes) -> Floats:
-        phases = np.outer(receivers, self.waves).real
-        return np.hstack([np.cos(phases), np.sin(phases)]) @ self.values / np.sqrt(WAVES)
+        if not np.array_equal(receivers, self.places):
+            phases = np.outer(receivers, self.waves).real
+            self.places, self.basis = receivers.copy(), np.hstack([np.cos(phases), np.sin(phases)])
+        return self.basis @ self.values / np.sqrt(WAVES)

@@ -20,7 +20,7 @@ Grid = dict[str, list[Any]]
 _NUMBER = r"\s*(-?\d+(?:\.\d+)?)\s*"
 
 
-def _refuse_size(points: int) -> None:
+def refuse_size(points: int) -> None:
     if points > limits.SWEEP_POINTS:
         raise InputError(f"the grid has {points:,} points; the limit is {limits.SWEEP_POINTS:,}")
 
@@ -31,7 +31,7 @@ def parse_values(text: str) -> list[Any]:
         first, last, step = map(Decimal, span.groups())
         if step <= 0 or last < first:
             raise InputError(f"{text} is not first:last:step with a positive step")
-        _refuse_size(count := int((last - first) / step) + 1)
+        refuse_size(count := int((last - first) / step) + 1)
         return [parse_value(f"{first + i * step:f}") for i in range(count)]
     listed = parse_value(f"[{text}]")
     return listed if isinstance(listed, list) else [parse_value(item) for item in text.split(",")]
@@ -68,7 +68,7 @@ def checked(grid: Mapping[str, Any]) -> Grid:
             raise InputError("run.policies is not a grid key: every point runs all policies")
         if not values:
             raise InputError(f"{key} has no values")
-    _refuse_size(math.prod(map(len, dotted.values())))
+    refuse_size(math.prod(map(len, dotted.values())))
     return dotted
 
 

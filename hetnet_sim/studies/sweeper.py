@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -155,6 +155,12 @@ class Sweeper:
             self.write_index()
             write_text(self.path / "scenario.toml", to_toml(self.base))
             yield pool
+
+    def list_only(self, names: Collection[str]) -> None:
+        """For a search along one key, which visits few of its points."""
+        index, (key,) = self.index, self.index.grid
+        index.points = [point for name, point in self.records.items() if name in names]
+        index.grid = {key: [point.settings[key] for point in index.points]}
 
     def write_index(self) -> None:
         write_json(self.path / INDEX, self.index.model_dump())

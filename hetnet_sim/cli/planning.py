@@ -1,0 +1,164 @@
+"""`sites`, `size` and `place`."""
+
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from hetnet_sim.cli import options as o
+from hetnet_sim.cli.printing import print_grid, print_notes, print_result, progress_bar
+from hetnet_sim.cli.running import resumable
+from hetnet_sim.errors import InputError
+
+if TYPE_CHECKING:
+    from hetnet_sim.studies.planning.plans import Placement
+    from hetnet_sim.studies.planning.verdicts import Sizing
+
+SHOWN_SITES = 20
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the earlier answer in DIR.")]
+
+
+class SiteFormat(StrEnum):
+    table = "table"
+    json = "json"
+    csv = "csv"
+    latex = "latex"
+    geojson = "geojson"
+
+
+def sites(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A directory that run wrote.")],
+    policy: Annotated[str | None, Option(metavar="NAME", help="Only this policy.")] = None,
+    form: Annotated[
+        SiteFormat, Option("--format", help="JSON, CSV and GeoJSON are in SI units.")
+    ] = SiteFormat.table,
+    json: o.Json = False,
+    everything: Annotated[
+        bool, Option("--all", help=f"Every site, not the worst {SHOWN_SITES}; files have all.")
+    ] = False,
+) -> None:
+    """Print each site's demand, served share, gain and main cause of loss, worst first."""
+    from hetnet_sim.studies import formats
+    from hetnet_sim.studies.sites import frame_of, site_grid, site_notes
+    from hetnet_sim.studies.sweeps import Sweep, open_study
+
+    if isinstance(run := open_study(folder), Sweep):
+        raise InputError(f"{folder} is a sweep; name one of the runs in {folder / 'points'}")
+    table, notes, form = run.sites(policy), site_notes(run), SiteFormat.json if json else form
+    if form is SiteFormat.geojson:
+        print(formats.to_geojson(table, frame_of(run)), end="")
+        print_notes(notes + formats.off_earth_note(frame_of(run)), sys.stderr)
+        return
+    groups, most = table.groupby("policy", sort=False), len(table) if everything else SHOWN_SITES
+    grids = {f"Under {name}": site_grid(rows[:most]) for name, rows in groups}
+    if (count := groups.size().max()) > most and form in (SiteFormat.table, SiteFormat.latex):
+        notes.insert(0, f"These are the worst {most} of {count:,}; --all shows the rest.")
+    print_result(o.Format(form), table, grids, notes, complete=run.complete)
+
+
+def _tell(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _print_answer(found: "Sizing | Placement", json: bool, last: str) -> None:
+    from hetnet_sim.studies.formats import to_json
+
+    if json:
+        print(to_json(found.facts()))
+        return
+    print_notes([*found.answer, ""])
+    print_grid(found.grid())
+    print_notes(["", *found.notes, last])
+
+
+def size(
+    source: o.Source,
+    out: o.Out,
+    vary: Annotated[
+        list[str],
+        Option(metavar="KEY=RANGE", help="As hub.antennas=4:128, first:last:step or a,b,c."),
+    ],
+    goal: Annotated[str, Option(help='As "served_share>=0.9" or "outage<=1%", in quotes.')],
+    policies: o.Policies = None,
+    models: o.Models = None,
+    processes: o.Processes = None,
+    measures: o.Measures = None,
+    slots: o.Slots = None,
+    drops: o.Drops = None,
+    seed: o.Seed = None,
+    settings: o.Settings = None,
+    workers: o.Workers = 1,
+    max_drops: Annotated[int, o.whole("The most drops that a value is given.")] = 240,
+    overwrite: Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Find the least value of a key that meets a goal under every policy, or what binds instead."""
+    from hetnet_sim.engine.parts import gather
+    from hetnet_sim.report.page import save_curves
+    from hetnet_sim.studies.planning import goals, sizing
+    from hetnet_sim.studies.sweeps import Sweep
+
+    if len(vary) > 1:
+        raise InputError("size varies one key; fix the others with --set, or use sweep")
+    ((key, text),), wanted = o.pairs("--vary", vary).items(), goals.parse_goal(goal)
+    scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
+    if ":" in wanted.metric:  # one of the user's own
+        measures = list(dict.fromkeys([*(measures or []), wanted.metric]))
+    with resumable("run the same command to go on"), progress_bar() as progress:
+        found = sizing.size(
+            *gather(scenario, **o.named_code(policies, models, processes, measures)),
+            {key: goals.parse_range(key, text, scenario)},
+            wanted,
+            out,
+            may_shorten=slots is None,
+            max_drops=max(max_drops, drops or 0),
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
+            tell=_tell,
+        )
+    save_curves(Sweep(out), wanted.metric)
+    _print_answer(found, json, f"The values tried form a sweep in {out}, drawn in curves.png.")
+
+
+def place(
+    source: o.Source,
+    out: o.Out,
+    hubs: Annotated[int, Option(metavar="K", help="How many hubs to place.")],
+    candidates: Annotated[
+        Path | None, Option(metavar="FILE", help="Possible sites, read as hub.file would be.")
+    ] = None,
+    grid_m: Annotated[
+        float | None, Option(help="Else, a grid's spacing; by default an eighth of the radius.")
+    ] = None,
+    policies: o.Policies = None,
+    models: o.Models = None,
+    slots: o.Slots = None,
+    drops: o.Drops = None,
+    seed: o.Seed = None,
+    settings: o.Settings = None,
+    workers: o.Workers = 1,
+    overwrite: Overwrite = False,
+    json: o.Json = False,
+) -> None:
+    """Choose where K hubs should stand, and write a scenario, a map and GeoJSON."""
+    from hetnet_sim.engine.parts import gather
+    from hetnet_sim.report.planning import save_map
+    from hetnet_sim.studies.planning import placement
+
+    scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
+    request = placement.Request(hubs, candidates, grid_m, slots is None, drops)
+    with resumable("run the same command to start again"), progress_bar() as progress:
+        found = placement.place(
+            *gather(scenario, **o.named_code(policies, models, None, None)),
+            request,
+            out,
+            overwrite=overwrite,
+            workers=workers,
+            progress=progress,
+            tell=_tell,
+        )
+    save_map(found.run, out.expanduser() / "map")
+    _print_answer(found, json, f"The map is {out / 'map.png'}; run {out / 'scenario.toml'} next.")

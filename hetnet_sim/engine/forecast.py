@@ -1,0 +1,65 @@
+"""What Algorithm 2 expects the backhaul to carry, from a drop's statistics and without fading."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from hetnet_sim.engine.clock import Clock
+from hetnet_sim.engine.lane import Lane
+from hetnet_sim.engine.parts import Parts
+from hetnet_sim.engine.world import World
+from hetnet_sim.inputs.gather import Inputs
+from hetnet_sim.policies.registry import resolve_policy
+from hetnet_sim.scenario.loader import load_scenario
+from hetnet_sim.scenario.rules import LINK_SECTIONS
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.streams import streams
+from hetnet_sim.units import Complexes, Floats
+
+GOLDEN = (5**0.5 - 1) / 2  # its multiples cover a span evenly, however many are taken
+MOST_MBPS = 1e6
+
+
+def still(scenario: Scenario, parts: Parts) -> tuple[Scenario, Parts]:
+    """Without what only time can show. Queues give way to their mean rate."""
+    traffic, models = scenario.traffic, dict(parts.models)
+    changes: dict[str, object] = {f"{link}.doppler_hz": None for link in LINK_SECTIONS}
+    changes["csi.delay_slots"] = 0
+    if traffic.model == "ftp3":
+        mean_mbps = min(8 * traffic.files_per_s * traffic.file_size_mb, MOST_MBPS)
+        changes |= {"traffic.model": "constant", "traffic.rate_mbps": mean_mbps}
+        models.pop("arrivals", None)
+    return load_scenario(scenario, changes), replace(parts, models=models)
+
+
+class Forecast:
+    """One moment of one drop. Access links are taken to pass on all that they are given."""
+
+    def __init__(self, scenario: Scenario, inputs: Inputs, parts: Parts, drop: int) -> None:
+        """`scenario` and `parts` come from `still`."""
+        run = scenario.run
+        self.world = world = World(scenario, inputs, parts, streams(run.seed, drop))
+        world.media.close()
+        slot = run.warmup_slots + int((drop + 1) * GOLDEN % 1 * (run.slots - run.warmup_slots))
+        world.apply_cues(slot, [])
+        if scenario.traffic.model == "replay" and "traffic" not in parts.models:
+            world.change_demand(slot)
+        air = world.media.backhaul
+        air.known = np.zeros((1, *air.shape), complex)
+        lane = Lane(Clock(0, 1), world, resolve_policy("alg2"), [])
+        lane.set_targets([])
+        self.hop = lane.backhaul
+        self.offered_bps = float(world.rates @ world.load)
+
+    def move_hubs(self, sites: Complexes, heights_m: Floats, boosts: Floats) -> None:
+        """Hub k keeps its shadowing wherever it stands, so that luck favours no place."""
+        channel = self.world.media.to_saps
+        assert channel is not None, "replayed channels have no geometry"
+        large = channel.large_scale
+        large.transmitters, channel.boosts = sites, boosts
+        large.mounting = large.mounting._replace(transmitter_m=heights_m)
+        channel.follow(self.world.saps)
+
+    def carried_bps(self) -> Floats:
+        """By SAP."""
+        return self.hop.planned_bps()
