@@ -1,97 +1,37 @@
-"""A sweep's curves: one metric against one key, with its 95% intervals."""
+"""A sweep's curves: one metric, or its paired differences, against one key."""
 
-import json
 from collections.abc import Mapping
-from functools import partial
-from pathlib import PurePath
 from typing import Any, Final
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import ScalarFormatter
+from matplotlib.ticker import AutoLocator, FixedLocator, ScalarFormatter
 
-from hetnet_sim.errors import InputError
 from hetnet_sim.report.drawing import (
     axes_or_new,
-    compose,
     explain_blank,
     legend,
     log_x,
     look,
     plain,
     require,
+    wrapped,
 )
+from hetnet_sim.report.families import Settings, checked_axis, distinct, families, is_numeric
+from hetnet_sim.report.labels import in_sentence, key_label, setting_labels, value_label
+from hetnet_sim.report.spacing import space_x_ticks
 from hetnet_sim.report.style import GREY
+from hetnet_sim.report.verdicts import scaled_differences
 from hetnet_sim.studies.metrics import METRICS
 from hetnet_sim.studies.sweeps import Sweep
 from hetnet_sim.units import Floats
 
-MOST_PANELS = 12
 MOST_TICKS = 8
+MOST_NAMED_TICKS = 16
 CARET_UP: Final = 10  # a marker whose base lies on its point
+_ROUGH: dict[str, Any] = {"marker": "s", "edgecolors": GREY, "label": "Rough interval"}
 _DASHES = ["-", "--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1))]
-# By the end of a key's name; longer endings first.
-_UNITS = {
-    "_per_s": "1/s", "_dbm": "dBm", "_db": "dB", "_mbps": "Mbit/s", "_mps": "m/s", "_mb": "MB",
-    "_ghz": "GHz", "_mhz": "MHz", "_hz": "Hz", "_ms": "ms", "_s": "s", "_m": "m", "_deg": "°",
-    "_slots": "slots",
-}  # fmt: skip
-
-Settings = dict[str, Any]
-
-
-def _is_numeric(values: list[Any]) -> bool:
-    return all(type(value) in (int, float) for value in values)
-
-
-def _distinct(values: list[Any]) -> list[Any]:
-    """Values may be lists, which a set cannot hold."""
-    return [value for place, value in enumerate(values) if value not in values[:place]]
-
-
-def _default_key(grid: dict[str, list[Any]]) -> str:
-    """The first key that varies, a numeric one if there is any."""
-    return max(grid, key=lambda key: (len(grid[key]) > 1, _is_numeric(grid[key])))
-
-
-def _axis_label(key: str) -> str:
-    units = [unit for ending, unit in _UNITS.items() if key.endswith(ending)]
-    return plain(f"{key} ({units[0]})" if units else key)
-
-
-def _value_label(sweep: Sweep, key: str, value: Any) -> str:
-    if value is None:
-        return "default"
-    if key.endswith(".file"):
-        namesakes = {v for v in sweep.grid[key] if PurePath(v or "").name == PurePath(value).name}
-        value = PurePath(value).name if len(namesakes) == 1 else value
-    return plain(value if isinstance(value, str) else json.dumps(value))
-
-
-def _settings_label(sweep: Sweep, settings: Settings, separator: str) -> str:
-    words = (f"{plain(k)} = {_value_label(sweep, k, v)}" for k, v in settings.items())
-    return separator.join(words)
-
-
-def _families(sweep: Sweep, x: str, where: Settings) -> list[tuple[Settings, list[int]]]:
-    """The points that `where` allows, grouped by their settings of the remaining keys."""
-    found: dict[str, tuple[Settings, list[int]]] = {}
-    free = [key for key in sweep.grid if key not in (x, *where) and len(sweep.grid[key]) > 1]
-    for number, point in enumerate(sweep._index.points):
-        if all(point.settings[key] == value for key, value in where.items()):
-            rest = {key: point.settings[key] for key in free}
-            found.setdefault(json.dumps(rest), (rest, []))[1].append(number)
-    return list(found.values())
-
-
-def _check_keys(sweep: Sweep, x: str, where: Settings) -> None:
-    for key in (x, *where):
-        if key not in sweep.grid:
-            raise InputError(f"the sweep does not vary {key!r}, only {', '.join(sweep.grid)}")
-    for key, value in where.items():
-        if value not in sweep.grid[key]:
-            raise InputError(f"the sweep has no {key} = {value!r}, only {sweep.grid[key]}")
 
 
 def _draw_band(ax: Axes, x: Floats, figures: Floats, style: dict[str, Any]) -> None:
@@ -118,12 +58,19 @@ def _mark_bounds(ax: Axes, x: Floats, figures: Floats, colour: str) -> None:
         ax.scatter(x[bound], value[bound], 90, colour, marker=CARET_UP, label="Lower bound")
 
 
+def _name_x(ax: Axes, labels: list[str]) -> None:
+    step = -(-len(labels) // MOST_NAMED_TICKS)
+    shown = [plain(text if len(text) <= 28 else f"{text[:13]}…{text[-14:]}") for text in labels]
+    slant: dict[str, Any] = {"rotation": 30 if len(labels) <= 6 else 90, "ha": "right"}
+    slant |= {"rotation_mode": "anchor", "va": "center" if len(labels) > 6 else "top"}
+    crowded = len(labels) * (max(map(len, shown)) + 1) > 34
+    ax.set_xticks(range(0, len(labels), step), shown[::step], **slant if crowded else {})
+    ax.set_xlim(-0.5, len(labels) - 0.5)
+
+
 def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
-    if not _is_numeric(values):
-        labels = [_value_label(sweep, x, value) for value in values]
-        slant: dict[str, Any] = {"rotation": 25, "ha": "right"}
-        ax.set_xticks(range(len(values)), labels, **slant if len("".join(labels)) > 30 else {})
-        ax.set_xlim(-0.5, len(values) - 0.5)
+    if not is_numeric(values):
+        _name_x(ax, [value_label(sweep.grid, x, value) for value in values])
         return
     ordered = np.sort(values)
     # Logarithmic if that spreads the values more evenly, as it does for 4, 8, 16, 32.
@@ -131,9 +78,48 @@ def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
         gaps, log_gaps = np.diff(ordered), np.diff(np.log(ordered))
         if log_gaps.max() / log_gaps.min() < gaps.max() / gaps.min():
             log_x(ax)
+    # A failed point at either end keeps its place.
+    ax.update_datalim([(value, 0) for value in values], updatey=False)
+    ax.autoscale_view()
     if len(values) <= MOST_TICKS:
-        ax.set_xticks(values, [f"{value:,.10g}" for value in values])
-        ax.set_xticks([], minor=True)
+        space_x_ticks(ax, FixedLocator(values))
+    elif ax.get_xscale() == "linear":
+        space_x_ticks(ax, AutoLocator())
+
+
+def _draw(ax: Axes, sweep: Sweep, table: pd.DataFrame, x: str, where: Settings) -> bool:
+    """`table` has `value`, `low`, `high` and `rough` by point and policy, as they are shown."""
+    groups, values = families(sweep, x, where), distinct(sweep.grid[x])
+    title = "\n".join(map(wrapped, setting_labels(sweep.grid, where)))
+    ax.set_title(title, fontsize="medium")
+    table = table[table["point"].isin([point for _, points in groups for point in points])]
+    if table["value"].isna().all():
+        explain_blank(ax, "No finished point has this metric.")
+        return False
+    policies = [policy for policy in sweep.policies if (table["policy"] == policy).any()]
+    for family, (rest, points) in enumerate(groups):
+        settings = [sweep._index.points[point].settings[x] for point in points]
+        for order, policy in enumerate(policies):
+            rows = table[table["policy"] == policy].set_index("point").reindex(points)
+            figures = rows[["value", "low", "high"]].to_numpy(float)
+            place = sweep.policies.index(policy)
+            label = wrapped(", ".join([policy, *setting_labels(sweep.grid, rest)]), 48)
+            style = look(place + family * len(sweep.policies)) | {"color": look(place)["color"]}
+            style |= {"label": label, "linestyle": _DASHES[family % len(_DASHES)]}
+            if is_numeric(values):
+                places = np.array(settings, float)
+                _draw_band(ax, places, figures, style)
+            else:
+                share = (family * len(policies) + order + 0.5) / (len(groups) * len(policies))
+                places = np.add([values.index(s) for s in settings], 0.6 * (share - 0.5))
+                _draw_bars(ax, places, figures, style)
+            _mark_bounds(ax, places, figures, style["color"])
+            if (rough := rows["rough"].eq(True).to_numpy() & np.isfinite(figures[:, 1])).any():
+                ax.scatter(places[rough], figures[rough, 0], 110, "none", **_ROUGH)
+    _mark_x(ax, sweep, x, values)
+    ax.set_xlabel(wrapped(key_label(x)))
+    ax.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
+    return True
 
 
 def plot_curves(
@@ -151,45 +137,40 @@ def plot_curves(
     """
     require(sweep, Sweep)
     metric = sweep._chosen([metric or sweep._index.metric])[0]
-    where = dict(where or {})
-    x = x or _default_key({k: v for k, v in sweep.grid.items() if k not in where} or sweep.grid)
-    _check_keys(sweep, x, where)
+    x, where = checked_axis(sweep, x, where)
     table, ax = sweep.table(), axes_or_new(ax)
-    table, families = table[table["metric"] == metric], _families(sweep, x, where)
-    ax.set(xlabel=_axis_label(x), ylabel=plain(METRICS[metric].heading))
-    ax.set_title(_settings_label(sweep, where, "\n"), fontsize="medium")
-    if not any(table["point"].isin(points).any() for _, points in families):
-        return explain_blank(ax, "No finished point has this metric.")
-    values = _distinct(sweep.grid[x])
-    numeric, count = _is_numeric(values), len(families) * len(sweep.policies)
-    for family, (rest, points) in enumerate(families):
-        settings = [sweep._index.points[point].settings[x] for point in points]
-        for place, policy in enumerate(sweep.policies):
-            rows = table[table["policy"] == policy].set_index("point").reindex(points)
-            figures = rows[["value", "low", "high"]].to_numpy(float) * METRICS[metric].scale
-            label = ", ".join(filter(None, [plain(policy), _settings_label(sweep, rest, ", ")]))
-            style = look(place + family * len(sweep.policies)) | {"color": look(place)["color"]}
-            style |= {"label": label, "linestyle": _DASHES[family % len(_DASHES)]}
-            if numeric:
-                places = np.array(settings, float)
-                _draw_band(ax, places, figures, style)
-            else:
-                shift = 0.6 * ((family * len(sweep.policies) + place + 0.5) / count - 0.5)
-                places = np.add([values.index(s) for s in settings], shift)
-                _draw_bars(ax, places, figures, style)
-            _mark_bounds(ax, places, figures, style["color"])
-    _mark_x(ax, sweep, x, values)
-    ax.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
+    table = table[table["metric"] == metric].assign(rough=False)
+    table[["value", "low", "high"]] *= METRICS[metric].scale
+    if _draw(ax, sweep, table, x, where):
+        ax.set_ylabel(wrapped(METRICS[metric].heading, 30))
     return legend(ax)
 
 
-def curves_figure(sweep: Sweep, metric: str) -> Figure:
-    """A panel for each combination of the keys that are not on the x axis."""
-    x = _default_key(sweep.grid)
-    families = [rest for rest, _ in _families(sweep, x, {})]
-    panels = [partial(plot_curves, sweep, metric=metric, x=x, where=rest) for rest in families]
-    columns, size = (2, (5.0, 3.6)) if len(panels) in (1, 2, 4) else (3, (3.7, 3.2))
-    figure = compose(panels[:MOST_PANELS], columns, size, share_y=True)
-    if len(panels) > MOST_PANELS:
-        figure.suptitle(f"The first {MOST_PANELS} of {len(panels):,} panels; the table has all")
-    return figure
+def plot_differences(
+    sweep: Sweep,
+    ax: Axes | None = None,
+    *,
+    metric: str | None = None,
+    baseline: str | None = None,
+    x: str | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> Axes:
+    """Each policy minus the baseline (by default the first), with paired 95% intervals.
+
+    In per cent of the baseline, or in the metric's unit if the baseline is not positive at every
+    point. The other options are those of `plot_curves`.
+    """
+    require(sweep, Sweep)
+    metric = sweep._chosen([metric or sweep._index.metric])[0]
+    x, where = checked_axis(sweep, x, where)
+    (table, relative), ax = scaled_differences(sweep, metric, baseline), axes_or_new(ax)
+    if _draw(ax, sweep, table, x, where):
+        base, unit = baseline or sweep.policies[0], METRICS[metric].unit
+        unit = f"% of {base}" if relative else "points" if unit == "%" else unit
+        words = f"Difference in {in_sentence(METRICS[metric].label)}" + f" ({unit})" * bool(unit)
+        ax.set_ylabel(wrapped(words, 30))
+        line = {"color": look(sweep.policies.index(base))["color"], "linewidth": 1.2, "zorder": 1}
+        ax.axhline(0, label=wrapped(f"{base} (baseline)"), **line)
+        low, high = ax.get_ylim()
+        ax.set_ylim(min(low, -0.08 * high), max(high, -0.08 * low))
+    return legend(ax)

@@ -12,8 +12,8 @@ from hetnet_sim.report.drawing import (
     legend,
     log_x,
     look,
-    plain,
     require,
+    wrapped,
 )
 from hetnet_sim.report.style import GREY
 from hetnet_sim.studies import views
@@ -42,6 +42,7 @@ def _draw(ax: Axes, cdf: Cdf, span: tuple[float, float], scale: float = 1, **sty
     y = np.concatenate([[cdf.shares[~finite].sum()], cdf.shares[finite], cdf.shares[-1:]])
     ax.step(x * scale, 100 * y, where="post", **style)
     ax.set_ylim(-2, 102)
+    ax.locator_params(axis="x", nbins=6)
 
 
 def _solid(run: Run, policy: str) -> dict[str, Any]:
@@ -49,7 +50,7 @@ def _solid(run: Run, policy: str) -> dict[str, Any]:
     place = run.policies.index(policy)
     depth = (place + 0.5) / len(run.policies)
     sizes = {"linewidth": 3.0 - 2.2 * depth, "markersize": 7.5 - 4 * depth}
-    return look(place) | sizes | {"markevery": (0.25 * depth, 0.25), "label": plain(policy)}
+    return look(place) | sizes | {"markevery": (0.25 * depth, 0.25), "label": wrapped(policy)}
 
 
 def _draw_arms(

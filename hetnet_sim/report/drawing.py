@@ -1,17 +1,20 @@
 """Small steps that the plots share."""
 
+import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import LogLocator
 
 from hetnet_sim.errors import InputError
+from hetnet_sim.report.spacing import space_x_ticks
 from hetnet_sim.report.style import COLOURS, GREY, MARKERS, dressed, new_figure
 from hetnet_sim.studies.run import Run
 
 Panel = Callable[[Axes], object]
+LINE = 38  # letters; a label this long fits a panel on a phone
 
 
 def require(study: object, kind: type) -> None:
@@ -43,6 +46,11 @@ def plain(name: str) -> str:
     return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
 
 
+def wrapped(text: str, width: int = LINE) -> str:
+    """`plain`, on as many lines as it takes."""
+    return "\n".join(map(plain, textwrap.wrap(text, width, break_on_hyphens=False)))
+
+
 def look(place: int) -> dict[str, Any]:
     """The colour and marker of the policy at this place, the same in every plot."""
     lap, step = divmod(place, len(COLOURS))
@@ -60,8 +68,9 @@ def legend(ax: Axes) -> Axes:
 
 
 def explain_blank(ax: Axes, reason: str) -> Axes:
-    ax.text(0.5, 0.5, reason, transform=ax.transAxes, ha="center", va="center", color=GREY)
-    ax.set(xticks=[], yticks=[])
+    middle: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
+    ax.text(0.5, 0.5, wrapped(reason), color=GREY, **middle)
+    ax.set_axis_off()
     return ax
 
 
@@ -69,10 +78,8 @@ def log_x(ax: Axes) -> None:
     """A logarithmic x axis with plain numbers, and enough of them over a short range."""
     ax.set_xscale("log")
     low, high = ax.get_xlim()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
-    ax.xaxis.set_major_locator(LogLocator(subs=tuple(steps)))
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    ax.xaxis.set_minor_formatter(NullFormatter())
+    steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    space_x_ticks(ax, LogLocator(subs=tuple(steps)))
 
 
 def compose(
@@ -86,24 +93,39 @@ def compose(
     figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.08)
     for spare in axes[len(panels) :]:
         spare.remove()
-    entries: dict[str, Any] = {}
     for draw, ax in zip(panels, axes, strict=False):
         draw(ax)
+    if share_y:
+        align_y(axes[: len(panels)])
+    legend_below(figure, axes[: len(panels)])
+    return figure
+
+
+def legend_below(figure: Figure, axes: list[Axes]) -> int:
+    """One legend in place of those of the axes. Returns its lines of text."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
         if own := ax.get_legend():
             own.remove()
-    if share_y:
-        _share_y([ax for ax in axes[: len(panels)] if ax.has_data()])
-    if entries:
-        # A legend entry takes about half an inch, and a twelfth of an inch for each letter.
-        fit = int(figure.get_figwidth() / (0.6 + max(map(len, entries)) / 13))
-        place: dict[str, Any] = {"loc": "outside lower center", "ncols": max(fit, 1)}
-        figure.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
-    return figure
+    if not entries:
+        return 0
+    # A legend entry takes about half an inch, and a fifteenth of an inch for each letter.
+    longest = max(len(line) for label in entries for line in label.split("\n"))
+    columns = max(int(figure.get_figwidth() / (0.5 + longest / 15)), 1)
+    place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "columnspacing": 1}
+    figure.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
+    return -(-sum(label.count("\n") + 1 for label in entries) // columns)
 
 
-def _share_y(axes: list[Axes]) -> None:
-    ends = [end for ax in axes for end in ax.get_ylim()]
-    for ax in axes:
+def align_y(axes: list[Axes]) -> None:
+    drawn = [ax for ax in axes if ax.has_data()]
+    ends = [end for ax in drawn for end in ax.get_ylim()]
+    for ax in drawn:
         ax.set_ylim(min(ends), max(ends))
+
+
+def sentence_figure(text: str) -> Figure:
+    """What stands in for a figure that would be empty."""
+    return compose([lambda ax: explain_blank(ax, text)], 1, (6.4, 1.2))

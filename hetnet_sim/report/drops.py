@@ -1,18 +1,25 @@
-"""Plots of one policy in one drop: its map, and its course in time."""
+"""One policy's course in time, in one drop."""
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import AutoLocator
 
-from hetnet_sim.report.drawing import axes_or_new, chosen_policy, legend, plain, require
-from hetnet_sim.report.hubs import draw_hubs
-from hetnet_sim.report.style import COLOURS, GREY
-from hetnet_sim.scenario.network import is_network
+from hetnet_sim.report.drawing import (
+    axes_or_new,
+    chosen_policy,
+    explain_blank,
+    legend,
+    require,
+    wrapped,
+)
+from hetnet_sim.report.maps import plot_map as plot_map
+from hetnet_sim.report.spacing import space_x_ticks
+from hetnet_sim.report.style import COLOURS
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import views
 from hetnet_sim.studies.metrics import METRICS, WITH, WITHOUT
 from hetnet_sim.studies.run import Run
 
-MOST_NUMBERED_SAPS = 64
 # Each line is thinner than the one beneath it, so that lines that coincide all show.
 _LINES = {
     "offered_bps": ("Offered", "#B4B4B4", 3.0),
@@ -22,46 +29,20 @@ _LINES = {
 }
 
 
-def plot_map(
-    run: Run, ax: Axes | None = None, *, policy: str | None = None, drop: int | None = None
-) -> Axes:
-    """Sites, coloured by the share of their slots with demand in which the backhaul served them.
-
-    The warm-up is left out. By default, the first policy in the summary's first drop.
-    """
-    require(run, Run)
-    policy, drop = chosen_policy(run, policy), views.chosen_drop(run, drop)
-    layout, ax = run.layout(drop=drop), axes_or_new(ax)
-    saps, users = (layout[layout["kind"] == kind] for kind in ("sap", "user"))
-    percent = 100 * views.served_shares(run, drop)[policy].to_numpy()
-    known, few = np.isfinite(percent), len(saps) <= MOST_NUMBERED_SAPS
-    x, y, size = saps["x_m"].to_numpy(), saps["y_m"].to_numpy(), 60 if few else 16
-    dots = ax.scatter(x[known], y[known], size, percent[known], cmap="viridis", vmin=0, vmax=100)
-    dots.set(edgecolor="black", linewidth=0.5, zorder=3)
-    if not known.all():
-        ax.scatter(x[~known], y[~known], size, "white", ec=GREY, label="SAP, no demand recorded")
-    ax.scatter(users["x_m"], users["y_m"], 4, GREY, label="User, at the start")
-    draw_hubs(ax, run.scenario, layout)
-    for node, place in enumerate(zip(x, y, strict=True) if few else ()):
-        ax.annotate(str(node), place, (4, 4), textcoords="offset points", fontsize=7)
-    origin = "" if is_network(run.scenario) else " of the hub"
-    ax.set(xlabel=f"East{origin} (m)", ylabel=f"North{origin} (m)", aspect="equal")
-    ax.set_title(f"{plain(policy)}, drop {drop}", fontsize="medium")
-    bar = ax.inset_axes((1.03, 0, 0.04, 1))
-    ax.figure.colorbar(dots, cax=bar, label="SAP served (% of slots with demand)")
-    ax.legend(loc="upper left", bbox_to_anchor=(1.3, 1), frameon=False, fontsize="small")
-    return ax
+def lines_of(scenario: Scenario) -> dict[str, tuple[str, str, float]]:
+    """The label, colour and width of each rate that the scenario has."""
+    return {name: line for name, line in _LINES.items() if METRICS[name].applies(scenario)}
 
 
-def _add_traffic_clock(ax: Axes, scenario: Scenario) -> None:
-    """A day is squeezed into seconds; a second axis shows the hours that they stand for."""
+def traffic_clock(scenario: Scenario) -> tuple[str, float] | None:
+    """A day is squeezed into seconds: the name of its own time, and its hours in one second."""
     traffic = scenario.traffic
     if traffic.model == "replay":
-        label, hours_per_s = "Time since the traffic file's start (h)", traffic.speedup / 3600
-    elif traffic.daily_profile:
-        label, hours_per_s = "Time in the daily profile (h)", 24 / traffic.day_s
-    else:
-        return
+        return "Time since the traffic file's start (h)", traffic.speedup / 3600
+    return ("Time in the daily profile (h)", 24 / traffic.day_s) if traffic.daily_profile else None
+
+
+def _add_clock(ax: Axes, label: str, hours_per_s: float) -> None:
     both_ways = (lambda s: np.multiply(s, hours_per_s), lambda h: np.divide(h, hours_per_s))
     ax.secondary_xaxis("top", functions=both_ways).set_xlabel(label)
 
@@ -73,31 +54,36 @@ def plot_throughput(
     policy: str | None = None,
     drop: int | None = None,
     window_slots: int | None = None,
+    time_s: views.TimeRange | None = None,
 ) -> Axes:
     """Offered traffic and throughput over time, above a tick for each SAP admission solve.
 
-    Rates are means over `window_slots`, by default a 200th of the drop. The default policy and
-    drop are those of `plot_map`.
+    `time_s` is a start and an end in seconds; by default the whole drop. Rates are means over
+    `window_slots`, by default a 200th of that. By default, the first policy in the summary's
+    first drop.
     """
     require(run, Run)
     policy, drop = chosen_policy(run, policy), views.chosen_drop(run, drop)
-    course, plan = views.timeline(run, policy, drop, window_slots), run.scenario.run
-    ax, seconds, end = axes_or_new(ax), course.edges * plan.slot_s, course.edges[-1]
-    for name, (label, colour, width) in _LINES.items():
-        if METRICS[name].applies(run.scenario):
-            rates = course.means[name] / 1e6
-            ax.stairs(rates, seconds, baseline=None, color=colour, linewidth=width, label=label)
-    top = 1.05 * course.means.to_numpy().max() / 1e6 or 1.0
+    slots, plan = views.slots_within(run, drop, time_s), run.scenario.run
+    course, ax = views.timeline(run, policy, drop, slots, window_slots), axes_or_new(ax)
+    seconds, warming = course.edges * plan.slot_s, plan.warmup_slots > slots.start
+    solves = f"solved in {course.solves.sum():,} of {len(slots):,} slots"
+    solves += ", warm-up included" * warming
+    ax.set_title(f"{wrapped(f'{policy}, drop {drop}')}\n{wrapped(solves)}", fontsize="medium")
+    if not (top := 1.05 * course.means.to_numpy().max() / 1e6):
+        return explain_blank(ax, "No traffic was offered or carried.")
+    for name, (label, colour, width) in lines_of(run.scenario).items():
+        rates = course.means[name] / 1e6
+        ax.stairs(rates, seconds, baseline=None, color=colour, linewidth=width, label=label)
     ticks = (course.solve_slots + 0.5) * plan.slot_s
     height = np.full(len(ticks), -0.05 * top)
     ax.plot(ticks, height, "k|", markeredgewidth=0.6, label="SAP admission solve")
-    if plan.warmup_slots:
+    if warming:
         ax.axvspan(0, plan.warmup_slots * plan.slot_s, color="#EEEEEE", zorder=0, label="Warm-up")
-    ax.set(xlim=(0, seconds[-1]), ylim=(-0.1 * top, top), ylabel="Throughput (Mbit/s)")
-    window = course.edges[1]
+    ax.set(xlim=seconds[[0, -1]], ylim=(-0.1 * top, top), ylabel="Throughput (Mbit/s)")
+    space_x_ticks(ax, AutoLocator())
+    window = course.edges[1] - course.edges[0]
     ax.set_xlabel("Time (s)" + (f", in means over {window:,} slots" if window > 1 else ""))
-    solves = f"solved in {course.solves:,} of {end:,} slots"
-    solves += ", warm-up included" if plan.warmup_slots else ""
-    ax.set_title(f"{plain(policy)}, drop {drop}: {solves}", fontsize="medium")
-    _add_traffic_clock(ax, run.scenario)
+    if clock := traffic_clock(run.scenario):
+        _add_clock(ax, *clock)
     return legend(ax)

@@ -1,69 +1,71 @@
-"""Hubs on a map: their cells, their sectors, and which SAPs are attached to them."""
+"""Hubs on a map: the study area, their sectors, and which SAPs are attached to them."""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
-from matplotlib.patches import Circle, RegularPolygon, Wedge
-from matplotlib.patheffects import withStroke
+from matplotlib.collections import LineCollection, PolyCollection
 
 from hetnet_sim.radio.antennas import BEAMWIDTH_DEG, Arrays
 from hetnet_sim.radio.geometry import as_points, as_rows
 from hetnet_sim.report.style import COLOURS, GREY
-from hetnet_sim.scenario.layout import layout_of
+from hetnet_sim.scenario.layout import Layout, layout_of
 from hetnet_sim.scenario.network import is_directional, is_network
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.units import Floats
 
 STUB = 0.3  # of a cell's radius: the length of a sector's wedge, and of a line that wraps around
+_CIRCLE = np.exp(2j * np.pi * np.linspace(0, 1, 97))
+_HEXAGON = 1j * _CIRCLE[::16]
 
 
-def draw_hubs(ax: Axes, scenario: Scenario, nodes: pd.DataFrame) -> None:
-    """`nodes` is one drop of the `layout` dataset."""
+class Backdrop(NamedTuple):
+    """Each shape is an array (points, 2) of metres east and north."""
+
+    hubs: Floats
+    cells: list[Floats]
+    sectors: list[Floats]
+    attachments: list[Floats]
+
+
+def _attachments(layout: Layout, saps: pd.DataFrame, sectors: int) -> list[Floats]:
+    ends, sites = as_points(saps[["x_m", "y_m"]].to_numpy()), saps["sector"].to_numpy() // sectors
+    offsets = layout.offsets(ends, layout.sites)[np.arange(len(ends)), sites]
+    wraps = np.abs(ends - offsets - layout.sites[sites]) > layout.radius_m
+    offsets[wraps] *= STUB * layout.radius_m / np.abs(offsets[wraps])
+    return list(np.stack([as_rows(ends), as_rows(ends - offsets)], axis=1))
+
+
+def backdrop(
+    scenario: Scenario, nodes: pd.DataFrame, centre_m: tuple[float, float] | None
+) -> Backdrop:
+    """`nodes` is one drop of the `layout` dataset, and `centre_m` is the manifest's."""
     hubs, saps = (nodes[nodes["kind"] == kind] for kind in ("hub", "sap"))
     places, sectors = hubs[["x_m", "y_m"]].to_numpy(), scenario.network.sectors
-    layout, network = layout_of(scenario, places), is_network(scenario)
-    radius_m = layout.radius_m
-    facings = 90 - np.degrees(Arrays(scenario.hub, sectors).bearings)
-    for site, place in enumerate(map(tuple, places)):
-        cell = (
-            RegularPolygon(place, 6, radius=radius_m)
-            if layout.hexagonal
-            else Circle(place, radius_m)
-        )
-        cell.set(fill=False, color=GREY, linestyle=":", linewidth=0.8)
-        ax.add_patch(cell)
-        for facing in facings if is_directional(scenario) else ():
-            edges = (facing - BEAMWIDTH_DEG / 2, facing + BEAMWIDTH_DEG / 2)
-            ax.add_patch(Wedge(place, STUB * radius_m, *edges, color=COLOURS[1], alpha=0.35, lw=0))
-        if network:
-            ax.annotate(
-                str(site),
-                place,
-                (4, 3),
-                textcoords="offset points",
-                color=COLOURS[1],
-                zorder=5,
-                fontsize=7,
-                weight="bold",
-                path_effects=[withStroke(linewidth=1.5, foreground="white")],
-            )
-    ax.scatter(
-        places[:, 0],
-        places[:, 1],
-        35 if network else 70,
-        COLOURS[1],
-        marker="^",
-        label="Hub",
-        zorder=4 if network else 2,
+    layout = layout_of(scenario, places, None if centre_m is None else complex(*centre_m))
+    outline = layout.radius_m * (_HEXAGON if layout.hexagonal else _CIRCLE)
+    arc = (
+        STUB * layout.radius_m * np.exp(1j * np.radians(BEAMWIDTH_DEG) * np.linspace(-0.5, 0.5, 9))
     )
-    if network:
-        ends, sites = (
-            as_points(saps[["x_m", "y_m"]].to_numpy()),
-            saps["sector"].to_numpy() // sectors,
-        )
-        offsets = layout.offsets(ends, layout.sites)[np.arange(len(ends)), sites]
-        wraps = np.abs(ends - offsets - layout.sites[sites]) > radius_m
-        offsets[wraps] *= STUB * radius_m / np.abs(offsets[wraps])
-        lines = list(np.stack([as_rows(ends), as_rows(ends - offsets)], axis=1))
-        label = "Attachment, at the start"
-        ax.add_collection(LineCollection(lines, colors=GREY, linewidths=0.4, zorder=1, label=label))
+    bearings = Arrays(scenario.hub, sectors).bearings if is_directional(scenario) else ()
+    wedges = [np.r_[0, 1j * arc * np.exp(-1j * bearing), 0] for bearing in bearings]
+    return Backdrop(
+        places,
+        [as_rows(middle + outline) for middle in layout.cells],
+        [as_rows(site + wedge) for site in layout.sites for wedge in wedges],
+        _attachments(layout, saps, sectors) if is_network(scenario) else [],
+    )
+
+
+def draw_backdrop(ax: Axes, shapes: Backdrop, attachment: str) -> None:
+    ax.add_collection(LineCollection(shapes.cells, colors=GREY, linestyles=":", linewidths=0.8))
+    if shapes.sectors:
+        ax.add_collection(PolyCollection(shapes.sectors, color=COLOURS[1], alpha=0.3, linewidth=0))
+    if shapes.attachments:
+        lines = LineCollection(shapes.attachments, colors=GREY, linewidths=0.4, zorder=1)
+        ax.add_collection(lines).set_label(attachment)
+    size = 70 if len(shapes.hubs) == 1 else 35
+    ax.scatter(
+        shapes.hubs[:, 0], shapes.hubs[:, 1], size, COLOURS[1], marker="^", label="Hub", zorder=2
+    )

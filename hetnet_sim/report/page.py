@@ -1,11 +1,8 @@
-"""Writes the report: one HTML file that needs no other file, script or network."""
+"""Writes the report: one HTML file that needs no other file and no network."""
 
-import base64
-import io
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +10,22 @@ import jinja2
 
 from hetnet_sim._version import __version__
 from hetnet_sim.errors import InputError
+from hetnet_sim.report import scripts
 from hetnet_sim.report.commands import command, command_notes
-from hetnet_sim.report.curves import curves_figure
-from hetnet_sim.report.sections import Section, run_sections, sweep_sections
+from hetnet_sim.report.layout import Section, pictures
+from hetnet_sim.report.maps import map_data
+from hetnet_sim.report.sections import run_sections
+from hetnet_sim.report.series import timeline_data
 from hetnet_sim.report.style import save
+from hetnet_sim.report.sweep_sections import curves_figure, sweep_sections
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sweeps import Sweep
+from hetnet_sim.studies.views import TimeRange
 from hetnet_sim.traces.files import write_text
 
-# Images have more pixels than they take up in the page, to stay sharp on dense screens.
-IMAGE_DPI, PAGE_DPI = 150, 96
+# The timeline gets what the rest of the page leaves of PAGE_BYTES, and at least LEAST_BYTES.
+PAGE_BYTES, LEAST_BYTES = 9_500_000, 200_000
 
 
 @contextmanager
@@ -35,18 +37,11 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 def _rendered(section: Section, figures: Path | None) -> dict[str, Any]:
-    """The section with an image in place of its figure, which can then be freed."""
-    fields = section._asdict() | {"image": None}
-    if (figure := fields.pop("figure")) is None:
-        return fields
-    if figures:
+    if figures and section.figure:
         with _writing(figures):
             figures.mkdir(parents=True, exist_ok=True)
-            save(figure, figures / section.name)
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=IMAGE_DPI, metadata={"Software": None})
-    width = round(figure.get_figwidth() * PAGE_DPI)
-    return fields | {"image": base64.b64encode(png.getvalue()).decode(), "width": width}
+            save(section.figure(), figures / (section.stem or section.name))
+    return section._asdict() | {"pictures": pictures(section)}
 
 
 def _provenance(study: Run | Sweep) -> dict[str, list[tuple[str, str]]]:
@@ -61,13 +56,13 @@ def _provenance(study: Run | Sweep) -> dict[str, list[tuple[str, str]]]:
     return {"versions": sorted(versions), "inputs": sorted(inputs)}
 
 
-def _html(study: Run | Sweep, figures: Path | None) -> str:
-    sections = run_sections(study) if isinstance(study, Run) else sweep_sections(study)
-    source = resources.files(__package__).joinpath("template.html").read_text("utf-8")
+def _html(study: Run | Sweep, figures: Path | None, time_s: TimeRange | None) -> str:
+    sections = run_sections(study, time_s) if isinstance(study, Run) else sweep_sections(study)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    return environment.from_string(source).render(
+    template = environment.from_string(scripts.source("template.html"))
+    fields: dict[str, Any] = dict(
         scenario=study.scenario,
         policies=study.policies,
         keys=[] if isinstance(study, Run) else list(study.grid),
@@ -77,8 +72,18 @@ def _html(study: Run | Sweep, figures: Path | None) -> str:
         command_notes=command_notes(study),
         scenario_text=to_toml(study.scenario),
         version=__version__,
+        style=scripts.source("page.css"),
+        scripts=None,
         **_provenance(study),
     )
+    charts = {section["chart"] for section in fields["sections"]} - {""}
+    if isinstance(study, Run) and charts:
+        data = {"map": scripts.packed_json(map_data(study))} if "map" in charts else {}
+        fields |= {"scripts": scripts.bundle(), "data": data}
+        if "timeline" in charts:
+            room = max(PAGE_BYTES - len(template.render(fields).encode()), LEAST_BYTES)
+            data["timeline"] = scripts.inert_json(timeline_data(study, time_s, room))
+    return template.render(fields)
 
 
 def write_report(
@@ -86,6 +91,7 @@ def write_report(
     out: str | os.PathLike[str] | None = None,
     *,
     figures: str | os.PathLike[str] | None = None,
+    time_s: TimeRange | None = None,
 ) -> Path:
     """Write the report of a run or sweep, and return its path.
 
@@ -93,15 +99,18 @@ def write_report(
         study: from `simulate`, `open_run`, `sweep` or `open_sweep`.
         out: the HTML file; by default report.html in the study's directory.
         figures: a directory that also gets each figure as PDF and PNG.
+        time_s: the start and end of a run's timelines, in seconds; by default the whole drop.
     """
     if not isinstance(study, Run | Sweep):
         raise InputError(f"a report needs what open_run or open_sweep gives; got {study!r}")
+    if time_s is not None and isinstance(study, Sweep):
+        raise InputError("a sweep's report has no timeline; a time range is for one of its points")
     path = study.path / "report.html" if out is None else Path(out).expanduser()
     with _writing(path):
         if path.is_dir():
             raise InputError(f"{path} is a directory; name a file, such as {path / 'report.html'}")
         path.parent.mkdir(parents=True, exist_ok=True)
-    html = _html(study, None if figures is None else Path(figures).expanduser())
+    html = _html(study, None if figures is None else Path(figures).expanduser(), time_s)
     with _writing(path):
         write_text(path, html)
     return path

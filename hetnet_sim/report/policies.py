@@ -1,20 +1,23 @@
 """Plots with one bar or point for each policy."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
+from hetnet_sim.report.answer import carried_metric
 from hetnet_sim.report.drawing import (
     axes_or_new,
     explain_blank,
     legend,
     log_x,
     look,
-    plain,
     require,
+    wrapped,
 )
 from hetnet_sim.report.style import COLOURS, GREY
 from hetnet_sim.studies import views
-from hetnet_sim.studies.metrics import METRICS, WITH
+from hetnet_sim.studies.metrics import METRICS, WITH, WITHOUT
 from hetnet_sim.studies.run import Run
 
 _CAUSES = {
@@ -24,6 +27,36 @@ _CAUSES = {
     "unserved_backhaul_outage_bps": ("SAP below its target", COLOURS[3]),
     "unserved_access_bps": ("Access link", COLOURS[4]),
 }
+
+
+def _name_rows(ax: Axes, run: Run) -> None:
+    ax.set_yticks(range(len(run.policies)), [wrapped(policy, 14) for policy in run.policies])
+    ax.set_ylim(len(run.policies) - 0.4, -0.6)
+    ax.grid(False, axis="y")
+
+
+def plot_carried(run: Run, ax: Axes | None = None) -> Axes:
+    """Throughput with SAPs and without, with 95% intervals, against the traffic offered."""
+    require(run, Run)
+    ours, ax = carried_metric(run.scenario), axes_or_new(ax)
+    summary = run.summary([ours, WITHOUT, "offered_bps"]).drop(columns="policy") / 1e6
+    if not (summary[[ours, WITHOUT, "offered_bps"]] > 0).any(axis=None):
+        return explain_blank(ax, "No traffic was carried.")
+    rows = np.arange(len(summary))
+    label = "With SAPs" if ours == WITH else "SAPs and fallback"
+    for name, words, colour, shift in (
+        (ours, label, COLOURS[0], -0.19),
+        (WITHOUT, "Without SAPs", COLOURS[1], 0.19),
+    ):
+        ax.barh(rows + shift, summary[name], 0.34, color=colour, label=words)
+        ax.hlines(rows + shift, summary[f"low_{name}"], summary[f"high_{name}"], "black", lw=1.2)
+    if summary["offered_bps"].notna().any():
+        dashed: dict[str, Any] = {"color": GREY, "linestyle": "--", "label": "Offered"}
+        ax.vlines(summary["offered_bps"], rows - 0.5, rows + 0.5, **dashed)
+    _name_rows(ax, run)
+    ax.set(xlabel="Throughput (Mbit/s)", xlim=(0, None))
+    ax.locator_params(axis="x", nbins=5)
+    return legend(ax)
 
 
 def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
@@ -38,6 +71,8 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
         ax.set_xlabel("Queued bits, by what held them back (%)")
     if percent.isna().all(axis=None):
         return explain_blank(ax, "There was no demand.")
+    if not percent.any(axis=None):
+        return explain_blank(ax, "The SAPs served all demand.")
     places, ends = np.arange(len(percent)), np.zeros(len(percent))
     for column, (label, colour) in _CAUSES.items():
         if "rejected" in column and run.scenario.service.model != "whole-sap":
@@ -47,9 +82,8 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
             ends = ends + percent[column].to_numpy()
     for place, end in enumerate(() if waiting else ends.tolist()):
         ax.annotate(f"{end:.3g}%", (end, place), (4, 0), textcoords="offset points", va="center")
-    ax.set_yticks(places, [plain(policy) for policy in run.policies])
-    ax.set(xlim=(0, 1.12 * ends.max() or 1.0), ylim=(len(places) - 0.4, -0.6))
-    ax.grid(False, axis="y")
+    _name_rows(ax, run)
+    ax.set_xlim(0, 100 if waiting else 1.25 * ends.max())
     return legend(ax)
 
 
@@ -64,7 +98,7 @@ def plot_cost(run: Run, ax: Axes | None = None) -> Axes:
     )
     for place, (policy, x, y) in enumerate(zip(run.policies, costs, rates, strict=True)):
         bars = {"xerr": abs(x[1:, None] - x[0]), "yerr": abs(y[1:, None] - y[0])}
-        ax.errorbar(x[0], y[0], **bars, ls="", markersize=8, label=plain(policy), **look(place))
+        ax.errorbar(x[0], y[0], **bars, ls="", markersize=8, label=wrapped(policy), **look(place))
     if (costs[:, 0] > 0).all():  # a coarse clock can measure 0
         ax.set_xlim(costs[costs > 0].min() / 1.5, np.nanmax(costs) * 1.5)
         log_x(ax)

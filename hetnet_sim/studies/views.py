@@ -4,6 +4,7 @@ Views of the whole run cover the same drops and slots as its summary, so the two
 """
 
 import functools
+import math
 import numbers
 import weakref
 from collections.abc import Callable, Iterable, Iterator
@@ -32,6 +33,8 @@ STEP_DB = 0.01
 SLACK_DB = -to_db(1 - 1e-6)
 ADMITTED = ["served", "shed", "outage"]
 
+TimeRange = tuple[float | None, float | None]  # seconds; None leaves that end open
+
 
 class Cdf(NamedTuple):
     values: Floats  # ascending; may start with -inf
@@ -41,7 +44,7 @@ class Cdf(NamedTuple):
 class Timeline(NamedTuple):
     edges: Ints  # the first slot of each window, and the end of the last
     means: pd.DataFrame  # RATES in each window
-    solves: int
+    solves: Ints  # in each window
     solve_slots: Ints  # on a long drop, only the first of solves too close to tell apart
 
 
@@ -97,24 +100,48 @@ def chosen_drop(run: Run, drop: int | None) -> int:
     return int(drop)
 
 
-def timeline(run: Run, policy: str, drop: int, window_slots: int | None = None) -> Timeline:
-    """One drop's rates, warm-up included, as means over windows. The last may be shorter."""
-    end = run._reached(drop)
-    window = -(-end // WINDOWS) if window_slots is None else window_slots
+def slots_within(run: Run, drop: int, time_s: TimeRange | None) -> range:
+    """The drop's slots that this time touches."""
+    end, slot_s = run._reached(drop), run.scenario.run.slot_s
+    if time_s is None:
+        return range(end)
+    try:
+        start, stop = time_s
+        # Rounded, so that 0.3 s is the edge of a slot of 0.1 s.
+        first = round((start or 0) / slot_s, 6)
+        last = math.inf if stop is None else round(stop / slot_s, 6)
+    except (TypeError, ValueError):
+        raise InputError(f"time range {time_s!r}: must be a start and an end in seconds") from None
+    if not 0 <= first < min(last, end):
+        raise InputError(
+            f"time range {time_s!r}: must run forwards, and start within the drop's 0 to "
+            f"{end * slot_s:g} s"
+        )
+    return range(math.floor(first), math.ceil(min(last, end)))
+
+
+def timeline(
+    run: Run, policy: str, drop: int, slots: range, window_slots: int | None = None
+) -> Timeline:
+    """Rates in these slots of one drop, as means over windows. The last may be shorter."""
+    window = -(-len(slots) // WINDOWS) if window_slots is None else window_slots
     if not isinstance(window, numbers.Integral) or window < 1:
         raise InputError(f"window_slots = {window_slots!r}: must be a whole number from 1")
-    edges, grain = np.append(np.arange(0, end, window), end), -(-end // SOLVE_MARKS)
-    sums, solves, marks = np.zeros((len(RATES), len(edges) - 1)), 0, np.empty(0, np.int64)
+    edges = np.append(np.arange(slots.start, slots.stop, window), slots.stop)
+    sums, marks = np.zeros((len(RATES) + 1, len(edges) - 1)), np.empty(0, np.int64)
+    wanted = (pc.field("slot") >= slots.start) & (pc.field("slot") < slots.stop)
+    grain = -(-len(slots) // SOLVE_MARKS)
     for part in run._directory.scan("slots", [drop], ["policy", "slot", "solved", *RATES]):
-        # A run that is still going may have added a part since `end` was read.
-        rows = part.filter((pc.field("policy") == policy) & (pc.field("slot") < end))
-        slots = rows["slot"].to_numpy()
-        for into, name in zip(sums, RATES, strict=True):
-            into += np.bincount(slots // window, rows[name].to_numpy(), len(into))
-        solved = slots[rows["solved"].to_numpy()]
-        solves, marks = solves + len(solved), np.append(marks, solved)
+        if not len(rows := part.filter((pc.field("policy") == policy) & wanted)):
+            continue
+        windows = (rows["slot"].to_numpy() - slots.start) // window
+        first, last = windows.min(), windows.max()
+        for into, name in zip(sums, [*RATES, "solved"], strict=True):
+            into[first : last + 1] += np.bincount(windows - first, rows[name].to_numpy())
+        marks = np.append(marks, rows["slot"].to_numpy()[rows["solved"].to_numpy()])
         marks = marks[np.unique(marks // grain, return_index=True)[1]]
-    return Timeline(edges, pd.DataFrame((sums / np.diff(edges)).T, columns=RATES), solves, marks)
+    means = pd.DataFrame((sums[:-1] / np.diff(edges)).T, columns=RATES)
+    return Timeline(edges, means, sums[-1].astype(np.int64), marks)
 
 
 def _binned_links(run: Run) -> Iterator[pa.Table]:
@@ -172,15 +199,3 @@ def loss_shares(run: Run) -> pd.DataFrame:
         for policy, s in run._samples.items()
     }
     return pd.DataFrame.from_dict(shares, orient="index", columns=list(LOSSES))
-
-
-def served_shares(run: Run, drop: int) -> pd.DataFrame:
-    """SAPs down, policies across: slots served over slots with demand; NaN without any."""
-    keys, counts = ["policy", "node"], ["served_slots", "requesting_slots"]
-    measured = (pc.field("kind") == "sap") & (pc.field("batch") >= 0)
-    parts = run._directory.scan("totals", [drop], [*keys, *counts, "kind", "batch"])
-    sums = summed((part.filter(measured) for part in parts), keys, counts)
-    sums["share"] = divide(*sums[counts].to_numpy(float).T)
-    saps = range((run.layout(["kind"], drop=drop)["kind"] == "sap").sum())
-    shares = sums.pivot(index="node", columns="policy", values="share")
-    return shares.reindex(index=saps, columns=run.policies).astype(float)

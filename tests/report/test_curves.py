@@ -9,7 +9,7 @@ from scipy import stats
 import hetnet_sim as hs
 from hetnet_sim import report
 from hetnet_sim.cli import main
-from hetnet_sim.report import curves
+from hetnet_sim.report import sweep_sections
 from hetnet_sim.report.commands import command
 from hetnet_sim.report.page import save_curves
 
@@ -35,7 +35,7 @@ def test_curves_follow_the_numeric_key_in_order_with_students_bands(sweep, ax):
     assert_allclose(ax.lines[0].get_xydata(), np.column_stack([[10, 20, 30], expected[:, 0]]))
     band = pd.DataFrame(ax.collections[0].get_paths()[0].vertices).groupby(0)[1]
     assert_allclose(band.agg(["min", "max"]), expected[:, 1:])
-    assert ax.get_xlabel() == "hub.power_dbm (dBm)"
+    assert ax.get_xlabel() == "Hub power (dBm)"
 
 
 def test_text_values_get_a_tick_each_and_bars(sweep, ax):
@@ -51,13 +51,48 @@ def test_keys_left_free_are_never_averaged(sweep, ax):
     lines = {line.get_label(): line for line in report.plot_curves(sweep, ax).lines}
     assert len(lines) == 4
     expected = [interval(sweep, point, "alg2")[0] for point in (1, 2, 0)]
-    assert_allclose(lines["alg2, backhaul.path_loss = paper"].get_ydata(), expected)
+    assert_allclose(lines["alg2, Backhaul path loss = paper"].get_ydata(), expected)
+
+
+def test_differences_are_paired_by_drop_and_in_per_cent_of_the_baseline(sweep, ax):
+    report.plot_differences(sweep, ax, baseline="alg2", where={"backhaul.path_loss": "paper"})
+    expected = []
+    for point in (1, 2, 0):
+        slots = pd.read_parquet(sweep.run(point).path / "slots")
+        means = slots.pivot_table(WITH, "drop", "policy")
+        gaps = 100 * (means["alg1"] - means["alg2"]) / means["alg2"].mean()
+        expected.append(gaps.mean() + stats.t.ppf(0.975, 2) * gaps.sem() * np.array([0, -1, 1]))
+    curve, zero = ax.lines
+    assert np.any(expected) and zero.get_ydata() == [0, 0]
+    assert_allclose(curve.get_ydata(), np.array(expected)[:, 0], atol=1e-9)
+    bars = np.array(ax.collections[1].get_segments())[:, :, 1]
+    assert_allclose(bars, np.array(expected)[:, 1:], atol=1e-9)
+    assert "% of alg2" in ax.get_ylabel() and "Rough interval" in ax.get_legend_handles_labels()[1]
+
+
+def test_differences_from_a_baseline_of_zero_are_in_the_metrics_own_unit(sweep, ax):
+    report.plot_differences(sweep, ax, metric="outage", where={"backhaul.path_loss": "paper"})
+    outages = sweep.table().query("metric == 'outage' and policy == 'alg2'").set_index("point")
+    assert_allclose(ax.lines[0].get_ydata(), 100 * outages["value"][[1, 2, 0]])
+    assert ax.get_ylabel().endswith("(points)")
+
+
+def test_the_paired_difference_comes_first_and_zeros_get_a_sentence(sweep):
+    first, *others = sweep_sections.sweep_sections(sweep)
+    assert [panel.func for panel in first.panels] == [report.plot_differences] * 2
+    (zeros,) = (section for section in others if section.name == "user_p5_bps")
+    assert not zeros.panels and "is 0 for every policy throughout" in zeros.text
+
+
+def test_a_sweep_has_no_time_range(sweep):
+    with pytest.raises(ValueError, match="no timeline"):
+        report.write_report(sweep, time_s=(0, 1))
 
 
 def test_a_figure_says_when_it_leaves_panels_out(sweep, monkeypatch):
-    assert len(curves.curves_figure(sweep, WITH).axes) == 2
-    monkeypatch.setattr(curves, "MOST_PANELS", 1)
-    assert "first 1 of 2" in curves.curves_figure(sweep, WITH).get_suptitle()
+    assert len(sweep_sections.curves_figure(sweep, WITH).axes) == 2
+    monkeypatch.setattr(sweep_sections, "MOST_PANELS", 1)
+    assert "first 1 of 2" in sweep_sections.curves_figure(sweep, WITH).get_suptitle()
 
 
 @pytest.mark.parametrize(

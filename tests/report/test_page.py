@@ -14,7 +14,7 @@ from hetnet_sim import report
 from hetnet_sim.cli import main
 from hetnet_sim.report.commands import command, command_notes
 
-FIGURES = {"map", "throughput", "sinr", "user-throughput", "unserved", "cost"}
+FIGURES = {"carried", "map", "throughput", "sinr", "user-throughput", "unserved", "cost"}
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -39,8 +39,8 @@ def test_the_page_stands_alone_and_its_figures_are_saved(queued, trace, tmp_path
     names = FIGURES | {"file-delay"}
     saved = {path.name for path in (tmp_path / "new" / "figures").iterdir()}
     assert saved == {f"{name}.{kind}" for name in names for kind in ("png", "pdf")}
-    assert text.count('src="data:image/png') == text.count("src=") == len(names)
-    assert "<script" not in text and not re.search('href="[^#]', text)
+    assert text.count('src="data:image/png') == text.count(' src="') > len(names)
+    assert not re.search('href="[^#]', text)
     assert tomllib.loads(block(text, "scenario"))["traffic"]["files_per_s"] == 40
     assert f"numpy {np.__version__}" in text
     assert all(note in html.unescape(text) for note in queued.notes())
@@ -59,17 +59,34 @@ def test_the_page_stands_alone_and_its_figures_are_saved(queued, trace, tmp_path
         ),
         ({"traces.links_every": 0, "run.policies": ["alg2"]}, "Links were not recorded"),
         ({"traces.links_every": 50, "run.warmup_slots": 5}, "one slot of 50"),
-        ({"traffic": {"model": "ftp3", "hold_slots": None, "files_per_s": 0}}, "undefined"),
+        ({"hub.power_dbm": -100, "macro.power_dbm": -100}, "No user received anything"),
     ],
 )
 def test_runs_with_little_to_show_say_so(small, tmp_path, overrides, words):
     assert words in page(hs.simulate(small(overrides)), tmp_path)
 
 
-@pytest.mark.parametrize(("slot", "images"), [(0, 0), (60, len(FIGURES))])
-def test_an_incomplete_run_is_marked(cut_short, tmp_path, slot, images):
+@pytest.mark.parametrize("slot", [0, 24, 60])
+def test_an_incomplete_run_is_marked(cut_short, tmp_path, slot):
     text = page(cut_short(slot), tmp_path)
-    assert "This run is incomplete" in text and text.count("<img") == images
+    assert "This run is incomplete" in text
+    assert ("<img" in text) == ("<script" in text) == (slot > 0)
+
+
+def test_without_traffic_sentences_stand_for_pictures_and_files_keep_their_names(small, tmp_path):
+    run = hs.simulate(small({"traffic": {"model": "ftp3", "hold_slots": None, "files_per_s": 0}}))
+    text = page(run, tmp_path, figures=tmp_path / "figures")
+    assert "<img" not in text and "<script" not in text
+    assert "No traffic was offered" in text and "undefined" in text
+    saved = {path.stem for path in (tmp_path / "figures").iterdir()}
+    assert saved == FIGURES - {"carried"} | {"file-delay"}
+
+
+@pytest.mark.parametrize("time", ["2", "a:b", "0.2:0.1", "-1:", "9:", "nan:1"])
+def test_a_bad_time_range_is_refused(queued, capsys, time):
+    with pytest.raises(SystemExit, match="2"):
+        main(["report", str(queued.path), f"--time={time}"])
+    assert re.search("time.*(in seconds|must run forwards)", capsys.readouterr().err)
 
 
 def test_users_names_stay_text(small, tmp_path, ax):

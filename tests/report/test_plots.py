@@ -1,12 +1,19 @@
 """What is drawn equals what pandas finds in the traces."""
 
+import re
+
 import numpy as np
 import pytest
 from matplotlib.patches import StepPatch
+from matplotlib.ticker import FixedLocator
 from numpy.testing import assert_allclose
 
 import hetnet_sim as hs
 from hetnet_sim import report
+from hetnet_sim.report.labels import key_label
+from hetnet_sim.report.maps import site_map
+from hetnet_sim.report.spacing import space_x_ticks
+from hetnet_sim.scenario.keys import all_keys
 from hetnet_sim.studies import views
 
 
@@ -62,16 +69,87 @@ def test_a_compressed_day_gets_an_axis_in_hours(small, ax):
     assert_allclose(ax.child_axes[0].get_xlim(), (0, 12))
 
 
-def test_map_colours_are_served_over_requested_slots_after_the_warmup(run, trace, ax):
-    report.plot_map(run, ax, policy="alg2-static", drop=1)
-    links = trace(run, "links").query(
-        "policy == 'alg2-static' and drop == 1 and hop == 'backhaul' and slot >= 23"
-        " and reason != 'idle'"
-    )
-    shares = (links["reason"] == "served").groupby(links["node"]).mean()
+def test_a_time_range_shows_the_slots_that_it_touches(run, trace, ax):
+    report.plot_throughput(run, ax, policy="alg2", time_s=(0.07, 0.1011))
+    slots = trace(run, "slots").query("policy == 'alg2' and drop == 0 and 35 <= slot <= 50")
+    values, edges, _ = drawn(ax)["With SAPs"].get_data()
+    assert_allclose(values, slots["throughput_with_saps_bps"] / 1e6)
+    assert_allclose(edges, np.arange(35, 52) * 0.002)
+    assert ax.get_title().endswith(f"solved in {slots['solved'].sum()} of 16 slots")
+
+
+def percent_served(run, trace, drops):
+    totals = trace(run, "totals").query("policy == 'alg2' and batch >= 0 and drop in @drops")
+    users = totals.merge(trace(run, "layout").query("kind == 'user'"))
+    bits = users.groupby("sap").sum(numeric_only=True)
+    return (100 * (bits["with_saps_bits"] + bits["fallback_bits"]) / bits["offered_bits"]).dropna()
+
+
+def test_map_colours_are_the_share_of_bits_delivered_after_the_warmup(run, trace, ax):
+    report.plot_map(run, ax, policy="alg2", drop=1)
+    percent = percent_served(run, trace, [1])
     saps = trace(run, "layout").query("drop == 1 and kind == 'sap'").set_index("node")
-    assert_allclose(ax.collections[0].get_array(), 100 * shares)
-    assert_allclose(ax.collections[0].get_offsets(), saps.loc[shares.index, ["x_m", "y_m"]])
+    assert_allclose(ax.collections[0].get_array(), percent)
+    assert_allclose(ax.collections[0].get_offsets(), saps.loc[percent.index, ["x_m", "y_m"]])
+
+
+@pytest.fixture(scope="module")
+def crowded(small, tmp_path_factory):
+    """Sites from a file, in an area that is set apart from the hub."""
+    file = tmp_path_factory.mktemp("sites") / "sites.csv"
+    places = np.random.default_rng(0).normal((400, 100), 60, (40, 2))
+    np.savetxt(file, places, "%.0f", ",", header="x_m,y_m", comments="")
+    area = {"cell.x_m": 400, "cell.y_m": 100, "cell.radius_m": 300}
+    return hs.simulate(small({"saps.count": None, "saps.file": file, "run.slots": 5} | area))
+
+
+@pytest.mark.parametrize(("drop", "drops"), [(None, [0, 1]), (1, [1])])
+def test_the_map_of_a_site_file_covers_all_drops_by_default(crowded, trace, ax, drop, drops):
+    report.plot_map(crowded, ax, policy="alg2", drop=drop)
+    assert_allclose(ax.collections[0].get_array(), percent_served(crowded, trace, drops))
+
+
+def test_the_study_area_is_drawn_around_its_own_centre(crowded):
+    (outline,) = site_map(crowded).shapes.cells
+    assert_allclose(np.hypot(*(outline - (400, 100)).T), 300)
+
+
+def test_sectors_face_their_bearings(small):
+    run = hs.simulate(small({"network.sectors": 3, "hub.azimuth_deg": 30, "run.slots": 1}))
+    east, north = np.array([wedge.mean(axis=0) for wedge in site_map(run).shapes.sectors]).T
+    assert_allclose(np.degrees(np.arctan2(east, north)) % 360, [30, 150, 270])
+
+
+def assert_apart(texts):
+    boxes = [text.get_window_extent() for text in texts if text.get_visible()]
+    assert len(boxes) > 2 and all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_numbers_on_a_crowded_map_do_not_collide(crowded, ax):
+    report.plot_map(crowded, ax).figure.draw_without_rendering()
+    assert_apart(ax.texts)
+
+
+def test_crowded_ticks_give_way(ax):
+    ax.set_xlim(0, 100_000)
+    space_x_ticks(ax, FixedLocator([1000, 2000, 3000, 50_000, 51_000, 100_000]))
+    ax.figure.draw_without_rendering()
+    assert_apart(ax.get_xticklabels())
+
+
+def test_every_key_has_a_label_of_its_own_in_words():
+    labels = [key_label(key) for key in all_keys()]
+    assert len(set(labels)) == len(labels) and not re.search("[._]", "".join(labels))
+    assert key_label("traffic.hold_slots") == "Mean life of a demand (slots)"
+    assert key_label("policy.margin_db") == "Policy margin (dB)"
+    assert key_label("model.mobility.speed_mps") == "Mobility speed (m/s)"
+
+
+def test_carried_bars_include_the_fallback(run, trace, ax):
+    bars = drawn(report.plot_carried(run, ax))["SAPs and fallback"]
+    means = trace(run, "slots").query("slot >= 23").groupby("policy").mean().loc[run.policies]
+    total = means["throughput_with_saps_bps"] + means["throughput_fallback_bps"]
+    assert_allclose([bar.get_width() for bar in bars], total / 1e6)
 
 
 @pytest.mark.parametrize("hop", ["backhaul", "access", "macro", "fallback"])
@@ -168,6 +246,7 @@ def test_an_incomplete_run_shows_only_its_committed_slots(cut_short, trace, ax):
         (report.plot_map, {"policy": "exact"}, "no policy 'exact'"),
         (report.plot_map, {"drop": 2}, "drops are 0 to 1"),
         (report.plot_throughput, {"window_slots": 0}, "window_slots = 0"),
+        (report.plot_throughput, {"time_s": 3}, "a start and an end"),
         (report.plot_sinr, {"hop": "uplink"}, "hop = 'uplink'"),
         (report.plot_curves, {}, "needs a Sweep"),
     ],

@@ -1,0 +1,177 @@
+"""The sentences that open a run's report: what was carried, what limited it, and who won."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from hetnet_sim.report.verdicts import Verdict, listed, number, quoted, verdict
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.studies import findings, formats, service_findings
+from hetnet_sim.studies.estimators import DELIVERED, FALLBACK, WITH, WITHOUT
+from hetnet_sim.studies.metrics import METRICS
+from hetnet_sim.studies.notes import Note, share
+from hetnet_sim.studies.readings import drops_needed
+from hetnet_sim.studies.run import Run
+from hetnet_sim.traces.schema import LOSSES
+
+LOAD = "the load, as all or nearly all of it was carried"
+NO_TRAFFIC = "No traffic was offered, so none was carried and there is nothing to compare."
+# Findings that tell what limits a run. The answer says that itself, and they warn of nothing.
+_ON_LIMITS = (*findings.CAUSES, "backhaul", "access links", "limits ")
+_POINTER = "hetnet-sim check"
+
+
+class Claim(NamedTuple):
+    head: str  # is shown in bold
+    detail: str = ""
+
+
+def carried_metric(scenario: Scenario) -> str:
+    return "throughput_total_bps" if scenario.macro.fallback else WITH
+
+
+def has_traffic(run: Run) -> bool:
+    flows = ("offered_bps", "demand_bps", WITHOUT)
+    return any(s.sums[name].any() for s in run._samples.values() for name in flows)
+
+
+def warnings(run: Run) -> list[Note]:
+    return [note for note in run._findings() if not note.kind.startswith((*_ON_LIMITS, _POINTER))]
+
+
+def interval_notes(run: Run, metrics: list[str]) -> list[Note]:
+    """What the intervals of these figures rest on, and why any is missing."""
+    general = run._findings()
+    return [note for note in run._notes(metrics) if note not in general]
+
+
+def figure(run: Run, policy: str, metric: str) -> str:
+    value, low, high, _ = run._readings[policy][metric]
+    return quoted(value, low, high, METRICS[metric].scale, METRICS[metric].unit)
+
+
+def limit(run: Run, policy: str) -> str | None:
+    """What held the arm with SAPs back, as a noun; None if the data do not tell."""
+    samples = run._samples[policy]
+    if is_unbounded(run.scenario):
+        if run.scenario.backhaul.band == "shared" or not samples.sums["demand_bps"].any():
+            return None
+        return f"the {next(service_findings.full_buffers({policy: samples})).kind}"
+    if not samples.sums["offered_bps"].any():
+        return None
+    if share(samples, "offered_bps", *DELIVERED["with_saps"]) >= findings.EVERYTHING:
+        return LOAD
+    return findings.CAUSES[findings.largest_loss(samples)].partition(";")[0]
+
+
+def _carried(run: Run, policy: str) -> Claim:
+    readings, metric = run._readings[policy], carried_metric(run.scenario)
+    head = f"Under {policy}, the network carried {figure(run, policy, metric)}"
+    if is_unbounded(run.scenario):
+        head += " to users with full buffers."
+    elif (offered := readings["offered_bps"].value) > 0:
+        served = readings["served_share"].value
+        # What was not all carried must not be rounded up to all.
+        percent = "over 99.9" if 0.9995 <= served < 1 - 1e-9 else f"{100 * served:.3g}"
+        head += f", {percent}% of the {number(offered / 1e6)} Mbit/s offered."
+    else:
+        head += ", all of it queued in the warm-up."
+    detail = ""
+    if run.scenario.macro.fallback:
+        detail = f"The macro fallback brought {figure(run, policy, FALLBACK)} of that. "
+    if readings[WITHOUT].value > 0:
+        detail += f"Without SAPs it carried {figure(run, policy, WITHOUT)}, so the gain is "
+        return Claim(head, f"{detail}{figure(run, policy, 'gain')}.")
+    return Claim(head, f"{detail}Without SAPs it carried nothing.")
+
+
+def _beyond_asking(run: Run, policy: str) -> str:
+    """Queues that could ask for more would gain little if the network refuses what they do ask."""
+    samples = run._samples[policy]
+    lost, sent = findings.losses(samples), share(samples, "demand_bps", WITH)
+    if findings.largest_loss(samples) != "unasked" or not sent < findings.MOST:
+        return ""
+    cause = findings.CAUSES[max(LOSSES, key=lost.__getitem__)]
+    return f"Of what they did ask for, the SAPs delivered only {sent:.0%}, held back by {cause}. "
+
+
+def _limited(run: Run, policy: str) -> Iterator[Claim]:
+    samples, cause = run._samples[policy], limit(run, policy)
+    head, detail = f"The main limit was {cause}.", ""
+    if is_unbounded(run.scenario) and samples.sums["demand_bps"].any():
+        head = head if cause else "The backhaul and the access links took turns in one band."
+        used = share(samples, "demand_bps", WITH)
+        detail = f"The backhaul brought {used:.0%} of what the access links had room for."
+    elif cause is None:
+        return
+    elif run.scenario.traffic.model == "ftp3":  # a queued bit is held back many times, not lost
+        detail = f"User-perceived throughput was {figure(run, policy, 'upt_bps')}."
+        detail = _beyond_asking(run, policy) * (cause != LOAD) + detail
+    elif cause != LOAD:
+        lost = [max(bits, 0) for bits in findings.losses(samples).values()]
+        detail = f"That accounts for {max(lost) / sum(lost):.0%} of what the SAPs did not deliver."
+    yield Claim(head, detail)
+
+
+def _leader(run: Run, metric: str) -> str:
+    """The first of those that only rounding tells apart."""
+    values = {policy: readings[metric].value for policy, readings in run._readings.items()}
+    most = max((value for value in values.values() if value > 0), default=0.0)
+    return next((p for p, value in values.items() if value >= most * (1 - 1e-9)), run.policies[0])
+
+
+def _contest(run: Run, metric: str, subject: str) -> Iterator[Claim]:
+    """A policy wins only if its paired interval against every other shows it."""
+    leader, samples = _leader(run, metric), run._samples[run.policies[0]]
+    rows = list(run.compare(leader, [metric]).sort_values("difference")[::-1].itertuples())
+    if not rows[0].baseline_value > 0:
+        return
+    names = {kind: [row.policy for row in rows if verdict(row) is kind] for kind in Verdict}
+    kinds, here = (
+        {kind for kind in Verdict if names[kind]},
+        " in this layout" * (not samples.by_drop),
+    )
+    if kinds == {Verdict.SAME}:
+        yield Claim(f"The policies tie on {subject}{here}.", "They gave the same figure here.")
+        return
+    head = f"No {'single ' * (Verdict.SHOWN in kinds)}winner on {subject} is shown."
+    if kinds == {Verdict.SHOWN}:
+        head = f"{leader} wins on {subject}{here}."
+    elif kinds == {Verdict.SHOWN, Verdict.SAME}:
+        head = f"{listed([leader, *names[Verdict.SAME]])} share the lead on {subject}{here}."
+    elif kinds <= {Verdict.SHOWN, Verdict.ROUGH}:
+        head = f"{leader} leads on {subject}{here}, but that is not established."
+    gaps = "; ".join(
+        f"{r.policy} {quoted(r.difference, r.low, r.high, formats.percent_scale(r), '%', '+')}"
+        for r in rows
+    )
+    paired = ", with paired 95% intervals" * (kinds != {Verdict.WITHHELD})
+    detail = [f"Against {leader}{paired}: {gaps}."]
+    if unclear := names[Verdict.OPEN]:
+        detail.append(f"Zero is within the interval for {listed(unclear)}.")
+    if withheld := names[Verdict.WITHHELD]:
+        detail.append(f"No interval holds for {listed(withheld)}; add drops.")
+    if rough := [r.policy for r in rows if r.rough and verdict(r) is not Verdict.WITHHELD]:
+        needed = drops_needed(samples, paired=True)
+        cure = f"use {needed} drops or more" if samples.units < needed else "add drops"
+        detail.append(f"The interval is rough for {listed(rough)} and may be too narrow; {cure}.")
+    yield Claim(head, " ".join(detail))
+
+
+def quoted_metrics(run: Run) -> list[str]:
+    extra = [name for name in (FALLBACK, "upt_bps") if METRICS[name].applies(run.scenario)]
+    return [carried_metric(run.scenario), WITHOUT, "gain", *extra]
+
+
+def claims(run: Run) -> list[Claim]:
+    """The figures are those of the policy that carried most."""
+    if not has_traffic(run):
+        return [Claim(NO_TRAFFIC)]
+    metric = carried_metric(run.scenario)
+    policy = _leader(run, metric)
+    found = [_carried(run, policy), *_limited(run, policy)]
+    if len(run.policies) > 1:
+        found += _contest(run, metric, "throughput")
+        if run.scenario.traffic.model == "ftp3":  # stable queues all carry their load in the end
+            found += _contest(run, "upt_bps", "user-perceived throughput")
+    return found
