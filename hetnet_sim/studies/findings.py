@@ -136,5 +136,6 @@ def findings(samples: dict[str, Samples]) -> Iterator[Note]:
     yield from _queues(samples)
     for policy, sample in samples.items():
         if count := int(sample.sums["unconverged"].sum()):
-            text = f"{policy}: {count:,} solves reached their limit; see the events dataset."
+            solves = "solves reached their" if count > 1 else "solve reached its"
+            text = f"{policy}: {count:,} {solves} limit; see the events dataset."
             yield Note(f"unconverged {policy}", text)

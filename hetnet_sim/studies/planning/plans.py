@@ -42,7 +42,7 @@ class Placement(NamedTuple):
         return {"complete": True, "hubs": formats.records(self.hubs), **figures, **words}
 
     def grid(self) -> Grid:
-        columns = [["Hub", *(f"{row.hub} {row.name}" for row in self.hubs.itertuples())]]
+        columns = [["Hub", *self.hubs["name"]]]
         for name, title, digits in (
             ("latitude", "Latitude", 6),
             ("longitude", "Longitude", 6),

@@ -127,7 +127,7 @@ def _missed(key: str, goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]
     if top.loss:
         keys = [other for other in REMEDIES.get(top.loss, ()) if other != key]
         advice = f" Try {', '.join(keys)}." * bool(keys)
-        yield f"What binds there is {findings.CAUSES[top.loss]}.{advice}"
+        yield f"What binds there: {findings.CAUSES[top.loss]}.{advice}"
 
 
 def conclude(
