@@ -148,8 +148,8 @@ def place(
     from hetnet_sim.report.planning import save_map
     from hetnet_sim.studies.planning import placement
 
-    scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
-    request = placement.Request(hubs, candidates, grid_m, slots is None, drops)
+    scenario = o.scenario_from(source, settings, seed=seed)
+    request = placement.Request(hubs, candidates, grid_m, slots, drops)
     with resumable("run the same command to start again"), progress_bar() as progress:
         found = placement.place(
             *gather(scenario, **o.named_code(policies, models, None, None)),

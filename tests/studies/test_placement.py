@@ -36,8 +36,9 @@ def in_degrees(metres):
     return pd.DataFrame({"lat": ends[1], "lon": ends[0]})
 
 
-def test_swaps_find_the_best_choice_of_a_known_score():
-    rng = np.random.default_rng(0)
+@pytest.mark.parametrize("seed", range(3))
+def test_swaps_find_the_best_choice_of_a_known_score(seed):
+    rng = np.random.default_rng(seed)
     places, sites = rng.normal(size=(2, 40)) + 1j * rng.normal(size=(2, 40))
 
     def score(choice, drops):

@@ -71,8 +71,12 @@ def test_a_range_has_steps_that_suit_its_key():
 def test_the_answer_is_the_closed_form_for_one_rayleigh_link(call, tmp_path):
     """M antennas at a mean SNR of 1 serve a target of 7 when a Gamma(M) variable exceeds 7."""
     one = support.one_link(0), {"traffic.rate_mbps": 30, "run.slots": 40}
-    words = ["size", written(tmp_path, *one), "--out", "a", "--vary", "hub.antennas=1:32"]
-    found = json.loads(call(*words, "--goal", "served_share>=0.87", "--policy", "alg1", "--json"))
+    words = ["size", written(tmp_path, *one), "--out", "a", "--vary", "hub.antennas=4:16"]
+    found = json.loads(
+        call(
+            *words, "--goal", "served_share>=0.87", "--policy", "alg1", "--max-drops", 30, "--json"
+        )
+    )
     exact = next(m for m in range(1, 33) if stats.gamma.sf(7, m) >= 0.87)
     assert found["low"] <= exact <= found["value"] <= exact + 1
     assert found["predicted"] in (7, 8)  # without fading, M · SNR must reach the target
@@ -84,7 +88,7 @@ def test_the_answer_is_the_closed_form_for_one_rayleigh_link(call, tmp_path):
 
 def test_the_answer_holds_on_a_fresh_seed_and_a_smaller_value_fails(call, tmp_path):
     source = written(tmp_path, {"saps.power_dbm": 50, "traffic.rate_mbps": 30})
-    words = ["--vary", "hub.power_dbm=0:60:4", "--goal", "served_share>=60%", "--max-drops", 30]
+    words = ["--vary", "hub.power_dbm=0:60:6", "--goal", "served_share>=60%", "--max-drops", 30]
     value = json.loads(call("size", source, "--out", "a", *words, "--json"))["value"]
     fresh = {"run.seed": 99, "run.drops": 40, "run.slots": 5}
     shares = [

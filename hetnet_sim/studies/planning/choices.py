@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -13,7 +13,7 @@ Score = Callable[[Choice, int], float]  # over this many drops
 
 # Each round keeps the best few, and gives them more drops: (drops, kept).
 ROUNDS = ((4, 24), (24, 6))
-FEW_CHOICES = 600
+EFFORT = 2000  # choices scored, after which no new climb starts
 MOST_PASSES = 4
 NEAREST = 200  # to a hub, among which it may move in one step
 GAIN = 1.0005
@@ -38,23 +38,36 @@ def nearest(places: Complexes, wanted: Complexes, count: int) -> Choice:
     return tuple(taken)
 
 
+def _climb(places: Complexes, best: Choice, score: Score) -> Iterator[tuple[int, list[Choice]]]:
+    """Move one hub at a time while that gains. Yields each step's count of moves, and the best."""
+    drops, settled = ROUNDS[-1][0], 0
+    for turn in range(MOST_PASSES * len(best)):
+        hub = turn % len(best)
+        near = np.argsort(np.abs(places - places[best[hub]]), kind="stable")[:NEAREST].tolist()
+        moves = ranked(((*best[:hub], c, *best[hub + 1 :]) for c in near if c not in best), score)
+        yield len(near), moves
+        settled += 1
+        if moves and score(moves[0], drops) > GAIN * score(best, drops):
+            best, settled = moves[0], 1
+        if settled == len(best):
+            return
+
+
 def search(
     places: Complexes, start: Choice, score: Score, tell: Callable[[str], None]
 ) -> list[Choice]:
-    """Good choices: from all of them if they are few, else by moving one hub at a time."""
-    if math.comb(len(places), len(start)) <= FEW_CHOICES:
+    """Good choices: from all if they are few, else by climbs from `start` and from random ones."""
+    if math.comb(len(places), len(start)) <= EFFORT:
         return ranked(itertools.combinations(range(len(places)), len(start)), score)
-    best, seen, drops, settled = start, [start], ROUNDS[-1][0], 0
-    for turn in range(MOST_PASSES * len(start)):
-        hub = turn % len(start)
-        tell(f"Moving hub {hub}, pass {turn // len(start) + 1}.")
-        near = np.argsort(np.abs(places - places[best[hub]]), kind="stable")[:NEAREST].tolist()
-        moves = ranked(((*best[:hub], c, *best[hub + 1 :]) for c in near if c not in best), score)
-        seen, settled = seen + moves, settled + 1
-        if moves and score(moves[0], drops) > GAIN * score(best, drops):
-            best, settled = moves[0], 1
-        if settled == len(start):
-            break
-    return sorted(dict.fromkeys(seen), key=lambda choice: -score(choice, drops))[
-        : 2 * ROUNDS[-1][1]
-    ]
+    rng, seen, scored = np.random.default_rng(0), [start], 0
+    while scored < EFFORT:
+        for count, moves in _climb(places, start, score):
+            seen, scored = seen + moves, scored + count
+            tell(f"Scored {scored:,} choices.")
+        start = tuple(rng.choice(len(places), len(start), replace=False).tolist())
+    drops, kept = ROUNDS[-1]
+    seen.sort(key=lambda choice: -score(choice, drops))
+    distinct: dict[frozenset[int], Choice] = {}
+    for choice in seen:
+        distinct.setdefault(frozenset(choice), choice)
+    return list(distinct.values())[: 2 * kept]

@@ -43,8 +43,9 @@ class Request:
     hubs: int
     candidates: Path | None = None
     grid_m: float | None = None
-    may_shorten: bool = True
-    drops: int | None = None  # by default, enough for an interval if they are short
+    # Of the trial runs. By default, many short drops where those will do.
+    slots: int | None = None
+    drops: int | None = None
 
 
 class Scores:
@@ -127,7 +128,11 @@ class Placer:
         self.notes = [inputs.sites.notes[0], *found.notes]
         if not scenario.saps.file:
             self.notes[0] = "The SAPs are those of drop 0, which sites.csv now holds fixed."
-        read_inputs(self._with(self.area, self.start), self.parts.policy_names, parts.models)
+        read_inputs(
+            self._with(self.trial_scenario(False, 0), self.start),
+            self.parts.policy_names,
+            parts.models,
+        )
 
     def hubs(self, choice: Choice) -> pd.DataFrame:
         return areas.hub_table(self.candidates, choice)
@@ -138,10 +143,11 @@ class Placer:
 
     def trial_scenario(self, short: bool, seed: int) -> Scenario:
         scenario = load_scenario(self.parts.named_in(self.area), {"run.seed": seed})
-        if not (short and self.request.may_shorten):
-            return scenario
-        drops = self.request.drops or max(scenario.run.drops, MANY_DROPS)
-        return load_scenario(trials.shortened(scenario), {"run.drops": drops})
+        if short:
+            drops = max(scenario.run.drops, MANY_DROPS)
+            scenario = load_scenario(trials.shortened(scenario), {"run.drops": drops})
+        asked = {"run.slots": self.request.slots, "run.drops": self.request.drops}
+        return load_scenario(scenario, {key: n for key, n in asked.items() if n is not None})
 
     def simulate(self, orders: dict[Path, Scenario], pool: Pool, progress: Progress) -> list[Run]:
         jobs = [Order(scenario, self.parts, out) for out, scenario in orders.items()]
@@ -188,7 +194,7 @@ class Placer:
             self.folder / "start": self._with(fresh, self.start),
         }
         run, start = self.simulate(orders, pool, progress)
-        notes = [*self.notes, *trials.shortening_note(fresh, self.area)]
+        notes = self.notes + trials.shortening_note(fresh, self.area) * (not self.request.slots)
         ready = areas.with_hubs(self.area, self.frame, hubs, out / "hubs.csv")
         rival = "the candidates nearest to " * bool(self.request.candidates) + "the k-means centres"
         return write_plan(out, ready, hubs, run, start, rival, notes)
