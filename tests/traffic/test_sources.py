@@ -26,8 +26,54 @@ def history(settings, slots=2000):
 def test_random_targets_are_uniform_in_db_and_hold_for_their_mean_time(hold, change_rate):
     rates = history({"traffic.hold_slots": hold})
     assert np.mean(rates[1:] != rates[:-1]) == pytest.approx(change_rate, rel=0.03)
-    targets_db = 10 * np.log10(2 ** (np.unique(rates) / 10e6) - 1)
-    assert stats.kstest(targets_db, stats.uniform(4.3, 14.4).cdf).pvalue > 0.01
+    assert stats.kstest(targets_db(np.unique(rates)), stats.uniform(4.3, 14.4).cdf).pvalue > 0.01
+
+
+def targets_db(rates):
+    return 10 * np.log10(2 ** (rates / 10e6) - 1)
+
+
+@pytest.mark.parametrize(
+    ("levels", "shares"),
+    [([7.5], [1]), ([18.7, -3, 4.3], [1 / 3] * 3), ([0, 0, 0, 10], [0.75, 0.25])],
+)
+def test_each_listed_level_is_equally_likely_and_no_other_is_drawn(levels, shares):
+    rates = history({"traffic.hold_slots": 1, "traffic.sinr_levels_db": levels}, 200)
+    drawn, counts = np.unique(rates, return_counts=True)
+    assert targets_db(drawn) == pytest.approx(sorted(set(levels)), abs=1e-9)
+    assert counts / rates.size == pytest.approx(shares, abs=0.01)
+
+
+@pytest.mark.parametrize("unset", [{}, {"traffic.sinr_levels_db": []}])
+def test_without_levels_a_seed_keeps_its_draws(unset):
+    rng = np.random.default_rng(0)
+    first, holds = rng.uniform(4.3, 18.7, USERS), rng.geometric(1 / 5, USERS)
+    second = first.copy()
+    second[holds == 1] = rng.uniform(4.3, 18.7, (holds == 1).sum())
+    rates = history({"traffic.hold_slots": 5} | unset, 2)
+    np.testing.assert_allclose(targets_db(rates), [first, second], rtol=1e-12)
+
+
+def test_levels_use_the_same_random_numbers_as_the_range_so_that_runs_pair():
+    smooth = targets_db(history({"traffic.hold_slots": 5}, 50))
+    stepped = targets_db(history({"traffic.hold_slots": 5, "traffic.sinr_levels_db": [1, 2]}, 50))
+    np.testing.assert_allclose(stepped, np.where(smooth < (4.3 + 18.7) / 2, 1, 2))
+
+
+def test_levels_reach_the_links_of_a_run():
+    run = simulate({"traffic.hold_slots": 1, "traffic.sinr_levels_db": [0, 10]})
+    assert set(run.links()["target_sinr"].round(9)) - {0} == {1, 10}
+
+
+@pytest.mark.parametrize("levels", [[101], [float("nan")], ["high"]])
+def test_a_level_that_is_no_sinr_is_refused(levels):
+    with pytest.raises(ValueError, match=r"traffic\.sinr_levels_db"):
+        scenario({"traffic.sinr_levels_db": levels})
+
+
+def test_a_range_beside_levels_is_said_to_have_no_effect():
+    with pytest.warns(UserWarning, match=r"min_sinr_db has no effect with traffic\.sinr_levels_db"):
+        simulate({"traffic.sinr_levels_db": [5], "traffic.min_sinr_db": 0})
 
 
 def test_on_off_has_its_duty_cycle_and_its_mean_burst():
