@@ -88,7 +88,10 @@ def _check_existing(directory: RunDirectory, manifest: Manifest, parts: Parts, m
         directory.check_whole()
         for difference in (*code_differences(old, parts), *_differences(old, manifest, mode)):
             grows = mode == "resume" and difference.startswith(("run.drops", "the policies"))
-            advice = "Pass --extend (extend=True) to add drops or policies. " * grows + START_AGAIN
+            advice = "Pass --extend (extend=True) to add drops or policies. " * grows
+            if mode == "extend" and difference.split()[0] in flattened(from_tree(old.scenario)):
+                advice = f"To keep its settings, give {directory.scenario_file} as the scenario. "
+            advice += START_AGAIN
             raise InputError(f"cannot {mode} {directory.path}: {difference}. {advice}")
         for drop in range(from_tree(old.scenario).run.drops):
             for dataset in SCHEMAS:

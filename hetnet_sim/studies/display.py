@@ -3,6 +3,7 @@
 import html
 import math
 import os
+import re
 import shutil
 import sys
 import textwrap
@@ -46,7 +47,12 @@ def _fitted(cells: Sequence[str], room: float) -> Column:
         for cell in cells[1:]
     ]
     longest = max((len(line) for cell in body for line in cell), default=0)
-    return [wrapped(cells[0], max(longest, min(room, 16))), *body]
+    # A heading such as traffic.hold_slots breaks at its dot, and not within a word.
+    heading, width = cells[0], max(longest, min(room, 16))
+    if len(heading) > width and re.fullmatch(r"\w+\.\w+", heading):
+        section, key = heading.split(".")
+        return [[f"{section}.", *wrapped(key, max(width, room))], *body]
+    return [wrapped(heading, width), *body]
 
 
 def _lines(columns: Sequence[Column]) -> Iterator[str]:

@@ -110,6 +110,14 @@ def test_what_would_not_be_one_run_is_refused(tmp_path, first, settings, words):
     assert (tmp_path / "manifest.json").read_text() == before
 
 
+def test_a_forgotten_setting_is_answered_with_the_scenario_that_extends_the_run(tmp_path):
+    simulate({"run.slots": 10}, out=tmp_path)
+    with pytest.raises(ValueError, match=r"run\.slots was 10 .*give .*scenario\.toml as the"):
+        simulate(out=tmp_path, policies=["sus"], extend=True)
+    run = hs.simulate(tmp_path / "scenario.toml", tmp_path, policies=["sus"], extend=True)
+    assert run.policies == ["alg2", "sus"]
+
+
 def test_a_sweep_gains_a_policy_also_at_points_that_it_had_left_out(tmp_path):
     key, base = "policy.margin_db", scenario(CHANGING)
     hs.sweep(base, {key: [0, 3]}, tmp_path / "a", policies=["alg2"])

@@ -103,6 +103,12 @@ def test_a_narrow_screen_moves_an_interval_down_whole():
     assert [line.split()[-1] for line in lines[2:]] == ["123.4", "126.7]"]
 
 
+def test_a_narrow_screen_breaks_a_key_at_its_dot():
+    grid = [["traffic.hold_slots", "hub.antennas", "a" * 9, "b" * 9], ["1", "8", "2", "3"]]
+    lines = to_text(grid, 52, lead=2).splitlines()
+    assert [line.split()[0] for line in lines[:2]] == ["traffic.", "hold_slots"]
+
+
 def test_runs_and_sweeps_display_as_tables_with_names_as_text(sweep):
     run = simulate(SHORT, {"name": "<b>x"})
     mean = by_drop(run, "alg2").mean() / 1e6
