@@ -26,11 +26,12 @@ def reproduce(
     workers: Annotated[int, Option(help="Local processes that share the work.")] = 1,
 ) -> None:
     """Regenerate the figures and tables of Zhao, Quek and Lei (2015), and compare the numbers."""
+    from hetnet_sim.paper import readings
     from hetnet_sim.paper import reproduce as paper
     from hetnet_sim.paper.claims import comparison_grid
 
     try:
-        table, notes = paper.reproduce(
+        table, notes, sensitivity = paper.reproduce(
             out, only or (), quick=quick, seed=seed, workers=workers, announce=_announce
         )
     except KeyboardInterrupt:
@@ -39,5 +40,9 @@ def reproduce(
     for name, rows in table.groupby("experiment", sort=False):
         header, *body = comparison_grid(rows)
         print_grid([[name, *header[1:]], *body])
+        print()
+    if sensitivity:
+        print_notes([f"{readings.TITLE}. {readings.CAUTION}"])
+        print_grid(sensitivity)
         print()
     print_notes([*notes, f"Pictures, data and this comparison are in {out}."])

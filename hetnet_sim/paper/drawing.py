@@ -1,5 +1,6 @@
 """What the figures of the paper's experiments share."""
 
+import textwrap
 from typing import Any
 
 import pandas as pd
@@ -30,9 +31,13 @@ def first_layout(table: pd.DataFrame) -> pd.DataFrame:
     return table[table["layout"] == 0]
 
 
-def table_figure(grid: formats.Grid, title: str) -> Figure:
+def table_figure(grid: formats.Grid, title: str, note: str = "") -> Figure:
     widths = [max(map(len, column)) + 3 for column in zip(*grid, strict=True)]
-    figure = Figure(figsize=(0.075 * sum(widths), 0.5 + 0.3 * len(grid)), layout="constrained")
+    lines = textwrap.wrap(note, sum(widths))
+    height = 0.5 + 0.3 * len(grid) + 0.15 * len(lines)
+    figure = Figure(figsize=(0.075 * sum(widths), height), layout="constrained")
+    if lines:
+        figure.supxlabel("\n".join(lines), x=0.01, ha="left", fontsize=9)
     ax = figure.subplots()
     ax.set_axis_off()
     ax.set_title(title)

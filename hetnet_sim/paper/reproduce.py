@@ -2,23 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.paper import claims
+from hetnet_sim.paper import claims, readings
 from hetnet_sim.paper.catalogue import EXPERIMENTS, PICTURES, select
 from hetnet_sim.paper.plan import FULL, QUICK, Plan, worker_map
 from hetnet_sim.report.style import save
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.solvers import checks
-from hetnet_sim.studies.formats import to_csv
+from hetnet_sim.studies.formats import Grid, to_csv
 from hetnet_sim.traces.files import is_blank, sole_writer, write_json, write_text
 from hetnet_sim.versions import versions
 
 RECORD = "reproduction.json"
 QUICK_NOTE = "This was a quick run. Its samples are too few for its verdicts to be quoted."
+
+
+class Reproduction(NamedTuple):
+    comparison: pd.DataFrame
+    notes: list[str]  # that a reader of the comparison needs
+    sensitivity: Grid  # empty unless `unequal-targets` ran
 
 
 def _check_blank(folder: Path) -> None:
@@ -27,12 +34,24 @@ def _check_blank(folder: Path) -> None:
         raise InputError(f"{folder} holds {held}; choose an empty or new directory")
 
 
-def _markdown(table: pd.DataFrame, notes: list[str]) -> str:
+def _gathered(results: dict[str, claims.Result], notes: list[str]) -> Reproduction:
+    tables = {stem: data for result in results.values() for stem, data in result.tables.items()}
+    check = readings.grid(tables[readings.STEM]) if readings.STEM in tables else []
+    return Reproduction(claims.comparison(results), notes, check)
+
+
+def _markdown_table(grid: Grid) -> list[str]:
+    header, *body = grid
+    return [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body)]
+
+
+def _markdown(table: pd.DataFrame, notes: list[str], sensitivity: Grid) -> str:
     lines = ["# The paper's numbers beside ours", "", *(f"- {note}" for note in notes)]
     for name, rows in table.groupby("experiment", sort=False):
-        header, *body = claims.comparison_grid(rows)
-        lines += ["", f"## {name}", ""]
-        lines += [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *body)]
+        lines += ["", f"## {name}", "", *_markdown_table(claims.comparison_grid(rows))]
+    if sensitivity:
+        lines += ["", f"## {readings.TITLE}", "", readings.CAUTION, ""]
+        lines += _markdown_table(sensitivity)
     return "\n".join(lines) + "\n"
 
 
@@ -41,9 +60,9 @@ def _write(folder: Path, results: dict[str, claims.Result], newest: str, notes: 
     for stem, data in results[newest].tables.items():
         write_text(folder / f"{stem}.csv", to_csv(data))
         save(PICTURES[stem](data), folder / stem)
-    table = claims.comparison(results)
-    write_text(folder / "comparison.csv", to_csv(table))
-    write_text(folder / "comparison.md", _markdown(table, notes))
+    found = _gathered(results, notes)
+    write_text(folder / "comparison.csv", to_csv(found.comparison))
+    write_text(folder / "comparison.md", _markdown(*found))
 
 
 def reproduce(
@@ -54,8 +73,7 @@ def reproduce(
     seed: int = 0,
     workers: int = 1,
     announce: Callable[[str], None] = lambda message: None,
-) -> tuple[pd.DataFrame, list[str]]:
-    """Returns the comparison, and the notes that a reader of it needs."""
+) -> Reproduction:
     load_scenario("paper-small", {"run.seed": seed})  # the schema knows which seeds are valid
     checks.whole("workers", workers, limits.WORKERS)
     names, skipped = select(only)
@@ -72,4 +90,4 @@ def reproduce(
             results[name] = EXPERIMENTS[name](Plan(seed, sizes, mapper))
             _write(folder, results, name, notes)
         write_json(folder / RECORD, record | {"complete": True})
-    return claims.comparison(results), notes
+    return _gathered(results, notes)

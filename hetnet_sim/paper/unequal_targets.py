@@ -1,8 +1,11 @@
 """The four schemes when each target is redrawn in every slot: M = 4, N = 12."""
 
+from typing import Any
+
 import pandas as pd
 from matplotlib.figure import Figure
 
+from hetnet_sim.paper import readings
 from hetnet_sim.paper.claims import (
     CLOSE,
     PERCENTAGE,
@@ -13,10 +16,7 @@ from hetnet_sim.paper.claims import (
     interval,
     printed,
 )
-from hetnet_sim.paper.drawing import (
-    table_cells,
-    table_figure,
-)
+from hetnet_sim.paper.drawing import table_cells, table_figure
 from hetnet_sim.paper.exhaustive import ExhaustiveSearch
 from hetnet_sim.paper.layouts import USER_LINKS, Point, measure
 from hetnet_sim.paper.plan import Plan
@@ -31,6 +31,8 @@ QUANTITIES = {
     "sap_rate": "SAP sum rate (bit/s/Hz)",
     "user_rate": "User sum rate (bit/s/Hz)",
 }
+# Those that do not rest on the user links, which the paper leaves open.
+OF_THE_BACKHAUL = ("saps", "power_dbm", "sap_rate")
 # The paper's table, in the order of QUANTITIES.
 PAPER = {
     "exhaustive": ("3.49", "3.42", "28.73", "10.97", "10.69"),
@@ -74,18 +76,36 @@ def _text_claims(runs: dict[str, pd.DataFrame]) -> list[Claim]:
     return [*claims, Claim(quantity, at_most("rarely", CLOSE), lost, USER_LINKS, PERCENTAGE)]
 
 
-def run(plan: Plan) -> Result:
+def _measured(plan: Plan, schemes: list[str], settings: dict[str, Any]) -> dict[str, pd.DataFrame]:
     size = (plan.sizes.table_layouts, plan.sizes.table_slots)
-    points = [Point(policy, *size, {}) for policy in POLICIES.values()]
-    runs = dict(zip(POLICIES, measure(plan, points), strict=True))
-    table = pd.DataFrame(
-        {"scheme": scheme, "quantity": label, "paper": _paper(scheme, name)}
-        | interval(_estimate(layouts, name))
-        for scheme, layouts in runs.items()
-        for name, label in QUANTITIES.items()
+    points = [Point(POLICIES[scheme], *size, settings) for scheme in schemes]
+    return dict(zip(schemes, measure(plan, points), strict=True))
+
+
+def _row(scheme: str, name: str, layouts: pd.DataFrame) -> dict[str, Any]:
+    labels = {"scheme": scheme, "quantity": QUANTITIES[name], "paper": _paper(scheme, name)}
+    return {**labels, **interval(_estimate(layouts, name))}
+
+
+def _sensitivity(plan: Plan, default: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """Each row of a guess carries its caution, as a data file is read apart from the rest."""
+    guesses = {name: _measured(plan, list(PAPER), each) for name, each in readings.GUESSES.items()}
+    return pd.DataFrame(
+        {"reading": reading}
+        | _row(scheme, name, runs[scheme])
+        | {"caution": readings.CAUTION if reading in guesses else ""}
+        for reading, runs in {readings.DEFAULT: default, **guesses}.items()
+        for name in OF_THE_BACKHAUL
+        for scheme in PAPER
     )
+
+
+def run(plan: Plan) -> Result:
+    runs = _measured(plan, list(POLICIES), {})
+    table = pd.DataFrame(_row(scheme, name, runs[scheme]) for scheme in runs for name in QUANTITIES)
     cells = [_cell_claim(scheme, name, runs[scheme]) for name in QUANTITIES for scheme in PAPER]
-    return Result({"unequal-targets": table}, cells + _text_claims(runs))
+    tables = {"unequal-targets": table, readings.STEM: _sensitivity(plan, runs)}
+    return Result(tables, cells + _text_claims(runs))
 
 
 def _draw_unequal_targets(table: pd.DataFrame) -> Figure:
@@ -96,4 +116,4 @@ def _draw_unequal_targets(table: pd.DataFrame) -> Figure:
     return table_figure(across(columns), "Unequal targets: means with 95% intervals")
 
 
-PICTURES = {"unequal-targets": _draw_unequal_targets}
+PICTURES = {"unequal-targets": _draw_unequal_targets, readings.STEM: readings.draw}

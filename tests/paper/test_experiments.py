@@ -5,7 +5,14 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.paper import large_system, layouts, small_cell_gain, unequal_targets
+from hetnet_sim.paper import (
+    claims,
+    large_system,
+    layouts,
+    readings,
+    small_cell_gain,
+    unequal_targets,
+)
 from hetnet_sim.paper.convergence import Course
 from hetnet_sim.paper.exhaustive import ExhaustiveSearch
 from hetnet_sim.paper.plan import QUICK, Plan
@@ -63,6 +70,33 @@ def test_the_unequal_target_table_is_what_run_would_report(summary):
         30 + 10 * np.log10(summary["hub_power_w"])
     )
     assert values["exhaustive", "Admitted SAPs"] == values["exact", "Admitted SAPs"]
+
+
+def test_the_sensitivity_check_sets_each_guess_beside_the_default_reading():
+    tables = unequal_targets.run(PLAN).tables
+    check = tables[readings.STEM].set_index(["reading", "scheme", "quantity"])["value"].sort_index()
+    default = tables["unequal-targets"].set_index(["scheme", "quantity"])["value"]
+    assert check[readings.DEFAULT].equals(default[check[readings.DEFAULT].index])
+
+    settings = {"run.drops": 4, "run.slots": 20, "run.seed": 3}
+    settings["traffic.sinr_levels_db"] = [4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7]
+    for reading, sigma_db in zip(readings.GUESSES, (10, 10**0.5), strict=True):
+        scenario = hs.load_scenario("paper-small", settings | {"backhaul.shadowing_db": sigma_db})
+        slots = hs.simulate(scenario, policies=["alg1"]).slots()
+        ours = check[reading, "alg1"]
+        assert ours["Admitted SAPs"] == pytest.approx(slots["served_saps"].mean())
+        assert ours["SAP sum rate (bit/s/Hz)"] == pytest.approx(slots["backhaul_bps"].mean() / 1e7)
+
+
+def test_no_claim_rests_on_a_guess(monkeypatch):
+    def found():
+        result = unequal_targets.run(PLAN)
+        return claims.comparison({"": result}), result.tables[readings.STEM]
+
+    comparison, check = found()
+    monkeypatch.setattr(readings, "GUESSES", {"Guess": {"traffic.sinr_levels_db": [0.0]}})
+    other_comparison, other_check = found()
+    assert comparison.equals(other_comparison) and not check.equals(other_check)
 
 
 def test_the_gain_curve_passes_through_the_gain_that_run_would_report(summary):

@@ -6,6 +6,7 @@ import pytest
 
 from hetnet_sim.cli import main
 from hetnet_sim.cli.reproduce import ONLY_HELP
+from hetnet_sim.paper import readings
 from hetnet_sim.paper import reproduce as paper
 from hetnet_sim.paper.catalogue import EXPERIMENTS, NEED_CVXPY, PICTURES, select
 from hetnet_sim.paper.plan import Sizes
@@ -41,6 +42,21 @@ def test_every_result_is_written_as_pictures_and_data(reproduce, tmp_path):
     assert table.loc["Highest hub power in any slot (W)", "verdict"] == "agrees"
     assert "quick run" in printed
     assert json.loads((tmp_path / "reproduction.json").read_text())["complete"]
+
+
+def test_the_guesses_are_labelled_wherever_they_are_shown(reproduce, tmp_path):
+    _, printed, _ = reproduce(tmp_path, "--only", "unequal-targets")
+    data = pd.read_csv(tmp_path / f"{readings.STEM}.csv", dtype={"paper": str})
+    guessed = data["reading"] != readings.DEFAULT
+    picture = " ".join(text.get_text() for text in PICTURES[readings.STEM](data).texts)
+    page = (tmp_path / "comparison.md").read_text(encoding="utf-8")
+
+    assert guessed.any() and data.loc[guessed, "reading"].str.startswith("Guess").all()
+    for text in (printed, page, picture, *data.loc[guessed, "caution"]):
+        for words in ("guess made after the fact", "about twenty readings", "not from the paper"):
+            assert words in " ".join(text.split())
+    assert all(reading in printed and reading in page for reading in readings.GUESSES)
+    assert "Guess" not in (tmp_path / "comparison.csv").read_text(encoding="utf-8")
 
 
 def test_results_depend_on_the_seed_and_not_on_the_workers(reproduce, tmp_path):
