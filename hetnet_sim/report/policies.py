@@ -102,6 +102,8 @@ def plot_cost(run: Run, ax: Axes | None = None) -> Axes:
     if (costs[:, 0] > 0).all():  # a coarse clock can measure 0
         ax.set_xlim(costs[costs > 0].min() / 1.5, np.nanmax(costs) * 1.5)
         log_x(ax)
-    ax.set_ylim(bottom=max(ax.get_ylim()[0], 0))
+    # Without intervals, the axis would stretch the least gap over its whole length.
+    low, high = ax.get_ylim()
+    ax.set_ylim(max(min(low, 0.98 * rates[:, 0].min()), 0), max(high, 1.02 * rates[:, 0].max()))
     ax.set(xlabel=METRICS[names[0]].heading, ylabel=METRICS[WITH].heading)
     return legend(ax)

@@ -188,6 +188,15 @@ def test_the_map_gives_a_sites_figures_on_hover_and_on_tap(visit, file, run, pho
     ]
 
 
+def test_a_tap_on_a_zoomed_map_keeps_the_zoom(visit, file, run):
+    page, sites = visit(file, **PHONE), run.sites("alg1").query("drop == 0")
+    site = sites.iloc[np.hypot(sites["x_m"], sites["y_m"]).argmin()]
+    page.locator(MAP).get_by_label("Zoom in").tap()
+    dot = site_dot(page, site)
+    page.touchscreen.tap(*dot)
+    assert card(page, MAP)[0] == f"SAP {site['sap']}" and site_dot(page, site) == dot
+
+
 def test_a_phone_zooms_by_buttons_and_taps_for_figures(visit, file):
     page = visit(file, **PHONE)
     page.locator(TIMELINE).get_by_label("Zoom in").tap()

@@ -3,7 +3,11 @@
 
 // A finger that drags must scroll the page, so touch screens zoom by the buttons.
 const TOUCH = matchMedia("(pointer: coarse)").matches;
-const CONFIG = { displayModeBar: false, responsive: true, showTips: false, typesetMath: false };
+// Plotly takes one tap for a double click, which would undo the zoom.
+const CONFIG = {
+  displayModeBar: false, responsive: true, showTips: false, typesetMath: false,
+  doubleClick: TOUCH ? false : "autosize",
+};
 const AXIS = { gridcolor: "#E4E4E4", zeroline: false, automargin: true, exponentformat: "none" };
 
 function embedded(name) {

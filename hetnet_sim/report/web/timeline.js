@@ -40,7 +40,7 @@ class Timeline {
       if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
       this.show(...plot.layout.xaxis.range.map((seconds) => seconds / slotSeconds));
     });
-    plot.on("plotly_doubleclick", () => this.show(first, end));
+    if (!TOUCH) plot.on("plotly_doubleclick", () => this.show(first, end));
   }
 
   move(factor, shift) {
