@@ -8,6 +8,7 @@ import numba
 from numba.core import event
 
 from hetnet_sim.solvers.kernels import cache
+from hetnet_sim.solvers.kernels.linking import StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,12 +31,13 @@ class _CompileNotice(event.Listener):
 event.register("numba:compile", _CompileNotice())
 
 # Without fastmath, every process rounds alike.
-_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
 
 
 def step(function: Function) -> Function:
     """A part of a kernel. It has no Python entry point, which saves much compile time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    options = {"no_cpython_wrapper": True, "pipeline_class": StepCompiler, **_OPTIONS}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def inlined(function: Function) -> Function:
@@ -48,4 +50,5 @@ def kernel(function: Function) -> Function:
     compiled = numba.njit(**_OPTIONS)(function)
     if cache.DIRECTORY and not numba.config.DISABLE_JIT:
         compiled._cache = cache.KernelCache(function)
+        cache.KERNELS[compiled._cache.name] = compiled
     return cast(Function, compiled)

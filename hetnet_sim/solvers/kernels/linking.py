@@ -1,0 +1,41 @@
+"""Has each function optimised once, which halves the time of a first run.
+
+Left alone, Numba optimises and assembles every function, and then again inside each of its callers.
+Here a step is optimised only inside the kernels that use it, and a kernel is called, not copied.
+"""
+
+from typing import Any
+
+import llvmlite.binding as llvm
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _StepLibrary(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Keep the module for callers to copy, and emit no machine code for it."""
+        self._finalized = True
+        self._shared_module = self._get_module_for_linking().clone()
+        self._finalized = False
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+
+
+class StepCompiler(Compiler):
+    def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
+        super().__init__(typing, target, _StepLibrary(target.codegen(), "step"), *rest)
+
+
+def call_instead_of_copying(compiled: Any) -> None:
+    compiled.library._shared_module = llvm.parse_assembly("")
+
+
+def symbols_called(compiled: Any) -> list[str]:
+    return [each.name for each in compiled.library._final_module.functions if each.is_declaration]
+
+
+def provide(symbol: str, compiled: Any) -> None:
+    """Symbols hold a serial number, so a stored caller may know its callee by another."""
+    own = compiled.fndesc.llvm_func_name
+    llvm.add_symbol(symbol, compiled.library.codegen._engine.get_function_address(own))
