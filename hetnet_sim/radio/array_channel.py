@@ -8,7 +8,6 @@ from hetnet_sim.radio.antennas import Arrays
 from hetnet_sim.radio.fading import Fader
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import ArrayLink
-from hetnet_sim.solvers.kernels.gaussian import scaled_rows
 from hetnet_sim.solvers.kernels.network import Reach
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
@@ -94,7 +93,7 @@ class ArrayChannel:
         self.all_gains, self.reach, self.own, self.others = self._attach()
 
     def _faded(self, fader: Fader, rays: Rays, slot: int, count: int) -> Complexes:
-        channels = scaled_rows(fader.draw(slot, count), rays.amplitudes)
+        channels = fader.scaled(slot, count, rays.amplitudes)
         if self.colouring is not None:
             channels = channels @ self.colouring
         return channels if rays.direct is None else channels + rays.direct

@@ -5,7 +5,6 @@ from scipy.special import j0
 
 from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Csi
-from hetnet_sim.solvers.kernels.gaussian import scaled_rows
 from hetnet_sim.units import Complexes, Floats, from_db
 
 
@@ -33,8 +32,9 @@ class Estimator:
                 oldest = (first + step) % len(self.past)
                 known[step], self.past[oldest] = self.past[oldest], channel
         if self.error:
-            noise = scaled_rows(self.errors.draw(first, len(channels)), np.sqrt(self.error * gains))
-            known = np.sqrt(1 - self.error) * known + noise
+            noise = self.errors.scaled(first, len(channels), np.sqrt(self.error * gains))
+            noise.view(float)[:] += np.sqrt(1 - self.error) * known.view(float)
+            return noise
         return known
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from hetnet_sim.models import Fade
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import Link
-from hetnet_sim.solvers.kernels.gaussian import complex_normal
+from hetnet_sim.solvers.kernels.gaussian import complex_normal, scaled_rows
+from hetnet_sim.solvers.kernels.waves import turn_and_sum
 from hetnet_sim.units import Complexes, Floats
 
 SINUSOIDS = 32
-STOCK_ENTRIES = 2**14
+SLOTS_AHEAD = 8  # for each pass through the waves, which are too many to stay in the cache
 
 
 class Scattering:
@@ -20,6 +21,10 @@ class Scattering:
     def draw(self, fade: Fade) -> Complexes:
         raise NotImplementedError
 
+    def scaled(self, fade: Fade, factors: Floats) -> Complexes:
+        """With each receiver's row times its factor."""
+        return scaled_rows(self.draw(fade), factors)
+
     def powers(self, fade: Fade) -> Floats:
         return np.abs(self.draw(fade)) ** 2
 
@@ -27,43 +32,48 @@ class Scattering:
 class Independent(Scattering):
     """Rayleigh fading, drawn afresh in every slot."""
 
-    state_fields = ("stock",)
-
-    def __init__(self) -> None:
-        self.stock: Complexes = np.empty(0, complex)
+    state_fields = ()
 
     def draw(self, fade: Fade) -> Complexes:
-        count = math.prod(fade.shape)
-        if (short := count - len(self.stock)) > 0:
-            # Handing a generator to Numba is slow, so small draws are made ahead.
-            more = STOCK_ENTRIES if count < STOCK_ENTRIES // 4 else short
-            fresh = complex_normal(fade.rng, 1, more)[0]
-            self.stock = np.concatenate([self.stock, fresh]) if len(self.stock) else fresh
-        drawn, self.stock = self.stock[:count], self.stock[count:]
-        return drawn.reshape(fade.shape)
+        return self.scaled(fade, np.ones(1))
+
+    def scaled(self, fade: Fade, factors: Floats) -> Complexes:
+        rows = math.prod(fade.shape[:-1])
+        return complex_normal(fade.rng, rows, fade.shape[-1], factors).reshape(fade.shape)
 
     def powers(self, fade: Fade) -> Floats:
         return fade.rng.standard_exponential(fade.shape)
 
 
+def _grouped(angles: Floats, size: float) -> Floats:
+    """Phasors (sinusoids, entries), laid out for `turn_and_sum`."""
+    groups = np.pad(angles, ((0, 0), (0, -angles.shape[1] % 4))).reshape(SINUSOIDS, -1, 4)
+    return np.ascontiguousarray(size * np.dstack([np.cos(groups), np.sin(groups)]).swapaxes(0, 1))
+
+
 class Doppler(Scattering):
     """Clarke's model: each entry sums waves from all around, so its correlation is J0(2π f τ)."""
 
-    state_fields = ("waves",)
+    state_fields = ("waves", "stock")
 
     def __init__(self, rng: np.random.Generator, shape: tuple[int, int], cycles: float) -> None:
         """`cycles` is the largest Doppler shift times the length of a slot."""
-        size = (SINUSOIDS, *shape)
-        angles = np.pi * (np.arange(SINUSOIDS)[:, None, None] + rng.random(size)) / SINUSOIDS
-        self.turn = np.exp(2j * np.pi * cycles * np.cos(angles))
-        self.waves = np.exp(2j * np.pi * rng.random(size)) / np.sqrt(SINUSOIDS)
+        size = (SINUSOIDS, math.prod(shape))
+        angles = np.pi * (np.arange(SINUSOIDS)[:, None] + rng.random(size)) / SINUSOIDS
+        self.turns = _grouped(2 * np.pi * cycles * np.cos(angles), 1.0)
+        self.waves = _grouped(2 * np.pi * rng.random(size), SINUSOIDS**-0.5)
+        self.stock: Complexes = np.empty((0, size[1]), complex)  # slots that are drawn ahead
 
     def draw(self, fade: Fade) -> Complexes:
-        drawn = np.empty(fade.shape, complex)
-        for slot in drawn.reshape(-1, *self.waves.shape[1:]):
-            self.waves *= self.turn
-            self.waves.sum(axis=0, out=slot)
-        return drawn
+        entries = self.stock.shape[1]
+        count = math.prod(fade.shape) // entries
+        if (short := count - len(self.stock)) > 0:
+            sums = turn_and_sum(self.waves, self.turns, max(short, SLOTS_AHEAD))
+            fresh = np.empty((*sums.shape[:2], 4), complex)
+            fresh.real, fresh.imag = sums[..., :4], sums[..., 4:]
+            self.stock = np.concatenate([self.stock, fresh.reshape(len(sums), -1)[:, :entries]])
+        drawn, self.stock = self.stock[:count], self.stock[count:]
+        return drawn.reshape(fade.shape)
 
 
 def scattering(
@@ -89,6 +99,9 @@ class Fader:
 
     def draw(self, slot: int, count: int) -> Complexes:
         return self.model.draw(self._fade(slot, count))
+
+    def scaled(self, slot: int, count: int, factors: Floats) -> Complexes:
+        return self.model.scaled(self._fade(slot, count), factors)
 
     def powers(self, slot: int, count: int) -> Floats:
         return self.model.powers(self._fade(slot, count))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.solvers.kernels.arrays import assign, rescale, take, total
-from hetnet_sim.solvers.kernels.jit import inlined, kernel, step
+from hetnet_sim.solvers.kernels.jit import kernel, step
 from hetnet_sim.solvers.kernels.linalg import solve_positive
 from hetnet_sim.solvers.kernels.links import Links, load
 from hetnet_sim.solvers.kernels.powers import exact_powers, mmse_gains, uplink_need
@@ -106,11 +106,23 @@ def least_power(
     return UNDECIDED
 
 
-@inlined
+@step
+def _too_crowded(links: Links, members: Ints) -> bool:
+    """A quick proof that a large system is infeasible: no φ exceeds 1 − (loads but one) / M."""
+    loads, most, power = 0.0, 0.0, 0.0
+    for i in range(len(members)):
+        share = load(links.targets[members[i]])
+        loads, most, power = loads + share, max(most, share), power + links.alone[members[i]]
+    return power > links.budget * (1.0 + 1e-9) * (1.0 - (loads - most) / links.antennas)
+
+
+@step
 def fits(links: Links, members: Ints) -> tuple[int, Floats]:
     """The verdict from a cold start, and powers that prove it if it is FEASIBLE."""
     uplink = take(links.alone, members)
-    return least_power(links, members, uplink, uplink.copy(), links.budget, np.inf), uplink
+    if links.large and not links.weighted and _too_crowded(links, members):
+        return INFEASIBLE, uplink
+    return least_power(links, members, uplink, take(links.alone, members), links.budget, np.inf), uplink
 
 
 @kernel

@@ -1,29 +1,90 @@
-"""Complex normal numbers: NumPy's own sequence, drawn about three times as fast by Numba."""
+"""Complex normal numbers: NumPy's own sequence, drawn several times as fast.
 
+NumPy's is Marsaglia and Tsang's ziggurat over Doty-Humphrey's SFC64. It is quick here because the
+generator's four words stay in registers.
+"""
+
+import ctypes
+from typing import Any
+
+import numba
 import numpy as np
+from numba.np.random import _constants as ziggurat
 
-from hetnet_sim.solvers.kernels.jit import kernel
+from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.solvers.kernels.lanes import put
 from hetnet_sim.units import Complexes, Floats
 
+Words = tuple[Any, Any, Any, Any]
+# For each layer: the draws that lie wholly under the curve, the width of a unit, and the height.
+SURE, WIDTHS, HEIGHTS = ziggurat.ki_double, ziggurat.wi_double, ziggurat.fi_double
+SIGNED_WIDTHS = np.concatenate([WIDTHS, -WIDTHS])
+TAIL, TAIL_SCALE = ziggurat.ziggurat_nor_r, ziggurat.ziggurat_nor_inv_r
+UNSIGNED = np.uint64
+ONE, THREE, NINE, ELEVEN, TURN, BACK = map(UNSIGNED, (1, 3, 9, 11, 24, 40))
+LAYER, SIGNED_LAYER, MANTISSA, TAIL_SIGN = map(UNSIGNED, (0xFF, 0x1FF, 2**52 - 1, 0x100))
+
+
+@step
+def _next(words: Words) -> tuple[Any, Words]:
+    a, b, c, count = words
+    drawn = a + b + count
+    return drawn, (b ^ (b >> ELEVEN), c + (c << THREE), (c << TURN | c >> BACK) + drawn, count + ONE)
+
+
+@step
+def _uniform(words: Words) -> tuple[float, Words]:
+    drawn, words = _next(words)
+    return (drawn >> ELEVEN) * 2.0**-53, words
+
 
 @kernel
-def complex_normal(rng: np.random.Generator, rows: int, columns: int) -> Complexes:
-    """Independent entries with a mean square of 1."""
-    parts = np.empty((rows, 2 * columns))
-    for i in range(rows):
-        for m in range(2 * columns):
-            parts[i, m] = np.sqrt(0.5) * rng.standard_normal()
-    return parts.view(np.complex128)
+def _fill(state: Any, factors: Floats, out: Complexes) -> None:
+    words, (rows, columns) = (state[0], state[1], state[2], state[3]), out.shape
+    for row in range(rows):
+        factor, filled = factors[row % len(factors)], 0
+        while filled < 2 * columns:
+            drawn, words = _next(words)
+            layer, size = drawn & LAYER, (drawn >> NINE) & MANTISSA
+            x = np.int64(size) * SIGNED_WIDTHS[drawn & SIGNED_LAYER]
+            if size >= SURE[layer]:
+                chance, words = _uniform(words)
+                if layer:
+                    height = (HEIGHTS[layer - ONE] - HEIGHTS[layer]) * chance + HEIGHTS[layer]
+                    if height >= np.exp(-0.5 * x * x):
+                        continue
+                else:
+                    while True:
+                        beyond = -TAIL_SCALE * np.log1p(-chance)
+                        chance, words = _uniform(words)
+                        if -2.0 * np.log1p(-chance) > beyond * beyond:
+                            break
+                        chance, words = _uniform(words)
+                    x = -(TAIL + beyond) if size & TAIL_SIGN else TAIL + beyond
+            put(out, 2 * columns * row + filled, factor * (np.sqrt(0.5) * x))
+            filled += 1
+    state[0], state[1], state[2], state[3] = words
 
 
-@kernel
+def _state(rng: np.random.Generator) -> Any:
+    """The generator's own words, not a copy; None for another kind of generator."""
+    bits = rng.bit_generator
+    if not isinstance(bits, np.random.SFC64):
+        return None
+    return np.frombuffer((ctypes.c_uint64 * 4).from_address(bits.ctypes.state_address), UNSIGNED)
+
+
+def complex_normal(
+    rng: np.random.Generator, rows: int, columns: int, factors: Floats = np.ones(1)  # noqa: B008
+) -> Complexes:
+    """Independent entries with a mean square of 1, times the rows' `factors`, which repeat."""
+    if (state := _state(rng)) is None or numba.config.DISABLE_JIT:
+        parts = np.sqrt(0.5) * rng.standard_normal((rows, 2 * columns))
+        return (np.resize(factors, rows)[:, None] * parts).view(complex)
+    _fill(state, factors, drawn := np.empty((rows, columns), complex))
+    return drawn
+
+
 def scaled_rows(matrices: Complexes, factors: Floats) -> Complexes:
     """Row i of each of the matrices (T, N, M) times factors[i]."""
-    parts = matrices.view(np.float64)
-    result = np.empty(parts.shape)
-    for slot in range(len(parts)):
-        for i in range(parts.shape[1]):
-            factor = factors[i]
-            for m in range(parts.shape[2]):
-                result[slot, i, m] = factor * parts[slot, i, m]
-    return result.view(np.complex128)
+    return (matrices.view(float) * factors[:, None]).view(complex)

@@ -20,13 +20,7 @@ from hetnet_sim.solvers.kernels.feasibility import (
 from hetnet_sim.solvers.kernels.jit import kernel, step
 from hetnet_sim.solvers.kernels.links import Links, load
 from hetnet_sim.solvers.kernels.marginals import entry_cost, marginals
-from hetnet_sim.solvers.kernels.relaxation import (
-    MAX_ITERATIONS,
-    SETTLED,
-    TOLERANCE,
-    relax,
-    starting_uplink,
-)
+from hetnet_sim.solvers.kernels.relaxation import relax_for_removal, starting_uplink
 from hetnet_sim.units import Floats, Ints
 
 PRECISION = 0.1  # of the power solves; the error is about its square
@@ -106,15 +100,13 @@ def step_down_by_gap(links: Links, ladders: Ladders, climb: Climb) -> Selection:
     members = on_air(links, climb)[0]
     uplink = starting_uplink(links, members)
     duals, downlink = np.ones(len(members)), np.zeros(len(members))
-    iterations, converged, unused = 0, True, np.empty((0, 0, 0))
+    iterations, converged = 0, True
     while True:
         verdict, least = fits(links, members)
         if verdict == FEASIBLE:
             remember(links, climb, members, least)
             return Selection(members, least, iterations, converged)
-        used, done = relax(
-            links, members, uplink, duals, downlink, TOLERANCE, MAX_ITERATIONS, SETTLED, unused
-        )
+        used, done = relax_for_removal(links, members, uplink, duals, downlink)
         iterations += used
         converged = converged and done and verdict != UNDECIDED
         worst = largest(duals)

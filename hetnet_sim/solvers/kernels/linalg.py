@@ -1,67 +1,153 @@
 """The matrix arithmetic that everything else rests on."""
 
+from typing import Any
+
 import numpy as np
 
-from hetnet_sim.solvers.kernels.jit import step
+from hetnet_sim.solvers.kernels import lanes as v
+from hetnet_sim.solvers.kernels.jit import kernel, step
 from hetnet_sim.units import Complexes, Floats
 
-# Below this many multiplications, calling BLAS costs more than it saves.
-SMALL_PRODUCT = 400
+
+@step
+def inner(one: Any, start: int, other: Any, other_start: int, count: int) -> float:
+    """The dot product of `count` doubles of each array, from these positions."""
+    total, whole = v.splat(0.0), count & -v.WIDTH
+    for k in range(0, whole, v.WIDTH):
+        total = v.fma(v.load(one, start + k), v.load(other, other_start + k), total)
+    rest = v.splat(0.0)
+    for k in range(whole, count):
+        rest = v.fma(v.spread(one, start + k), v.spread(other, other_start + k), rest)
+    return v.summed(v.fma(rest, v.splat(1.0 / v.WIDTH), total))
+
+
+@step
+def _entry(straight: v.Lanes, crossed: v.Lanes, adjoint: bool) -> complex:
+    if adjoint:
+        return complex(v.summed(straight), -v.summed(v.conjugated(crossed)))
+    return complex(v.summed(v.conjugated(straight)), v.summed(crossed))
+
+
+@kernel
+def products(left: Complexes, right: Complexes, gram: bool) -> Complexes:
+    """Two rows of each at a time. A last row without a partner is worked out twice."""
+    n, k, depth = len(left), len(right), left.shape[1]
+    result, width = np.empty((n, k), np.complex128), 2 * depth
+    for i in range(0, n, 2):
+        i2 = i + (i + 1 < n)
+        for j in range(0, i + 1 if gram else k, 2):
+            j2 = j + (j + 1 < k)
+            s11 = s12 = s21 = s22 = c11 = c12 = c21 = c22 = v.splat(0.0)
+            for m in range(0, width & -v.WIDTH, v.WIDTH):
+                a, a2 = v.load(left, i * width + m), v.load(left, i2 * width + m)
+                b, b2 = v.load(right, j * width + m), v.load(right, j2 * width + m)
+                s11, s12 = v.fma(a, b, s11), v.fma(a, b2, s12)
+                s21, s22 = v.fma(a2, b, s21), v.fma(a2, b2, s22)
+                b, b2 = v.swapped(b), v.swapped(b2)
+                c11, c12 = v.fma(a, b, c11), v.fma(a, b2, c12)
+                c21, c22 = v.fma(a2, b, c21), v.fma(a2, b2, c22)
+            result[i, j], result[i, j2] = _entry(s11, c11, gram), _entry(s12, c12, gram)
+            result[i2, j], result[i2, j2] = _entry(s21, c21, gram), _entry(s22, c22, gram)
+    for i in range(n if depth % 2 else 0):
+        for j in range(i + 1 if gram else k):
+            last = right[j, depth - 1]
+            result[i, j] += left[i, depth - 1] * (last.conjugate() if gram else last)
+    for i in range(n if gram else 0):
+        for j in range(i):
+            result[j, i] = result[i, j].conjugate()
+    return result
 
 
 @step
 def product(left: Complexes, right: Complexes) -> Complexes:
     """left @ right.T"""
-    n, k, depth = len(left), len(right), left.shape[1]
-    if n * k * depth > SMALL_PRODUCT:
-        return np.dot(left, right.T)
-    result = np.empty((n, k), np.complex128)
-    for i in range(n):
-        for j in range(k):
-            value = 0j
-            for m in range(depth):
-                value += left[i, m] * right[j, m]
-            result[i, j] = value
-    return result
+    return products(left, right, len(left) < 0)  # a literal would be compiled apart
 
 
 @step
+def gram_of(rows: Complexes) -> Complexes:
+    """rows @ rowsᴴ"""
+    return products(rows, rows, len(rows) >= 0)
+
+
+@kernel
+def combined(weights: Complexes, rows: Complexes) -> Complexes:
+    """weights @ rows, in tiles of two by four. The last tile of a row may overlap the one before."""
+    (n, depth), columns = weights.shape, rows.shape[1]
+    result, width = np.empty((n, columns), np.complex128), 2 * columns
+    if columns < v.WIDTH:
+        for i in range(n):
+            for m in range(columns):
+                result[i, m] = 0.0
+                for j in range(depth):
+                    result[i, m] += weights[i, j] * rows[j, m]
+        return result
+    for i in range(0, n, 2):
+        i2 = i + (i + 1 < n)
+        for start in range(0, width, 2 * v.WIDTH):
+            m = start if start + 2 * v.WIDTH <= width else width - 2 * v.WIDTH
+            r11 = r12 = r21 = r22 = t11 = t12 = t21 = t22 = v.splat(0.0)
+            for j in range(depth):
+                b, b2 = v.load(rows, j * width + m), v.load(rows, j * width + m + v.WIDTH)
+                at, at2 = 2 * (i * depth + j), 2 * (i2 * depth + j)
+                x, y = v.spread(weights, at), v.spread(weights, at + 1)
+                r11, r12, t11, t12 = v.fma(x, b, r11), v.fma(x, b2, r12), v.fma(y, b, t11), v.fma(y, b2, t12)
+                x, y = v.spread(weights, at2), v.spread(weights, at2 + 1)
+                r21, r22, t21, t22 = v.fma(x, b, r21), v.fma(x, b2, r22), v.fma(y, b, t21), v.fma(y, b2, t22)
+            v.store(result, i * width + m, v.add(r11, v.swapped(v.conjugated(t11))))
+            v.store(result, i * width + m + v.WIDTH, v.add(r12, v.swapped(v.conjugated(t12))))
+            v.store(result, i2 * width + m, v.add(r21, v.swapped(v.conjugated(t21))))
+            v.store(result, i2 * width + m + v.WIDTH, v.add(r22, v.swapped(v.conjugated(t22))))
+    return result
+
+
+@kernel
 def invert(matrix: Complexes) -> float:
     """Invert I + (positive semidefinite) in place by the sweep operator; reads the lower triangle.
 
-    Returns max_i A_ii (A⁻¹)_ii, the factor by which rounding errors have grown.
+    Returns max_i A_ii (A⁻¹)_ii, the factor by which rounding errors have grown. The work is done in
+    panels of four columns, with real and imaginary parts apart.
     """
-    n = len(matrix)
-    flat = matrix.view(np.float64)
-    scratch = np.empty((3, 2 * n))
-    row, turned, diagonal = scratch[0], scratch[1], scratch[2]
+    n, zero = len(matrix), v.splat(0.0)
+    count = (n + 3) >> 2
+    panels, pivots = np.empty((count, n, 8)), np.empty((2, 4 * count))
+    for p in range(count):
+        for i in range(4 * p, n):
+            for c in range(4):
+                z = matrix[i, 4 * p + c] if 4 * p + c <= i else 0j
+                panels[p, i, c], panels[p, i, 4 + c] = z.real, z.imag
     for k in range(n):
-        diagonal[k] = flat[k, 2 * k]
-    for k in range(n):
+        own, c = k >> 2, k & 3
         # Every true pivot is at least 1; only rounding can push one lower.
-        scale = 1.0 / max(flat[k, 2 * k], 1.0)
-        for j in range(n):
-            z = matrix[k, j] if j < k else matrix[j, k].conjugate()
-            row[2 * j], row[2 * j + 1] = z.real, z.imag
-            turned[2 * j], turned[2 * j + 1] = -z.imag, z.real
-        for i in range(n):
-            x, y = row[2 * i] * scale, -row[2 * i + 1] * scale
-            # Running past the diagonal to a multiple of 16 keeps the loop in vector registers.
-            for j in range(min(2 * n, (2 * i + 17) & ~15)):
-                flat[i, j] -= x * row[j] + y * turned[j]
-        for j in range(k):
-            matrix[k, j] = complex(row[2 * j] * scale, row[2 * j + 1] * scale)
-        for j in range(k + 1, n):
-            matrix[j, k] = complex(row[2 * j] * scale, -row[2 * j + 1] * scale)
-        matrix[k, k] = -scale
+        scale = v.splat(1.0 / panels[own, k, c] if panels[own, k, c] > 1.0 else 1.0)
+        # With row and column k cleared and −1 in the pivot's place, one update does it all.
+        for p in range(own + 1):
+            at = 8 * (p * n + k)
+            v.store(pivots, 4 * p, v.load(panels, at))
+            v.store(pivots, 4 * (count + p), v.load(panels, at + 4))
+            v.store(panels, at, zero)
+            v.store(panels, at + 4, zero)
+        pivots[0, k], pivots[1, k] = -1.0, 0.0
+        for i in range(k + 1, 4 * count):
+            pivots[0, i] = pivots[1, i] = 0.0
+            if i < n:
+                pivots[0, i], pivots[1, i] = panels[own, i, c], -panels[own, i, 4 + c]
+                panels[own, i, c] = panels[own, i, 4 + c] = 0.0
+        for p in range(count):
+            a = v.mul(v.load(pivots, 4 * p), scale)
+            b = v.mul(v.load(pivots, 4 * (count + p)), scale)
+            for i in range(4 * p, n):
+                x, y, at = v.spread(pivots, i), v.spread(pivots, 4 * count + i), 8 * (p * n + i)
+                v.store(panels, at, v.fms(x, a, v.fms(y, b, v.load(panels, at))))
+                v.store(panels, at + 4, v.fms(x, b, v.fma(y, a, v.load(panels, at + 4))))
     inflation = 1.0
     for i in range(n):
         for j in range(i):
-            matrix[i, j] = -matrix[i, j]
-            matrix[j, i] = matrix[i, j].conjugate()
-        entry = -matrix[i, i].real
+            real, imaginary = panels[j >> 2, i, j & 3], panels[j >> 2, i, 4 + (j & 3)]
+            matrix[i, j], matrix[j, i] = complex(-real, -imaginary), complex(-real, imaginary)
+        entry = -panels[i >> 2, i, i & 3]
+        inflation = max(inflation, entry * matrix[i, i].real) if entry > 0.0 else np.inf
         matrix[i, i] = entry
-        inflation = max(inflation, entry * diagonal[i]) if entry > 0.0 else np.inf
     return inflation
 
 

@@ -28,7 +28,10 @@ class StepCompiler(Compiler):
 
 
 def call_instead_of_copying(compiled: Any) -> None:
-    compiled.library._shared_module = llvm.parse_assembly("")
+    """Leave callers nothing to copy. Numba looks here for the entry point's name when it loads."""
+    entry = compiled.fndesc.llvm_cpython_wrapper_name
+    marker = f'define linkonce_odr void @"{entry}"() {{ ret void }}'
+    compiled.library._shared_module = llvm.parse_assembly(marker)
 
 
 def symbols_called(compiled: Any) -> list[str]:

@@ -18,8 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.solvers.kernels.arrays import scaled, squared
+from hetnet_sim.solvers.kernels.arrays import scaled
 from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.solvers.kernels.linalg import gram_of
 from hetnet_sim.units import Complexes, Floats, Ints
 
 # A link this far short of its target, alone and at full power, would only overflow the arithmetic.
@@ -40,43 +41,49 @@ class Links(NamedTuple):
     large: bool
 
 
+@step
+def _extremes(weights: Floats) -> tuple[float, float]:
+    least, most = (weights[0], weights[0]) if len(weights) else (1.0, 1.0)
+    for i in range(len(weights)):
+        least, most = min(least, weights[i]), max(most, weights[i])
+    return least, most
+
+
 @kernel
 def finite_links(
     channels: Complexes, targets: Floats, budget: float, noise: Floats, weights: Floats
 ) -> Links:
     n, antennas = channels.shape
     whitened = np.empty((n, antennas), np.complex128)
-    adjoint = np.empty((n, antennas), np.complex128)
     strength, relative, alone = np.empty(n), np.empty(n), np.empty(n)
-    least, most = (weights[0], weights[0]) if n else (1.0, 1.0)
+    least, most = _extremes(weights)
     for i in range(n):
-        least, most = min(least, weights[i]), max(most, weights[i])
-    for i in range(n):
-        factor, norm = 1.0 / np.sqrt(noise[i]), 0.0
+        factor = 1.0 / np.sqrt(noise[i])
         for m in range(antennas):
-            z = scaled(channels[i, m], factor)
-            whitened[i, m], adjoint[i, m] = z, z.conjugate()
-            norm += squared(z)
-        strength[i], relative[i] = norm, weights[i] / least
-        alone[i] = targets[i] * relative[i] / norm
-    gram = np.dot(whitened, adjoint.T)
+            whitened[i, m] = scaled(channels[i, m], factor)
+    gram = gram_of(whitened)
+    for i in range(n):
+        strength[i], relative[i] = gram[i, i].real, weights[i] / least
+        alone[i] = targets[i] * relative[i] / strength[i]
     return Links(
         whitened, gram, strength, targets, relative, alone, np.empty(0), budget / least, antennas,
         most > least, antennas < 0,
     )  # fmt: skip
 
 
+@kernel
 def large_links(
     gains: Floats, antennas: int, targets: Floats, budget: float, noise: Floats, weights: Floats
 ) -> Links:
-    nothing = np.empty((0, 0), np.complex128)
-    least = float(weights.min()) if len(weights) else 1.0
-    strength, relative = antennas * gains / noise, weights / least
-    with np.errstate(divide="ignore", invalid="ignore"):
-        alone = targets * relative / strength
+    n, nothing = len(gains), np.empty((0, 0), np.complex128)
+    strength, relative, alone, phi = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    least, most = _extremes(weights)
+    for i in range(n):
+        strength[i], relative[i] = antennas * gains[i] / noise[i], weights[i] / least
+        alone[i], phi[i] = targets[i] * relative[i] / strength[i], 1.0 / relative[i]
     return Links(
-        nothing, nothing, strength, targets, relative, alone, 1 / relative, budget / least,
-        antennas, bool((weights > least).any()), True,
+        nothing, nothing, strength, targets, relative, alone, phi, budget / least, antennas,
+        most > least, antennas >= 0,
     )  # fmt: skip
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from hetnet_sim.solvers.kernels.arrays import scaled, squared
 from hetnet_sim.solvers.kernels.jit import kernel, step
-from hetnet_sim.solvers.kernels.linalg import invert, product
+from hetnet_sim.solvers.kernels.linalg import combined, inner, invert, product
 from hetnet_sim.solvers.kernels.links import Links
 from hetnet_sim.units import Complexes, Floats, Ints
 
@@ -31,7 +31,7 @@ def rows(channels: Complexes, members: Ints) -> Complexes:
 def gram_inverse(gram: Complexes, members: Ints, uplink: Floats) -> tuple[Complexes, float]:
     """C = (I + Q^½ A Q^½)⁻¹, and how much rounding errors grew."""
     n = len(members)
-    inverse, roots = np.zeros((n, n), np.complex128), np.empty(n)
+    inverse, roots = np.empty((n, n), np.complex128), np.empty(n)
     for i in range(n):
         roots[i] = np.sqrt(uplink[i])
         for j in range(i + 1):
@@ -42,11 +42,13 @@ def gram_inverse(gram: Complexes, members: Ints, uplink: Floats) -> tuple[Comple
 
 @step
 def _by_gram(inverse: Complexes, channels: Complexes, uplink: Floats) -> Complexes:
+    roots = np.empty(len(uplink))
     for j in range(len(uplink)):
-        root = np.sqrt(uplink[j])
-        for i in range(len(uplink)):
-            inverse[i, j] = scaled(inverse[i, j], root)
-    return np.dot(inverse, channels)
+        roots[j] = np.sqrt(uplink[j])
+    for i in range(len(uplink)):
+        for j in range(len(uplink)):
+            inverse[i, j] = scaled(inverse[i, j], roots[j])
+    return combined(inverse, channels)
 
 
 @step
@@ -88,10 +90,9 @@ def _by_svd(channels: Complexes, uplink: Floats, weights: Floats, members: Ints)
 
 @step
 def _unit_conjugates(directions: Complexes, channels: Complexes) -> Complexes:
+    width = 2 * directions.shape[1]
     for i in range(len(directions)):
-        norm = 0.0
-        for m in range(directions.shape[1]):
-            norm += squared(directions[i, m])
+        norm = inner(directions, i * width, directions, i * width, width)
         if not norm > 0.0:  # lost to underflow; the matched filter is a valid beam
             for m in range(directions.shape[1]):
                 directions[i, m] = channels[i, m]
@@ -111,10 +112,11 @@ def gains_from_gram(inverse: Complexes, inflation: float, uplink: Floats, gains:
     n = len(uplink)
     norms = np.empty(n)
     for j in range(n):
-        own, leak = inverse[j, j].real, 0.0
         for i in range(n):
             gains[j, i] = squared(inverse[j, i])
-            leak += gains[j, i] if i != j else 0.0
+        own, inverse[j, j] = inverse[j, j].real, 0.0
+        leak = inner(inverse, 2 * n * j, inverse, 2 * n * j, 2 * n)
+        inverse[j, j] = own
         gains[j, j] = (1.0 - own) ** 2
         norm = own * (1.0 - own) - leak
         if not norm * TRUSTED > own * inflation:

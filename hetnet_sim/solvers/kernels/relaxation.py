@@ -4,7 +4,9 @@ import numpy as np
 
 from hetnet_sim.solvers.kernels.arrays import assign, largest, lead, rescale, take, total, without
 from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, UNDECIDED, Selection, fits
-from hetnet_sim.solvers.kernels.jit import inlined, kernel, step
+from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
+from hetnet_sim.solvers.kernels.linalg import inner
 from hetnet_sim.solvers.kernels.links import Links, contenders
 from hetnet_sim.solvers.kernels.powers import mmse_gains, uplink_need
 from hetnet_sim.units import Floats, Ints
@@ -46,9 +48,8 @@ def _update_duals(
         priced[i] = targets[i] * min(duals[i], 1.0) / (gains[i, i] * uplink[i])
         price += weights[i] * priced[i] / budget
     for i in range(n):
-        heard = price
-        for j in range(n):
-            heard += gains[i, j] * priced[j] if j != i else 0.0
+        own, priced[i] = priced[i], 0.0
+        heard, priced[i] = price + inner(gains, i * n, priced, 0, n), own
         dual, power = heard * uplink[i], priced[i] / price
         # In a feasible set ν falls for ever, and a fall below 1 changes nothing else.
         moved = abs(dual - duals[i]) if dual > 1.0 else dual - duals[i]
@@ -59,7 +60,7 @@ def _update_duals(
     return change
 
 
-@inlined
+@kernel
 def relax(
     links: Links,
     members: Ints,
@@ -76,6 +77,11 @@ def relax(
     A finite `settled` also stops once the link with the largest ν is beyond doubt. Row k of
     `history`, if it has one, receives q, p and ν after iteration k.
     """
+    if links.large and not links.weighted and not len(history):
+        stops = (tolerance, settled)
+        used = relax_by_series(links, members, uplink, duals, downlink, stops, max_iterations)
+        if used:
+            return used, True
     targets, weights = take(links.targets, members), take(links.weights, members)
     gains = mmse_gains(links, members, uplink)
     for iteration in range(1, max_iterations + 1):
@@ -117,6 +123,16 @@ def solve_relaxation(
 
 
 @step
+def relax_for_removal(
+    links: Links, members: Ints, uplink: Floats, duals: Floats, downlink: Floats
+) -> tuple[int, bool]:
+    most = MAX_ITERATIONS + 0 * len(members)  # a literal would compile a second copy of `relax`
+    return relax(
+        links, members, uplink, duals, downlink, TOLERANCE, most, SETTLED, np.empty((0, 0, 0))
+    )
+
+
+@step
 def starting_uplink(links: Links, members: Ints) -> Floats:
     """The relaxation's answer when links do not interfere and all fall short: q ∝ √need."""
     uplink = np.empty(len(members))
@@ -132,14 +148,12 @@ def remove_until_feasible(links: Links) -> Selection:
     members = contenders(links)
     uplink = starting_uplink(links, members)
     duals, downlink = np.ones(len(members)), np.zeros(len(members))
-    iterations, converged, unused = 0, True, np.empty((0, 0, 0))
+    iterations, converged = 0, True
     while True:
         verdict, least = fits(links, members)
         if verdict == FEASIBLE:
             return Selection(members, least, iterations, converged)
-        used, done = relax(
-            links, members, uplink, duals, downlink, TOLERANCE, MAX_ITERATIONS, SETTLED, unused
-        )
+        used, done = relax_for_removal(links, members, uplink, duals, downlink)
         iterations += used
         converged = converged and done and verdict != UNDECIDED
         worst = largest(duals)

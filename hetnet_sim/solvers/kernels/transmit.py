@@ -5,6 +5,7 @@ import numpy as np
 from hetnet_sim.solvers.kernels.arrays import largest, rescale, squared, take, total, without
 from hetnet_sim.solvers.kernels.feasibility import least_power
 from hetnet_sim.solvers.kernels.jit import inlined, kernel
+from hetnet_sim.solvers.kernels.linalg import inner, product
 from hetnet_sim.solvers.kernels.links import Links, finite_links
 from hetnet_sim.solvers.kernels.mmse import beams_and_gains, rows
 from hetnet_sim.solvers.kernels.powers import exact_powers, uplink_need
@@ -98,13 +99,11 @@ def measure(
                 active[n] = i
                 n += 1
         sent = rows(beams[slot], active[:n])
-        received = np.dot(rows(channels[slot], active[:n]), sent.T)
+        received, width = product(rows(channels[slot], active[:n]), sent), 2 * sent.shape[1]
         for i in range(n):
-            link, heard, norm = active[i], noise, 0.0
+            link, heard, norm = active[i], noise, inner(sent, i * width, sent, i * width, width)
             for j in range(n):
                 heard += power[active[j]] * squared(received[i, j]) if j != i else 0.0
-            for m in range(sent.shape[1]):
-                norm += squared(sent[i, m])
             sinr[slot, link] = power[link] * squared(received[i, i]) / heard
             snr[slot, link] = sinr[slot, link] * heard / noise
             radiated[slot, link] = power[link] * norm

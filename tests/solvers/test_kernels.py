@@ -1,0 +1,79 @@
+"""The hand-vectorised kernels against NumPy, at sizes that leave every kind of remainder."""
+
+import numpy as np
+import pytest
+
+from hetnet_sim.solvers.kernels import linalg
+from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, least_power
+from hetnet_sim.solvers.kernels.gaussian import complex_normal
+from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
+from hetnet_sim.solvers.kernels.links import large_links
+from hetnet_sim.solvers.kernels.relaxation import relax, remove_until_feasible, solve_relaxation
+from hetnet_sim.streams import streams
+from tests import reference
+
+SIZES = [0, 1, 2, 3, 4, 5, 7, 8, 13, 22, 33]
+
+
+@pytest.mark.parametrize("n", SIZES)
+def test_products_and_inverses_are_numpys(n):
+    rng = np.random.default_rng(n)
+    for depth in SIZES[1:]:
+        left, right = reference.rayleigh(rng, n, depth), reference.rayleigh(rng, n + 3, depth)
+        assert linalg.products(left, right, False) == pytest.approx(left @ right.T, abs=1e-12)
+        assert linalg.products(left, left, True) == pytest.approx(left @ left.conj().T, abs=1e-12)
+        weights = reference.rayleigh(rng, n, n + 3)
+        assert linalg.combined(weights, right) == pytest.approx(weights @ right, abs=1e-12)
+        scaled = left * 10 ** rng.uniform(-1, 2, (n, 1))
+        matrix = np.eye(n) + scaled @ scaled.conj().T
+        inverse = np.tril(matrix)
+        assert linalg.invert(inverse) >= 1
+        assert inverse == pytest.approx(np.linalg.inv(matrix), abs=1e-9)
+
+
+def test_normals_are_numpys_to_the_last_bit_and_leave_its_state():
+    ours, theirs = (streams(3, 1)("any") for _ in range(2))
+    factors = np.array([0.5, 3.0, 7.0])
+    drawn = complex_normal(ours, 3000, 101, factors).view(float)
+    expected = np.sqrt(0.5) * theirs.standard_normal((1000, 3, 202)) * factors[:, None]
+    assert np.abs(expected / factors[:, None]).max() > 3  # so the tail was reached
+    assert (drawn == expected.reshape(3000, -1)).all()
+    assert ours.random() == theirs.random()
+
+
+def large_system(seed, antennas, count):
+    rng, ones = np.random.default_rng(seed), np.ones(count)
+    gains = reference.cellular_gains(rng, count, rng.choice([150, 500, 1000, 3000]))
+    targets = 10 ** (rng.uniform(-3, 19, count) / 10)
+    return large_links(gains, antennas, targets, 1.0, ones, ones)
+
+
+@pytest.mark.parametrize("antennas, count", [(16, 40), (32, 33), (64, 30), (64, 150), (256, 41)])
+def test_the_series_takes_the_steps_of_the_full_gains(antennas, count):
+    compared = 0
+    for seed in range(8):
+        links, members = large_system(seed, antennas, count), np.arange(count)
+        short, full = (np.ones((3, count)) / [[count], [1], [count]] for _ in range(2))
+        used = relax_by_series(links, members, *short, (1e-5, np.inf), 2000)
+        # A history to fill keeps `relax` on the full gains.
+        if used and relax(links, members, *full, 1e-5, 2000, np.inf, np.empty((1, 3, count)))[1]:
+            assert short == pytest.approx(full, rel=1e-4)
+            compared += 1
+    assert compared >= 4
+
+
+@pytest.mark.parametrize("antennas, count", [(4, 12), (16, 40), (64, 90)])
+def test_removal_ends_at_the_first_feasible_set_of_the_plain_order(antennas, count):
+    def part(links, kept):
+        ones = np.ones(len(kept))
+        gains = links.strength[kept] / antennas
+        return large_links(gains, antennas, links.targets[kept], 1.0, ones, ones)
+
+    same = 0
+    for seed in range(6):
+        links, kept = large_system(seed, antennas, count), np.arange(count)
+        while least_power(links, kept, links.alone[kept], 0.0 * kept, 1.0, np.inf) != FEASIBLE:
+            history = np.empty((1, 3, len(kept)))
+            kept = np.delete(kept, solve_relaxation(part(links, kept), 1e-5, 2000, history)[0][2].argmax())
+        same += np.array_equal(remove_until_feasible(links).members, kept)
+    assert same >= 5  # removal stops iterating early, so a near tie may go the other way
