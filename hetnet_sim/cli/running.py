@@ -97,6 +97,7 @@ def sweep(
         float | None, Option(help="Add drops until the half-interval is this fraction of it.")
     ] = None,
     max_drops: Annotated[int, o.whole("The most drops that --precision gives a point.")] = 1000,
+    extend: Annotated[bool, Option("--extend", hidden=True)] = False,  # a sweep always does
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the sweep in DIR.")] = False,
     json: o.Json = False,
 ) -> None:

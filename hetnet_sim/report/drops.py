@@ -12,7 +12,6 @@ from hetnet_sim.report.drawing import (
     require,
     wrapped,
 )
-from hetnet_sim.report.maps import plot_map as plot_map
 from hetnet_sim.report.spacing import space_x_ticks
 from hetnet_sim.report.style import COLOURS
 from hetnet_sim.scenario.schema import Scenario

@@ -4,7 +4,7 @@ from functools import partial
 from pathlib import Path
 
 from hetnet_sim.report.drawing import compose
-from hetnet_sim.report.drops import plot_map
+from hetnet_sim.report.maps import plot_map
 from hetnet_sim.report.style import save
 from hetnet_sim.studies.run import Run
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import service_findings as service
-from hetnet_sim.studies.estimators import DELIVERED, WITHOUT
+from hetnet_sim.studies.estimators import DELIVERED, WITH, WITHOUT
 from hetnet_sim.studies.notes import Note, by_policy, scenario_of, share
 from hetnet_sim.studies.queues import queueing
 from hetnet_sim.studies.samples import Samples
@@ -45,7 +45,10 @@ def losses(samples: Samples) -> dict[str, float]:
 
 
 def largest_loss(samples: Samples) -> str:
+    """Queues that asked for more would gain little while much of what they ask is refused."""
     lost = losses(samples)
+    if share(samples, "demand_bps", WITH) < MOST:
+        del lost["unasked"]
     return max(lost, key=lost.__getitem__)
 
 

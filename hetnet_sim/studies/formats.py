@@ -34,7 +34,7 @@ def marked(value: float, low: float, high: float, scale: float, sign: str = "") 
     """A figure that shows when it is a lower bound, or when its interval is withheld."""
     if math.isnan(value) or not math.isnan(high):
         return figure(value, low, high, scale, sign)
-    text = figure(float(f"{value:.3g}"), low, high, scale, sign)
+    text = figure(float(f"{value * scale:.3g}"), low, high, 1.0, sign)
     return f"{text}*" if math.isnan(low) else f">= {text}"
 
 
@@ -111,18 +111,16 @@ def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
 def sweep_comparison_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
     """Points down. Across: the baseline, and each difference, also in per cent of the baseline."""
     table, scale = table[table["metric"] == metric], METRICS[metric].scale
-    titles = list(table["baseline"].unique())
+    titles, relative = list(table["baseline"].unique()), (table["baseline_value"] > 0).any()
     for policy in table["policy"].unique():
-        titles += [f"{policy} - {titles[0]}", f"{policy}, % of {titles[0]}"]
+        titles += [f"{policy} - {titles[0]}", *[f"{policy}, % of {titles[0]}"] * int(relative)]
 
     def cells(rows: list[Any]) -> list[str]:
         found = [figure(rows[0].baseline_value, math.nan, math.nan, scale)]
         for row in rows:
             percent = percent_scale(row)
-            found += [
-                difference(row, scale),
-                difference(row, percent) if percent > 0 else UNDEFINED,
-            ]
+            in_percent = difference(row, percent) if percent > 0 else UNDEFINED
+            found += [difference(row, scale), *[in_percent] * int(relative)]
         return found
 
     return _by_point(table, keys, titles, cells)

@@ -8,7 +8,7 @@ from hetnet_sim.inputs.frames import PLAIN, Frame
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats, views
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.findings import EVERYTHING
+from hetnet_sim.studies.findings import EVERYTHING, MOST
 from hetnet_sim.studies.intervals import divide
 from hetnet_sim.studies.run import Run
 from hetnet_sim.traces.schema import LOST_BITS
@@ -63,7 +63,8 @@ def _causes(run: Run, sums: pd.DataFrame) -> np.ndarray:
         served = divide(*sums[["served_slots", "requesting_slots"]].to_numpy().T)
         return np.where(1 - reached >= reached - served, ANY_BACKHAUL, "access link")
     lost = sums[list(LOST_BITS)].to_numpy()
-    unasked = sums["offered_bits"] - sums["with_saps_bits"] - lost.sum(axis=1)
+    asked = sums["with_saps_bits"] + lost.sum(axis=1)
+    unasked = (sums["offered_bits"] - asked) * (sums["with_saps_bits"] >= MOST * asked)
     return np.array(CAUSES)[np.column_stack([lost, unasked]).argmax(axis=1)]
 
 
@@ -146,7 +147,7 @@ def site_notes(run: Run) -> list[str]:
         if has_fixed_sites(run)
         else "SAPs are placed afresh in each drop, so each has a row of its own."
     ]
-    if has_fixed_sites(run) and drops < 30:
+    if has_fixed_sites(run) and drops < 30 and run.scenario.backhaul.shadowing_db:
         notes.append(
             "Shadowing decides a site's lot in each drop, so with so few the order is mostly "
             "chance. Use 30 drops or more."
