@@ -7,6 +7,7 @@ from benchmarks import (
     long_runs,
     networks,
     quality,
+    release,
     scaling,
     service,
     slots,
@@ -16,6 +17,7 @@ from benchmarks import (
 from hetnet_sim.versions import versions
 
 SPEED = {
+    "release": release.main,
     "solvers": solvers.main,
     "slots": slots.main,
     "scaling": scaling.main,
@@ -31,7 +33,7 @@ ALL = SPEED | {
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
-parser.add_argument("names", nargs="*", help=f"{', '.join(ALL)}; by default the first five")
+parser.add_argument("names", nargs="*", help=f"{', '.join(ALL)}; by default the first six")
 names = parser.parse_args().names or list(SPEED)
 if unknown := set(names) - set(ALL):
     parser.error(f"no benchmark is named {', '.join(unknown)}")

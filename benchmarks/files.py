@@ -1,7 +1,6 @@
 """`check` on tables of a million rows, beside release 1.0."""
 
 import os
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,9 +8,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.release import release_1
 from benchmarks.timing import command, duration, header, row
 
-ROWS, RELEASE_1 = 10**6, "d6950d4"
+ROWS = 10**6
 REPLAY = '[traffic]\nmodel = "replay"\nfile = "table.csv"\n'
 SITES = '[hub]\nlatitude = 48.2\nlongitude = 16.37\n[saps]\nfile = "table.csv"\n'
 
@@ -37,9 +37,7 @@ def tables() -> Iterator[tuple[str, str, pd.DataFrame]]:
 
 def main() -> None:
     header("A million rows", "File", "Ours", "Release 1.0", "Speed ratio", "Our peak memory")
-    with tempfile.TemporaryDirectory() as old, tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", RELEASE_1], check=True, capture_output=True)
-        subprocess.run(["tar", "-x", "-C", old], input=archive.stdout, check=True)
+    with release_1() as old, tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "table.csv")
         for name, scenario, table in tables():
             table.to_csv(file, index=False)

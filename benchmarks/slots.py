@@ -7,12 +7,12 @@ from scipy.linalg import blas, lapack
 
 import hetnet_sim as hs
 from benchmarks.timing import Work, ratio_header, ratio_row, side_by_side
-from hetnet_sim.engine.scoring import Targets, score_beams
+from hetnet_sim.engine.scoring import score_beams
 from hetnet_sim.policies.base import Turn
 from hetnet_sim.policies.cached import Cached
 from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.kernels.gaussian import scaled_rows
+from hetnet_sim.solvers.kernels.draws import scaled_rows
 from hetnet_sim.streams import streams
 
 LINKS, ANTENNAS, SLOTS, STRETCH = 22, 64, 2048, 16
@@ -24,8 +24,8 @@ def cached_slots() -> Work:
     rng, ones = streams(0, 0)("benchmark"), np.ones(LINKS)
     gains = np.geomspace(5, 500, LINKS)
     fader, amplitudes = Fader(Independent(), rng, (LINKS, ANTENNAS), 1e-3), np.sqrt(gains)
-    policy, targets = Cached(Control()), Targets(10 * ones)
-    slot = Turn(0, fader.draw(0, 1)[0], gains, targets.sinr, 1.0, 1.0, ones > 0, rng)
+    policy, targets = Cached(Control()), (10 * ones)
+    slot = Turn(0, fader.draw(0, 1)[0], gains, targets, 1.0, 1.0, ones > 0, rng)
 
     def work() -> None:
         for first in range(0, SLOTS, STRETCH):

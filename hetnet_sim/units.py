@@ -31,11 +31,6 @@ def noise_watts(bandwidth_hz: float, noise_figure_db: float) -> float:
     return dbm_to_watts(THERMAL_NOISE_DBM_PER_HZ + noise_figure_db) * bandwidth_hz
 
 
-def sinr_for_rate(rate_bps: Floats, bandwidth_hz: float) -> Floats:
-    """Shannon's formula, inverted. The cap (900 dB) keeps absurd demands finite and unservable."""
-    return np.expm1(np.log(2.0) * np.minimum(rate_bps / bandwidth_hz, 300.0))
-
-
 def slot_at(seconds: float, slot_s: float) -> int:
     """The first slot that starts at or after this time."""
     return int(np.ceil(seconds / slot_s - 1e-6))

@@ -6,8 +6,8 @@ import sys
 
 DRAW = """
 import numpy as np
-from hetnet_sim.solvers.kernels.gaussian import scaled_rows
-print(scaled_rows(np.ones((1, 1, 1), complex), np.full(1, 2.0)).item())
+from hetnet_sim.solvers.kernels.links import finite_links  # which calls a shared step
+print(finite_links(np.ones((1, 2), complex), np.ones(1), 1.0, np.ones(1), np.ones(1)).gram.item())
 """
 
 

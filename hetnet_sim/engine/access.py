@@ -8,12 +8,13 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.asks import Ask, ElasticAsk, LadderAsk
 from hetnet_sim.engine.hops import Hop, Post
 from hetnet_sim.engine.outcomes import HopOutcome
-from hetnet_sim.engine.scoring import Targets, score_access
+from hetnet_sim.engine.scoring import score_access
 from hetnet_sim.policies.base import Solve
 from hetnet_sim.policies.per_slot import FLOOR_BPS
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.solvers.kernels.access import admit_access
+from hetnet_sim.solvers.kernels.rates import split_band
 from hetnet_sim.solvers.kernels.sharing import Cells, offer_rates, pack_users, share_out
 from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts
 
@@ -29,23 +30,22 @@ class Access(Hop):
         self.noises = np.full(users, self.noise)
         self.limits = np.full(len(self.world.saps), dbm_to_watts(self.world.sap_power_dbm))
         self.shares: Floats = np.zeros(users)
-        self.targets, self.scheduling_s = Targets(self.shares), 0.0
+        self.targets: Floats = self.shares
+        self.scheduling_s = 0.0
 
     def _split(self, rates: Floats) -> tuple[Floats, Floats]:
         """Each user's share of the band, and its SINR target."""
-        carried = self.world.by_sap(rates)[self.world.serving]
-        whole = self.table.band_rates(carried)
-        shares = np.divide(rates, whole, out=np.zeros_like(rates), where=rates > 0)
-        return shares, self.table.sinr_for(carried * (rates > 0))
+        table, out = self.table, np.empty((2, len(rates)))
+        split_band(table.curve, table.hertz, self.world.serving, rates, len(self.limits), out)
+        return out[0], out[1]
 
     def aim(self) -> None:
-        self.shares, sinr = self._split(self.demand.rates)
-        self.targets = Targets(sinr)
+        self.shares, self.targets = self._split(self.demand.rates)
 
     def _powers(self, first: int, reached: Bools) -> Floats:
         link = (self.world.media.access_gains, self.world.serving, self.shares)
         powers, iterations, converged = admit_access(
-            *link, self.targets.sinr * reached, self.noises, self.limits
+            *link, self.targets * reached, self.noises, self.limits
         )
         for step, done in enumerate(converged.tolist()):
             if not done:
@@ -60,13 +60,15 @@ class Access(Hop):
         world, start = self.world, cpu_seconds()
         powers = self._powers(first, reached)
         cpu_s = [(cpu_seconds() - start + self.scheduling_s) / len(powers)] * len(powers)
-        link = (world.media.access_gains, world.serving, self.shares)
-        _, sinr, served, snr = score_access(powers, *link, self.noises, self.limits, self.targets)
-        gains, admitted = world.media.access.gains_from(world.serving), powers > 0
+        link, admitted = (world.media.access_gains, world.serving, self.shares), powers > 0
+        _, sinr, served, snr = score_access(
+            admitted, powers, *link, self.noises, self.limits, self.targets
+        )
+        gains = world.media.access.gains_from(world.serving)
         if self.time_share < 1:
             powers *= self.time_share
         sent = (self._rates(), admitted, powers, sinr, snr, served, cpu_s)
-        return HopOutcome(self.targets.sinr, gains, *sent), served
+        return HopOutcome(self.targets, gains, *sent), served
 
 
 class Turns:
@@ -161,7 +163,7 @@ class PerUser(Scheduled):
         serving, asked = self.world.serving, self.demand.rates
         users = (self.places > 0) & (self.steps[serving, self.places] <= rates[serving])
         self.shares, sinr = self._split(asked * users)
-        self.targets = Targets(np.where(users, sinr, self.table.sinr_for(asked)))
+        self.targets = np.where(users, sinr, self.table.sinr_for(asked))
         self.granted = self.demand.sendable * users
         # Being first in line is a turn, so that a large demand cannot block its SAP for ever.
         self.turns.passed = asked * ((self.places == 1) & ~users)
@@ -194,7 +196,7 @@ class Elastic(Scheduled):
         users, asking = self.granted > 0, self.demand.rates > 0
         self.shares = np.divide(self.granted, peaks, out=np.zeros_like(peaks), where=users)
         idle = np.maximum(self.sinr, LEAST_TARGET) * asking
-        self.targets = Targets(np.where(users, self.table.sinr_for(peaks), idle))
+        self.targets = np.where(users, self.table.sinr_for(peaks), idle)
         return users
 
     def _powers(self, first: int, reached: Bools) -> Floats:

@@ -1,5 +1,6 @@
 """A hop from one array or a network of them, under a policy."""
 
+import operator
 from collections.abc import Iterator
 
 import numpy as np
@@ -12,7 +13,6 @@ from hetnet_sim.engine.controller import Controller
 from hetnet_sim.engine.hops import Hop, Post
 from hetnet_sim.engine.neighbours import Neighbours, Sectors
 from hetnet_sim.engine.outcomes import HopOutcome
-from hetnet_sim.engine.scoring import Targets
 from hetnet_sim.engine.sectors import SectorControllers
 from hetnet_sim.errors import PolicyError
 from hetnet_sim.named import Code
@@ -51,6 +51,10 @@ class ArrayHop(Hop):
         self.standing = self.ask = Ask(self.table, np.zeros(len(air.gains)))
         self.question = self.ask.pose(1.0)
         self.guide: tuple[Floats, Floats, Floats] | None = None
+        # The inputs of the last look at the plan, and of the last outcome if nobody was asking.
+        self.reviewed: tuple[object, ...] = (None, None, None)
+        self.rests = self.controller.policy.rests and not self.prepares
+        self.resting: tuple[Ask, Floats, HopOutcome] | None = None
 
     def _receivers(self) -> Complexes:
         raise NotImplementedError
@@ -130,7 +134,7 @@ class ArrayHop(Hop):
             slot.demand_bps = self.ask.rates_behind(slot.targets / self._margin())
         return slot
 
-    def _decide(self) -> tuple[Floats, Targets, Decisions]:
+    def _decide(self) -> tuple[Floats, Floats, Decisions]:
         """The rates to send, the SINRs that they need, and the beams and powers for them."""
         worth, rates, targets = self.caution.worth(), self.ask.rates, self.ask.targets
         trusted, gains = self._discounted(worth)
@@ -151,10 +155,21 @@ class ArrayHop(Hop):
         if solving:
             if policy.own:  # its own powers must keep the rules too
                 neighbours.score(sent, targets)
-            sent = neighbours.solve_together(sent, targets.sinr * self._margin(), worth)
+            sent = neighbours.solve_together(sent, targets * self._margin(), worth)
         return rates, targets, sent
 
     def _send(self, first: int) -> HopOutcome:
+        air, slots = self.air, len(self.air.true)
+        if self.resting:
+            ask, gains, outcome = self.resting
+            if ask is self.ask and gains is air.gains and len(outcome.cpu_s) == slots:
+                return outcome
+        outcome, self.resting = self._scored(first), None
+        if self.rests and not np.count_nonzero(self.ask.rates):
+            self.resting = (self.ask, air.gains, outcome._replace(cpu_s=[0.0] * slots))
+        return outcome
+
+    def _scored(self, first: int) -> HopOutcome:
         try:
             rates, targets, sent = self._decide()
             powers, sinr, served, snr = self.neighbours.score(sent, targets)
@@ -165,14 +180,14 @@ class ArrayHop(Hop):
             raise PolicyError(f"{where}: {error}") from None
         self.served = served[-1]
         if self.caution.steering:
-            self.caution.learn(targets.sinr > 0, sent.admitted[0] & (targets.sinr > 0), served[0])
+            self.caution.learn(targets > 0, sent.admitted[0] & (targets > 0), served[0])
         if self.time_share < 1:
             powers *= self.time_share
         gains = self.air.gains
         if (boosts := self.air.boosts) is not None:
             gains, powers = gains / boosts, powers * boosts
         scored = (sent.admitted, powers, sinr, snr, served, sent.cpu_s)
-        return HopOutcome(targets.sinr, gains, rates, *scored, sectors=self.air.sectors)
+        return HopOutcome(targets, gains, rates, *scored, sectors=self.air.sectors)
 
     def hear(self, cause: str, moved_targets: bool) -> None:
         if moved_targets or cause in self.air.causes:
@@ -181,6 +196,9 @@ class ArrayHop(Hop):
 
     def _replan(self, causes: list[str]) -> None:
         policy, question = self.controller.policy, self.question
+        before, self.reviewed = self.reviewed, (question, self.standing, self.air.gains)
+        if not policy.own and all(map(operator.is_, before, self.reviewed)):
+            return
         if self.flexible and not policy.own:
             question = self.standing.pose(self._margin())
         slot = self.slot() if policy.own else self._turn(question, *self._trusted())

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.engine.scoring import Targets
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.solvers.kernels.filling import Wants
 from hetnet_sim.solvers.kernels.ladders import Ladders
@@ -33,10 +32,10 @@ class Ask:
 
     def __init__(self, table: RateTable, rates: Floats, reachable: Bools | bool = True) -> None:
         self.table, self.rates, self.reachable = table, rates, reachable
-        self.targets = Targets(table.sinr_for(rates))
+        self.targets = table.sinr_for(rates)
 
     def pose(self, margin: Floats | float) -> Question:
-        return Question(self.targets.sinr * margin * self.reachable)
+        return Question(self.targets * (margin * self.reachable))
 
     def ladders(self, question: Question) -> Floats:
         return question.targets[:, None]
@@ -48,7 +47,7 @@ class Ask:
     def rates_behind(self, sinr: Floats) -> Floats:
         return self.answer(sinr, sinr > 0)[0]
 
-    def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Targets, Bools]:
+    def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Floats, Bools]:
         """The rates, the SINRs that they need, and who counts as admitted."""
         raise NotImplementedError
 
@@ -79,11 +78,11 @@ class LadderAsk(Ask):
         rungs = np.maximum((ladders <= planned[:, None] * REACHED).sum(axis=1), 1)
         return ladders[np.arange(len(rungs)), rungs - 1]
 
-    def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Targets, Bools]:
+    def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Floats, Bools]:
         """A link that was admitted and reaches no rung misses the first."""
         met = (self.sinr[:, 1:] <= predicted[:, None] * REACHED).sum(axis=1)
         at = (np.arange(len(met)), np.where(admitted, np.maximum(met, 1), -1))
-        return self.steps[at] * admitted, Targets(self.sinr[at]), admitted
+        return self.steps[at] * admitted, (self.sinr[at]), admitted
 
 
 class ElasticAsk(Ask):
@@ -95,7 +94,7 @@ class ElasticAsk(Ask):
         )
 
     def pose(self, margin: Floats | float) -> Question:
-        caps, ones = self.targets.sinr * margin, np.ones(len(self.rates))
+        caps, ones = self.targets * margin, np.ones(len(self.rates))
         floors, gaps = self.table.least_sinr * margin * ones, self.table.curve.gap * margin * ones
         return Question(caps, wants=Wants(caps, floors, gaps, ones))
 
@@ -103,9 +102,9 @@ class ElasticAsk(Ask):
         least = planned[planned > 0].min() if planned.any() else 1.0
         return np.minimum(question.targets, np.maximum(planned, least))
 
-    def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Targets, Bools]:
+    def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Floats, Bools]:
         """A link that can carry no rate sends no block, and so loses none."""
-        capped = predicted * REACHED >= self.targets.sinr
+        capped = predicted * REACHED >= self.targets
         rates = np.where(capped, self.rates, self.table.rates_at(predicted)) * admitted
         sent = rates > 0
-        return rates, Targets(np.where(sent, self.table.sinr_for(rates), self.targets.sinr)), sent
+        return rates, (np.where(sent, self.table.sinr_for(rates), self.targets)), sent

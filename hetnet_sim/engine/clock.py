@@ -50,6 +50,11 @@ class Clock(simpy.Environment):
         waiting.append(raise_failure)
         return process
 
+    def acts_before(self, phase: Phase) -> bool:
+        """Whether any process is due in this slot up to that phase."""
+        queue = self._queue
+        return bool(queue) and queue[0][0] <= self._now and queue[0][1] <= phase
+
     def quiet_until(self) -> int:
         """The first later slot before which some process may act."""
         now = self.now
@@ -70,19 +75,27 @@ class Alarm:
 
     def __init__(self, env: Clock) -> None:
         self.env, self.event = env, env.event()
+        self.phase: Phase | None = None  # known once the sleeper has started
         self.causes: list[str] = []
+
+    def _set_off(self) -> None:
+        if self.phase is not None:
+            self.event._ok, self.event._value = True, None
+            self.env.schedule(self.event, self.phase)  # type: ignore[arg-type]
 
     def ring(self, cause: str) -> None:
         if not self.causes:
-            self.event.succeed()
+            self._set_off()
         if cause not in self.causes:
             self.causes.append(cause)
 
     def wake(self, phase: Phase, act: Callable[[list[str]], None]) -> Process:
+        self.phase = phase
+        if self.causes:
+            self._set_off()
         while True:
             yield self.event
-            yield At(self.env, phase)
-            causes, self.causes, self.event = self.causes, [], self.env.event()
+            causes, self.causes, self.event = self.causes, [], simpy.Event(self.env)
             act(causes)
 
 

@@ -12,16 +12,11 @@ from hetnet_sim.policies import registry
 from hetnet_sim.policies.base import Decisions, Solve, Turn
 from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.solvers.kernels.bookkeeping import drifted
 from hetnet_sim.units import Complexes, Floats, Ints, from_db
 
 # Receives the slot, the cause, and the solve with its whole margin.
 SolveLog = Callable[[int, str, Solve], None]
-
-
-def _drifted(now: Floats, then: Floats, threshold_db: float) -> bool:
-    """Whether any value has moved by more than the threshold. To or from 0 always counts."""
-    factor = from_db(min(threshold_db, 1000.0))
-    return len(now) != len(then) or bool(((now > then * factor) | (then > now * factor)).any())
 
 
 class Controller:
@@ -37,6 +32,8 @@ class Controller:
         )
         self.name, self.log, self.alarm = policy.name, log, Alarm(env)
         self.margin = from_db(self.control.margin_db)
+        thresholds_db = (self.control.target_threshold_db, self.control.gain_threshold_db)
+        self.target_drift, self.gain_drift = (from_db(min(db, 1000.0)) for db in thresholds_db)
         self.planned_gains: Floats = np.empty(0)
         self.planned_targets: Floats = np.empty(0)
         self.planning_s = 0.0
@@ -51,9 +48,9 @@ class Controller:
 
     def replan(self, slot: Turn, causes: list[str], watched: Floats | None = None) -> None:
         """Plan if the gains or the targets have drifted. `watched` stands in for the targets."""
-        control, targets = self.control, slot.targets if watched is None else watched
-        if _drifted(targets, self.planned_targets, control.target_threshold_db) or _drifted(
-            slot.gains, self.planned_gains, control.gain_threshold_db
+        targets = slot.targets if watched is None else watched
+        if drifted(targets, self.planned_targets, self.target_drift) or drifted(
+            slot.gains, self.planned_gains, self.gain_drift
         ):
             start = cpu_seconds()
             solve = self.policy.plan(slot)

@@ -93,7 +93,8 @@ class Drop:
                 slots = min(slots, env.quiet_until() - first)
             self.world.media.fade(first, slots)
             for phase in (Phase.TRANSMISSION, Phase.MACRO_TRANSMISSION):
-                yield At(env, phase)
+                if env.acts_before(phase):
+                    yield At(env, phase)
                 for lane in self.lanes:
                     lane.transmit(phase, first)
             self.latest = [lane.settle(first, slots) for lane in self.lanes]

@@ -47,6 +47,7 @@ class Arm:
         self.demand, self.hops = demand, hops
         self.reached: Bools | None = None  # (slots, U): whose data is at the next transmitters
         self.delivered: Floats | None = None  # (U,) in the last slot of the stretch
+        self.aimed_at: Floats | None = None  # the rates behind the hops' targets
 
     def transmit(self, hop: Hop, first: int) -> HopOutcome:
         outcome, through = hop.transmit(first, self.reached)
@@ -158,8 +159,12 @@ class Lane:
             rates = self.world.rates * self.world.load
             for arm in self.arms.values():
                 arm.demand.offer(rates)
+        for arm in self.arms.values():
+            if causes != ["backlog"] or arm.aimed_at is not arm.demand.rates:
+                arm.aimed_at = arm.demand.rates
+                for hop in arm.hops:
+                    hop.aim()
         for hop in self.hops:
-            hop.aim()
             for cause in causes:
                 hop.hear(cause, moved_targets=True)
 

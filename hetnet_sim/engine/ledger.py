@@ -52,6 +52,7 @@ class Block:
 
     def __init__(self, stretches: list[Outcome], events: list[Event]) -> None:
         self.first, self.lengths = stretches[0].first, [each.slots for each in stretches]
+        self.stepwise = max(self.lengths) == 1
         self.solves = [event for event in events if event.policy == stretches[0].policy]
         self.serving = self._each_slot([each.serving for each in stretches])
         alive = self._each_slot([each.alive for each in stretches])
@@ -97,29 +98,30 @@ class Block:
         rest = np.maximum(self.ours.sendable - access.rates, 0.0)
         return {column: losses[column] + rest * lost[self.unsent] for column, lost in LOST.items()}
 
-    def _each_slot(self, by_stretch: list[Any]) -> Any:
-        return np.repeat(np.array(by_stretch), self.lengths, axis=0)
+    def _each_slot(self, by_stretch: Any) -> Any:
+        rows = np.array(by_stretch)
+        return rows if self.stepwise else np.repeat(rows, self.lengths, axis=0)
 
     def _links(self, hops: list[HopOutcome], blocked: Ints | None) -> Links:
         """`blocked` holds the causes of loss that lie before this hop."""
-        targets = self._each_slot([hop.targets for hop in hops])
-        admitted = np.concatenate([hop.admitted for hop in hops])
-        powers = np.concatenate([hop.powers for hop in hops])
+        each: Any = HopOutcome._make(zip(*hops, strict=True))
+        targets = self._each_slot(each.targets)
+        admitted, powers = np.concatenate(each.admitted), np.concatenate(each.powers)
         reasons = np.where(powers > 0, CODE["outage"], CODE["shed"])
         reasons[~admitted] = CODE["rejected"]
-        reasons[np.concatenate([hop.served for hop in hops])] = CODE["served"]
+        reasons[np.concatenate(each.served)] = CODE["served"]
         if blocked is not None:
             reasons = np.where(blocked != CODE["served"], blocked, reasons)
         reasons[targets == 0] = CODE["idle"]
         return Links(
             targets=targets,
-            gains=self._each_slot([hop.gains for hop in hops]),
-            rates=self._each_slot([hop.rates for hop in hops]),
+            gains=self._each_slot(each.gains),
+            rates=self._each_slot(each.rates),
             admitted=admitted & (targets > 0),
             powers=powers,
-            sinr=np.concatenate([hop.sinr for hop in hops]),
-            snr=np.concatenate([hop.snr for hop in hops]),
-            sectors=None if hops[0].sectors is None else self._each_slot([h.sectors for h in hops]),
+            sinr=np.concatenate(each.sinr),
+            snr=np.concatenate(each.snr),
+            sectors=None if hops[0].sectors is None else self._each_slot(each.sectors),
             reasons=reasons,
             served=reasons == CODE["served"],
             cpu_s=np.array([seconds for hop in hops for seconds in hop.cpu_s]),

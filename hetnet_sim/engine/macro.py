@@ -39,7 +39,7 @@ class Direct(ArrayHop):
     def transmit(self, first: int, reached: Bools | None) -> tuple[HopOutcome, Bools]:
         outcome = self._send(first)
         if not self.ask.adaptive:  # a queue may hold less than its rate would carry
-            outcome = outcome._replace(rates=self.demand.sendable)
+            outcome = HopOutcome(outcome.targets, outcome.gains, self.demand.sendable, *outcome[3:])
         return outcome, outcome.served
 
 
@@ -54,14 +54,15 @@ class Fallback(Direct):
         self.left: Floats = np.zeros(len(air.gains))  # their standing rates
 
     def aim(self) -> None:
-        self._stand(self._asking(self.left))  # they stand until `take_over`
+        if self.standing.rates is not self.left:  # they stand until `take_over`
+            self._stand(self._asking(self.left))
 
     def request(self) -> None:
         """Nothing is known until `take_over`."""
 
     def take_over(self, users: Bools) -> None:
         left = self.demand.standing * users
-        if (left != self.left).any():
+        if left.tobytes() != self.left.tobytes():
             self.left = left
             self.aim()
             self.controller.wake("unserved")

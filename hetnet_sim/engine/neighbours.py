@@ -5,7 +5,7 @@ import numpy as np
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.air import Air, NetworkAir
 from hetnet_sim.engine.asks import Ask
-from hetnet_sim.engine.scoring import Score, Targets, judge, score_beams
+from hetnet_sim.engine.scoring import Score, judge, score_beams
 from hetnet_sim.policies.base import Decisions
 from hetnet_sim.solvers.kernels.network import Reach, joint_powers, measure_network
 from hetnet_sim.solvers.kernels.transmit import measure
@@ -68,7 +68,7 @@ class Neighbours:
     def solve_together(self, sent: Decisions, targets: Floats, worth: Floats | None) -> Decisions:
         raise NotImplementedError
 
-    def score(self, sent: Decisions, targets: Targets) -> Score:
+    def score(self, sent: Decisions, targets: Floats) -> Score:
         return score_beams(sent, self.air.true, self.noise, self.budget, targets)
 
 
@@ -137,7 +137,7 @@ class Sectors(Neighbours):
         each_s = (cpu_seconds() - start) / len(powers)
         return sent._replace(powers=powers, cpu_s=[seconds + each_s for seconds in sent.cpu_s])
 
-    def score(self, sent: Decisions, targets: Targets) -> Score:
+    def score(self, sent: Decisions, targets: Floats) -> Score:
         air = self.air
         truth = (air.true, air.cross_true, air.channel.reach, sent.beams, sent.powers, self.noises)
         return judge(measure_network(*truth), sent.admitted, self.budget, targets)

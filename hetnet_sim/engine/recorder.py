@@ -24,7 +24,14 @@ BLOCK_ENTRIES = 2**16
 
 
 def _named(names: Any, codes: Any) -> pa.Array:
-    return pa.array(names, pa.string()).take(codes)
+    """Still coded, since Parquet stores text so."""
+    return pa.DictionaryArray.from_arrays(
+        codes.astype(np.int32), pa.array(names, pa.string()), safe=False
+    )
+
+
+def _side_by_side(arrays: list[Any]) -> Any:
+    return arrays[0][:, None] if len(arrays) == 1 else np.stack(arrays, 1)
 
 
 class Recorder:
@@ -65,7 +72,7 @@ class Recorder:
     def _keep(self, dataset: str, columns: Columns) -> None:
         if dataset in self.datasets:
             self.tables[dataset].append(table := schema.table(dataset, columns))
-            self.held_bytes += table.nbytes
+            self.held_bytes += 8 * table.num_rows * table.num_columns
 
     def _keep_rows(self, dataset: str, rows: list[dict[str, Any]]) -> None:
         if rows:
@@ -92,7 +99,7 @@ class Recorder:
 
     def _interleave(self, per_lane: list[Columns], slots: Ints) -> Columns:
         """Merge the policies' (slots, ...) arrays into flat columns, and say whose each row is."""
-        stacked = {name: np.stack([lane[name] for lane in per_lane], 1) for name in per_lane[0]}
+        stacked = {name: _side_by_side([lane[name] for lane in per_lane]) for name in per_lane[0]}
         width = next(iter(stacked.values()))[0, 0].size
         lanes = np.tile(np.repeat(np.arange(len(per_lane)), width), len(slots))
         return {name: values.ravel() for name, values in stacked.items()} | {

@@ -142,7 +142,7 @@ class World:
 
     def by_sap(self, by_user: Floats) -> Floats:
         """Sums over each SAP's present users."""
-        return np.bincount(self.serving, by_user, len(self.saps)).astype(float)
+        return np.bincount(self.serving, by_user, len(self.saps)).astype(float, copy=False)
 
     def _moment(self, slot: int) -> Moment:
         return Moment(

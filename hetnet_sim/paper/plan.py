@@ -10,7 +10,7 @@ import scipy.linalg  # noqa: F401  (Numba's BLAS, which must be loaded before it
 from threadpoolctl import threadpool_limits
 
 from hetnet_sim.runner.pool import local_executor
-from hetnet_sim.solvers.kernels.gaussian import complex_normal
+from hetnet_sim.solvers.kernels.draws import complex_normal
 from hetnet_sim.streams import streams
 from hetnet_sim.units import Complexes, Floats
 

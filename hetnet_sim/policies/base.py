@@ -43,6 +43,7 @@ class Driven:
     cached = False  # `plan` is called when gains or targets change
     stepwise = False  # it looks at the slot before, so its stretches are one slot long
     resumable = True  # `state_fields` holds all its state
+    rests = False  # a slot in which nobody asks leaves it as it was
     own = False  # a user's
     follows_channel = True  # its powers meet the targets on the channel that it is shown
 

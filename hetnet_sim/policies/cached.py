@@ -6,9 +6,9 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.policies.base import Decisions, Driven, Solve, Turn
 from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.kernels.feasibility import max_min
-from hetnet_sim.solvers.kernels.gaussian import complex_normal
+from hetnet_sim.solvers.kernels.draws import complex_normal
 from hetnet_sim.solvers.kernels.outage import static_sinr
+from hetnet_sim.solvers.kernels.relaxation import balance, balanced_plan
 from hetnet_sim.solvers.kernels.transmit import SOLVE, send
 from hetnet_sim.units import Bools, Complexes, Floats, Ints, to_db
 
@@ -17,7 +17,7 @@ class Cached(Driven):
     """The set and the uplink powers are cached; beamformers and powers follow each channel."""
 
     state_fields = ("members", "admitted", "uplink", "powers", "ones", "noise")
-    cached = True
+    cached = rests = True
     OVERDRAFT = 3.0
 
     def __init__(self, control: Control) -> None:
@@ -35,17 +35,19 @@ class Cached(Driven):
 
     def _admit(self, slot: Turn, margin: float, report: Solve) -> float:
         """Run Algorithm 2 with removal. Returns the SINR / target that it predicts for the set."""
-        self.ones = np.ones(len(slot.targets))
-        self.noise = slot.noise * self.ones
-        links, (self.members, self.uplink, iterations, converged), _ = make_plan(slot, margin)
+        if len(self.ones) != len(slot.targets):
+            self.ones = np.ones(len(slot.targets))
+            self.noise = slot.noise * self.ones
+        if slot.rungs or slot.wants:
+            found = balance(*make_plan(slot, margin)[:2])
+        else:
+            problem = (slot.targets * margin, slot.power_budget, self.noise, self.ones)
+            found = balanced_plan(slot.gains, slot.channels.shape[1], *problem)
+        (self.members, self.uplink, iterations, converged), level, self.powers = found
         self.admitted = np.zeros(len(self.ones), bool)
         self.admitted[self.members] = True
-        level, self.powers, balanced = np.inf, np.empty(0), True
-        if len(self.members):
-            # On a feasible set, Algorithm 2's fixed point is the max-min solution.
-            level, self.powers, balanced = max_min(links, self.members, self.uplink)
         report.iterations += iterations
-        report.converged = report.converged and converged and balanced
+        report.converged = report.converged and converged
         return level * margin
 
     def _on_air(self, slot: Turn) -> tuple[Bools, Ints, Floats, Floats]:
@@ -62,7 +64,8 @@ class Cached(Driven):
         problem = (slot.targets, budget, self.noise, self.ones)
         powers, beams = send(channels, *problem, members, uplink, fixed)
         cpu_s = [(cpu_seconds() - start) / count] * count
-        return Decisions(admitted[None].repeat(count, 0), powers, beams, cpu_s, [])
+        each = admitted[None] if count == 1 else admitted[None].repeat(count, 0)
+        return Decisions(each, powers, beams, cpu_s, [])
 
 
 class Static(Cached):

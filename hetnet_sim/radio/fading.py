@@ -1,13 +1,14 @@
 """Fast fading: each slot's channel, around the large-scale gains."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from hetnet_sim.models import Fade
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import Link
-from hetnet_sim.solvers.kernels.gaussian import complex_normal, scaled_rows
+from hetnet_sim.solvers.kernels.draws import complex_normal, exponential, scaled_rows
 from hetnet_sim.solvers.kernels.waves import turn_and_sum
 from hetnet_sim.units import Complexes, Floats
 
@@ -25,8 +26,8 @@ class Scattering:
         """With each receiver's row times its factor."""
         return scaled_rows(self.draw(fade), factors)
 
-    def powers(self, fade: Fade) -> Floats:
-        return np.abs(self.draw(fade)) ** 2
+    def powers(self, fade: Fade, means: Floats) -> Floats:
+        return means * np.abs(self.draw(fade)) ** 2
 
 
 class Independent(Scattering):
@@ -41,8 +42,8 @@ class Independent(Scattering):
         rows = math.prod(fade.shape[:-1])
         return complex_normal(fade.rng, rows, fade.shape[-1], factors).reshape(fade.shape)
 
-    def powers(self, fade: Fade) -> Floats:
-        return fade.rng.standard_exponential(fade.shape)
+    def powers(self, fade: Fade, means: Floats) -> Floats:
+        return exponential(fade.rng, fade.shape[0], means)
 
 
 def _grouped(angles: Floats, size: float) -> Floats:
@@ -103,8 +104,8 @@ class Fader:
     def scaled(self, slot: int, count: int, factors: Floats) -> Complexes:
         return self.model.scaled(self._fade(slot, count), factors)
 
-    def powers(self, slot: int, count: int) -> Floats:
-        return self.model.powers(self._fade(slot, count))
+    def powers(self, slot: int, count: int, means: Floats) -> Floats:
+        return self.model.powers(self._fade(slot, count), means)
 
 
 class ScalarChannel:
@@ -114,6 +115,7 @@ class ScalarChannel:
 
     def __init__(self, link: Link, large_scale: LargeScale, fader: Fader) -> None:
         self.large_scale, self.fader, self.rician = large_scale, fader, link.fading == "rician"
+        self.picked: tuple[Any, Any, Floats] = (None, None, np.empty(0))  # by `gains_from`
 
     def drift(self, correlation: float) -> None:
         self.large_scale.drift(correlation)
@@ -128,10 +130,13 @@ class ScalarChannel:
 
     def gains_from(self, transmitters: np.ndarray) -> Floats:
         """Each receiver's large-scale gain from its own transmitter."""
-        return self.gains[np.arange(len(transmitters)), transmitters]
+        gains = self.gains
+        if self.picked[0] is not gains or self.picked[1] is not transmitters:
+            self.picked = (gains, transmitters, gains[np.arange(len(gains)), transmitters])
+        return self.picked[2]
 
     def draw(self, slot: int, count: int) -> Floats:
         if not self.rician:
-            return self.gains * self.fader.powers(slot, count)
+            return self.fader.powers(slot, count, self.gains)
         k = self.large_scale.k_factors
         return self.gains / (1 + k) * np.abs(np.sqrt(k) + self.fader.draw(slot, count)) ** 2

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hetnet_sim.scenario.schema import Service
-from hetnet_sim.solvers.kernels.rates import ABSURD, Curve, band_rates, rates_at, sinrs_for
-from hetnet_sim.units import Floats, from_db, sinr_for_rate
+from hetnet_sim.solvers.kernels.rates import ABSURD, Curve, rates_at, sinrs_for
+from hetnet_sim.units import Floats, from_db
 
 # 3GPP TS 38.214, tables 5.1.3.1-1 and -2: the code rates, times 1024, of each modulation order.
 CODE_RATES: dict[str, dict[int, tuple[float, ...]]] = {
@@ -42,19 +42,12 @@ class RateTable:
 
     def __init__(self, service: Service, hertz: float) -> None:
         self.curve, self.hertz = curve_of(service), hertz
-        self.smooth = service.rates == "shannon"
         self.top_bps = self.curve.most * hertz
         self.least_sinr = float(self.sinr_for(np.array([self.curve.least * hertz]))[0])
 
     def sinr_for(self, rates: Floats) -> Floats:
         """0 for no rate. A rate above the table's top gets a finite target that no link meets."""
-        if self.smooth:
-            return self.curve.gap * sinr_for_rate(rates, self.hertz)
         return sinrs_for(self.curve, self.hertz, rates)
 
     def rates_at(self, sinr: Floats) -> Floats:
         return rates_at(self.curve, self.hertz, sinr)
-
-    def band_rates(self, rates: Floats) -> Floats:
-        """What the whole band would carry on the lowest entry of the table that suits each rate."""
-        return rates if self.smooth else band_rates(self.curve, self.hertz, rates)

@@ -12,7 +12,6 @@ from hetnet_sim.studies.metrics import METRICS
 from hetnet_sim.studies.notes import Note, share
 from hetnet_sim.studies.readings import drops_needed
 from hetnet_sim.studies.run import Run
-from hetnet_sim.traces.schema import LOSSES
 
 LOAD = "the load, as all or nearly all of it was carried"
 NO_TRAFFIC = "No traffic was offered, so none was carried and there is nothing to compare."

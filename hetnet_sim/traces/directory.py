@@ -28,6 +28,9 @@ from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
 KIND = "hetnet-sim run"
 
 
+FILTERED = ("drop", "slot")  # columns with statistics, by which readers can skip parts
+
+
 class OwnCode(BaseModel):
     """The names of a user's code beside the policies. Reading them imports nothing."""
 
@@ -116,11 +119,14 @@ class RunDirectory:
 
     def _write_table(self, path: Path, table: pa.Table) -> None:
         """The draft lies elsewhere, since some readers take every file in a dataset's folder."""
-        texts = [field.name for field in table.schema if field.type == TEXT]
+        options = {
+            "use_dictionary": [f.name for f in SCHEMAS[path.parent.name] if f.type == TEXT],
+            "write_statistics": [name for name in table.column_names if name in FILTERED],
+            "write_page_checksum": True,
+            "store_schema": False,  # or coded text would be read back as categories
+        }
         with atomic(path, self.path / "progress" / f"{path.parent.name}-{path.name}.draft") as file:
-            pq.write_table(
-                table, file, compression="zstd", use_dictionary=texts, write_page_checksum=True
-            )
+            pq.write_table(table, file, compression="zstd", **options)
 
     def create_datasets(self) -> None:
         """Give each dataset a part without rows, so that it opens even if it gets no others."""

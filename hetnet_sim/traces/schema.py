@@ -211,7 +211,15 @@ def batch_edges(slots: int, warmup_slots: int) -> list[int]:
 
 
 def table(dataset: str, columns: dict[str, Any]) -> pa.Table:
-    return pa.table(columns, schema=SCHEMAS[dataset])
+    """Text that is given as codes stays so in `links`, whose rows are many and go only to disk."""
+    arrays = []
+    for field in SCHEMAS[dataset]:
+        values = columns[field.name]
+        if isinstance(values, pa.DictionaryArray):
+            arrays.append(values if dataset == "links" else values.dictionary_decode())
+        else:
+            arrays.append(pa.array(values, field.type, from_pandas=False))
+    return pa.Table.from_arrays(arrays, SCHEMAS[dataset].names)
 
 
 def to_markdown() -> str:

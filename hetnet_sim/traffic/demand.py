@@ -6,6 +6,7 @@ import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario, Traffic
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.solvers.kernels.bookkeeping import drain, enqueue
 from hetnet_sim.units import Floats, Ints
 
 # The bit/s of a user who takes all that it can get. No band and rate table come near it.
@@ -101,6 +102,10 @@ class Queues(Demand):
         self.arrived_at = np.zeros((users, traffic.buffer_files), np.int64)  # a ring for each user
         self.head, self.length = np.zeros(users, np.int64), np.zeros(users, np.int64)
         self.finished: list[Finished] = []
+        steps = (traffic.drain_s * traffic.step_mbps * 1e6, traffic.step_mbps, traffic.cap_mbps)
+        if service == "elastic":  # any backlog asks for all that there is
+            steps = (1.0, UNBOUNDED / 1e6, UNBOUNDED / 1e6)
+        self.terms = np.array([self.file_bits, slot_s, *steps])
 
     @property
     def standing(self) -> Floats:
@@ -108,42 +113,28 @@ class Queues(Demand):
             return (self.rates > 0) * (self.traffic.cap_mbps * 1e6)
         return self.rates
 
-    def _asked(self) -> Floats:
-        traffic = self.traffic
-        if self.service == "elastic":
-            return UNBOUNDED * (self.length > 0)
-        steps = np.ceil(self.backlog / (traffic.drain_s * traffic.step_mbps * 1e6))
-        return np.minimum(steps * traffic.step_mbps, traffic.cap_mbps) * 1e6
-
     def arrive(self, slot: int, files: Ints) -> bool:
-        capacity = self.traffic.buffer_files
-        accepted = np.minimum(files, capacity - self.length)
-        for user in np.flatnonzero(accepted):
-            places = self.head[user] + self.length[user] + np.arange(accepted[user])
-            self.arrived_at[user, places % capacity] = slot
-        self.length += accepted
-        self.backlog = self.backlog + accepted * self.file_bits
-        self.offered = files * (self.file_bits / self.slot_s)
-        self.dropped_bits = float((files - accepted).sum() * self.file_bits)
-        old, self.rates = self.rates, self._asked()
-        self.sendable = np.minimum(self.rates, self.backlog / self.slot_s)
-        return bool((old != self.rates).any())
+        ring, out = (self.arrived_at, self.head, self.length), np.empty((4, len(files)))
+        dropped, changed = enqueue(slot, files, *ring, self.backlog, self.rates, self.terms, out)
+        self.backlog, self.offered, self.sendable = out[0], out[1], out[3]
+        self.dropped_bits = dropped * self.file_bits
+        if changed:
+            self.rates = out[2]
+        return changed
 
     def deliver(self, slot: int, rates: Floats) -> None:
-        super().deliver(slot, rates)
-        backlog = self.backlog - self.delivered * self.slot_s
-        # A billionth of a file is rounding, not data.
-        left = np.ceil(backlog / self.file_bits - 1e-9).astype(np.int64)
-        for user in np.flatnonzero(left < self.length).tolist():
-            for _ in range(self.length[user] - left[user]):
-                arrival = int(self.arrived_at[user, self.head[user]])
-                delay_s = (slot - arrival + 1) * self.slot_s
-                self.finished.append(
-                    Finished(user, arrival, slot, delay_s, self.file_bits / delay_s)
-                )
-                self.head[user] = (self.head[user] + 1) % self.traffic.buffer_files
-        backlog[left == 0] = 0.0
+        self.delivered, backlog, left = rates, np.empty(len(rates)), np.empty(len(rates), np.int64)
+        if drain(self.backlog, rates, self.length, self.terms, backlog, left):
+            for user in (left < self.length).nonzero()[0].tolist():
+                for _ in range(self.length[user] - left[user]):
+                    self._finish(user, slot)
         self.length, self.backlog = left, backlog
+
+    def _finish(self, user: int, slot: int) -> None:
+        arrival = int(self.arrived_at[user, self.head[user]])
+        delay_s = (slot - arrival + 1) * self.slot_s
+        self.finished.append(Finished(user, arrival, slot, delay_s, self.file_bits / delay_s))
+        self.head[user] = (self.head[user] + 1) % self.traffic.buffer_files
 
     def take_finished(self) -> list[Finished]:
         finished, self.finished = self.finished, []

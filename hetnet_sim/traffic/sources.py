@@ -8,6 +8,7 @@ import numpy as np
 
 from hetnet_sim.models import Moment
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.solvers.kernels.draws import poisson
 from hetnet_sim.units import Floats, Ints, from_db, slot_at
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Source:
 
     def arrivals(self, now: Moment) -> Ints:
         """FTP model 3: files of one size reach each user as a Poisson process."""
-        return now.rng.poisson(self.traffic.files_per_s * now.slot_s * now.load)
+        return poisson(now.rng, self.traffic.files_per_s * now.slot_s * now.load)
 
 
 class FullBuffer(Source):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.engine.scoring import Targets, score_beams
+from hetnet_sim.engine.scoring import score_beams
 from hetnet_sim.policies.base import Turn
 from hetnet_sim.policies.refitted import Refitted
 from hetnet_sim.policies.registry import BUILT_IN
@@ -146,7 +146,7 @@ def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_
         if policy.cached:
             policy.plan(slot)
         sent = policy.decide_stretch(slot, channels[None])
-        (served,) = score_beams(sent, channels[None], 1.0, 1.0, Targets(targets))[2]
+        (served,) = score_beams(sent, channels[None], 1.0, 1.0, (targets))[2]
         sinr = reference.sinr(channels, sent.beams[0].T, sent.powers[0])
         assert np.isfinite(sinr).all()
         assert sent.powers.sum() <= 1 + 1e-9

@@ -1,17 +1,25 @@
 """The hand-vectorised kernels against NumPy, at sizes that leave every kind of remainder."""
 
+import numba
 import numpy as np
 import pytest
 
 from hetnet_sim.solvers.kernels import linalg
+from hetnet_sim.solvers.kernels.draws import complex_normal, exponential, poisson
 from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, least_power
-from hetnet_sim.solvers.kernels.gaussian import complex_normal
 from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
 from hetnet_sim.solvers.kernels.links import large_links
 from hetnet_sim.solvers.kernels.relaxation import relax, remove_until_feasible, solve_relaxation
 from hetnet_sim.streams import streams
 from tests import reference
 
+
+def from_python(step):
+    return numba.njit(lambda *arguments: step(*arguments))
+
+
+products, combined, invert = map(from_python, (linalg.products, linalg.combined, linalg.invert))
+by_series, in_full = from_python(relax_by_series), from_python(relax)
 SIZES = [0, 1, 2, 3, 4, 5, 7, 8, 13, 22, 33]
 
 
@@ -20,14 +28,14 @@ def test_products_and_inverses_are_numpys(n):
     rng = np.random.default_rng(n)
     for depth in SIZES[1:]:
         left, right = reference.rayleigh(rng, n, depth), reference.rayleigh(rng, n + 3, depth)
-        assert linalg.products(left, right, False) == pytest.approx(left @ right.T, abs=1e-12)
-        assert linalg.products(left, left, True) == pytest.approx(left @ left.conj().T, abs=1e-12)
+        assert products(left, right, False) == pytest.approx(left @ right.T, abs=1e-12)
+        assert products(left, left, True) == pytest.approx(left @ left.conj().T, abs=1e-12)
         weights = reference.rayleigh(rng, n, n + 3)
-        assert linalg.combined(weights, right) == pytest.approx(weights @ right, abs=1e-12)
+        assert combined(weights, right) == pytest.approx(weights @ right, abs=1e-12)
         scaled = left * 10 ** rng.uniform(-1, 2, (n, 1))
         matrix = np.eye(n) + scaled @ scaled.conj().T
         inverse = np.tril(matrix)
-        assert linalg.invert(inverse) >= 1
+        assert invert(inverse) >= 1
         assert inverse == pytest.approx(np.linalg.inv(matrix), abs=1e-9)
 
 
@@ -38,6 +46,17 @@ def test_normals_are_numpys_to_the_last_bit_and_leave_its_state():
     expected = np.sqrt(0.5) * theirs.standard_normal((1000, 3, 202)) * factors[:, None]
     assert np.abs(expected / factors[:, None]).max() > 3  # so the tail was reached
     assert (drawn == expected.reshape(3000, -1)).all()
+    assert ours.random() == theirs.random()
+
+
+def test_exponential_and_poisson_numbers_are_numpys_too():
+    ours, theirs = (streams(3, 1)("any") for _ in range(2))
+    means = np.arange(1.0, 7).reshape(2, 3)
+    assert (
+        exponential(ours, 50_000, means) == means * theirs.standard_exponential((50_000, 2, 3))
+    ).all()
+    for means in (np.tile([0.0, 1e-9, 0.02, 3, 9.9], 2000), np.array([0.5, 40.0, 2.0])):
+        assert (poisson(ours, means) == theirs.poisson(means)).all()
     assert ours.random() == theirs.random()
 
 
@@ -54,9 +73,9 @@ def test_the_series_takes_the_steps_of_the_full_gains(antennas, count):
     for seed in range(8):
         links, members = large_system(seed, antennas, count), np.arange(count)
         short, full = (np.ones((3, count)) / [[count], [1], [count]] for _ in range(2))
-        used = relax_by_series(links, members, *short, (1e-5, np.inf), 2000)
+        used = by_series(links, members, *short, (1e-5, np.inf), 2000)
         # A history to fill keeps `relax` on the full gains.
-        if used and relax(links, members, *full, 1e-5, 2000, np.inf, np.empty((1, 3, count)))[1]:
+        if used and in_full(links, members, *full, 1e-5, 2000, np.inf, np.empty((1, 3, count)))[1]:
             assert short == pytest.approx(full, rel=1e-4)
             compared += 1
     assert compared >= 4
@@ -74,6 +93,8 @@ def test_removal_ends_at_the_first_feasible_set_of_the_plain_order(antennas, cou
         links, kept = large_system(seed, antennas, count), np.arange(count)
         while least_power(links, kept, links.alone[kept], 0.0 * kept, 1.0, np.inf) != FEASIBLE:
             history = np.empty((1, 3, len(kept)))
-            kept = np.delete(kept, solve_relaxation(part(links, kept), 1e-5, 2000, history)[0][2].argmax())
+            kept = np.delete(
+                kept, solve_relaxation(part(links, kept), 1e-5, 2000, history)[0][2].argmax()
+            )
         same += np.array_equal(remove_until_feasible(links).members, kept)
     assert same >= 5  # removal stops iterating early, so a near tie may go the other way

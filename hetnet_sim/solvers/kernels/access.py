@@ -13,7 +13,7 @@ import numpy as np
 
 from hetnet_sim.solvers.kernels.arrays import largest, lead, without
 from hetnet_sim.solvers.kernels.jit import kernel, step
-from hetnet_sim.solvers.kernels.linalg import solve_positive
+from hetnet_sim.solvers.kernels.linalg import inner, solve_positive
 from hetnet_sim.units import Bools, Floats, Ints
 
 TOLERANCE = 1e-3
@@ -65,9 +65,8 @@ def gather_users(
 
 @step
 def _needs(users: Users, sent: Floats, need: Floats) -> None:
-    np.dot(users.coupling, sent, need)
     for u in range(len(need)):
-        need[u] += users.floor[u]
+        need[u] = users.floor[u] + inner(users.coupling, u * len(sent), sent, 0, len(sent))
 
 
 @step
@@ -91,16 +90,15 @@ def _least_powers(users: Users) -> tuple[Floats, bool]:
 
 
 @step
-def _clearing_prices(users: Users, need: Floats, wanted: Floats, prices: Floats) -> None:
+def _clearing_prices(users: Users, need: Floats, sums: Floats, prices: Floats) -> None:
     """The price at which each SAP spends exactly its limit, or else starts to stint a user.
 
     Spending, Σ min(need, √need · t) with t = price^-½, is concave and piecewise linear in t, so
     Newton's method from t = 0 ends after a few steps.
     """
-    count = len(wanted)
-    level, spare, slope = np.zeros(count), np.empty(count), np.empty(count)
+    count, wanted, level, spare, slope = len(prices), sums[0], sums[1], sums[2], sums[3]
     for s in range(count):
-        prices[s] = np.inf
+        prices[s], level[s] = np.inf, 0.0
     moving = True
     while moving:
         moving = False
@@ -122,7 +120,13 @@ def _clearing_prices(users: Users, need: Floats, wanted: Floats, prices: Floats)
 
 @step
 def _subgradient_step(
-    users: Users, need: Floats, harm: Floats, weights: Floats, steps: Floats, prices: Floats
+    users: Users,
+    need: Floats,
+    harm: Floats,
+    weights: Floats,
+    steps: Floats,
+    prices: Floats,
+    sums: Floats,
 ) -> None:
     """Move each weight along its subgradient, w ← max(w + t (wanted − limit), 0), and set prices.
 
@@ -131,10 +135,12 @@ def _subgradient_step(
     cycles that plain steps fall into when a user is just served at its SAP's limit. Each of
     `steps` carries the sign of its last subgradient, and shrinks when that flips (Kesten's rule).
     """
-    wanted = np.zeros(len(weights))
+    wanted = sums[0]
+    for s in range(len(wanted)):
+        wanted[s] = 0.0
     for u in range(len(need)):
         wanted[users.sap[u]] += need[u]
-    _clearing_prices(users, need, wanted, prices)
+    _clearing_prices(users, need, sums, prices)
     for s in range(len(weights)):
         limit = users.limits[s]
         excess = (wanted[s] - limit) / max(wanted[s], limit)
@@ -159,9 +165,13 @@ def relax_users(
     need, powers, pain, duals = np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
     sent, weights, harm = users.limits.copy(), np.zeros(count), np.zeros(count)
     used, prices, steps = np.empty(count), np.empty(count), np.full(count, STEP)
+    sums, harmed = np.empty((4, count)), np.empty((count, n))
+    for u in range(n):
+        for s in range(count):
+            harmed[s, u] = users.coupling[u, s]
     for iteration in range(1, max_iterations + 1):
         _needs(users, sent, need)
-        _subgradient_step(users, need, harm, weights, steps, prices)
+        _subgradient_step(users, need, harm, weights, steps, prices, sums)
         change, top = 0.0, max(duals[largest(duals)], 1.0)
         for s in range(count):
             used[s] = 0.0
@@ -172,8 +182,8 @@ def relax_users(
             duals[u] = powers[u] * price
             used[users.sap[u]] += powers[u]
             pain[u] = duals[u] / need[u]
-        np.dot(pain, users.coupling, harm)
         for s in range(count):
+            harm[s] = inner(harmed, s * n, pain, 0, n)
             change = max(change, abs(used[s] - sent[s]) / max(used[s], sent[s]))
             change = max(change, used[s] / users.limits[s] - 1.0)
             # Half steps, as in Algorithm 1; whole ones oscillate.

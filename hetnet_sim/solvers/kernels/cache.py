@@ -53,7 +53,9 @@ class _Stored(CompileResultCacheImpl):
     """A kernel's code, and the kernels that it calls."""
 
     def reduce(self, compiled: Any) -> Any:
-        called = {name: _SYMBOLS[name] for name in linking.symbols_called(compiled) if name in _SYMBOLS}
+        called = {
+            name: _SYMBOLS[name] for name in linking.symbols_called(compiled) if name in _SYMBOLS
+        }
         return called, super().reduce(compiled)
 
     def rebuild(self, target_context: Any, payload: Any) -> Any:

@@ -122,7 +122,9 @@ def fits(links: Links, members: Ints) -> tuple[int, Floats]:
     uplink = take(links.alone, members)
     if links.large and not links.weighted and _too_crowded(links, members):
         return INFEASIBLE, uplink
-    return least_power(links, members, uplink, take(links.alone, members), links.budget, np.inf), uplink
+    return least_power(
+        links, members, uplink, take(links.alone, members), links.budget, np.inf
+    ), uplink
 
 
 @kernel

@@ -8,7 +8,7 @@ import numba
 from numba.core import event
 
 from hetnet_sim.solvers.kernels import cache
-from hetnet_sim.solvers.kernels.linking import StepCompiler
+from hetnet_sim.solvers.kernels.linking import KernelCompiler, StepCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,10 +45,19 @@ def inlined(function: Function) -> Function:
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
-def kernel(function: Function) -> Function:
-    """An entry point from Python: compiled on first use, with its steps, and kept on disk."""
-    compiled = numba.njit(**_OPTIONS)(function)
+def _kept(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **options)(function)
     if cache.DIRECTORY and not numba.config.DISABLE_JIT:
         compiled._cache = cache.KernelCache(function)
         cache.KERNELS[compiled._cache.name] = compiled
     return cast(Function, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """An entry point from Python: compiled on first use, with its steps, and kept on disk."""
+    return _kept(function)
+
+
+def shared(function: Function) -> Function:
+    """A large step that several kernels use. It is kept on disk, and they call the one copy."""
+    return _kept(function, no_cpython_wrapper=True)

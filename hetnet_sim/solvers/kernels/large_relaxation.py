@@ -14,7 +14,7 @@ import numpy as np
 
 from hetnet_sim.solvers.kernels import lanes as v
 from hetnet_sim.solvers.kernels.arrays import lead
-from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.solvers.kernels.jit import shared, step
 from hetnet_sim.solvers.kernels.links import Links
 from hetnet_sim.units import Floats, Ints
 
@@ -84,7 +84,11 @@ def _solve(work: Floats, antennas: int, phi: float, sums: Floats) -> tuple[float
     for _ in range(MOST_STEPS):
         moved = v.splat(0.0)
         for i in range(0, n, v.WIDTH):
-            delta, a, b = v.load(work, DELTA * n + i), v.load(work, A * n + i), v.load(work, B * n + i)
+            delta, a, b = (
+                v.load(work, DELTA * n + i),
+                v.load(work, A * n + i),
+                v.load(work, B * n + i),
+            )
             value, rise, bend = v.spread(sums, terms - 1), v.splat(0.0), v.splat(0.0)
             for k in range(terms - 2, -1, -1):
                 bend, rise = v.fma(bend, delta, rise), v.fma(rise, delta, value)
@@ -144,7 +148,10 @@ def _move_duals(work: Floats, antennas: int, budget: float, sums: Floats, terms:
             heard = v.fma(heard, b, v.spread(sums, k))
         heard = v.larger(v.sub(heard, v.div(priced, v.mul(own, own))), v.splat(0.0))
         gain = v.mul(v.mul(a, a), v.mul(v.load(work, STRENGTH * n + i), v.splat(1.0 / antennas)))
-        dual, power = v.mul(v.fma(gain, heard, price), v.load(work, UPLINK * n + i)), v.mul(priced, per_price)
+        dual, power = (
+            v.mul(v.fma(gain, heard, price), v.load(work, UPLINK * n + i)),
+            v.mul(priced, per_price),
+        )
         moved = v.sub(dual, v.load(work, DUAL * n + i))
         moved = v.div(v.where(v.sub(dual, one), v.size(moved), moved), dual)
         shifted = v.div(v.size(v.sub(power, v.load(work, DOWNLINK * n + i))), power)
@@ -154,7 +161,7 @@ def _move_duals(work: Floats, antennas: int, budget: float, sums: Floats, terms:
     return v.highest(change)
 
 
-@kernel
+@shared
 def relax_by_series(
     links: Links,
     members: Ints,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetnet_sim.solvers.kernels import lanes as v
-from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.solvers.kernels.jit import shared, step
 from hetnet_sim.units import Complexes, Floats
 
 
@@ -28,7 +28,7 @@ def _entry(straight: v.Lanes, crossed: v.Lanes, adjoint: bool) -> complex:
     return complex(v.summed(v.conjugated(straight)), v.summed(crossed))
 
 
-@kernel
+@shared
 def products(left: Complexes, right: Complexes, gram: bool) -> Complexes:
     """Two rows of each at a time. A last row without a partner is worked out twice."""
     n, k, depth = len(left), len(right), left.shape[1]
@@ -70,9 +70,9 @@ def gram_of(rows: Complexes) -> Complexes:
     return products(rows, rows, len(rows) >= 0)
 
 
-@kernel
+@shared
 def combined(weights: Complexes, rows: Complexes) -> Complexes:
-    """weights @ rows, in tiles of two by four. The last tile of a row may overlap the one before."""
+    """weights @ rows, in tiles of two by four. A row's last tile may overlap the one before."""
     (n, depth), columns = weights.shape, rows.shape[1]
     result, width = np.empty((n, columns), np.complex128), 2 * columns
     if columns < v.WIDTH:
@@ -91,9 +91,19 @@ def combined(weights: Complexes, rows: Complexes) -> Complexes:
                 b, b2 = v.load(rows, j * width + m), v.load(rows, j * width + m + v.WIDTH)
                 at, at2 = 2 * (i * depth + j), 2 * (i2 * depth + j)
                 x, y = v.spread(weights, at), v.spread(weights, at + 1)
-                r11, r12, t11, t12 = v.fma(x, b, r11), v.fma(x, b2, r12), v.fma(y, b, t11), v.fma(y, b2, t12)
+                r11, r12, t11, t12 = (
+                    v.fma(x, b, r11),
+                    v.fma(x, b2, r12),
+                    v.fma(y, b, t11),
+                    v.fma(y, b2, t12),
+                )
                 x, y = v.spread(weights, at2), v.spread(weights, at2 + 1)
-                r21, r22, t21, t22 = v.fma(x, b, r21), v.fma(x, b2, r22), v.fma(y, b, t21), v.fma(y, b2, t22)
+                r21, r22, t21, t22 = (
+                    v.fma(x, b, r21),
+                    v.fma(x, b2, r22),
+                    v.fma(y, b, t21),
+                    v.fma(y, b2, t22),
+                )
             v.store(result, i * width + m, v.add(r11, v.swapped(v.conjugated(t11))))
             v.store(result, i * width + m + v.WIDTH, v.add(r12, v.swapped(v.conjugated(t12))))
             v.store(result, i2 * width + m, v.add(r21, v.swapped(v.conjugated(t21))))
@@ -101,7 +111,7 @@ def combined(weights: Complexes, rows: Complexes) -> Complexes:
     return result
 
 
-@kernel
+@shared
 def invert(matrix: Complexes) -> float:
     """Invert I + (positive semidefinite) in place by the sweep operator; reads the lower triangle.
 
@@ -151,7 +161,7 @@ def invert(matrix: Complexes) -> float:
     return inflation
 
 
-@step
+@shared
 def solve_positive(matrix: Floats, vector: Floats) -> bool:
     """Solve in place, for a matrix with no positive entry off its diagonal.
 

@@ -4,6 +4,7 @@ Left alone, Numba optimises and assembles every function, and then again inside 
 Here a step is optimised only inside the kernels that use it, and a kernel is called, not copied.
 """
 
+import gc
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -11,7 +12,13 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 
-class _StepLibrary(JITCodeLibrary):
+class _KernelLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """The passes over the whole module include these."""
+        module.data_layout = self._codegen._data_layout
+
+
+class _StepLibrary(_KernelLibrary):
     def _optimize_final_module(self) -> None:
         """Keep the module for callers to copy, and emit no machine code for it."""
         self._finalized = True
@@ -22,9 +29,27 @@ class _StepLibrary(JITCodeLibrary):
                 function.linkage = "available_externally"
 
 
-class StepCompiler(Compiler):
+class KernelCompiler(Compiler):
+    library_class = _KernelLibrary
+
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
-        super().__init__(typing, target, _StepLibrary(target.codegen(), "step"), *rest)
+        library = self.library_class(target.codegen(), "kernel")
+        library.enable_object_caching()
+        super().__init__(typing, target, library, *rest)
+
+    def compile_extra(self, function: Any) -> Any:
+        """Compiling makes many objects and frees few, so looking for cycles only takes time."""
+        collecting = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(function)
+        finally:
+            if collecting:
+                gc.enable()
+
+
+class StepCompiler(KernelCompiler):
+    library_class = _StepLibrary
 
 
 def call_instead_of_copying(compiled: Any) -> None:

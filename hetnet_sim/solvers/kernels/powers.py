@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.solvers.kernels.jit import shared, step
 from hetnet_sim.solvers.kernels.large_system import equivalent_gains
 from hetnet_sim.solvers.kernels.linalg import solve_positive
 from hetnet_sim.solvers.kernels.links import Links
@@ -10,7 +10,7 @@ from hetnet_sim.solvers.kernels.mmse import beams_and_gains, gains_from_gram, gr
 from hetnet_sim.units import Floats, Ints
 
 
-@kernel
+@shared
 def mmse_gains(links: Links, members: Ints, uplink: Floats) -> Floats:
     """G for these uplink powers, by the cheapest route that is accurate."""
     n = len(members)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.solvers.kernels.jit import kernel, step
-from hetnet_sim.units import Floats
+from hetnet_sim.units import Floats, Ints
 
 # In bit/s/Hz. The target of this much (900 dB) is finite, and no link meets it.
 ABSURD = 300.0
@@ -66,12 +66,21 @@ def rates_at(curve: Curve, hertz: float, sinr: Floats) -> Floats:
 
 @step
 def band_rate(curve: Curve, hertz: float, rate: float) -> float:
+    """What the whole band would carry on the lowest entry of the table that suits this rate."""
+    if curve.most >= ABSURD:
+        return rate
     return max(rate, hertz * sent_at(curve, rate / hertz))
 
 
 @kernel
-def band_rates(curve: Curve, hertz: float, rates: Floats) -> Floats:
-    whole = np.empty(len(rates))
-    for i in range(len(rates)):
-        whole[i] = band_rate(curve, hertz, rates[i])
-    return whole
+def split_band(
+    curve: Curve, hertz: float, serving: Ints, rates: Floats, saps: int, out: Floats
+) -> None:
+    """Each user's share of its SAP's band, and its SINR target, as the rows of `out`."""
+    carried = np.zeros(saps)
+    for user in range(len(rates)):
+        carried[serving[user]] += rates[user]
+    for user in range(len(rates)):
+        whole = carried[serving[user]] if rates[user] > 0.0 else 0.0
+        out[0, user] = rates[user] / band_rate(curve, hertz, whole) if whole else 0.0
+        out[1, user] = sinr_for(curve, whole / hertz)

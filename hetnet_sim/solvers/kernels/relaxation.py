@@ -3,11 +3,11 @@
 import numpy as np
 
 from hetnet_sim.solvers.kernels.arrays import assign, largest, lead, rescale, take, total, without
-from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, UNDECIDED, Selection, fits
-from hetnet_sim.solvers.kernels.jit import kernel, step
+from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, UNDECIDED, Selection, fits, max_min
+from hetnet_sim.solvers.kernels.jit import kernel, shared, step
 from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
 from hetnet_sim.solvers.kernels.linalg import inner
-from hetnet_sim.solvers.kernels.links import Links, contenders
+from hetnet_sim.solvers.kernels.links import Links, contenders, large_links
 from hetnet_sim.solvers.kernels.powers import mmse_gains, uplink_need
 from hetnet_sim.units import Floats, Ints
 
@@ -60,7 +60,7 @@ def _update_duals(
     return change
 
 
-@kernel
+@shared
 def relax(
     links: Links,
     members: Ints,
@@ -163,3 +163,25 @@ def remove_until_feasible(links: Links) -> Selection:
             # The next problem starts from this one's answer. If it is infeasible, some ν ≥ 1.
             rescale(uplink, links.budget)
             rescale(duals, total(duals) / min(duals[largest(duals)], 1.0))
+
+
+@kernel
+def balance(links: Links, chosen: Selection) -> tuple[Selection, float, Floats]:
+    """On a feasible set, Algorithm 2's fixed point is the max-min solution.
+
+    Returns the set with those uplink powers, its SINR / target, and its downlink powers.
+    """
+    if not len(chosen.members):
+        return chosen, np.inf, chosen.uplink
+    level, powers, balanced = max_min(links, chosen.members, chosen.uplink)
+    converged = chosen.converged and balanced
+    return Selection(chosen.members, chosen.uplink, chosen.iterations, converged), level, powers
+
+
+@kernel
+def balanced_plan(
+    gains: Floats, antennas: int, targets: Floats, budget: float, noise: Floats, weights: Floats
+) -> tuple[Selection, float, Floats]:
+    """Algorithm 2 with removal, and then `balance`."""
+    links = large_links(gains, antennas, targets, budget, noise, weights)
+    return balance(links, remove_until_feasible(links))
