@@ -16,6 +16,7 @@ from hetnet_sim.scenario.schema import Link
 from hetnet_sim.solvers.kernels.access import admit_access
 from hetnet_sim.solvers.kernels.rates import split_band
 from hetnet_sim.solvers.kernels.sharing import Cells, offer_rates, pack_users, share_out
+from hetnet_sim.solvers.kernels.thinning import FEW, thin_out
 from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts
 
 LEAST_TARGET = 1e-30  # marks a user as having demand, however dead its link
@@ -31,7 +32,10 @@ class Access(Hop):
         self.limits = np.full(len(self.world.saps), dbm_to_watts(self.world.sap_power_dbm))
         self.shares: Floats = np.zeros(users)
         self.targets: Floats = self.shares
-        self.scheduling_s = 0.0
+        self.scheduling_s, bulk = 0.0, self.world.scenario.access.bulk_removal
+        self.in_bulk = users > FEW and (
+            len(self.world.layout.sites) > 1 if bulk == "auto" else bulk
+        )
 
     def _split(self, rates: Floats) -> tuple[Floats, Floats]:
         """Each user's share of the band, and its SINR target."""
@@ -44,9 +48,10 @@ class Access(Hop):
 
     def _powers(self, first: int, reached: Bools) -> Floats:
         link = (self.world.media.access_gains, self.world.serving, self.shares)
-        powers, iterations, converged = admit_access(
-            *link, self.targets * reached, self.noises, self.limits
-        )
+        problem = (*link, self.targets * reached, self.noises, self.limits)
+        if self.in_bulk:
+            thin_out(*problem)
+        powers, iterations, converged = admit_access(*problem)
         for step, done in enumerate(converged.tolist()):
             if not done:
                 self.log(first + step, "slot", Solve(int(iterations[step]), converged=False))

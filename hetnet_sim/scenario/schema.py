@@ -259,6 +259,9 @@ class Access(Link):
     """Links from the SAPs to users."""
 
     path_loss: PathLossName = _path_loss("tr36814-pico")
+    bulk_removal: Auto | bool = key(
+        "auto", "Among over 100 users, reject distant ones at once; auto does with several sites."
+    )
 
 
 class Macro(ArrayLink):

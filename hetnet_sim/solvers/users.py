@@ -9,6 +9,7 @@ from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.solvers import checks
 from hetnet_sim.solvers.kernels import access
+from hetnet_sim.solvers.kernels.user_relaxation import Users, gather_users, relax_users
 from hetnet_sim.units import Bools, Floats, Ints
 
 
@@ -33,9 +34,9 @@ def _serving(serving: ArrayLike | None, users: int, saps: int) -> Ints:
     return index.astype(np.int64)
 
 
-def _gaps(users: access.Users) -> tuple[Floats, bool]:
+def _gaps(users: Users) -> tuple[Floats, bool]:
     """The gaps at powers that keep within the limits: the iteration nears them from outside."""
-    powers, _, _, converged = access.relax_users(users, 1e-6, 100 * access.MAX_ITERATIONS, np.inf)
+    powers, _, _, converged = relax_users(users, 1e-6, 100 * access.MAX_ITERATIONS, np.inf)
     sent = np.bincount(users.sap, powers)
     within = np.minimum(sent, users.limits)
     need = users.floor + users.coupling @ within
@@ -76,7 +77,7 @@ def admit_users(
     gaps = np.where(admitted, 0.0, np.inf)
     members = np.flatnonzero((targets > 0) & (gain[np.arange(count), own] > 0))
     if not admitted[members].all():
-        users = access.gather_users(gain, own, share, targets, noises, caps, members)
+        users = gather_users(gain, own, share, targets, noises, caps, members)
         gaps[members], relaxed = _gaps(users)
         converged = converged and relaxed
     checks.report(converged, "user admission", "the set is feasible but the gaps are approximate")

@@ -9,6 +9,7 @@ from hetnet_sim.solvers.kernels.draws import complex_normal, exponential, poisso
 from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, least_power
 from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
 from hetnet_sim.solvers.kernels.links import large_links
+from hetnet_sim.solvers.kernels.mmse import gram_inverse
 from hetnet_sim.solvers.kernels.relaxation import relax, remove_until_feasible, solve_relaxation
 from hetnet_sim.streams import streams
 from tests import reference
@@ -18,7 +19,7 @@ def from_python(step):
     return numba.njit(lambda *arguments: step(*arguments))
 
 
-products, combined, invert = map(from_python, (linalg.products, linalg.combined, linalg.invert))
+products, combined, invert = map(from_python, (linalg.products, linalg.combined, gram_inverse))
 by_series, in_full = from_python(relax_by_series), from_python(relax)
 SIZES = [0, 1, 2, 3, 4, 5, 7, 8, 13, 22, 33]
 
@@ -32,11 +33,13 @@ def test_products_and_inverses_are_numpys(n):
         assert products(left, left, True) == pytest.approx(left @ left.conj().T, abs=1e-12)
         weights = reference.rayleigh(rng, n, n + 3)
         assert combined(weights, right) == pytest.approx(weights @ right, abs=1e-12)
-        scaled = left * 10 ** rng.uniform(-1, 2, (n, 1))
-        matrix = np.eye(n) + scaled @ scaled.conj().T
-        inverse = np.tril(matrix)
-        assert invert(inverse) >= 1
-        assert inverse == pytest.approx(np.linalg.inv(matrix), abs=1e-9)
+        members, powers = rng.permutation(n + 3)[:n], 10 ** rng.uniform(-2, 4, n)
+        scaled = right[members] * np.sqrt(powers)[:, None]
+        inverse, inflation = invert(right @ right.conj().T, members, powers)
+        assert inverse == pytest.approx(
+            np.linalg.inv(np.eye(n) + scaled @ scaled.conj().T), abs=1e-9
+        )
+        assert 1 <= inflation < 1e7
 
 
 def test_normals_are_numpys_to_the_last_bit_and_leave_its_state():

@@ -100,6 +100,11 @@ load = _operation(
 store = _operation(
     types.void, lambda b, data, at, x: b.store(x, _vector(b, data, at), align=8), _plain_store
 )
+get = _operation(
+    types.float64,
+    lambda b, data, at: b.load(_double(b, data, at)),
+    lambda array, at: _doubles(array)[at],
+)
 put = _operation(
     types.void,
     lambda b, data, at, x: b.store(x, _double(b, data, at)),
@@ -121,6 +126,7 @@ fma = _operation(_LANES, lambda b, x, y, z: _call(b, "fmuladd", x, y, z), lambda
 fms = _operation(
     _LANES, lambda b, x, y, z: _call(b, "fmuladd", b.fneg(x), y, z), lambda x, y, z: z - x * y
 )
+root = _operation(_LANES, lambda b, x: _call(b, "sqrt", x), lambda x: np.sqrt(x))
 size = _operation(_LANES, lambda b, x: _call(b, "fabs", x), lambda x: np.abs(x))
 larger = _operation(_LANES, _larger, lambda x, y: np.where(x > y, x, y))
 smaller = _operation(

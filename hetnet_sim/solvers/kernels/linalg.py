@@ -111,54 +111,18 @@ def combined(weights: Complexes, rows: Complexes) -> Complexes:
     return result
 
 
-@shared
-def invert(matrix: Complexes) -> float:
-    """Invert I + (positive semidefinite) in place by the sweep operator; reads the lower triangle.
-
-    Returns max_i A_ii (A⁻¹)_ii, the factor by which rounding errors have grown. The work is done in
-    panels of four columns, with real and imaginary parts apart.
-    """
-    n, zero = len(matrix), v.splat(0.0)
-    count = (n + 3) >> 2
-    panels, pivots = np.empty((count, n, 8)), np.empty((2, 4 * count))
-    for p in range(count):
-        for i in range(4 * p, n):
-            for c in range(4):
-                z = matrix[i, 4 * p + c] if 4 * p + c <= i else 0j
-                panels[p, i, c], panels[p, i, 4 + c] = z.real, z.imag
-    for k in range(n):
-        own, c = k >> 2, k & 3
-        # Every true pivot is at least 1; only rounding can push one lower.
-        scale = v.splat(1.0 / panels[own, k, c] if panels[own, k, c] > 1.0 else 1.0)
-        # With row and column k cleared and −1 in the pivot's place, one update does it all.
-        for p in range(own + 1):
-            at = 8 * (p * n + k)
-            v.store(pivots, 4 * p, v.load(panels, at))
-            v.store(pivots, 4 * (count + p), v.load(panels, at + 4))
-            v.store(panels, at, zero)
-            v.store(panels, at + 4, zero)
-        pivots[0, k], pivots[1, k] = -1.0, 0.0
-        for i in range(k + 1, 4 * count):
-            pivots[0, i] = pivots[1, i] = 0.0
-            if i < n:
-                pivots[0, i], pivots[1, i] = panels[own, i, c], -panels[own, i, 4 + c]
-                panels[own, i, c] = panels[own, i, 4 + c] = 0.0
-        for p in range(count):
-            a = v.mul(v.load(pivots, 4 * p), scale)
-            b = v.mul(v.load(pivots, 4 * (count + p)), scale)
-            for i in range(4 * p, n):
-                x, y, at = v.spread(pivots, i), v.spread(pivots, 4 * count + i), 8 * (p * n + i)
-                v.store(panels, at, v.fms(x, a, v.fms(y, b, v.load(panels, at))))
-                v.store(panels, at + 4, v.fms(x, b, v.fma(y, a, v.load(panels, at + 4))))
-    inflation = 1.0
-    for i in range(n):
-        for j in range(i):
-            real, imaginary = panels[j >> 2, i, j & 3], panels[j >> 2, i, 4 + (j & 3)]
-            matrix[i, j], matrix[j, i] = complex(-real, -imaginary), complex(-real, imaginary)
-        entry = -panels[i >> 2, i, i & 3]
-        inflation = max(inflation, entry * matrix[i, i].real) if entry > 0.0 else np.inf
-        matrix[i, i] = entry
-    return inflation
+@step
+def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    """out = vector @ matrix, for a matrix whose rows, like `out`, fill whole pairs of lanes."""
+    width = matrix.shape[1]
+    for j in range(0, width, 2 * v.WIDTH):
+        one = other = v.splat(0.0)
+        for i in range(len(matrix)):
+            factor = v.spread(vector, i)
+            one = v.fma(v.load(matrix, i * width + j), factor, one)
+            other = v.fma(v.load(matrix, i * width + j + v.WIDTH), factor, other)
+        v.store(out, j, one)
+        v.store(out, j + v.WIDTH, other)
 
 
 @shared

@@ -8,8 +8,9 @@ inverses that rounding has spoilt, take one singular value decomposition instead
 import numpy as np
 
 from hetnet_sim.solvers.kernels.arrays import scaled, squared
+from hetnet_sim.solvers.kernels.inverses import fill_squares, inverse_panels, unpacked
 from hetnet_sim.solvers.kernels.jit import kernel, step
-from hetnet_sim.solvers.kernels.linalg import combined, inner, invert, product
+from hetnet_sim.solvers.kernels.linalg import combined, gram_of, inner, product
 from hetnet_sim.solvers.kernels.links import Links
 from hetnet_sim.units import Complexes, Floats, Ints
 
@@ -28,42 +29,43 @@ def rows(channels: Complexes, members: Ints) -> Complexes:
 
 
 @step
-def gram_inverse(gram: Complexes, members: Ints, uplink: Floats) -> tuple[Complexes, float]:
-    """C = (I + Q^½ A Q^½)⁻¹, and how much rounding errors grew."""
-    n = len(members)
-    inverse, roots = np.empty((n, n), np.complex128), np.empty(n)
-    for i in range(n):
+def _roots(uplink: Floats) -> Floats:
+    roots = np.empty(len(uplink))
+    for i in range(len(uplink)):
         roots[i] = np.sqrt(uplink[i])
-        for j in range(i + 1):
-            inverse[i, j] = scaled(gram[members[i], members[j]], roots[i] * roots[j])
-        inverse[i, i] += 1.0
-    return inverse, invert(inverse)
+    return roots
 
 
 @step
-def _by_gram(inverse: Complexes, channels: Complexes, uplink: Floats) -> Complexes:
-    roots = np.empty(len(uplink))
-    for j in range(len(uplink)):
-        roots[j] = np.sqrt(uplink[j])
-    for i in range(len(uplink)):
-        for j in range(len(uplink)):
+def gram_inverse(gram: Complexes, members: Ints, uplink: Floats) -> tuple[Complexes, float]:
+    """C = (I + Q^½ A Q^½)⁻¹, and how much rounding errors grew."""
+    panels, inflation = inverse_panels(gram, members, _roots(uplink))
+    return unpacked(panels, len(members)), inflation
+
+
+@step
+def _by_gram(panels: Floats, channels: Complexes, roots: Floats) -> Complexes:
+    inverse = unpacked(panels, len(roots))
+    for i in range(len(roots)):
+        for j in range(len(roots)):
             inverse[i, j] = scaled(inverse[i, j], roots[j])
     return combined(inverse, channels)
 
 
 @step
-def _by_covariance(channels: Complexes, uplink: Floats) -> tuple[Complexes, float]:
+def _by_covariance(channels: Complexes, roots: Floats) -> tuple[Complexes, float]:
     n, antennas = channels.shape
-    columns = np.empty((2, antennas, n), np.complex128)
+    columns, every, ones = (
+        np.empty((antennas, n), np.complex128),
+        np.empty(antennas, np.int64),
+        np.empty(antennas),
+    )
     for m in range(antennas):
+        every[m], ones[m] = m, 1.0
         for i in range(n):
-            columns[0, m, i] = channels[i, m]
-            columns[1, m, i] = scaled(channels[i, m].conjugate(), uplink[i])
-    transposed = product(columns[0], columns[1])
-    for m in range(antennas):
-        transposed[m, m] += 1.0
-    inflation = invert(transposed)
-    return product(channels, transposed), inflation
+            columns[m, i] = scaled(channels[i, m], roots[i])
+    panels, inflation = inverse_panels(gram_of(columns), every, ones)
+    return product(channels, unpacked(panels, antennas)), inflation
 
 
 @step
@@ -104,19 +106,18 @@ def _unit_conjugates(directions: Complexes, channels: Complexes) -> Complexes:
 
 
 @step
-def gains_from_gram(inverse: Complexes, inflation: float, uplink: Floats, gains: Floats) -> bool:
+def _gains_from(panels: Floats, inflation: float, uplink: Floats, gains: Floats) -> bool:
     """Fill in the gains from C alone, without forming beams. False if they would be inexact.
 
     |h_iᴴ v_j|² = |(I − C)_ij|² / q_i and ‖v_j‖² = C_jj (1 − C_jj) − Σ_{i≠j} |C_ij|².
     """
     n = len(uplink)
-    norms = np.empty(n)
+    norms, ones = np.empty(n), np.empty(n)
+    fill_squares(panels, gains)
     for j in range(n):
-        for i in range(n):
-            gains[j, i] = squared(inverse[j, i])
-        own, inverse[j, j] = inverse[j, j].real, 0.0
-        leak = inner(inverse, 2 * n * j, inverse, 2 * n * j, 2 * n)
-        inverse[j, j] = own
+        ones[j] = 1.0
+    for j in range(n):
+        own, leak = -panels[j >> 2, j, j & 3], inner(gains, j * n, ones, 0 * n, n)
         gains[j, j] = (1.0 - own) ** 2
         norm = own * (1.0 - own) - leak
         if not norm * TRUSTED > own * inflation:
@@ -129,17 +130,24 @@ def gains_from_gram(inverse: Complexes, inflation: float, uplink: Floats, gains:
     return True
 
 
+@step
+def gains_from_gram(gram: Complexes, members: Ints, uplink: Floats, gains: Floats) -> bool:
+    panels, inflation = inverse_panels(gram, members, _roots(uplink))
+    return _gains_from(panels, inflation, uplink, gains)
+
+
 @kernel
 def beams_and_gains(links: Links, members: Ints, uplink: Floats) -> tuple[Complexes, Floats]:
     """Unit-norm beams, one a row (n, M), and their gains |h_iᴴ u_j|²."""
     n, channels = len(members), rows(links.channels, members)
     directions, inflation, gains, known = channels, np.inf, np.empty((n, n)), False
+    roots = _roots(uplink)
     if not links.weighted and n <= links.antennas:
-        inverse, inflation = gram_inverse(links.gram, members, uplink)
-        known = gains_from_gram(inverse, inflation, uplink, gains)
-        directions = _by_gram(inverse, channels, uplink)
+        panels, inflation = inverse_panels(links.gram, members, roots)
+        known = _gains_from(panels, inflation, uplink, gains)
+        directions = _by_gram(panels, channels, roots)
     elif not links.weighted:
-        directions, inflation = _by_covariance(channels, uplink)
+        directions, inflation = _by_covariance(channels, roots)
     if not inflation < TRUSTED:
         directions = _by_svd(channels, uplink, links.weights, members)
     beams = _unit_conjugates(directions, channels)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from hetnet_sim.solvers.kernels import lanes as v
 from hetnet_sim.solvers.kernels.jit import shared, step
 from hetnet_sim.solvers.kernels.large_system import equivalent_gains
 from hetnet_sim.solvers.kernels.linalg import solve_positive
 from hetnet_sim.solvers.kernels.links import Links
-from hetnet_sim.solvers.kernels.mmse import beams_and_gains, gains_from_gram, gram_inverse
+from hetnet_sim.solvers.kernels.mmse import beams_and_gains, gains_from_gram
 from hetnet_sim.units import Floats, Ints
 
 
@@ -20,8 +21,7 @@ def mmse_gains(links: Links, members: Ints, uplink: Floats) -> Floats:
         return gains
     if n <= links.antennas and not links.weighted:
         gains = np.empty((n, n))
-        inverse, inflation = gram_inverse(links.gram, members, uplink)
-        if gains_from_gram(inverse, inflation, uplink, gains):
+        if gains_from_gram(links.gram, members, uplink, gains):
             return gains
     return beams_and_gains(links, members, uplink)[1]
 
@@ -30,14 +30,21 @@ def mmse_gains(links: Links, members: Ints, uplink: Floats) -> Floats:
 def uplink_need(gains: Floats, targets: Floats, weights: Floats, uplink: Floats) -> Floats:
     """T(q): the power at which each link would meet its target if the others kept theirs."""
     n = len(uplink)
-    need = weights.copy()
-    for j in range(n):
-        own, sent = need[j], uplink[j]
-        for i in range(n):
-            need[i] += gains[j, i] * sent
-        need[j] = own
+    need, own, whole = np.empty(n), np.empty(n), n & -v.WIDTH
     for i in range(n):
-        need[i] *= targets[i] / gains[i, i]
+        own[i], gains[i, i] = gains[i, i], 0.0  # for the moment
+    for i in range(0, whole, v.WIDTH):
+        heard = v.load(weights, i)
+        for j in range(n):
+            heard = v.fma(v.load(gains, j * n + i), v.spread(uplink, j), heard)
+        v.store(need, i, heard)
+    for i in range(whole, n):
+        need[i] = weights[i]
+        for j in range(n):
+            need[i] += gains[j, i] * uplink[j]
+    for i in range(n):
+        gains[i, i] = own[i]
+        need[i] *= targets[i] / own[i]
     return need
 
 

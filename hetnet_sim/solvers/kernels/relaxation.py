@@ -49,7 +49,7 @@ def _update_duals(
         price += weights[i] * priced[i] / budget
     for i in range(n):
         own, priced[i] = priced[i], 0.0
-        heard, priced[i] = price + inner(gains, i * n, priced, 0, n), own
+        heard, priced[i] = price + inner(gains, i * n, priced, 0 * n, n), own
         dual, power = heard * uplink[i], priced[i] / price
         # In a feasible set ν falls for ever, and a fall below 1 changes nothing else.
         moved = abs(dual - duals[i]) if dual > 1.0 else dual - duals[i]
