@@ -15,11 +15,9 @@ from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.solvers.kernels.access import admit_access
 from hetnet_sim.solvers.kernels.rates import split_band
-from hetnet_sim.solvers.kernels.sharing import Cells, offer_rates, pack_users, share_out
+from hetnet_sim.solvers.kernels.sharing import Cells, grant_rates, offer_rates, pack_users
 from hetnet_sim.solvers.kernels.thinning import FEW, thin_out
 from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts
-
-LEAST_TARGET = 1e-30  # marks a user as having demand, however dead its link
 
 
 class Access(Hop):
@@ -181,7 +179,11 @@ class Elastic(Scheduled):
     def __init__(self, post: Post, link: Link) -> None:
         super().__init__(post, link)
         self.weights: Floats = np.empty(0)
-        self.sinr = self.peaks = self.offers = self.shares
+        self.offered = (self.shares, self.shares, self.shares)  # see `offer_rates`
+
+    def prepare(self) -> None:
+        if self.fair:  # equal time needs no memory
+            super().prepare()
 
     def standing(self, table: RateTable) -> Ask:
         return ElasticAsk(table, self.world.by_sap(self._live(self.demand.standing)))
@@ -190,19 +192,15 @@ class Elastic(Scheduled):
         start, wanted = cpu_seconds(), self._live(self.demand.wanted)
         if self.fair:
             self.weights = self.turns.weights
-        self.sinr, self.peaks, self.offers = offer_rates(self._cells(), wanted, self.weights)
-        self.demand.note_room(self.offers)
+        self.offered = offer_rates(self._cells(), wanted, self.weights)
+        self.demand.note_room(self.offered[2])
         self.scheduling_s = cpu_seconds() - start
-        return ElasticAsk(table, self.world.by_sap(self.offers))
+        return ElasticAsk(table, self.world.by_sap(self.offered[2]))
 
     def grant(self, rates: Floats) -> Bools:
-        serving, peaks, time = self.world.serving, self.peaks, np.full(len(rates), 2.0)
-        self.granted = share_out(serving, peaks, self.offers, self.weights, time, rates.copy())
-        users, asking = self.granted > 0, self.demand.rates > 0
-        self.shares = np.divide(self.granted, peaks, out=np.zeros_like(peaks), where=users)
-        idle = np.maximum(self.sinr, LEAST_TARGET) * asking
-        self.targets = np.where(users, self.table.sinr_for(peaks), idle)
-        return users
+        out = grant_rates(self._cells(), self.offered, self.demand.rates, self.weights, rates)
+        self.granted, self.shares, self.targets = out[0], out[1], out[2]
+        return self.granted > 0
 
     def _powers(self, first: int, reached: Bools) -> Floats:
         return self.shares * self.limits[self.world.serving] * reached

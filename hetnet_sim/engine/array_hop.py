@@ -20,6 +20,7 @@ from hetnet_sim.own_code import own_trace
 from hetnet_sim.policies.base import Decisions, Turn
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.scenario.schema import Link
+from hetnet_sim.solvers.kernels.draws import scaled_rows
 from hetnet_sim.units import Bools, Complexes, Floats, dbm_to_watts
 
 
@@ -90,7 +91,7 @@ class ArrayHop(Hop):
     def _discounted(self, worth: Floats | None) -> tuple[Complexes, Floats]:
         if (worth := self.neighbours.discount(worth)) is None:
             return self.air.known, self.air.gains
-        return self.air.known * np.sqrt(worth)[:, None], self.air.gains * worth
+        return scaled_rows(self.air.known, np.sqrt(worth)), self.air.gains * worth
 
     def _trusted(self) -> tuple[Complexes, Floats]:
         """The estimated channels and the gains, less what caution and the neighbours take off."""

@@ -4,6 +4,7 @@ An ask is put to the policy as SINRs. Where there is a choice of rate, the choic
 the SINR that the transmitter predicts for the policy's beams, and so alike for every policy.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,9 @@ import numpy as np
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.solvers.kernels.filling import Wants
 from hetnet_sim.solvers.kernels.ladders import Ladders
+from hetnet_sim.solvers.kernels.rates import REACHED, choose_rates
 from hetnet_sim.units import Bools, Floats, Ints
 
-REACHED = 1 + 1e-7  # a predicted SINR that is short of a target by less has met it
 MOST_EFFICIENCY = 100.0  # bit/s/Hz; the cap of a receiver that takes all that it can get
 
 
@@ -85,6 +86,11 @@ class LadderAsk(Ask):
         return self.steps[at] * admitted, (self.sinr[at]), admitted
 
 
+@lru_cache(64)
+def _filled(count: int, *values: float) -> list[Floats]:
+    return [np.full(count, value) for value in values]
+
+
 class ElasticAsk(Ask):
     adaptive = True
 
@@ -94,9 +100,11 @@ class ElasticAsk(Ask):
         )
 
     def pose(self, margin: Floats | float) -> Question:
-        caps, ones = self.targets * margin, np.ones(len(self.rates))
-        floors, gaps = self.table.least_sinr * margin * ones, self.table.curve.gap * margin * ones
-        return Question(caps, wants=Wants(caps, floors, gaps, ones))
+        caps, table = self.targets * margin, self.table
+        floors, gaps, ones = _filled(len(caps), table.least_sinr, table.curve.gap, 1.0)
+        if isinstance(margin, np.ndarray) or margin != 1.0:
+            floors, gaps = floors * margin, gaps * margin
+        return Question(caps, None, Wants(caps, floors, gaps, ones))
 
     def suggest(self, question: Question, planned: Floats) -> Floats:
         least = planned[planned > 0].min() if planned.any() else 1.0
@@ -104,7 +112,6 @@ class ElasticAsk(Ask):
 
     def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Floats, Bools]:
         """A link that can carry no rate sends no block, and so loses none."""
-        capped = predicted * REACHED >= self.targets
-        rates = np.where(capped, self.rates, self.table.rates_at(predicted)) * admitted
-        sent = rates > 0
-        return rates, (np.where(sent, self.table.sinr_for(rates), self.targets)), sent
+        table, out = self.table, np.empty((2, len(predicted)))
+        choose_rates(table.curve, table.hertz, self.rates, self.targets, predicted * admitted, out)
+        return out[0], out[1], out[0] > 0

@@ -56,7 +56,9 @@ class FlexibleBackhaul(Backhaul):
         outcome, world = self._send(first), self.world
         users = self.onward.grant(outcome.rates) & outcome.served[0, world.serving]
         outcome = outcome._replace(held=outcome.rates < self.ask.rates)
-        if not world.alive.all():  # a failed SAP asks for nothing, and yet it has demand
+        if np.count_nonzero(world.alive) < len(
+            world.alive
+        ):  # a failed SAP asks for nothing, and yet it has demand
             lost = self.table.sinr_for(
                 np.minimum(self._by_receiver(self.demand.rates), self.table.top_bps)
             )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from hetnet_sim.engine.clock import Clock
 from hetnet_sim.engine.controller import Controller, SolveLog
 from hetnet_sim.named import Code
 from hetnet_sim.policies.base import Decisions, Solve, Turn
+from hetnet_sim.policies.cached import Cached, Plans
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.solvers.kernels.filling import Wants
 from hetnet_sim.solvers.kernels.ladders import Ladders
@@ -52,6 +54,7 @@ class SectorControllers(Controller):
         self.each = [self.make(sector) for sector in range(count)]
         self.members: list[Ints] = [np.empty(0, np.int64)] * count
         self.reach: object = None  # that `members` follow from
+        self.plans: Plans | None = None  # of all sectors, until any plans again
         self.solves: dict[int, Solve] = {}  # of all sectors together, by slot
 
     def _log_sector(self, sector: int, slot: int, cause: str, solve: Solve) -> None:
@@ -80,6 +83,7 @@ class SectorControllers(Controller):
                 yield self.each[sector], members, _part(slot, sector, members)
 
     def replan(self, slot: Turn, causes: list[str], watched: Floats | None = None) -> None:
+        self.plans = None
         for controller, members, part in self._parts(slot):
             controller.replan(part, causes, None if watched is None else watched[members])
 
@@ -89,7 +93,23 @@ class SectorControllers(Controller):
             sinr[members] = controller.planned_sinr(part)
         return sinr
 
+    def _together(self, slot: Turn, channels: Complexes) -> Decisions:
+        """Cached plans need no Python between one sector and the next."""
+        planning_s = 0.0
+        if self.plans is None or self.reach is not self.air.channel.reach:
+            sectors = [
+                (cast(Cached, each.policy), members) for each, members, _ in self._parts(slot)
+            ]
+            self.plans = Plans.joined(slot, sectors)
+            for each in self.each:
+                planning_s, each.planning_s = planning_s + each.planning_s, 0.0
+        sent = self.plans.decide_stretch(slot, channels)
+        sent.cpu_s[0] += planning_s
+        return sent
+
     def decide(self, slot: Turn, channels: Complexes) -> Decisions:
+        if isinstance(self.policy, Cached) and not (slot.rungs or slot.wants):
+            return self._together(slot, channels)
         admitted, powers = np.zeros(channels.shape[:2], bool), np.zeros(channels.shape[:2])
         beams, cpu_s = np.zeros_like(channels), np.zeros(len(channels))
         for controller, members, part in self._parts(slot):

@@ -1,5 +1,7 @@
 """Policies that run Algorithm 2 only when statistics or targets change."""
 
+from typing import Any, NamedTuple, Self
+
 import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
@@ -12,13 +14,58 @@ from hetnet_sim.solvers.kernels.relaxation import balance, balanced_plan
 from hetnet_sim.solvers.kernels.transmit import SOLVE, send
 from hetnet_sim.units import Bools, Complexes, Floats, Ints, to_db
 
+OVERDRAFT = 3.0
+
+
+def _overdraft(expected: Any) -> Any:
+    """Neighbours mostly send less than expected, so shedding is left to the joint solve."""
+    return 1 + np.minimum(expected, OVERDRAFT)
+
+
+class Plans(NamedTuple):
+    """Those of one array, or of several one after another, as `send` takes them."""
+
+    admitted: Bools
+    members: Ints
+    ends: Ints
+    uplink: Floats
+    fixed: Floats
+
+    @classmethod
+    def joined(cls, slot: Turn, sectors: list[tuple["Cached", Ints]]) -> Self:
+        """From each sector's policy and receivers, where rates are fixed."""
+        _, members, uplink, fixed = zip(
+            *(policy._on_air(slot) for policy, _ in sectors), strict=True
+        )
+        each = [own[chosen] for (_, own), chosen in zip(sectors, members, strict=True)]
+        admitted = np.zeros(len(slot.targets), bool)
+        admitted[every := np.concatenate(each)] = True
+        ends = np.cumsum([len(chosen) for chosen in each])
+        return cls(admitted, every, ends, np.concatenate(uplink), np.concatenate(fixed))
+
+    def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
+        ones, budgets = np.ones(len(slot.targets)), np.full(len(self.ends), slot.power_budget)
+        if slot.negotiable is not None:
+            counts = np.diff(self.ends, prepend=0)
+            arrays = np.repeat(np.arange(len(counts)), counts)
+            expected = np.bincount(arrays, slot.negotiable[self.members], len(counts))
+            budgets *= _overdraft(expected / np.maximum(counts, 1))
+        return self.sent(slot, channels, budgets, slot.noise * ones, ones)
+
+    def sent(
+        self, slot: Turn, channels: Complexes, budgets: Floats, noise: Floats, ones: Floats
+    ) -> Decisions:
+        start, count = cpu_seconds(), len(channels)
+        powers, beams = send(channels, slot.targets, budgets, noise, ones, *self[1:])
+        each = self.admitted[None] if count == 1 else self.admitted[None].repeat(count, 0)
+        return Decisions(each, powers, beams, [(cpu_seconds() - start) / count] * count, [])
+
 
 class Cached(Driven):
     """The set and the uplink powers are cached; beamformers and powers follow each channel."""
 
     state_fields = ("members", "admitted", "uplink", "powers", "ones", "noise")
     cached = rests = True
-    OVERDRAFT = 3.0
 
     def __init__(self, control: Control) -> None:
         self.members: Ints = np.empty(0, np.int64)
@@ -55,17 +102,12 @@ class Cached(Driven):
         return self.admitted, self.members, self.uplink, SOLVE
 
     def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
-        start, count = cpu_seconds(), len(channels)
         admitted, members, uplink, fixed = self._on_air(slot)
         budget = slot.power_budget
         if slot.negotiable is not None and len(members):
-            # Neighbours mostly send less than expected, so shedding is left to the joint solve.
-            budget *= 1 + min(slot.negotiable[members].mean(), self.OVERDRAFT)
-        problem = (slot.targets, budget, self.noise, self.ones)
-        powers, beams = send(channels, *problem, members, uplink, fixed)
-        cpu_s = [(cpu_seconds() - start) / count] * count
-        each = admitted[None] if count == 1 else admitted[None].repeat(count, 0)
-        return Decisions(each, powers, beams, cpu_s, [])
+            budget *= _overdraft(slot.negotiable[members].mean())
+        plan = Plans(admitted, members, np.array([len(members)]), uplink, fixed)
+        return plan.sent(slot, channels, np.array([budget]), self.noise, self.ones)
 
 
 class Static(Cached):

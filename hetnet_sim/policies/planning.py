@@ -8,8 +8,9 @@ from hetnet_sim.policies.base import Turn
 from hetnet_sim.solvers.kernels.feasibility import Selection
 from hetnet_sim.solvers.kernels.ladders import step_down_by_gap
 from hetnet_sim.solvers.kernels.links import Links, large_links
+from hetnet_sim.solvers.kernels.refilling import filled_from, ladders_under, selected
 from hetnet_sim.solvers.kernels.relaxation import remove_until_feasible
-from hetnet_sim.solvers.rate_methods import climb_from, filled_from, ladders_under, selected
+from hetnet_sim.solvers.rate_methods import FILL_ROUNDS, climb_from
 from hetnet_sim.units import Floats
 
 
@@ -32,7 +33,7 @@ def make_plan(slot: Turn, margin: float = 1.0) -> Plan:
         chosen = step_down_by_gap(links, ladders._replace(sinr=ladders.sinr * margin), climb)
         if not slot.wants:
             return Plan(links, chosen, ladders.worth[np.arange(len(ones)), climb.rungs])
-        chosen = selected(links, filled_from(links, slot.wants, chosen), chosen)
+        chosen = selected(links, filled_from(links, slot.wants, chosen, FILL_ROUNDS), chosen)
     worth = np.zeros(len(ones))
     worth[chosen.members] = 1.0
     return Plan(links, chosen, worth)

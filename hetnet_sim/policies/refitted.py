@@ -5,14 +5,9 @@ import numpy as np
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.policies.base import Decisions, Driven, Solve, Turn
 from hetnet_sim.policies.planning import make_plan
-from hetnet_sim.policies.protocol import Decision
-from hetnet_sim.solvers.kernels.feasibility import Selection
-from hetnet_sim.solvers.kernels.filling import Wants
-from hetnet_sim.solvers.kernels.links import finite_links
-from hetnet_sim.solvers.kernels.refit import LONGEST_WAIT, RESERVES, keep_pace, refit, shortlist
-from hetnet_sim.solvers.kernels.transmit import send_once
-from hetnet_sim.solvers.kernels.zero_forcing import select_by_rate
-from hetnet_sim.solvers.rate_methods import filled_from, one_rung, selected
+from hetnet_sim.solvers.kernels.refilling import refill
+from hetnet_sim.solvers.kernels.refit import refit
+from hetnet_sim.solvers.rate_methods import one_rung
 from hetnet_sim.units import Complexes, Floats
 
 
@@ -53,9 +48,6 @@ class Refilled(Driven):
 
     state_fields = ("uplink", "pace")
     cached = True
-    ROUNDS = 3
-    GAIN = 1.01  # a choice pays if it carries this much more
-    FAINT = 0.01  # the SNR, with the hub to itself, at which a reserve starts
 
     def __init__(self) -> None:
         self.uplink: Floats = np.empty(0)
@@ -67,26 +59,8 @@ class Refilled(Driven):
         self.uplink[chosen.members] = chosen.uplink
         return Solve(chosen.iterations, chosen.converged)
 
-    def decide(self, slot: Turn) -> Decision:
+    def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
         assert slot.wants is not None
-        count, antennas = slot.channels.shape
-        few = shortlist(slot.channels, np.sign(slot.targets), self.uplink, RESERVES * antennas)
-        ones, wants = np.ones(len(few)), Wants(*(part[few] for part in slot.wants))
-        links = finite_links(
-            slot.channels[few], slot.targets[few], slot.power_budget, slot.noise * ones, ones
-        )
-        # A reserve starts faint, unless all that it asks is cheap.
-        cheap, faint = links.alone * len(few) < links.budget, self.FAINT / links.strength
-        uplink = np.where(cheap, links.alone, np.minimum(faint, links.budget))
-        uplink = np.maximum(self.uplink[few], uplink)
-        start = Selection(np.arange(len(few)), uplink, 0, True)
-        best, gained = filled_from(links, wants, start, self.ROUNDS), False
-        if len(few) and not self.pace[0]:
-            other = filled_from(links, wants, select_by_rate(links, wants), self.ROUNDS)
-            gained = other.worth > self.GAIN * best.worth
-            best = other if other.worth > best.worth else best
-        keep_pace(self.pace, gained, LONGEST_WAIT)
-        chosen = selected(links, best, start)
-        powers, beams = np.zeros(count), np.zeros((count, antennas), complex)
-        powers[few], beams[few] = send_once(links, chosen.members, chosen.uplink)
-        return Decision(powers > 0, powers, beams.T)
+        start, count, plan = cpu_seconds(), len(channels), (self.uplink, self.pace)
+        powers, beams = refill(channels, slot.power_budget, slot.noise, slot.wants, *plan)
+        return Decisions(powers > 0, powers, beams, [(cpu_seconds() - start) / count] * count, [])

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetnet_sim.solvers.kernels.waves import cosines_and_sines
 from hetnet_sim.units import Complexes, Floats
 
 WAVES = 256
@@ -34,13 +35,14 @@ class ShadowingField(Shadowing):
     def __init__(self, rng: np.random.Generator, transmitters: int, decorrelation_m: float) -> None:
         quantiles = (np.arange(WAVES) + rng.random(WAVES)) / WAVES
         wavenumbers = np.sqrt((1 - quantiles) ** -2 - 1) / decorrelation_m
-        self.waves = wavenumbers * np.exp(2j * np.pi * rng.random(WAVES))
+        bearings = 2 * np.pi * rng.random(WAVES)
+        self.waves = wavenumbers * np.array([np.cos(bearings), np.sin(bearings)])
         super().__init__(rng, (2 * WAVES, transmitters))
         self.places: Complexes = np.empty(0, complex)
         self.basis: Floats = np.empty((0, 2 * WAVES))  # at those places
 
     def at(self, receivers: Complexes) -> Floats:
         if not np.array_equal(receivers, self.places):
-            phases = np.outer(receivers, self.waves).real
-            self.places, self.basis = receivers.copy(), np.hstack([np.cos(phases), np.sin(phases)])
+            phases = np.column_stack([receivers.real, -receivers.imag]) @ self.waves
+            self.places, self.basis = receivers.copy(), cosines_and_sines(phases)
         return self.basis @ self.values / np.sqrt(WAVES)

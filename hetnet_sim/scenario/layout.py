@@ -25,10 +25,13 @@ class Layout:
 
     def offsets(self, receivers: Complexes, transmitters: Complexes) -> Complexes:
         """(receivers, transmitters), from the nearest image of each transmitter."""
-        direct = nearest = receivers[:, None] - transmitters
-        for shift in self.shifts:
-            nearest = np.where(np.abs(direct - shift) < np.abs(nearest), direct - shift, nearest)
-        return nearest
+        direct = receivers[:, None] - transmitters
+        if not len(self.shifts):
+            return direct
+        # Of the six images, only the one that lies most along the offset can be nearer.
+        turns = np.rint(np.angle(direct / self.shifts[0]) * 3 / np.pi).astype(np.int64)
+        wrapped = direct - self.shifts[turns]
+        return np.where(np.abs(wrapped) < np.abs(direct), wrapped, direct)
 
     def covers(self, rows: Floats) -> Bools:
         """Which of these positions (n, 2) lie in some cell."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from hetnet_sim.solvers.kernels.baselines import semi_orthogonal
 from hetnet_sim.solvers.kernels.feasibility import Selection
-from hetnet_sim.solvers.kernels.filling import Filled, Wants, fill
+from hetnet_sim.solvers.kernels.filling import Wants
 from hetnet_sim.solvers.kernels.ladder_search import search_rungs
 from hetnet_sim.solvers.kernels.ladders import (
     Climb,
@@ -21,6 +21,7 @@ from hetnet_sim.solvers.kernels.ladders import (
 )
 from hetnet_sim.solvers.kernels.links import Links
 from hetnet_sim.solvers.kernels.rebuilding import rebuild
+from hetnet_sim.solvers.kernels.refilling import WITHIN, filled_from, ladders_under, selected
 from hetnet_sim.solvers.kernels.wmmse import wmmse
 from hetnet_sim.solvers.kernels.zero_forcing import search_by_rate, select_by_rate
 from hetnet_sim.solvers.methods import Options
@@ -28,10 +29,6 @@ from hetnet_sim.units import Floats, Ints
 
 FILL_ROUNDS, GREEDY_MOVES = 12, 2
 WMMSE_TOLERANCE, WMMSE_ITERATIONS = 1e-4, 1000
-# The bit/s/Hz that the removal methods step through, when rates are free.
-EFFICIENCIES = np.array([0.0, 0.25, 0.5, *range(1, 41)])
-# Of a chosen SINR. The powers that reach it spend the whole budget, and must not round above it.
-WITHIN = 1.0 - 1e-8
 
 Stepper = Callable[[Links, Ladders, Climb], Selection]
 
@@ -40,16 +37,6 @@ def one_rung(targets: Floats, worth: Floats) -> Ladders:
     rows = np.zeros((2, len(targets), 2))
     rows[0, :, 1], rows[1, :, 1] = targets, worth
     return Ladders(rows[0], rows[1], (targets > 0).astype(np.int64))
-
-
-def ladders_under(wants: Wants, links: Links) -> Ladders:
-    """Steps of rate up to each cap, or to the most that any link could carry."""
-    best = np.log2(1 + np.max(links.strength * links.budget / wants.gaps, initial=0.0))
-    steps = np.exp2(EFFICIENCIES[: np.searchsorted(EFFICIENCIES, best) + 2]) - 1
-    caps, gaps = wants.caps[:, None], wants.gaps[:, None]
-    sinr = np.minimum(np.maximum(gaps * steps, wants.floors[:, None] * (steps > 0)), caps)
-    tops = np.minimum((sinr < caps).sum(axis=1), len(steps) - 1)
-    return Ladders(sinr, wants.weights[:, None] * np.log1p(sinr / gaps), tops)
 
 
 def climb_from(rungs: Ints) -> Climb:
@@ -106,23 +93,6 @@ LADDER_METHODS: dict[str, Callable[[Links, Ladders, Options], Selection]] = {
 }
 
 
-def filled_from(links: Links, wants: Wants, start: Selection, rounds: int = FILL_ROUNDS) -> Filled:
-    """If nobody reached a rung, the best link still carries something."""
-    if not len(start.members):
-        merit = links.strength * wants.weights * (wants.caps > 0)
-        start = _evenly(links, np.argsort(-merit)[: int(merit.any())])
-    return fill(links, wants, start.members, start.uplink, rounds)
-
-
-def selected(links: Links, filled: Filled, work: Selection) -> Selection:
-    usable = filled.sinr > 0
-    links.targets[:] = 0.0
-    links.targets[filled.members] = filled.sinr * WITHIN
-    links.alone[filled.members] = filled.sinr * WITHIN / links.strength[filled.members]
-    iterations = work.iterations + filled.iterations
-    return Selection(filled.members[usable], filled.uplink[usable], iterations, work.converged)
-
-
 def _evenly(links: Links, members: Ints) -> Selection:
     """Equal powers, but no more than a link's cap would need if it were alone."""
     share = links.budget / max(len(members), 1)
@@ -135,7 +105,9 @@ def _asking(links: Links, wants: Wants) -> Ints:
 
 
 def _best(links: Links, wants: Wants, starts: list[Selection]) -> Selection:
-    best = max((filled_from(links, wants, start) for start in starts), key=lambda f: f.worth)
+    best = max(
+        (filled_from(links, wants, start, FILL_ROUNDS) for start in starts), key=lambda f: f.worth
+    )
     iterations, converged = sum(s.iterations for s in starts), all(s.converged for s in starts)
     return selected(links, best, starts[0]._replace(iterations=iterations, converged=converged))
 

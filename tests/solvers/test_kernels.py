@@ -5,12 +5,15 @@ import numpy as np
 import pytest
 
 from hetnet_sim.solvers.kernels import linalg
+from hetnet_sim.solvers.kernels.access import admit_access
 from hetnet_sim.solvers.kernels.draws import complex_normal, exponential, poisson
 from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, least_power
 from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
 from hetnet_sim.solvers.kernels.links import large_links
 from hetnet_sim.solvers.kernels.mmse import gram_inverse
 from hetnet_sim.solvers.kernels.relaxation import relax, remove_until_feasible, solve_relaxation
+from hetnet_sim.solvers.kernels.thinning import thin_out
+from hetnet_sim.solvers.kernels.waves import cosines_and_sines
 from hetnet_sim.streams import streams
 from tests import reference
 
@@ -101,3 +104,21 @@ def test_removal_ends_at_the_first_feasible_set_of_the_plain_order(antennas, cou
             )
         same += np.array_equal(remove_until_feasible(links).members, kept)
     assert same >= 5  # removal stops iterating early, so a near tie may go the other way
+
+
+def test_cosines_and_sines_are_numpys():
+    phases = np.random.default_rng(0).normal(size=(50, 64)) * np.geomspace(1e-3, 1e5, 50)[:, None]
+    expected = np.hstack([np.cos(phases), np.sin(phases)])
+    assert cosines_and_sines(phases) == pytest.approx(expected, abs=1e-10)
+
+
+def test_thinning_admits_within_a_per_cent_of_removal_one_at_a_time():
+    rng, counts = np.random.default_rng(0), np.zeros(3)
+    for saps, per_sap, radius_m in [(150, 1, 500), (150, 1, 1200), (60, 3, 500)] * 4:
+        gains, targets, serving = reference.access_instance(rng, saps, per_sap, radius_m)
+        ones, thinned = np.ones(len(serving)), targets[None].copy()
+        link, rest = (gains[None], serving, ones / per_sap), (ones, np.ones(saps))
+        thin_out(*link, thinned, *rest)
+        admitted = (admit_access(*link, t, *rest)[0] for t in (thinned, targets[None]))
+        counts += [*map(np.count_nonzero, admitted), (thinned == 0).sum()]
+    assert counts[0] == pytest.approx(counts[1], rel=0.01) and counts[2] > 200

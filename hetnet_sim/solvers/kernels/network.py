@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.solvers.kernels import lanes as v
 from hetnet_sim.solvers.kernels.arrays import largest, squared, total
 from hetnet_sim.solvers.kernels.jit import kernel, step
-from hetnet_sim.solvers.kernels.linalg import solve_positive
+from hetnet_sim.solvers.kernels.linalg import inner, solve_positive
 from hetnet_sim.solvers.kernels.transmit import BUDGET_SLACK
 from hetnet_sim.units import Complexes, Floats, Ints
 
@@ -35,6 +36,18 @@ class Couplings(NamedTuple):
 
 
 @step
+def _received(channels: Complexes, row: int, beams: Complexes, beam: int) -> float:
+    """|channels[row] @ beams[beam]|²"""
+    width = 2 * beams.shape[1]
+    straight = crossed = v.splat(0.0)
+    for m in range(0, width & -v.WIDTH, v.WIDTH):
+        x, y = v.load(channels, row * width + m), v.load(beams, beam * width + m)
+        straight, crossed = v.fma(x, y, straight), v.fma(x, v.swapped(y), crossed)
+    rest = channels[row, -1] * beams[beam, -1] if width % v.WIDTH else 0j
+    return squared(complex(v.summed(v.conjugated(straight)), v.summed(crossed)) + rest)
+
+
+@step
 def _couplings(
     own: Complexes, cross: Complexes, reach: Reach, beams: Complexes, powers: Floats
 ) -> Couplings:
@@ -47,29 +60,25 @@ def _couplings(
             members[b, counts[b]] = i
             counts[b] += 1
             widest = max(widest, counts[b])
+    widest = (widest + v.WIDTH - 1) & -v.WIDTH
     sent, gains = np.zeros((sectors, widest)), np.zeros((count, 1 + others, widest))
-    units = np.zeros((sectors, antennas, 2, widest))  # real and imaginary parts, for vector code
+    scales, width = np.empty(count), 2 * antennas
     for b in range(sectors):
         for j in range(counts[b]):
-            beam, norm = beams[members[b, j]], 0.0
-            for m in range(antennas):
-                norm += squared(beam[m])
-            sent[b, j], scale = powers[members[b, j]] * norm, norm**-0.5 if norm > 0.0 else 0.0
-            for m in range(antennas):
-                units[b, m, 0, j], units[b, m, 1, j] = beam[m].real * scale, beam[m].imag * scale
-    real, imaginary = np.empty(widest), np.empty(widest)
+            i = members[b, j]
+            norm = inner(beams, i * width, beams, i * width, width)
+            sent[b, j], scales[i] = powers[i] * norm, 1.0 / norm if norm > 0.0 else 0.0
     for i in range(count):
         for k in range(1 + others if powers[i] != 0.0 else 0):
-            b, channel = reach.paths[i, k], cross[i * others + k - 1] if k else own[i]
+            b, channels, row = (
+                reach.paths[i, k],
+                cross if k else own,
+                i * others + k - 1 if k else i,
+            )
             for j in range(counts[b]):
-                real[j] = imaginary[j] = 0.0
-            for m in range(antennas):
-                x, y = channel[m].real, channel[m].imag
-                for j in range(counts[b]):
-                    real[j] += x * units[b, m, 0, j] - y * units[b, m, 1, j]
-                    imaginary[j] += x * units[b, m, 1, j] + y * units[b, m, 0, j]
-            for j in range(counts[b]):
-                gains[i, k, j] = real[j] ** 2 + imaginary[j] ** 2
+                gains[i, k, j] = (
+                    _received(channels, row, beams, members[b, j]) * scales[members[b, j]]
+                )
     return Couplings(members, counts, sent, gains)
 
 
@@ -83,13 +92,11 @@ def _totals(now: Couplings) -> Floats:
 
 @step
 def _from_outside(now: Couplings, reach: Reach, totals: Floats, i: int) -> float:
-    heard = 0.0
-    for b in range(len(totals)):
-        heard += reach.far[i, b] * totals[b]
-    for k in range(1, now.gains.shape[1]):
+    (_, paths, widest), sectors = now.gains.shape, len(totals)
+    heard = inner(reach.far, i * sectors, totals, 0 * i, sectors)
+    for k in range(1, paths):
         b = reach.paths[i, k]
-        for j in range(now.counts[b]):
-            heard += now.gains[i, k, j] * now.powers[b, j]
+        heard += inner(now.gains, (i * paths + k) * widest, now.powers, b * widest, widest)
     return heard
 
 

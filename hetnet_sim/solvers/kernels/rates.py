@@ -11,6 +11,7 @@ from hetnet_sim.units import Floats, Ints
 ABSURD = 300.0
 # Lets a rate or an SINR that is exactly on a step count, whichever way it rounds.
 NUDGE = 1.0 + 1e-9
+REACHED = 1 + 1e-7  # a predicted SINR that is short of a target by less has met it
 
 
 class Curve(NamedTuple):
@@ -84,3 +85,17 @@ def split_band(
         whole = carried[serving[user]] if rates[user] > 0.0 else 0.0
         out[0, user] = rates[user] / band_rate(curve, hertz, whole) if whole else 0.0
         out[1, user] = sinr_for(curve, whole / hertz)
+
+
+@kernel
+def choose_rates(
+    curve: Curve, hertz: float, asked: Floats, caps: Floats, predicted: Floats, out: Floats
+) -> None:
+    """The rows of `out` get the rate that each predicted SINR carries, and the SINR that it needs.
+
+    `caps` are the SINRs of the rates `asked`. A link that can carry nothing keeps that target.
+    """
+    for i in range(len(asked)):
+        capped = predicted[i] * REACHED >= caps[i]
+        out[0, i] = asked[i] if capped else hertz * efficiency_at(curve, predicted[i])
+        out[1, i] = sinr_for(curve, out[0, i] / hertz) if out[0, i] > 0.0 else caps[i]

@@ -14,6 +14,7 @@ from hetnet_sim.solvers.kernels.rates import Curve, band_rate, efficiency_at, si
 from hetnet_sim.units import Floats, Ints
 
 ROUNDS = 4  # of load coupling. Each gives rates that hold, and the next only raises them
+LEAST_TARGET = 1e-30  # marks a user as having demand, however dead its link
 HEADROOM = 1.0 - 1e-9  # of a power limit, so that a later solve agrees whichever way it rounds
 
 
@@ -191,3 +192,22 @@ def offer_rates(cells: Cells, wanted: Floats, weights: Floats) -> tuple[Floats, 
         if not falling:
             break
     return sinr, peaks, rates
+
+
+@kernel
+def grant_rates(
+    cells: Cells, offer: tuple[Floats, Floats, Floats], asked: Floats, weights: Floats, bits: Floats
+) -> Floats:
+    """Share out each SAP's `bits` within an answer of `offer_rates`.
+
+    Returns rows of each user's rate, its share of the band, and its SINR target.
+    """
+    (sinr, peaks, offers), out = offer, np.zeros((3, len(asked)))
+    rates = share_out(cells.serving, peaks, offers, weights, np.full(len(bits), 2.0), bits.copy())
+    for u in range(len(asked)):
+        if rates[u] > 0.0:
+            out[0, u], out[1, u] = rates[u], rates[u] / peaks[u]
+            out[2, u] = sinr_for(cells.curve, peaks[u] / cells.hertz)
+        elif asked[u] > 0.0:
+            out[2, u] = max(sinr[u], LEAST_TARGET)
+    return out

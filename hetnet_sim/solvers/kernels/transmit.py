@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.kernels.arrays import largest, rescale, squared, take, total, without
+from hetnet_sim.solvers.kernels.arrays import largest, squared, take, without
 from hetnet_sim.solvers.kernels.feasibility import least_power
-from hetnet_sim.solvers.kernels.jit import inlined, kernel
+from hetnet_sim.solvers.kernels.jit import kernel, shared
 from hetnet_sim.solvers.kernels.linalg import inner, product
 from hetnet_sim.solvers.kernels.links import Links, finite_links
 from hetnet_sim.solvers.kernels.mmse import beams_and_gains, rows
@@ -15,8 +15,8 @@ BUDGET_SLACK = 1.0 + 1e-9
 SOLVE = np.empty(0)  # in place of fixed powers
 
 
-@inlined
-def _fit_by_shedding(links: Links, members: Ints, uplink: Floats) -> tuple[Ints, Floats, Complexes]:
+@shared
+def fit_by_shedding(links: Links, members: Ints, uplink: Floats) -> tuple[Ints, Floats, Complexes]:
     """Solve for the downlink powers; while they do not fit, drop the link that needs the most."""
     while len(members):
         targets, weights = take(links.targets, members), take(links.weights, members)
@@ -36,42 +36,52 @@ def _fit_by_shedding(links: Links, members: Ints, uplink: Floats) -> tuple[Ints,
 def send(
     channels: Complexes,
     targets: Floats,
-    budget: float,
+    budgets: Floats,
     noise: Floats,
     weights: Floats,
     members: Ints,
+    ends: Ints,
     uplink: Floats,
     fixed_powers: Floats,
 ) -> tuple[Floats, Complexes]:
     """Powers (T, N) and MMSE beams (T, N, M) for the channels (T, N, M) of T slots.
 
     Only the members get any, given their uplink powers. `fixed_powers` are sent as they are; if
-    it is empty, powers are solved for in each slot, with shedding.
+    it is empty, powers are solved for in each slot, with shedding. The members are those of one
+    array after another, each with its own budget and its part of them ending at `ends`.
     """
     powers, all_beams = np.zeros(channels.shape[:2]), np.zeros(channels.shape, np.complex128)
-    targets, noise, weights = take(targets, members), take(noise, members), take(weights, members)
-    for slot in range(len(channels)):
-        links = finite_links(rows(channels[slot], members), targets, budget, noise, weights)
-        kept, sent, scaled = np.arange(len(members)), fixed_powers, uplink
-        if links.budget != budget:  # the members' least weight is not 1, and has been divided out
-            scaled = uplink.copy()
-            rescale(scaled, total(uplink) * links.budget / budget)
-        if len(fixed_powers):
-            beams = beams_and_gains(links, kept, scaled)[0]
-        else:
-            kept, sent, beams = _fit_by_shedding(links, kept, scaled)
-        for i in range(len(kept)):
-            link = members[kept[i]]
-            powers[slot, link] = sent[i]
-            for m in range(links.antennas):
-                all_beams[slot, link, m] = beams[i, m]
+    for array in range(len(ends)):
+        first, budget = ends[array - 1] if array else 0, budgets[array]
+        own, planned = members[first : ends[array]], uplink[first : ends[array]]
+        theirs, noises, costs = take(targets, own), take(noise, own), take(weights, own)
+        for slot in range(len(channels) if len(own) else 0):
+            links = finite_links(rows(channels[slot], own), theirs, budget, noises, costs)
+            kept, sent, scaled = (
+                np.empty(len(own), np.int64),
+                fixed_powers[first:],
+                np.empty(len(own)),
+            )
+            for i in range(len(own)):  # `links` has divided the members' least weight out
+                kept[i], scaled[i] = i, planned[i] * (links.budget / budget)
+            if len(fixed_powers):
+                beams = beams_and_gains(links, kept, scaled)[0]
+            else:
+                kept, sent, beams = fit_by_shedding(links, kept, scaled)
+            for i in range(len(kept)):
+                link = own[kept[i]]
+                powers[slot, link] = sent[i]
+                for m in range(links.antennas):
+                    all_beams[slot, link, m] = beams[i, m]
     return powers, all_beams
 
 
 def send_once(links: Links, members: Ints, uplink: Floats) -> tuple[Floats, Complexes]:
     """`send` for one slot, whose powers (N,) are solved for."""
-    problem = (links.targets, links.budget, np.ones(len(links.targets)), links.weights)
-    powers, beams = send(links.channels[None], *problem, members, uplink, SOLVE)
+    problem = (links.targets, np.array([links.budget]), np.ones(len(links.targets)), links.weights)
+    powers, beams = send(
+        links.channels[None], *problem, members, np.array([len(members)]), uplink, SOLVE
+    )
     return powers[0], beams[0]
 
 
