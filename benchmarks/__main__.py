@@ -3,6 +3,7 @@ import platform
 
 from benchmarks import (
     coverage,
+    estimate,
     files,
     long_runs,
     networks,
@@ -25,6 +26,7 @@ SPEED = {
     "files": files.main,
 }
 ALL = SPEED | {
+    "estimate": estimate.main,
     "long-runs": long_runs.main,
     "quality": quality.main,
     "coverage": coverage.main,

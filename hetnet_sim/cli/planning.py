@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from hetnet_sim.cli import options as o
-from hetnet_sim.cli.printing import print_grid, print_notes, print_result, progress_bar
+from hetnet_sim.cli.printing import print_grid, print_notes, print_result
+from hetnet_sim.cli.progress import progress_bar
 from hetnet_sim.cli.running import resumable
 from hetnet_sim.errors import InputError
 
@@ -95,18 +96,18 @@ def size(
     json: o.Json = False,
 ) -> None:
     """Find the least value of a key that meets a goal under every policy, or what binds instead."""
-    from hetnet_sim.engine.parts import gather
-    from hetnet_sim.report.page import save_curves
-    from hetnet_sim.studies.planning import goals, sizing
-    from hetnet_sim.studies.sweeps import Sweep
-
     if len(vary) > 1:
         raise InputError("size varies one key; fix the others with --set, or use sweep")
-    ((key, text),), wanted = o.pairs("--vary", vary).items(), goals.parse_goal(goal)
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
-    if ":" in wanted.metric:  # one of the user's own
-        measures = list(dict.fromkeys([*(measures or []), wanted.metric]))
     with resumable("run the same command to go on"), progress_bar() as progress:
+        from hetnet_sim.engine.parts import gather
+        from hetnet_sim.report.page import save_curves
+        from hetnet_sim.studies.planning import goals, sizing
+        from hetnet_sim.studies.sweeps import Sweep
+
+        ((key, text),), wanted = o.pairs("--vary", vary).items(), goals.parse_goal(goal)
+        if ":" in wanted.metric:  # one of the user's own
+            measures = list(dict.fromkeys([*(measures or []), wanted.metric]))
         found = sizing.size(
             *gather(scenario, **o.named_code(policies, models, processes, measures)),
             {key: goals.parse_range(key, text, scenario)},
@@ -144,13 +145,13 @@ def place(
     json: o.Json = False,
 ) -> None:
     """Choose where K hubs should stand, and write a scenario, a map and GeoJSON."""
-    from hetnet_sim.engine.parts import gather
-    from hetnet_sim.report.planning import save_map
-    from hetnet_sim.studies.planning import placement
-
     scenario = o.scenario_from(source, settings, seed=seed)
-    request = placement.Request(hubs, candidates, grid_m, slots, drops)
     with resumable("run the same command to start again"), progress_bar() as progress:
+        from hetnet_sim.engine.parts import gather
+        from hetnet_sim.report.planning import save_map
+        from hetnet_sim.studies.planning import placement
+
+        request = placement.Request(hubs, candidates, grid_m, slots, drops)
         found = placement.place(
             *gather(scenario, **o.named_code(policies, models, None, None)),
             request,

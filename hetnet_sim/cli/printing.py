@@ -1,9 +1,6 @@
-"""Results go to stdout; progress goes to stderr."""
+"""Results, which go to stdout."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from hetnet_sim.cli.options import Format
@@ -11,8 +8,6 @@ from hetnet_sim.studies.display import Grid, printable, screen_width, to_text, w
 
 if TYPE_CHECKING:
     import pandas as pd
-
-LOG_EVERY_S = 10
 
 
 def print_notes(notes: list[str], file: Any = None) -> None:
@@ -51,28 +46,3 @@ def print_result(
             print_grid(grid, lead)
             print()
         print_notes(notes)
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """A bar with the time left on a terminal; in a log, a line now and then."""
-    from rich import console, progress
-
-    screen, logged = console.Console(stderr=True), time.monotonic()
-    columns = (progress.BarColumn(), progress.MofNCompleteColumn(), "slots,")
-    bar = progress.Progress(
-        *columns, progress.TimeRemainingColumn(), "left",
-        console=screen, transient=True, disable=not screen.is_terminal, redirect_stdout=False,
-    )  # fmt: skip
-    task = bar.add_task("", total=None)
-
-    def update(done: int, total: int) -> None:
-        nonlocal logged
-        bar.update(task, completed=done, total=total)
-        left = bar.tasks[0].time_remaining
-        if bar.disable and left is not None and time.monotonic() - logged > LOG_EVERY_S:
-            logged = time.monotonic()
-            print(f"{done:,} of {total:,} slots, about {left:,.0f} s left", file=sys.stderr)
-
-    with nullcontext() if bar.disable else bar:  # some versions print a line even if disabled
-        yield update

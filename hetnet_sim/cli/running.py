@@ -10,7 +10,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from hetnet_sim.cli import options as o
-from hetnet_sim.cli.printing import progress_bar
+from hetnet_sim.cli.progress import progress_bar
 from hetnet_sim.cli.results import print_run, print_sweep
 from hetnet_sim.own_code import own_trace
 
@@ -102,15 +102,15 @@ def sweep(
     json: o.Json = False,
 ) -> None:
     """Simulate a grid of settings. Run it again to resume it, or to add to it."""
-    from hetnet_sim.report.page import save_curves
-    from hetnet_sim.studies import grids, sweeper
-
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
     if ":" in metric:  # one of the user's own
         measures = list(dict.fromkeys([*(measures or []), metric]))
-    values = grids.read_grid(grid) if grid else {}
-    values |= {key: grids.parse_values(text) for key, text in o.pairs("--vary", vary).items()}
     with resumable("run the same command to go on"), progress_bar() as progress:
+        from hetnet_sim.report.page import save_curves
+        from hetnet_sim.studies import grids, sweeper
+
+        values = grids.read_grid(grid) if grid else {}
+        values |= {key: grids.parse_values(text) for key, text in o.pairs("--vary", vary).items()}
         result = sweeper.sweep(
             scenario,
             values,

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from hetnet_sim.cli.options import Drops, Settings, Slots, Source, scenario_from
 from hetnet_sim.cli.printing import print_notes
+from hetnet_sim.cli.progress import span
 from hetnet_sim.errors import InputError
 
 
@@ -37,8 +38,9 @@ def _size(count: float) -> str:
 def check(
     source: Source, settings: Settings = None, slots: Slots = None, drops: Drops = None
 ) -> None:
-    """Check a scenario and its files, and estimate memory and trace size."""
+    """Check a scenario and its files, and estimate run time, memory and trace size."""
     from hetnet_sim.inputs.gather import read_inputs
+    from hetnet_sim.scenario.duration import run_s
     from hetnet_sim.scenario.size import memory_bytes, trace_bytes
 
     scenario = scenario_from(source, settings, slots=slots, drops=drops)
@@ -55,6 +57,7 @@ def check(
             f"{run.drops:,} x {run.slots:,} slots of {run.slot_ms:g} ms.",
             f"Policies: {', '.join(run.policies)}.",
             *inputs.notes,
+            f"Estimated run time: {span(run_s(*size[:3], inputs.hub_count))} on one core.",
             f"Estimated memory: {_size(memory_bytes(*size, inputs.hub_count))} for each worker.",
             f"Estimated trace size: {_size(trace_bytes(*size))}.",
         ]

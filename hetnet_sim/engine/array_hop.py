@@ -1,5 +1,6 @@
 """A hop from one array or a network of them, under a policy."""
 
+import copy
 import operator
 from collections.abc import Iterator
 
@@ -51,6 +52,17 @@ class ArrayHop(Hop):
         self.served: Bools = np.zeros(len(air.gains), bool)  # in the slot before
         self.standing = self.ask = Ask(self.table, np.zeros(len(air.gains)))
         self.question = self.ask.pose(1.0)
+        self.turn = Turn(
+            0,
+            air.known,
+            air.gains,
+            self.question.targets,
+            self.budget,
+            self.noise,
+            self.served,
+            self.rng,
+            self.name,
+        )
         self.guide: tuple[Floats, Floats, Floats] | None = None
         # The inputs of the last look at the plan, and of the last outcome if nobody was asking.
         self.reviewed: tuple[object, ...] = (None, None, None)
@@ -88,20 +100,23 @@ class ArrayHop(Hop):
         if self.flexible:
             self.request()
 
-    def _discounted(self, worth: Floats | None) -> tuple[Complexes, Floats]:
+    def _discounted(
+        self, worth: Floats | None, slots: int | None = None
+    ) -> tuple[Complexes, Floats]:
         if (worth := self.neighbours.discount(worth)) is None:
             return self.air.known, self.air.gains
-        return scaled_rows(self.air.known, np.sqrt(worth)), self.air.gains * worth
+        return scaled_rows(self.air.known[:slots], np.sqrt(worth)), self.air.gains * worth
 
     def _trusted(self) -> tuple[Complexes, Floats]:
-        """The estimated channels and the gains, less what caution and the neighbours take off."""
-        return self._discounted(self.caution.worth())
+        """The next slot's estimate and the gains, less what caution and neighbours take off."""
+        return self._discounted(self.caution.worth(), 1)
 
     def _turn(self, question: Question, channels: Complexes, gains: Floats) -> Turn:
-        known = (channels[0], gains, question.targets, self.budget, self.noise, self.served)
-        now = int(self.env.now)
-        slot = Turn(now, *known, self.rng, self.name, rungs=question.rungs, wants=question.wants)
-        slot.negotiable = self.neighbours.negotiable()
+        """Policies keep no hold on it, so one is used again and again."""
+        slot = self.turn
+        slot.index, slot.channels, slot.gains = int(self.env.now), channels[0], gains
+        slot.targets, slot.rungs, slot.wants = question
+        slot.served, slot.negotiable = self.served, self.neighbours.negotiable()
         if self.controller.policy.stepwise:
             places = self._receivers() if (offsets := self.air.offsets) is None else offsets
             slot.positions_m, slot.demand_bps = as_rows(places), self.ask.rates
@@ -128,7 +143,7 @@ class ArrayHop(Hop):
 
     def slot(self) -> Turn:
         """What a user's policy is told."""
-        slot = self._turn(self.question, *self._discounted(None))
+        slot = copy.copy(self._turn(self.question, *self._discounted(None)))
         slot.ladders, slot.csi_error = self.ask.ladders(self.question), self.air.estimator.error
         if self.ask.adaptive:
             slot.targets = self.ask.suggest(self.question, self._planned_sinr())

@@ -49,6 +49,7 @@ class Allowing(Caution):
     def __init__(self, air: Air, snr: float, risk: float, aged: bool) -> None:
         """`snr` is the budget over the noise. With `aged`, the estimate's delay counts as error."""
         self.air, self.snr, self.aged = air, snr, aged
+        self.worths: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # and their gains, first
         error = max(float(np.mean(air.error_shares(aged))), 1e-30)
         # If one beam has most of the power, what leaks is exponential, and passes ln(1 / risk)
         # times its mean at that risk. The larger the error, the less of this is worth its cost.
@@ -59,8 +60,10 @@ class Allowing(Caution):
         self.margin = self.first_margin = float((1 + NormalDist().inv_cdf(1 - risk) * spread) ** 2)
 
     def worth(self) -> Floats:
-        errors = self.air.error_shares(self.aged)
-        return (1 - errors) / (1 + self.leakage * errors * self.air.gains * self.snr)
+        if (gains := self.air.gains) is not self.worths[0]:
+            errors = self.air.error_shares(self.aged)
+            self.worths = (gains, (1 - errors) / (1 + self.leakage * errors * gains * self.snr))
+        return self.worths[1]
 
 
 class Steering(Allowing):

@@ -7,7 +7,7 @@ from hetnet_sim.engine.access import Access, Elastic, PerUser, Scheduled
 from hetnet_sim.engine.backhaul import Backhaul, FlexibleBackhaul
 from hetnet_sim.engine.clock import Alarm, Clock, Phase, Process, every_slot, scheduled
 from hetnet_sim.engine.hops import Hop, Post
-from hetnet_sim.engine.macro import Direct, Fallback
+from hetnet_sim.engine.macro import Direct, Fallback, Unread
 from hetnet_sim.engine.outcomes import ArmOutcome, Event, HopOutcome, Outcome
 from hetnet_sim.engine.time_share import AutoShare, Path, split
 from hetnet_sim.engine.world import World
@@ -95,8 +95,11 @@ class Lane:
         hops: list[Hop] = [*path]
         if scenario.macro.fallback:
             hops.append(Fallback(self._post(ours, "fallback"), policy, *macro))
-        baseline = Direct(
-            self._post(theirs, "macro"), resolve_policy(named) if named else policy, *macro
+        post = self._post(theirs, "macro")
+        baseline = (
+            Direct(post, resolve_policy(named) if named else policy, *macro)
+            if self.world.media.parts.baseline
+            else Unread(post, scenario.macro)
         )
         return path, Arm(ours, hops), Arm(theirs, [baseline])
 

@@ -232,9 +232,9 @@ class Totals:
         self.counts[1] += np.hstack([hop.served for hop in through]).sum(axis=0)
         flows = (block.ours.offered, block.with_saps, block.without_saps, block.fallback)
         rates = np.stack([*flows, *block.losses.values()], 1)
-        # Adding slot by slot makes the rounding independent of where blocks end.
+        # NumPy adds along the first axis in order, so rounding is the same wherever blocks end.
         rates[0] += self.rates
-        self.rates = np.add.accumulate(rates)[-1]
+        self.rates = np.add.reduce(rates)
         self.admitted = through[0].admitted[-1]
 
     def close(self, slot_s: float) -> Columns:

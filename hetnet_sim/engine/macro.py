@@ -6,7 +6,7 @@ from hetnet_sim.engine.air import Air
 from hetnet_sim.engine.array_hop import ArrayHop
 from hetnet_sim.engine.asks import Ask, ElasticAsk
 from hetnet_sim.engine.clock import Phase
-from hetnet_sim.engine.hops import Post
+from hetnet_sim.engine.hops import Hop, Post
 from hetnet_sim.engine.outcomes import HopOutcome
 from hetnet_sim.named import Code
 from hetnet_sim.scenario.schema import Link
@@ -68,3 +68,19 @@ class Fallback(Direct):
             self.controller.wake("unserved")
         if self.flexible:
             self._put(self._asking(self._wanted() * users))
+
+
+class Unread(Hop):
+    """In place of `Direct`, where nobody will look at the arm without SAPs."""
+
+    phase = Phase.MACRO_TRANSMISSION
+
+    def aim(self) -> None:
+        pass
+
+    def transmit(self, first: int, reached: Bools | None) -> tuple[HopOutcome, Bools]:
+        media = self.world.media
+        zeros = np.zeros(media.access_gains.shape[:2])
+        nobody, cpu_s = zeros > 0, [0.0] * len(zeros)
+        sent = (nobody, zeros, zeros, zeros, nobody, cpu_s)
+        return HopOutcome(zeros[0], media.macro.gains, zeros[0], *sent), nobody

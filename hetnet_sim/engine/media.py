@@ -159,7 +159,8 @@ class Media:
 
     def fade(self, slot: int, count: int) -> None:
         self.backhaul.fade(slot, count)
-        self.macro.fade(slot, count)
+        if self.parts.baseline or self.scenario.macro.fallback:
+            self.macro.fade(slot, count)
         self.access_gains = self.access.draw(slot, count)
 
     def close(self) -> None:

@@ -31,6 +31,7 @@ class Parts:
     models: dict[str, Code] = field(default_factory=dict)
     processes: list[Code] = field(default_factory=list)
     metrics: list[Code] = field(default_factory=list)
+    baseline: bool = True  # False where nobody will read the arm without SAPs
 
     @property
     def own(self) -> list[Code]:

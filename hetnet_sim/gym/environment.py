@@ -82,7 +82,9 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
             )
         self._inputs, self._kind = checked_inputs(self.scenario, parts), checked_kind(action)
         self._parts = replace(
-            parts, policies=[Code("policy", "agent", Call("agent", (), {}), self._agent)]
+            parts,
+            policies=[Code("policy", "agent", Call("agent", (), {}), self._agent)],
+            baseline=callable(reward) or bool(parts.processes),
         )
         named = _rewards(self.scenario)
         if not callable(reward) and reward not in named:

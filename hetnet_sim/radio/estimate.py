@@ -20,6 +20,7 @@ class Estimator:
         self.error = 0.0 if csi.error_db is None else from_db(csi.error_db)
         self.errors = Fader(Independent(), rng, shape, slot_s=0.0)
         self.past = np.empty((csi.delay_slots, *shape), complex)
+        self.spreads: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # gains, and the errors'
 
     def observe(self, first: int, channels: Complexes, gains: Floats) -> Complexes:
         """For the channels (slots, N, M) from this slot on."""
@@ -32,9 +33,11 @@ class Estimator:
                 oldest = (first + step) % len(self.past)
                 known[step], self.past[oldest] = self.past[oldest], channel
         if self.error:
-            noise = self.errors.scaled(first, len(channels), np.sqrt(self.error * gains))
-            noise.view(float)[:] += np.sqrt(1 - self.error) * known.view(float)
-            return noise
+            if self.spreads[0] is not gains:
+                self.spreads = (gains, np.sqrt(self.error * gains))
+            noise = self.errors.scaled(first, len(channels), self.spreads[1])
+            known = (known.view(float) * (1 - self.error) ** 0.5).view(complex)
+            known += noise
         return known
 
 

@@ -1,6 +1,7 @@
 """Fast fading: each slot's channel, around the large-scale gains."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,12 @@ from hetnet_sim.solvers.kernels.waves import turn_and_sum
 from hetnet_sim.units import Complexes, Floats
 
 SINUSOIDS = 32
+STOCK_ENTRIES = 2**13
 SLOTS_AHEAD = 8  # for each pass through the waves, which are too many to stay in the cache
+
+
+Draw = Callable[[Fade, int, Floats | None], Any]
+Scale = Callable[[Any, Floats], Any]
 
 
 class Scattering:
@@ -30,20 +36,50 @@ class Scattering:
         return means * np.abs(self.draw(fade)) ** 2
 
 
-class Independent(Scattering):
-    """Rayleigh fading, drawn afresh in every slot."""
+def _normals(fade: Fade, count: int, factors: Floats | None) -> Complexes:
+    rows, shape = count * math.prod(fade.shape[1:-1]), (count, *fade.shape[1:])
+    return complex_normal(fade.rng, rows, shape[-1], factors).reshape(shape)
 
-    state_fields = ()
+
+def _exponentials(fade: Fade, count: int, means: Floats | None) -> Floats:
+    return exponential(fade.rng, count, np.ones(fade.shape[1:]) if means is None else means)
+
+
+class Independent(Scattering):
+    """Rayleigh fading, drawn afresh in every slot.
+
+    A call costs more than a small draw, so those are made for several slots ahead, and scaled again
+    if the gains change meanwhile. The numbers do not depend on how many are drawn at a time.
+    """
+
+    state_fields = ("stock", "used")
+
+    def __init__(self) -> None:
+        self.stock: Any = np.empty(0)  # by slot, of unit power
+        self.used = 0
+        self.scaling: tuple[Any, Any, Any] = (None, None, None)  # the stock, factors, and product
+
+    def _take(self, fade: Fade, factors: Floats, draw: Draw, scale: Scale) -> Any:
+        count, first = fade.shape[0], self.used
+        if first + count > len(self.stock):
+            ahead, left = STOCK_ENTRIES // math.prod(fade.shape[1:]), self.stock[first:]
+            if not len(left) and 4 * count > ahead:
+                return draw(fade, count, factors)
+            fresh = draw(fade, max(count - len(left), ahead * (4 * count <= ahead)), None)
+            self.stock, first = np.concatenate([left, fresh]) if len(left) else fresh, 0
+        if self.scaling[0] is not self.stock or self.scaling[1] is not factors:
+            self.scaling = (self.stock, factors, scale(self.stock, factors))
+        self.used = first + count
+        return self.scaling[2][first : self.used]
 
     def draw(self, fade: Fade) -> Complexes:
-        return self.scaled(fade, np.ones(1))
+        return _normals(fade, fade.shape[0], None)
 
     def scaled(self, fade: Fade, factors: Floats) -> Complexes:
-        rows = math.prod(fade.shape[:-1])
-        return complex_normal(fade.rng, rows, fade.shape[-1], factors).reshape(fade.shape)
+        return self._take(fade, factors, _normals, scaled_rows)
 
     def powers(self, fade: Fade, means: Floats) -> Floats:
-        return exponential(fade.rng, fade.shape[0], means)
+        return self._take(fade, means, _exponentials, np.multiply)
 
 
 def _grouped(angles: Floats, size: float) -> Floats:

@@ -119,14 +119,18 @@ class RunDirectory:
 
     def _write_table(self, path: Path, table: pa.Table) -> None:
         """The draft lies elsewhere, since some readers take every file in a dataset's folder."""
+        links = path.parent.name == "links"  # its rows are so many that writing them is felt
+        if links and len(table) and not any(column.null_count for column in table.columns):
+            table = table.cast(pa.schema([field.with_nullable(False) for field in table.schema]))
         options = {
+            "compression": "snappy" if links else "zstd",
             "use_dictionary": [f.name for f in SCHEMAS[path.parent.name] if f.type == TEXT],
             "write_statistics": [name for name in table.column_names if name in FILTERED],
             "write_page_checksum": True,
             "store_schema": False,  # or coded text would be read back as categories
         }
         with atomic(path, self.path / "progress" / f"{path.parent.name}-{path.name}.draft") as file:
-            pq.write_table(table, file, compression="zstd", **options)
+            pq.write_table(table, file, **options)
 
     def create_datasets(self) -> None:
         """Give each dataset a part without rows, so that it opens even if it gets no others."""

@@ -59,7 +59,7 @@ class _Holding(Source):
         self.due: Ints = np.zeros(self.users, np.int64)
 
     def next_change(self, slot: int) -> int | None:
-        return int(self.due.min())
+        return int(self.due[self.due.argmin()])
 
 
 class RandomTargets(_Holding):
@@ -76,7 +76,7 @@ class RandomTargets(_Holding):
         return rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, count)
 
     def demand(self, now: Moment) -> Floats:
-        who, hold = np.flatnonzero(self.due == now.slot), self.traffic.hold_slots
+        who, hold = (self.due == now.slot).nonzero()[0], self.traffic.hold_slots
         targets_db = self._draw_db(now.rng, len(who))
         self.rates = self.rates.copy()
         self.rates[who] = self.bands_hz[who] * np.log2(1 + from_db(targets_db))

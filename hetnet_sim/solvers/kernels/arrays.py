@@ -43,21 +43,21 @@ def assign(destination: Floats, source: Floats) -> None:
 @step
 def largest(values: Floats) -> int:
     """The position of the largest value."""
-    best = 0
+    best, most = 0, values[0] if len(values) else 0.0
     for i in range(1, len(values)):
-        if values[i] > values[best]:
-            best = i
+        if values[i] > most:
+            best, most = i, values[i]
     return best
 
 
 @step
 def lead(values: Floats) -> float:
     """How far the runner-up lies below the largest of positive values, as a fraction of it."""
-    best, runner_up = largest(values), 0.0
+    most = runner_up = 0.0
     for i in range(len(values)):
-        if i != best and values[i] > runner_up:
-            runner_up = values[i]
-    return 1.0 - runner_up / values[best]
+        if values[i] > runner_up:
+            most, runner_up = (values[i], most) if values[i] > most else (most, values[i])
+    return 1.0 - runner_up / most
 
 
 @step

@@ -120,12 +120,10 @@ def _state(rng: np.random.Generator) -> Any:
 
 
 def complex_normal(
-    rng: np.random.Generator,
-    rows: int,
-    columns: int,
-    factors: Floats = np.ones(1),  # noqa: B008
+    rng: np.random.Generator, rows: int, columns: int, factors: Floats | None = None
 ) -> Complexes:
     """Independent entries with a mean square of 1, times the rows' `factors`, which repeat."""
+    factors = np.ones(1) if factors is None else factors
     if (state := _state(rng)) is None:
         parts = np.sqrt(0.5) * rng.standard_normal((rows, 2 * columns))
         return (np.resize(factors, rows)[:, None] * parts).view(complex)

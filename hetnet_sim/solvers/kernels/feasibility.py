@@ -113,15 +113,17 @@ def _too_crowded(links: Links, members: Ints) -> bool:
     for i in range(len(members)):
         share = load(links.targets[members[i]])
         loads, most, power = loads + share, max(most, share), power + links.alone[members[i]]
+        if power > 2.0 * links.budget:
+            break
     return power > links.budget * (1.0 + 1e-9) * (1.0 - (loads - most) / links.antennas)
 
 
 @step
 def fits(links: Links, members: Ints) -> tuple[int, Floats]:
     """The verdict from a cold start, and powers that prove it if it is FEASIBLE."""
-    uplink = take(links.alone, members)
     if links.large and not links.weighted and _too_crowded(links, members):
-        return INFEASIBLE, uplink
+        return INFEASIBLE, np.empty(0)
+    uplink = take(links.alone, members)
     return least_power(
         links, members, uplink, take(links.alone, members), links.budget, np.inf
     ), uplink

@@ -195,7 +195,7 @@ def relax_by_series(
             change = max(change, _move_duals(work, antennas, links.budget, sums, terms))
             if not 1e-90 < gaps[0] < np.inf:
                 break
-            if change <= stops[0] or change * stops[1] < lead(gaps):
+            if change <= stops[0] or (change * stops[1] < 1.0 and change * stops[1] < lead(gaps)):
                 for i in range(count):
                     uplink[i], duals[i], downlink[i] = work[UPLINK, i], gaps[i], work[DOWNLINK, i]
                     links.phi[members[i]] = phi * (1.0 + work[DELTA, i])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.kernels.arrays import assign, largest, lead, rescale, take, total, without
+from hetnet_sim.solvers.kernels.arrays import assign, largest, lead, rescale, take, total
 from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, UNDECIDED, Selection, fits, max_min
 from hetnet_sim.solvers.kernels.jit import kernel, shared, step
 from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
@@ -157,8 +157,11 @@ def remove_until_feasible(links: Links) -> Selection:
         iterations += used
         converged = converged and done and verdict != UNDECIDED
         worst = largest(duals)
-        members, uplink = without(members, worst), without(uplink, worst)
-        duals, downlink = without(duals, worst), without(downlink, worst)
+        n = len(members) - 1
+        for i in range(worst, n):
+            members[i], uplink[i] = members[i + 1], uplink[i + 1]
+            duals[i], downlink[i] = duals[i + 1], downlink[i + 1]
+        members, uplink, duals, downlink = members[:n], uplink[:n], duals[:n], downlink[:n]
         if len(members):
             # The next problem starts from this one's answer. If it is infeasible, some ν ≥ 1.
             rescale(uplink, links.budget)

@@ -150,7 +150,10 @@ class Placer:
         return load_scenario(scenario, {key: n for key, n in asked.items() if n is not None})
 
     def simulate(self, orders: dict[Path, Scenario], pool: Pool, progress: Progress) -> list[Run]:
-        jobs = [Order(scenario, self.parts, out) for out, scenario in orders.items()]
+        jobs = [
+            Order(scenario, replace(self.parts, baseline=self.folder not in out.parents), out)
+            for out, scenario in orders.items()
+        ]
         for error in fulfil(jobs, "overwrite", pool, progress).values():
             raise error
         return [Run(out) for out in orders]

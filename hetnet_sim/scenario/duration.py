@@ -1,0 +1,122 @@
+"""How long a run takes, from counts of its work and a moment's trial of this processor.
+
+The prices are microseconds, fitted to runs of many shapes; `python -m benchmarks estimate` tests
+them on others. They cannot know how overloaded a network is, which moves the solvers' work.
+"""
+
+import time
+
+from hetnet_sim.scenario.policies import built_in_controls
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.service import knows_channel
+from hetnet_sim.scenario.size import links_every
+
+PRICES = {
+    "drop": 4e4, "slot": 10.0, "stretch": 300.0, "flexible": 500.0, "sector": 100.0, "draw": 0.006,
+    "wave": 0.04, "pair": 0.004, "row": 0.6, "node": 0.2, "send": 0.002, "hear": 0.01,
+    "removal": 8.0, "relax": 0.1, "gains": 2.0, "inverse": 3e-4, "access": 0.05, "pack": 0.01,
+    "alg1": 10.0, "hrua": 3.0, "greedy": 3.0, "sus": 1.0, "exact": 1.0, "wmmse": 50.0,
+    "refit": 3.0, "rungs": 1.0, "free": 1.0,
+}  # fmt: skip
+START_S, PROBE_S = 3.0, 1.5e-3  # loading the program, and the trial, at those prices
+CACHED = ("alg2", "alg2-static")
+
+
+def slowness() -> float:
+    """This processor's time over that behind the prices."""
+    laps = []
+    for _ in range(15):
+        start = time.perf_counter()
+        sorted({str(number * 7919 % 10007): number for number in range(4000)})
+        laps.append(time.perf_counter() - start)
+    return sorted(laps)[len(laps) // 2] / PROBE_S
+
+
+def _changes(scenario: Scenario, users: float) -> float:
+    """How often in a slot the demand of any of these users changes, or the gains."""
+    traffic, slot_s = scenario.traffic, scenario.run.slot_s
+    each = {
+        "random": 1 / traffic.hold_slots if traffic.hold_slots else 0.0,
+        "on-off": 2 * slot_s / (traffic.on_s + traffic.off_s),
+        "ftp3": min(3 * traffic.files_per_s * slot_s, 0.1),
+        "replay": traffic.speedup * slot_s / 600 / max(users, 1),
+    }.get(traffic.model, 0.0)
+    moves = bool(scenario.mobility.speed_mps) / scenario.mobility.update_slots
+    drifts = 1 / (scenario.shadowing.update_slots or scenario.run.slots)
+    return min(each * users + moves + drifts + 1 / scenario.run.slots, 1.0)
+
+
+def _sector(scenario: Scenario, policy: str, asking: float, plans: float, refits: bool) -> float:
+    """One array's decisions in a slot."""
+    antennas, service, price = scenario.hub.antennas, scenario.service.model, PRICES
+    served = 0.8 * min(asking, antennas)
+    removed, rank = asking - served, min(asking, antennas)
+    among_all = price["gains"] + price["inverse"] * asking * rank * (asking + rank) / 2
+    among_few = price["gains"] + price["inverse"] * served**2 * (asking + served)
+    degrees = {"whole-sap": 1.0, "per-user": price["rungs"], "elastic": price["free"]}[service]
+    cost = price["send"] * served * antennas * (served + 8)
+    if policy in CACHED:
+        steps = 1 if service == "whole-sap" else 4
+        cost += plans * steps * removed * (price["removal"] + price["relax"] * asking)
+        return cost + refits * price["refit"] * degrees * served**0.5 * among_few
+    work = {
+        "alg1": removed * among_all,
+        "hrua": removed * among_all,
+        "sus": among_few * served**0.5,
+        "wmmse": among_all,
+        "exact": among_few * min(2 ** (min(asking, 40) / 3), scenario.control.work_limit / 30),
+    }.get(policy, served * among_few)
+    return cost + degrees * work * price.get(policy, price["greedy"])
+
+
+def _lane(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> float:
+    """One policy's slot."""
+    traffic, price, control = scenario.traffic, PRICES, scenario.control
+    (policy, own), (baseline, _) = built_in_controls(
+        [text, control.baseline_policy or text], control
+    )
+    sectors, antennas = sites * scenario.network.sectors, scenario.hub.antennas
+    busy = {"on-off": traffic.on_s / (traffic.on_s + traffic.off_s), "ftp3": 0.3}.get(
+        traffic.model, 1
+    )
+    flexible, backhaul = scenario.service.model != "whole-sap", scenario.backhaul
+    plain = knows_channel(scenario) and backhaul.fading == "rayleigh" and not own.outage_target
+    refits = flexible or not plain or bool(backhaul.antenna_correlation or backhaul.file)
+    stepwise = flexible or traffic.model == "ftp3" or scenario.macro.fallback or policy == "fair"
+    stretches = max(_changes(scenario, users), users * antennas / 2**15)
+    stretches = 1.0 if stepwise or own.outage_target else min(stretches, 1.0)
+    cost = price["slot"] + stretches * price["stretch"] + flexible * price["flexible"]
+    plans, fed = _changes(scenario, users / sectors), saps * min(busy * users / saps, 1)
+    for name, asking in ((policy, fed), (baseline, busy * users)):
+        cost += sectors * _sector(
+            scenario, name, asking / sectors, plans, refits and name == "alg2"
+        )
+        cost += sectors * price["sector"] * (refits or name not in CACHED)
+        heard = min(scenario.network.interferers, sectors - 1)
+        cost += price["hear"] * asking * heard * antennas * min(asking / sectors, antennas)
+    if flexible:
+        cost += price["pack"] * users * saps
+    else:  # SAPs with many users are seldom admitted, and many sites' users go in bulk
+        in_play = min(fed * min(2 * saps / (busy * users), 1), 0.8 * antennas * sectors)
+        cost += price["access"] * in_play**2 * min(in_play, 100 if sites > 1 else in_play) / 10
+    rows = (saps + 2 * users) / every if (every := links_every(scenario)) else 0
+    return cost + price["row"] * rows + price["node"] * (saps + users)
+
+
+def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
+    """At the prices, on one core."""
+    run, price = scenario.run, PRICES
+    width = scenario.hub.antennas * min(
+        1 + scenario.network.interferers, sites * scenario.network.sectors
+    )
+    slot = price["pair"] * users * saps
+    for link, count in ((scenario.backhaul, saps), (scenario.macro, users)):
+        each = price["draw"] if link.doppler_hz is None else price["wave"]
+        slot += count * width * (each + price["draw"] * (scenario.csi.error_db is not None))
+    slot += sum(_lane(scenario, policy, saps, users, sites) for policy in run.policies)
+    return run.drops * (price["drop"] + run.slots * slot) / 1e6
+
+
+def run_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
+    """On one core of this machine, once the kernels are compiled."""
+    return slowness() * (START_S + work_s(scenario, saps, users, sites))
