@@ -1,19 +1,24 @@
-"""How time grows with antennas, SAPs, slots and drops. Writes runs/benchmarks/scaling.png."""
+"""How time grows with a network's size and a run's length. Writes runs/benchmarks/scaling.png."""
 
 import tempfile
+import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import hetnet_sim as hs
-from benchmarks.timing import command, duration, header, row, side_by_side
+from benchmarks.timing import command, duration, header, row, seconds, side_by_side
 from hetnet_sim.report.style import COLOURS, MARKERS, new_figure, save
 
-POLICIES = {"alg1": 30, "greedy": 150, "alg2": 1500}  # slots in each of three drops
+POLICIES, TIMED_S = ("alg1", "greedy", "alg2"), 1.0
+# What is varied: the preset, the key, and values up to ten times the preset's or more.
 SIZES = {
-    "hub.antennas": ("Antennas M, with N = 32", [16, 32, 64, 128, 256]),
-    "saps.count": ("SAPs N, with M = 64", [8, 16, 32, 64, 128]),
+    "Antennas, with 32 SAPs": ("paper-large", "hub.antennas", [16, 64, 256, 640]),
+    "SAPs, with 64 antennas": ("paper-large", "saps.count", [16, 32, 100, 320]),
+    "Users of each of 16 SAPs": ("quickstart", "users.per_sap", [1, 3, 10, 30]),
+    "Hubs, each with 16 SAPs": ("seven-sites", "hub.file", [2, 7, 22, 70]),
 }
 LENGTHS = {"run.slots": [2000, 8000, 32_000], "run.drops": [1, 4, 16]}
 
@@ -22,23 +27,38 @@ def exponent(sizes: list[int], times: list[float]) -> float:
     return np.polyfit(np.log(sizes), np.log(times), 1)[0]
 
 
-def compute_per_slot(policy: str, key: str, size: int) -> float:
-    settings = {key: size, "run.slots": POLICIES[policy], "run.drops": 3}
-    run = hs.simulate(hs.load_scenario("paper-large", settings), policies=[policy])
-    return run.summary().total_cpu_s[0]
+def setting(key: str, size: int, folder: str) -> dict[str, Any]:
+    if key != "hub.file":
+        return {key: size}
+    # A sunflower's seeds, at the density of a hexagonal grid of 500 m.
+    places = 262 * np.sqrt(np.arange(size) + 0.5) * np.exp(2.39996j * np.arange(size))
+    file = Path(folder, f"hubs-{size}.csv")
+    np.savetxt(file, np.c_[places.real, places.imag], delimiter=",", header="x_m,y_m", comments="")
+    return {key: file, "network.layout": "single", "cell.radius_m": 262}
+
+
+def slot_s(preset: str, policy: str, settings: dict[str, Any]) -> float:
+    """Of the first drop, with its traces' tables but without its start and the disk."""
+    scenario = hs.load_scenario(preset, settings | {"run.slots": 10**5})
+    simulation, slots = hs.Simulation(scenario, [policy]), 1
+    simulation.step(1)
+    while (time := seconds(partial(simulation.step, slots))) < TIMED_S / 2:
+        slots *= 4
+    return time / slots
 
 
 def sizes() -> None:
-    figure, axes = new_figure(columns=2)
+    figure, axes = new_figure(2, 2)
     header("Varied", *(f"Exponent, {policy}" for policy in POLICIES))
-    for axis, (key, (label, values)) in zip(axes, SIZES.items(), strict=True):
+    for axis, (label, (preset, key, values)) in zip(axes, SIZES.items(), strict=True):
         slopes = []
         for policy, colour, marker in zip(POLICIES, COLOURS, MARKERS, strict=False):
-            times = [compute_per_slot(policy, key, size) for size in values]
+            with tempfile.TemporaryDirectory() as folder:
+                times = [slot_s(preset, policy, setting(key, size, folder)) for size in values]
             slopes.append(f"{exponent(values, times):.2f}")
             name = f"{policy}: slope {slopes[-1]}"
             axis.loglog(values, np.multiply(times, 1e3), color=colour, marker=marker, label=name)
-        axis.set(xlabel=label, ylabel="Compute per slot, both arms (ms)")
+        axis.set(xlabel=label, ylabel="Time of a slot (ms)")
         axis.set_xticks(values, labels=map(str, values))
         axis.set_xticks([], minor=True)
         axis.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small")
@@ -67,6 +87,7 @@ def largest() -> None:
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", hs.ModelWarning)
     sizes()
     lengths()
     largest()

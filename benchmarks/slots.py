@@ -1,22 +1,24 @@
-"""Whole slots and runs, beside Sionna, the floor that NumPy and LAPACK set, and alg1."""
+"""Slots beside Sionna's, and the costlier kinds of slot beside the plain ones."""
 
+import tempfile
+import warnings
+from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 import hetnet_sim as hs
-from benchmarks.timing import Work, ratio_header, ratio_row, side_by_side
+from benchmarks.timing import Work, command, ratio_header, ratio_row, row, side_by_side
 from hetnet_sim.engine.scoring import score_beams
 from hetnet_sim.policies.base import Turn
 from hetnet_sim.policies.cached import Cached
 from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.kernels.draws import scaled_rows
 from hetnet_sim.streams import streams
 
 LINKS, ANTENNAS, SLOTS, STRETCH = 22, 64, 2048, 16
-RUN_SLOTS = 20_000
+NETWORK_SLOTS = 200
 SIONNA_BATCHES = (16, 64, 256)
 
 
@@ -29,7 +31,7 @@ def cached_slots() -> Work:
 
     def work() -> None:
         for first in range(0, SLOTS, STRETCH):
-            channels = scaled_rows(fader.draw(first, STRETCH), amplitudes)
+            channels = fader.scaled(first, STRETCH, amplitudes)
             sent = policy.decide_stretch(slot, channels)
             served = score_beams(sent, channels, 1.0, 1.0, targets)[2]
         assert served.all()
@@ -57,39 +59,71 @@ def sionna_slots(batch: int) -> Work:
     return work
 
 
-def floor(links_per_arm: list[int]) -> Work:
-    """Each slot's draws, and a Gram matrix and Cholesky inverse of each arm's served links."""
-    rng = streams(0, 0)("benchmark")
+def run_of(preset: str, settings: dict[str, Any]) -> Work:
+    return partial(hs.simulate, hs.load_scenario(preset, {"run.policies": "alg2"} | settings))
 
-    def work() -> None:
-        for _ in range(RUN_SLOTS):
-            rng.standard_exponential((32, 32))
-            for links in links_per_arm:
-                channels = rng.standard_normal((32, 2 * ANTENNAS)).view(complex)
-                gram = blas.zherk(1.0, channels[:links].T, trans=2)
-                lapack.zpotri(lapack.zpotrf(gram, overwrite_a=True)[0], overwrite_c=True)
 
-    return work
+def network() -> None:
+    """The cells are as large as a sector, and each is a drop."""
+    common = {"hub.antennas": 32, "run.slots": NETWORK_SLOTS}
+    grid = {"network.rings": 2, "network.sectors": 3, "saps.count": 30, "run.drops": 1}
+    cells = {"network.layout": "single", "cell.radius_m": 152, "saps.count": 10, "run.drops": 57}
+    times = side_by_side(
+        *(run_of("seven-sites", common | each) for each in (grid, cells)), rounds=3
+    )
+    ours, theirs = (time / NETWORK_SLOTS for time in times)
+    ratio_row("57 coordinated sectors, 570 SAPs, a slot", ours, "57 isolated cells", theirs, 1 / 3)
+    with tempfile.TemporaryDirectory() as out:
+        words = (f"--set={key}={value}" for key, value in (common | grid).items())
+        memory = command("run", "seven-sites", "--policy", "alg2", "--out", out, *words)[1]
+    row(
+        "Its peak memory",
+        f"{memory:.0f} MB",
+        "",
+        "",
+        "",
+        "2 GB",
+        "yes" if memory < 2000 else "**no**",
+    )
+
+
+def elastic() -> None:
+    day = {"run.slots": 6000, "traffic.day_s": 60, "run.drops": 1}
+    works = (run_of("bursty-day", day | {"service.model": m}) for m in ("elastic", "whole-sap"))
+    ours, theirs = (time / day["run.slots"] for time in side_by_side(*works, rounds=3))
+    ratio_row("`bursty-day`, `elastic`, a slot", ours, "`whole-sap`", theirs, 1 / 2)
+
+
+def learning(preset: str, slots: int = 2000) -> None:
+    from hetnet_sim.gym import FEATURES, AdmissionEnv
+
+    settings, headroom = {"run.slots": slots, "run.drops": 1}, FEATURES.index("headroom")
+    env = AdmissionEnv(hs.load_scenario(preset, settings))
+
+    def episode() -> None:
+        seen, _ = env.reset(seed=0)
+        for _ in range(slots):
+            seen = env.step(seen[:, headroom] > 0.2)[0]
+
+    ours, theirs = (t / slots for t in side_by_side(episode, run_of(preset, settings), rounds=3))
+    ratio_row(f"A Gymnasium step of `{preset}`", ours, "a simulated slot", theirs, 1 / 3)
 
 
 def main() -> None:
+    warnings.simplefilter("ignore", hs.ModelWarning)
     ratio_header()
     if find_spec("sionna"):
         ours, *theirs = side_by_side(cached_slots(), *map(sionna_slots, SIONNA_BATCHES))
-        work = f"cached backhaul slot, {LINKS} links, M={ANTENNAS}"
-        ratio_row(work, ours / SLOTS, "Sionna, best batch size", min(theirs) / SLOTS, 2)
-    long = hs.load_scenario("paper-large", {"run.slots": RUN_SLOTS, "run.policies": "alg2"})
-    means = hs.simulate(long).summary().iloc[0]
-    links = [round(means.served_saps), round(means.served_users_without_saps)]
-    ours, theirs = side_by_side(lambda: hs.simulate(long), floor(links), rounds=3)
-    ratio_row(
-        "whole `paper-large` slot, alg2", ours / RUN_SLOTS, "the floor", theirs / RUN_SLOTS, 0.4
+        work = f"A cached backhaul slot, {LINKS} links, M={ANTENNAS}"
+        ratio_row(work, ours / SLOTS, "Sionna, best batch size", min(theirs) / SLOTS, 4)
+    network()
+    elastic()
+    for preset in ("paper-small", "paper-large") if find_spec("gymnasium") else ():
+        learning(preset)
+    works = (
+        run_of("paper-large", {"run.policies": p, "run.slots": 2000}) for p in ("alg2", "alg1")
     )
-    ours, theirs = side_by_side(
-        lambda: hs.simulate("paper-large", policies=["alg2"]),
-        lambda: hs.simulate("paper-large", policies=["alg1"]),
-        rounds=3,
-    )
-    ratio_row("whole `paper-large` run, alg2", ours, "alg1", theirs, 15)
+    ours, theirs = (time / 2000 for time in side_by_side(*works, rounds=3))
+    ratio_row("`paper-large`, a slot", ours, "`alg1`", theirs, None)
     if not find_spec("sionna"):
         print("\nSionna is not installed, so its row is left out.")

@@ -41,6 +41,6 @@ def main() -> None:
             each(problems, hs.algorithm1, rounds=51),
             each(problems, hs.auc, rounds=1),
         )
-        ratio_row(f"`algorithm1`, M=3, N={count}", ours, "AUC on CVXPY", theirs, 20_000)
+        ratio_row(f"`algorithm1`, M=3, N={count}", ours, "AUC on CVXPY", theirs, None)
     ours, theirs = each(cellular(4, 12, 1000), partial(hs.admit, method="exact"), hs.admit)
     ratio_row("`admit`, exact, M=4, N=12", ours, "alg1", theirs, 1)

@@ -19,4 +19,4 @@ def main() -> None:
             command("run", "quickstart", "--out", Path(folder, n), env=empty)[0] for n in "ab"
         )
     row("`hetnet-sim run quickstart`, compiled", duration(warm), "15 s")
-    row("compilation on its first run", duration(cold - warm), "45 s")
+    row("compilation on its first run", duration(cold - warm), "20 s")

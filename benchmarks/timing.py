@@ -61,8 +61,8 @@ def ratio_header() -> None:
     header("Work", "Ours", "Beside", "Theirs", "Speed ratio", "Target", "Met")
 
 
-def ratio_row(work: str, ours: float, beside: str, theirs: float, target: float) -> None:
+def ratio_row(work: str, ours: float, beside: str, theirs: float, target: float | None) -> None:
     ratio = theirs / ours
     shown = f"{ratio:,.0f}×" if ratio >= 100 else f"{ratio:.3g}×"
-    met = "yes" if ratio >= target else "**no**"
-    row(work, duration(ours), beside, duration(theirs), shown, f"{target:,g}×", met)
+    verdict = (f"{target:,.3g}×", "yes" if ratio >= target else "**no**") if target else ("", "")
+    row(work, duration(ours), beside, duration(theirs), shown, *verdict)

@@ -7,7 +7,7 @@ import sys
 DRAW = """
 import numpy as np
 from hetnet_sim.solvers.kernels.links import finite_links  # which calls a shared step
-print(finite_links(np.ones((1, 2), complex), np.ones(1), 1.0, np.ones(1), np.ones(1)).gram.item())
+print(finite_links(np.ones((1, 2), complex), np.ones(1), 1.0, np.ones(1), np.ones(1)).gram.real.item())
 """
 
 
@@ -34,7 +34,7 @@ print(numba.njit(names["twice"])(Box(2.0).x))
 def test_a_damaged_cache_is_rebuilt_and_each_processor_has_its_own(tmp_path):
     def compiles(**environment):
         done = python(DRAW, NUMBA_CACHE_DIR=str(tmp_path), **environment)
-        assert done.stdout == "(2+0j)\n"
+        assert done.stdout == "2.0\n"
         return "Compiling" in done.stderr
 
     assert compiles()

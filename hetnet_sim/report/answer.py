@@ -12,6 +12,7 @@ from hetnet_sim.studies.metrics import METRICS
 from hetnet_sim.studies.notes import Note, share
 from hetnet_sim.studies.readings import drops_needed
 from hetnet_sim.studies.run import Run
+from hetnet_sim.traces.schema import LOSSES
 
 LOAD = "the load, as all or nearly all of it was carried"
 NO_TRAFFIC = "No traffic was offered, so none was carried and there is nothing to compare."
@@ -84,6 +85,16 @@ def _carried(run: Run, policy: str) -> Claim:
     return Claim(head, f"{detail}Without SAPs it carried nothing.")
 
 
+def _beyond_asking(run: Run, policy: str) -> str:
+    """Queues that could ask for more would gain little if the network refuses what they do ask."""
+    samples = run._samples[policy]
+    lost, sent = findings.losses(samples), share(samples, "demand_bps", WITH)
+    if findings.largest_loss(samples) != "unasked" or not sent < findings.MOST:
+        return ""
+    cause = findings.CAUSES[max(LOSSES, key=lost.__getitem__)]
+    return f"Of what they did ask for, the SAPs delivered only {sent:.0%}, held back by {cause}. "
+
+
 def _limited(run: Run, policy: str) -> Iterator[Claim]:
     samples, cause = run._samples[policy], limit(run, policy)
     head, detail = f"The main limit was {cause}.", ""
@@ -95,6 +106,7 @@ def _limited(run: Run, policy: str) -> Iterator[Claim]:
         return
     elif run.scenario.traffic.model == "ftp3":  # a queued bit is held back many times, not lost
         detail = f"User-perceived throughput was {figure(run, policy, 'upt_bps')}."
+        detail = _beyond_asking(run, policy) * (cause != LOAD) + detail
     elif cause != LOAD:
         lost = [max(bits, 0) for bits in findings.losses(samples).values()]
         detail = f"That accounts for {max(lost) / sum(lost):.0%} of what the SAPs did not deliver."

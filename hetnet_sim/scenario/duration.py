@@ -4,6 +4,7 @@ The prices are microseconds, fitted to runs of many shapes; `python -m benchmark
 them on others. They cannot know how overloaded a network is, which moves the solvers' work.
 """
 
+import math
 import time
 
 from hetnet_sim.scenario.policies import built_in_controls
@@ -12,13 +13,13 @@ from hetnet_sim.scenario.service import knows_channel
 from hetnet_sim.scenario.size import links_every
 
 PRICES = {
-    "drop": 4e4, "slot": 10.0, "stretch": 300.0, "flexible": 500.0, "sector": 100.0, "draw": 0.006,
-    "wave": 0.04, "pair": 0.004, "row": 0.6, "node": 0.2, "send": 0.002, "hear": 0.01,
-    "removal": 8.0, "relax": 0.1, "gains": 2.0, "inverse": 3e-4, "access": 0.05, "pack": 0.01,
-    "alg1": 10.0, "hrua": 3.0, "greedy": 3.0, "sus": 1.0, "exact": 1.0, "wmmse": 50.0,
-    "refit": 3.0, "rungs": 1.0, "free": 1.0,
+    "drop": 3e4, "slot": 11.0, "stretch": 440.0, "flexible": 730.0, "sector": 97.0, "draw": 0.0071,
+    "wave": 0.056, "pair": 0.0047, "row": 2.1, "node": 0.24, "send": 0.0011, "hear": 0.0092,
+    "removal": 5.6, "relax": 0.045, "gains": 2.7, "inverse": 3e-4, "access": 0.018, "pack": 0.061,
+    "alg1": 14.0, "hrua": 12.0, "greedy": 2.2, "sus": 0.47, "exact": 1.0, "wmmse": 130.0,
+    "refit": 1.1, "climb": 0.025, "rungs": 0.39, "free": 0.66,
 }  # fmt: skip
-START_S, PROBE_S = 3.0, 1.5e-3  # loading the program, and the trial, at those prices
+START_S, PROBE_S = 3.0, 2.2e-3  # loading the program, and the trial, at those prices
 CACHED = ("alg2", "alg2-static")
 
 
@@ -46,10 +47,22 @@ def _changes(scenario: Scenario, users: float) -> float:
     return min(each * users + moves + drifts + 1 / scenario.run.slots, 1.0)
 
 
-def _sector(scenario: Scenario, policy: str, asking: float, plans: float, refits: bool) -> float:
-    """One array's decisions in a slot."""
+def _user_mbps(scenario: Scenario) -> float:
+    traffic = scenario.traffic
+    if traffic.model == "random":
+        mean_db = (traffic.min_sinr_db + traffic.max_sinr_db) / 2
+        band_mhz = scenario.access.bandwidth_mhz / scenario.users.per_sap
+        return band_mhz * math.log2(1 + 10 ** (mean_db / 10))
+    return traffic.cap_mbps if traffic.model in ("ftp3", "full-buffer") else traffic.rate_mbps
+
+
+def _sector(
+    scenario: Scenario, policy: str, asking: float, efficiency: float, plans: float, refits: bool
+) -> float:
+    """One array's decisions in a slot, among links that each ask for this many bit/s/Hz."""
     antennas, service, price = scenario.hub.antennas, scenario.service.model, PRICES
-    served = 0.8 * min(asking, antennas)
+    load = 1.0 if service == "elastic" else max(1 - 2**-efficiency, 1e-3)  # of an antenna
+    served = 0.8 * min(asking, antennas / load)
     removed, rank = asking - served, min(asking, antennas)
     among_all = price["gains"] + price["inverse"] * asking * rank * (asking + rank) / 2
     among_few = price["gains"] + price["inverse"] * served**2 * (asking + served)
@@ -58,7 +71,9 @@ def _sector(scenario: Scenario, policy: str, asking: float, plans: float, refits
     if policy in CACHED:
         steps = 1 if service == "whole-sap" else 4
         cost += plans * steps * removed * (price["removal"] + price["relax"] * asking)
-        return cost + refits * price["refit"] * degrees * served**0.5 * among_few
+        return cost + refits * price["refit"] * degrees * served**0.5 * among_few * (
+            1 + price["climb"] * plans * served * (service != "elastic")
+        )
     work = {
         "alg1": removed * among_all,
         "hrua": removed * among_all,
@@ -87,10 +102,13 @@ def _lane(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> f
     stretches = 1.0 if stepwise or own.outage_target else min(stretches, 1.0)
     cost = price["slot"] + stretches * price["stretch"] + flexible * price["flexible"]
     plans, fed = _changes(scenario, users / sectors), saps * min(busy * users / saps, 1)
-    for name, asking in ((policy, fed), (baseline, busy * users)):
-        cost += sectors * _sector(
-            scenario, name, asking / sectors, plans, refits and name == "alg2"
-        )
+    mbps = _user_mbps(scenario)
+    for name, asking, efficiency in (
+        (policy, fed, mbps * max(busy * users / saps, 1) / backhaul.bandwidth_mhz),
+        (baseline, busy * users, mbps / scenario.macro.bandwidth_mhz),
+    ):
+        work = (asking / sectors, efficiency, plans, refits and name == "alg2")
+        cost += sectors * _sector(scenario, name, *work)
         cost += sectors * price["sector"] * (refits or name not in CACHED)
         heard = min(scenario.network.interferers, sectors - 1)
         cost += price["hear"] * asking * heard * antennas * min(asking / sectors, antennas)

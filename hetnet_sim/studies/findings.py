@@ -11,7 +11,7 @@ from hetnet_sim.studies.queues import queueing
 from hetnet_sim.studies.samples import Samples
 from hetnet_sim.studies.tallies import ARMS
 
-EVERYTHING, MOST, NOTHING = 0.98, 0.9, 0.02  # shares of the traffic offered
+EVERYTHING, MOST, HALF, NOTHING = 0.98, 0.9, 0.5, 0.02  # shares of the traffic offered
 LARGE_OUTAGE = 0.05
 UNLIKE_BASELINES = 0.02
 CAUSES = {
@@ -45,9 +45,9 @@ def losses(samples: Samples) -> dict[str, float]:
 
 
 def largest_loss(samples: Samples) -> str:
-    """Queues that asked for more would gain little while much of what they ask is refused."""
+    """Queues that asked for more would gain little while most of what they ask is refused."""
     lost = losses(samples)
-    if share(samples, "demand_bps", WITH) < MOST:
+    if share(samples, "demand_bps", WITH) < HALF:
         del lost["unasked"]
     return max(lost, key=lost.__getitem__)
 

@@ -8,7 +8,7 @@ from hetnet_sim.inputs.frames import PLAIN, Frame
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats, views
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.findings import EVERYTHING, MOST
+from hetnet_sim.studies.findings import EVERYTHING, HALF
 from hetnet_sim.studies.intervals import divide
 from hetnet_sim.studies.run import Run
 from hetnet_sim.traces.schema import LOST_BITS
@@ -64,7 +64,7 @@ def _causes(run: Run, sums: pd.DataFrame) -> np.ndarray:
         return np.where(1 - reached >= reached - served, ANY_BACKHAUL, "access link")
     lost = sums[list(LOST_BITS)].to_numpy()
     asked = sums["with_saps_bits"] + lost.sum(axis=1)
-    unasked = (sums["offered_bits"] - asked) * (sums["with_saps_bits"] >= MOST * asked)
+    unasked = (sums["offered_bits"] - asked) * (sums["with_saps_bits"] >= HALF * asked)
     return np.array(CAUSES)[np.column_stack([lost, unasked]).argmax(axis=1)]
 
 

@@ -16,7 +16,7 @@ def static_sinr(channels: Complexes, uplink: Floats, downlink: Floats) -> Floats
     for draw in range(len(channels)):
         gains = mmse_gains(finite_links(channels[draw], ones, 1.0, ones, ones), members, uplink)
         # Transposed gains turn the uplink's formula into the downlink's.
-        need = uplink_need(gains.T, ones, ones, downlink)
+        need = uplink_need(gains.T.copy(), ones, ones, downlink)
         for i in range(n):
             sinr[draw, i] = downlink[i] / need[i]
     return sinr
