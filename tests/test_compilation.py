@@ -7,7 +7,8 @@ import sys
 DRAW = """
 import numpy as np
 from hetnet_sim.solvers.kernels.links import finite_links  # which calls a shared step
-print(finite_links(np.ones((1, 2), complex), np.ones(1), 1.0, np.ones(1), np.ones(1)).gram.real.item())
+one = np.ones(1)
+print(finite_links(np.ones((1, 2), complex), one, 1.0, one, one).gram.real.item())
 """
 
 

@@ -31,7 +31,7 @@ def _least_powers(users: Users) -> tuple[Floats, bool]:
         if sent[s] > users.limits[s] * (1.0 + 1e-12):
             return need, False
     for u in range(len(need)):
-        need[u] = users.floor[u] + inner(users.coupling, u * count, sent, 0 * count, count)
+        need[u] = users.floor[u] + inner(users.coupling, u * count, sent, 0, count)
     return need, True
 
 
@@ -60,7 +60,6 @@ def admit_access(
     """
     powers, iterations = np.zeros(targets.shape), np.zeros(len(targets), np.int64)
     converged = np.ones(len(targets), np.bool_)
-    most = int(np.int64(MAX_ITERATIONS))  # a literal would compile a second copy of the callee
     for slot in range(len(targets)):
         gain, target = gains[slot], targets[slot]
         members = within_reach(gain, serving, shares, target, noise, limits)
@@ -69,7 +68,9 @@ def admit_access(
             need, fit = _least_powers(users)
             if fit:
                 break
-            _, duals, used, done = relax_from(users, cold_start(users), TOLERANCE, most, SETTLED)
+            _, duals, used, done = relax_from(
+                users, cold_start(users), TOLERANCE, MAX_ITERATIONS, SETTLED
+            )
             iterations[slot] += used
             converged[slot] &= done
             members = without(members, largest(duals))

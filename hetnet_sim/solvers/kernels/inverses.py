@@ -41,7 +41,7 @@ def _sweep(panels: Floats) -> None:
     pivots = np.zeros((4, w))
     for k in range(0, n, 2):
         _take_pivot(panels, k + 1, pivots, 2 * w)
-        _take_pivot(panels, k, pivots, 0 * w)
+        _take_pivot(panels, k, pivots, 0)
         # Every true pivot is at least 1; only rounding can push one lower.
         scale = 1.0 / pivots[0, k] if pivots[0, k] > 1.0 else 1.0
         real, imaginary = pivots[2, k], pivots[3, k]

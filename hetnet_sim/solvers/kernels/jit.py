@@ -7,8 +7,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
-from hetnet_sim.solvers.kernels import cache
-from hetnet_sim.solvers.kernels.linking import KernelCompiler, StepCompiler
+from hetnet_sim.solvers.kernels import cache, linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -30,34 +29,40 @@ class _CompileNotice(event.Listener):
 
 event.register("numba:compile", _CompileNotice())
 
-# Without fastmath, every process rounds alike.
+# Without fastmath, every process rounds alike. Without the lock, progress can be shown meanwhile.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
+
+
+def _compiled(function: Callable[..., Any], compiler: type, **options: Any) -> Any:
+    compiled = numba.njit(pipeline_class=compiler, **_OPTIONS, **options)(function)
+    if not numba.config.DISABLE_JIT:
+        linking.ignore_literals(compiled)
+    return compiled
 
 
 def step(function: Function) -> Function:
     """A part of a kernel. It has no Python entry point, which saves much compile time."""
-    options = {"no_cpython_wrapper": True, "pipeline_class": StepCompiler, **_OPTIONS}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _compiled(function, linking.StepCompiler))
 
 
 def inlined(function: Function) -> Function:
-    """A thin wrapper around a large step. Compiled apart, it would compile that step again."""
-    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+    """A step that Numba copies into its caller before it compiles either."""
+    return cast(Function, _compiled(function, linking.KernelCompiler, inline="always"))
 
 
-def _kept(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **options)(function)
+def _kept(function: Function, compiler: type) -> Function:
+    compiled = _compiled(function, compiler)
     if cache.DIRECTORY and not numba.config.DISABLE_JIT:
         compiled._cache = cache.KernelCache(function)
         cache.KERNELS[compiled._cache.name] = compiled
     return cast(Function, compiled)
 
 
-def kernel(function: Function) -> Function:
-    """An entry point from Python: compiled on first use, with its steps, and kept on disk."""
-    return _kept(function)
-
-
 def shared(function: Function) -> Function:
     """A large step that several kernels use. It is kept on disk, and they call the one copy."""
-    return _kept(function, no_cpython_wrapper=True)
+    return _kept(function, linking.SharedCompiler)
+
+
+def kernel(function: Function) -> Function:
+    """An entry point from Python: compiled on first use, with its steps, and kept on disk."""
+    return _kept(function, linking.KernelCompiler)

@@ -61,13 +61,13 @@ def products(left: Complexes, right: Complexes, gram: bool) -> Complexes:
 @step
 def product(left: Complexes, right: Complexes) -> Complexes:
     """left @ right.T"""
-    return products(left, right, len(left) < 0)  # a literal would be compiled apart
+    return products(left, right, False)
 
 
 @step
 def gram_of(rows: Complexes) -> Complexes:
     """rows @ rowsᴴ"""
-    return products(rows, rows, len(rows) >= 0)
+    return products(rows, rows, True)
 
 
 @shared

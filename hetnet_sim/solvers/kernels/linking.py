@@ -1,4 +1,4 @@
-"""Has each function optimised once, which halves the time of a first run.
+"""Has each function optimised once, which shortens a first run by a third.
 
 Left alone, Numba optimises and assembles every function, and then again inside each of its callers.
 Here a step is optimised only inside the kernels that use it, and a kernel is called, not copied.
@@ -10,6 +10,7 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.types import unliteral
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -30,12 +31,17 @@ class _StepLibrary(_KernelLibrary):
 
 
 class KernelCompiler(Compiler):
-    library_class = _KernelLibrary
+    library_class, has_entry = _KernelLibrary, True
 
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
         library = self.library_class(target.codegen(), "kernel")
         library.enable_object_caching()
         super().__init__(typing, target, library, *rest)
+
+    def define_pipelines(self) -> Any:
+        """NumPy's functions are compiled again for each set of flags, so this one is set late."""
+        self.state.flags.no_cpython_wrapper = not self.has_entry
+        return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
         """Compiling makes many objects and frees few, so looking for cycles only takes time."""
@@ -48,8 +54,18 @@ class KernelCompiler(Compiler):
                 gc.enable()
 
 
-class StepCompiler(KernelCompiler):
+class SharedCompiler(KernelCompiler):
+    has_entry = False
+
+
+class StepCompiler(SharedCompiler):
     library_class = _StepLibrary
+
+
+def ignore_literals(function: Any) -> None:
+    """Or each constant that a caller passes would get a copy of the function."""
+    template = function.get_call_template
+    function.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
 
 
 def call_instead_of_copying(compiled: Any) -> None:

@@ -117,7 +117,7 @@ def _gains_from(panels: Floats, inflation: float, uplink: Floats, gains: Floats)
     for j in range(n):
         ones[j] = 1.0
     for j in range(n):
-        own, leak = -panels[j >> 2, j, j & 3], inner(gains, j * n, ones, 0 * n, n)
+        own, leak = -panels[j >> 2, j, j & 3], inner(gains, j * n, ones, 0, n)
         gains[j, j] = (1.0 - own) ** 2
         norm = own * (1.0 - own) - leak
         if not norm * TRUSTED > own * inflation:

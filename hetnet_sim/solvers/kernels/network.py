@@ -93,7 +93,7 @@ def _totals(now: Couplings) -> Floats:
 @step
 def _from_outside(now: Couplings, reach: Reach, totals: Floats, i: int) -> float:
     (_, paths, widest), sectors = now.gains.shape, len(totals)
-    heard = inner(reach.far, i * sectors, totals, 0 * i, sectors)
+    heard = inner(reach.far, i * sectors, totals, 0, sectors)
     for k in range(1, paths):
         b = reach.paths[i, k]
         heard += inner(now.gains, (i * paths + k) * widest, now.powers, b * widest, widest)

@@ -48,7 +48,7 @@ def uplink_need(gains: Floats, targets: Floats, weights: Floats, uplink: Floats)
     return need
 
 
-@step
+@shared
 def exact_powers(gains: Floats, targets: Floats, noise: Floats) -> tuple[Floats, bool]:
     """The powers that meet every target with equality, and whether such powers exist.
 

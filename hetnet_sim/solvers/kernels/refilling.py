@@ -76,7 +76,7 @@ def refill(
 ) -> tuple[Floats, Complexes]:
     """Powers (T, N) and beams (T, N, M) for the channels of T slots, from planned uplink powers."""
     powers, all_beams = np.zeros(channels.shape[:2]), np.zeros(channels.shape, np.complex128)
-    asking, rounds = np.empty(len(planned)), ROUNDS + 0 * len(planned)
+    asking = np.empty(len(planned))
     for link in range(len(planned)):
         asking[link] = wants.caps[link] > 0.0
     for slot in range(len(channels)):
@@ -87,13 +87,13 @@ def refill(
         for i in range(n):  # a reserve starts faint, unless all that it asks is cheap
             cheap, faint = links.alone[i] * n < budget, min(FAINT / links.strength[i], budget)
             uplink[i] = max(uplink[i], links.alone[i] if cheap else faint)
-        start = Selection(np.arange(n), uplink, 0 * n, n >= 0)
-        best, gained = filled_from(links, theirs, start, rounds), False
+        start = Selection(np.arange(n), uplink, 0, True)
+        best, gained = filled_from(links, theirs, start, ROUNDS), False
         if n and not pace[0]:
-            other = filled_from(links, theirs, select_by_rate(links, theirs), rounds)
+            other = filled_from(links, theirs, select_by_rate(links, theirs), ROUNDS)
             gained = other.worth > GAIN * best.worth
             best = other if other.worth > best.worth else best
-        keep_pace(pace, gained, LONGEST_WAIT + 0 * n)
+        keep_pace(pace, gained, LONGEST_WAIT)
         chosen = selected(links, best, start)
         kept, sent, beams = fit_by_shedding(links, chosen.members, chosen.uplink)
         for i in range(len(kept)):

@@ -49,7 +49,7 @@ def _update_duals(
         price += weights[i] * priced[i] / budget
     for i in range(n):
         own, priced[i] = priced[i], 0.0
-        heard, priced[i] = price + inner(gains, i * n, priced, 0 * n, n), own
+        heard, priced[i] = price + inner(gains, i * n, priced, 0, n), own
         dual, power = heard * uplink[i], priced[i] / price
         # In a feasible set ν falls for ever, and a fall below 1 changes nothing else.
         moved = abs(dual - duals[i]) if dual > 1.0 else dual - duals[i]
@@ -126,9 +126,16 @@ def solve_relaxation(
 def relax_for_removal(
     links: Links, members: Ints, uplink: Floats, duals: Floats, downlink: Floats
 ) -> tuple[int, bool]:
-    most = MAX_ITERATIONS + 0 * len(members)  # a literal would compile a second copy of `relax`
     return relax(
-        links, members, uplink, duals, downlink, TOLERANCE, most, SETTLED, np.empty((0, 0, 0))
+        links,
+        members,
+        uplink,
+        duals,
+        downlink,
+        TOLERANCE,
+        MAX_ITERATIONS,
+        SETTLED,
+        np.empty((0, 0, 0)),
     )
 
 

@@ -49,7 +49,6 @@ def thin_out(
     limits: Floats,
 ) -> None:
     """In each of T slots, set to 0 the targets of users who are clearly to be removed."""
-    most = ITERATIONS + 0 * len(targets)  # a literal would compile a second copy of the callee
     for slot in range(len(targets)):
         gain, target = gains[slot], targets[slot]
         state = np.zeros((3, len(limits)))
@@ -63,7 +62,7 @@ def thin_out(
             for i, user in enumerate(members):
                 for row in range(len(state)):
                     start[row, users.sap[i]] = state[row, serving[user]]
-            duals = relax_from(users, start, TOLERANCE, most, np.inf)[1]
+            duals = relax_from(users, start, TOLERANCE, ITERATIONS, np.inf)[1]
             worst, removed = _worst_nearby(users, start[SENT], duals), False
             for i, user in enumerate(members):
                 target[user], removed = target[user] * (not worst[i]), removed or worst[i]
