@@ -14,6 +14,7 @@ from hetnet_sim.errors import InputError, WorkerError
 from hetnet_sim.inputs.gather import Inputs, read_inputs
 from hetnet_sim.policies.registry import resolve
 from hetnet_sim.runner import checkpoint
+from hetnet_sim.runner.compiling import get_help
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.threads import one_thread
@@ -69,6 +70,7 @@ def _warm_up(policy: str) -> None:
 
 
 def _start(job: Job, number: int, committed: int) -> Drop:
+    get_help()
     for policy in job.parts.policies:
         if policy.target is None:
             _warm_up(policy.call.target)
