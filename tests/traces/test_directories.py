@@ -13,6 +13,7 @@ from hetnet_sim.traces.schema import SCHEMAS
 from tests.support import ROOT, simulate
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
+FORMAT_2 = ROOT / "tests" / "fixtures" / "format-2"
 # The manual's upgrade note says how these have moved; other tests check their values.
 CORRECTED = [
     "gain", "gain_per_hz", "user_mean_bps", "user_p5_bps", "jain", "energy_per_bit_j",
@@ -44,6 +45,21 @@ def test_a_format_1_sweep_opens_whole():
     both = stored.merge(table, "left", list(stored)[:-3]).query("metric not in @CORRECTED")
     assert len(both) > 20
     pd.testing.assert_series_equal(both.value_x, both.value_y, check_names=False)
+
+
+def test_a_format_2_run_and_sweep_open_whole_and_run_again_alike():
+    run = hs.open_run(FORMAT_2 / "run")
+    for name in SCHEMAS:
+        stored = pd.read_parquet(FORMAT_2 / "run" / name)
+        pd.testing.assert_frame_equal(getattr(run, name)()[stored.columns], stored)
+    table = hs.open_sweep(FORMAT_2 / "sweep").table()
+    stored = pd.read_csv(FORMAT_2 / "sweep" / "table.csv")
+    both = stored.merge(table, "left", list(stored)[:-3])
+    pd.testing.assert_series_equal(both.value_x, both.value_y, check_names=False)
+    again, world = hs.simulate(FORMAT_2 / "run" / "scenario.toml"), ["hop", "node", "gain_db"]
+    pd.testing.assert_frame_equal(again.layout(), run.layout())
+    pd.testing.assert_frame_equal(again.links(world), run.links(world))
+    assert again.slots().offered_bps.equals(run.slots().offered_bps) and len(run.files())
 
 
 def test_a_format_1_run_gives_the_newer_figures_too():
