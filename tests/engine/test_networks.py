@@ -219,3 +219,11 @@ def test_calibration_lies_near_the_companies_mean_and_its_cases_are_ordinary_sce
     case = hs.load_scenario("cal/UMi-6GHz.toml", {"users.per_sap": 20, "run.drops": 3})
     gains = hs.simulate(case).links().query("hop == 'macro'").gain_db
     assert gains.median() == pytest.approx(table.loc["UMi-6GHz"].coupling_gain_db.iloc[3], abs=2.5)
+
+
+def test_only_several_sites_remove_users_in_bulk_unless_the_key_says_otherwise():
+    def in_bulk(*settings):
+        return drop({"saps.count": 120}, *settings).lanes[0].path[1].in_bulk
+
+    grid, on, off = {"network.layout": "hex"}, *({"access.bulk_removal": b} for b in (True, False))
+    assert in_bulk(grid) and in_bulk(on) and not in_bulk() and not in_bulk(grid, off)
