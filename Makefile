@@ -9,7 +9,8 @@ demo: $(VENV)/installed
 	$(BIN)/hetnet-sim report runs/demo
 
 test: $(VENV)/installed-dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m compileall -q hetnet_sim
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile $(if $(ALL),,-m "not end_to_end")
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check

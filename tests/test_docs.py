@@ -33,6 +33,7 @@ def load_fragment(text, folder):
     hs.load_scenario(folder / "fragment.toml")
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

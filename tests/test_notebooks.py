@@ -93,6 +93,7 @@ def test_notebook_is_stored_without_outputs(name):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in read(name).cells)
 
 
+@pytest.mark.end_to_end
 @pytest.mark.parametrize("name", NOTEBOOKS)
 def test_the_demo_draws_its_plots_and_shows_what_it_is_meant_to(name, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)

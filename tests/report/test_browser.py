@@ -30,6 +30,7 @@ LINES = {
     "Macro fallback": "throughput_fallback_bps",
 }
 
+pytestmark = pytest.mark.end_to_end
 expect.set_options(timeout=30_000)
 
 

@@ -165,6 +165,7 @@ def assert_one_message(client, status, words):
     assert words in message and "resume" in printed and "Traceback" not in printed, printed
 
 
+@pytest.mark.end_to_end
 def test_the_scheduler_needs_no_policy_module_and_a_dying_worker_gives_one_message(tmp_path):
     pytest.importorskip("distributed")
     with cluster(tmp_path, str(tmp_path)) as (_, address):
@@ -173,12 +174,14 @@ def test_the_scheduler_needs_no_policy_module_and_a_dying_worker_gives_one_messa
         assert_one_message(start(tmp_path, address, "Dying"), 1, "every Dask worker")
 
 
+@pytest.mark.end_to_end
 def test_a_worker_without_the_module_gives_one_message(tmp_path):
     pytest.importorskip("distributed")
     with cluster(tmp_path, "") as (_, address):
         assert_one_message(start(tmp_path, address, "Fine"), 2, "cannot load your code")
 
 
+@pytest.mark.end_to_end
 def test_a_lost_scheduler_gives_one_message(tmp_path):
     pytest.importorskip("distributed")
     with cluster(tmp_path, str(tmp_path)) as (scheduler, address):

@@ -89,6 +89,7 @@ def test_a_stopped_run_opens_and_resumes_to_the_same_data(finished, tmp_path, st
     assert_same_data(tmp_path, finished[1])
 
 
+@pytest.mark.end_to_end
 def test_dask_gives_the_same_data_though_a_worker_is_killed(finished, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
