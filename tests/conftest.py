@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 
@@ -6,6 +7,12 @@ import pytest
 # Small matrices gain nothing from threads, and parallel test processes would fight over cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "agg")
+gc.set_threshold(50_000, 20, 20)  # a pass over all that Numba holds takes longer than most tests
+
+
+@pytest.fixture(autouse=True)
+def no_power_cuts(monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda handle: None)
 
 
 @pytest.fixture(autouse=True)

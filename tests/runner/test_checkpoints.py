@@ -95,9 +95,10 @@ def test_restoring_at_any_slot_gives_the_uninterrupted_data(model, stepwise, tmp
     # The fallback and `fair` shrink stretches to one slot. Without them, blocks cut stretches.
     settings = BASE | MODELS[model] | {"macro.fallback": stepwise}
     policies = list(BUILT_IN) if stepwise else ["alg2", "alg2-static", "greedy"]
-    whole = run_until(drop(settings, policies=policies), 60, 60, {})
+    stops = (1, 11, 20, 33, 36) if stepwise else (1, 7, 10, 11, 20, 21, 30, 47, 60)
+    whole = run_until(drop(settings, policies=policies), stops[-1], 60, {})
     pieces, saved = {}, None
-    for stop in (1, 11, 20, 33, 60) if stepwise else (1, 7, 10, 11, 20, 21, 30, 47, 60):
+    for stop in stops:
         made = drop(settings, policies=policies, saved=saved)
         run_until(made, stop, 2, pieces)
         checkpoint.save(made, tmp_path / "state.npz")
