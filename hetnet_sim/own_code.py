@@ -49,8 +49,8 @@ def call(where: str, function: Callable[..., Any], *arguments: Any) -> Any:
 
 def private_copy(record: Any) -> Any:
     """A dataclass with copies of its arrays, which the user's code may then change."""
-    values = ((field.name, getattr(record, field.name)) for field in dataclasses.fields(record))
-    return dataclasses.replace(record, **{k: v.copy() for k, v in values if hasattr(v, "dtype")})
+    values = (getattr(record, field.name) for field in dataclasses.fields(record))
+    return type(record)(*(value.copy() if hasattr(value, "dtype") else value for value in values))
 
 
 def load(what: str, name: str) -> Any:

@@ -1,6 +1,6 @@
 """Drops run on one BLAS thread: it is faster on small matrices, and always rounds alike."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from typing import Any
 
@@ -14,4 +14,6 @@ def _pools() -> ThreadpoolController:
 
 
 def one_thread() -> AbstractContextManager[Any]:
-    return _pools().limit(limits=1)
+    pools = _pools()
+    several = any(pool.num_threads > 1 for pool in pools.lib_controllers)
+    return pools.limit(limits=1) if several else nullcontext()

@@ -1,15 +1,18 @@
 import runpy
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import hetnet_sim as hs
+from tests import reference
 from tests.support import ROOT, scenario
 
 gymnasium = pytest.importorskip("gymnasium")
 from gymnasium.utils.env_checker import check_env  # noqa: E402
 
 from hetnet_sim.gym import FEATURES, AdmissionEnv, as_policy  # noqa: E402
+from hetnet_sim.gym.agents import observe  # noqa: E402
 
 SHORT = {"run.slots": 12, "hub.antennas": 4, "traffic.hold_slots": 3}
 FILES = {"traffic": {"model": "ftp3", "hold_slots": 1, "files_per_s": 200}, "macro.fallback": True}
@@ -59,6 +62,26 @@ def test_equal_priorities_are_greedy_and_an_overfull_set_is_shed():
     admitted = play(AdmissionEnv(made, reward=lambda result: result.slot), everyone, 0)
     assert admitted["reward"] == list(range(12)) and set(admitted["admitted_saps"]) == {6}
     assert 0 < sum(admitted["served_saps"]) <= sum(greedy)
+
+
+def test_each_feature_is_what_the_manual_says():
+    rng = np.random.default_rng(0)
+    gains, targets = np.array([1, 30, 1e9, 2, 0]), np.array([3, 1, 7, 0, 1.0])
+    channels = reference.rayleigh(rng, 5, 3) * np.sqrt(gains)[:, None]
+    backlog, served = np.arange(5) * 1e7, targets > 2
+    slot = SimpleNamespace(channels=channels, gains=gains, targets=targets, served=served)
+    slot.power_budget, slot.noise, slot.backlog_bits = 4.0, 2.0, backlog
+    seen = dict(zip(FEATURES, observe(slot).T, strict=True))
+    strength = np.linalg.norm(channels, axis=1) ** 2
+    for name, power in (("headroom", strength), ("mean_headroom", 3 * gains)):
+        headroom = np.log10(2 * power[:2] / targets[:2]) / 5
+        np.testing.assert_allclose(seen[name], [*headroom, 1, -1, -1], 1e-6)
+    unit = channels[:4] / np.sqrt(strength[:4, None])
+    alike = abs(unit @ unit.conj().T) ** 2 - np.eye(4)
+    np.testing.assert_allclose(seen["overlap"], [*alike[:, :3].max(axis=1), 0], 1e-6)
+    np.testing.assert_allclose(seen["rate"], [0.2, 0.1, 0.3, 0, 0.1], 1e-6)
+    np.testing.assert_allclose(seen["backlog"], [0, 1 / 2, 2 / 3, 3 / 4, 4 / 5], 1e-6)
+    assert (seen["served"] == served).all() and (seen["asking"] == (targets > 0)).all()
 
 
 def test_the_observation_is_of_the_channel_that_the_action_meets():

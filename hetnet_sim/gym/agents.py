@@ -11,36 +11,18 @@ from numpy.typing import NDArray
 from hetnet_sim.errors import InputError
 from hetnet_sim.policies.chosen import serve_by_priority, serve_set
 from hetnet_sim.policies.protocol import Decision, Slot
-from hetnet_sim.units import Floats, to_db
+from hetnet_sim.solvers.kernels.features import FEATURES, fill_features
+from hetnet_sim.units import Floats
 
 Observation = NDArray[np.float32]
-FEATURES = ("asking", "headroom", "mean_headroom", "rate", "overlap", "served", "backlog")
 ACTIONS = ("admit", "priority")
-HEADROOM_DB, TOP_RATE, BACKLOG_BITS = 50.0, 10.0, 1e7
-
-
-def _headroom(slot: Slot, strength: Floats) -> Floats:
-    """The SNR alone at full power, over the target."""
-    snr, asking = strength * slot.power_budget / slot.noise, slot.targets > 0
-    return np.where(asking, to_db(snr / np.where(asking, slot.targets, 1)) / HEADROOM_DB, -1)
 
 
 def observe(slot: Slot) -> Observation:
-    """A row of FEATURES for each SAP, all between −1 and 1."""
-    asking, gram = slot.targets > 0, slot.channels @ slot.channels.conj().T
-    strength = gram.diagonal().real
-    overlap = np.abs(gram) ** 2 / np.maximum(np.outer(strength, strength), 1e-300)
-    np.fill_diagonal(overlap, 0)
-    columns = {
-        "asking": asking,
-        "headroom": _headroom(slot, strength),
-        "mean_headroom": _headroom(slot, slot.gains * slot.channels.shape[1]),
-        "rate": np.log2(1 + slot.targets) / TOP_RATE,
-        "overlap": (overlap * asking).max(axis=1),
-        "served": slot.served,
-        "backlog": slot.backlog_bits / (slot.backlog_bits + BACKLOG_BITS),
-    }
-    return np.clip(np.array([columns[name] for name in FEATURES], np.float32).T, -1, 1)
+    seen = np.empty((len(slot.targets), len(FEATURES)), np.float32)
+    links = (np.ascontiguousarray(slot.channels), slot.gains, slot.targets)
+    fill_features(*links, slot.power_budget / slot.noise, slot.served, slot.backlog_bits, seen)
+    return seen
 
 
 def checked_kind(action: str) -> str:
@@ -53,7 +35,7 @@ def checked_action(action: Any, kind: str, saps: int) -> Floats:
     values, wanted = np.asarray(action), "0 or 1" if kind == "admit" else "from 0 to 1"
     if values.shape == (saps,) and values.dtype.kind in "biuf":
         inside = (values == 0) | (values == 1) if kind == "admit" else (values >= 0) & (values <= 1)
-        if inside.all():
+        if np.count_nonzero(inside) == saps:
             return values.astype(float)
     raise InputError(f"an action is {saps} numbers, each {wanted}; got {action!r}")
 

@@ -1,6 +1,7 @@
 """Runs a user's policy without letting it change the shared world or upset a kernel."""
 
 from dataclasses import fields
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from hetnet_sim import own_code
 from hetnet_sim.errors import InputError, PolicyError
 from hetnet_sim.policies.base import Driven, Solve
 from hetnet_sim.policies.protocol import Decision, Slot
+
+_PUBLIC = attrgetter(*(field.name for field in fields(Slot)))
 
 
 class Custom(Driven):
@@ -23,7 +26,7 @@ class Custom(Driven):
 
     def _ask(self, method: Any, slot: Slot) -> Any:
         where = f"{self.label} in slot {slot.index}"
-        public = Slot(*(getattr(slot, field.name) for field in fields(Slot)))
+        public = Slot(*_PUBLIC(slot))
         return own_code.call(where, method, own_code.private_copy(public))
 
     def plan(self, slot: Slot) -> Solve:
