@@ -19,7 +19,7 @@ RELEASE_1, ROUNDS = "d6950d4", 3
 # The work, its preset and settings, and the target. Only the slowest are shortened.
 CASES: list[tuple[str, str, dict[str, Any], float]] = [
     ("`paper-large`", "paper-large", {}, 2),
-    ("The same, demand redrawn in every slot", "paper-large", {"traffic.hold_slots": 1}, 2.5),
+    ("`paper-large`, demand always redrawn", "paper-large", {"traffic.hold_slots": 1}, 2.5),
     ("`bursty-day`", "bursty-day", {}, 3),
     ("`urban-street`", "urban-street", {}, 3),
     ("`paper-large`, 320 SAPs", "paper-large", {"saps.count": 320, "run.slots": 200}, 10),

@@ -18,7 +18,7 @@ from hetnet_sim.scenario.schema import Control
 from hetnet_sim.streams import streams
 
 LINKS, ANTENNAS, SLOTS, STRETCH = 22, 64, 2048, 16
-NETWORK_SLOTS = 200
+NETWORK_SLOTS = 1000  # or starting the 57 drops would count for much of their time
 SIONNA_BATCHES = (16, 64, 256)
 
 
@@ -69,7 +69,7 @@ def network() -> None:
     grid = {"network.rings": 2, "network.sectors": 3, "saps.count": 30, "run.drops": 1}
     cells = {"network.layout": "single", "cell.radius_m": 152, "saps.count": 10, "run.drops": 57}
     times = side_by_side(
-        *(run_of("seven-sites", common | each) for each in (grid, cells)), rounds=3
+        *(run_of("seven-sites", common | each) for each in (grid, cells)), rounds=1
     )
     ours, theirs = (time / NETWORK_SLOTS for time in times)
     ratio_row("57 coordinated sectors, 570 SAPs, a slot", ours, "57 isolated cells", theirs, 1 / 3)
