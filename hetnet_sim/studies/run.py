@@ -183,6 +183,8 @@ class Run(Displayed):
         With `against`, baselines come from that other run: by default each policy's namesake, or
         else its first. A column `paired` then says whether the two share their seed and layouts.
         """
+        if isinstance(baseline, Run):
+            raise InputError("baseline names a policy; give another run as against=")
         if against is not None:
             if not isinstance(against, Run):
                 raise InputError(f"against must be a Run, not a {type(against).__name__}")

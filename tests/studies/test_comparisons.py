@@ -54,6 +54,8 @@ def test_two_runs_of_one_world_compare_as_one_run_does(call):
     both = simulate(SHORT, policies=["alg1", "alg2"]).compare(metrics=[WITH, "user_p5_bps"])
     first, second = simulate(SHORT, policies=["alg1"]), simulate(SHORT, {"run.drops": 7})
     table = second.compare(metrics=[WITH, "user_p5_bps"], against=first)
+    with pytest.raises(ValueError, match="another run as against="):
+        second.compare(first)
     pd.testing.assert_frame_equal(table, both.assign(paired=True))
     assert "Paired: 95% intervals are across 5 drops" in call("compare", first.path, second.path)
 
