@@ -6,7 +6,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hetnet_sim.cli.options import Drops, Settings, Slots, Source, scenario_from
+from hetnet_sim.calls import split_calls
+from hetnet_sim.cli.options import Drops, Policies, Settings, Slots, Source, scenario_from
 from hetnet_sim.cli.printing import print_notes
 from hetnet_sim.cli.progress import span
 from hetnet_sim.errors import InputError
@@ -36,14 +37,22 @@ def _size(count: float) -> str:
 
 
 def check(
-    source: Source, settings: Settings = None, slots: Slots = None, drops: Drops = None
+    source: Source,
+    settings: Settings = None,
+    slots: Slots = None,
+    drops: Drops = None,
+    policies: Policies = None,
 ) -> None:
     """Check a scenario and its files, and estimate run time, memory and trace size."""
     from hetnet_sim.inputs.gather import read_inputs
     from hetnet_sim.scenario.duration import run_s
+    from hetnet_sim.scenario.loader import load_scenario
     from hetnet_sim.scenario.size import memory_bytes, trace_bytes
 
     scenario = scenario_from(source, settings, slots=slots, drops=drops)
+    if policies:
+        names = [name for text in policies for name in split_calls(text)]
+        scenario = load_scenario(scenario, {"run.policies": names})
     run = scenario.run
     inputs = read_inputs(scenario, list(run.policies))
     size = (scenario, inputs.saps, inputs.users, len(run.policies))

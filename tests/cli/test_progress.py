@@ -55,3 +55,6 @@ def test_more_work_is_estimated_to_take_longer(more):
 
 def test_check_gives_the_estimate(call):
     assert re.search(r"run time: [\d,]+ (min|h) ", call("check", "paper-large", "--slots", "1e6"))
+    assert "Policies: sus, alg2(margin_db=1)." in call(
+        "check", "quickstart", "--policy", "sus,alg2(margin_db=1)"
+    )
