@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from hetnet_sim.calls import split_calls
-from hetnet_sim.cli.options import Drops, Policies, Settings, Slots, Source, scenario_from
+from hetnet_sim.cli.options import Drops, Settings, Slots, Source, scenario_from
 from hetnet_sim.cli.printing import print_notes
 from hetnet_sim.cli.progress import span
 from hetnet_sim.errors import InputError
@@ -41,18 +41,20 @@ def check(
     settings: Settings = None,
     slots: Slots = None,
     drops: Drops = None,
-    policies: Policies = None,
+    policies: Annotated[
+        list[str] | None,
+        Option("--policy", metavar="NAME", help="A built-in policy; several as a,b."),
+    ] = None,
 ) -> None:
     """Check a scenario and its files, and estimate run time, memory and trace size."""
     from hetnet_sim.inputs.gather import read_inputs
     from hetnet_sim.scenario.duration import run_s
-    from hetnet_sim.scenario.loader import load_scenario
     from hetnet_sim.scenario.size import memory_bytes, trace_bytes
 
-    scenario = scenario_from(source, settings, slots=slots, drops=drops)
-    if policies:
-        names = [name for text in policies for name in split_calls(text)]
-        scenario = load_scenario(scenario, {"run.policies": names})
+    names = [name for text in policies or [] for name in split_calls(text)]
+    if any(":" in name for name in names):
+        raise InputError("check cannot estimate your own policy; name a built-in one like it")
+    scenario = scenario_from(source, settings, slots=slots, drops=drops, policies=names or None)
     run = scenario.run
     inputs = read_inputs(scenario, list(run.policies))
     size = (scenario, inputs.saps, inputs.users, len(run.policies))

@@ -58,3 +58,4 @@ def test_check_gives_the_estimate(call):
     assert "Policies: sus, alg2(margin_db=1)." in call(
         "check", "quickstart", "--policy", "sus,alg2(margin_db=1)"
     )
+    assert "your own policy" in call("check", "quickstart", "--policy", "mine:Rota", status=2)
