@@ -61,8 +61,8 @@ def test_the_guesses_are_labelled_wherever_they_are_shown(reproduce, tmp_path):
 
 def test_results_depend_on_the_seed_and_not_on_the_workers(reproduce, tmp_path):
     def data(name, *options):
-        reproduce(tmp_path / name, "--only", "target-sweep", *options)
-        return (tmp_path / name / "target-sweep.csv").read_text()
+        reproduce(tmp_path / name, "--only", "unequal-targets", *options)
+        return (tmp_path / name / "unequal-targets.csv").read_text()
 
     assert data("one") == data("two", "--workers", "2") != data("other", "--seed", "1")
 

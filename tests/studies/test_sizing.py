@@ -71,7 +71,7 @@ def test_a_range_has_steps_that_suit_its_key():
 def test_the_answer_is_the_closed_form_for_one_rayleigh_link(call, tmp_path):
     """M antennas at a mean SNR of 1 serve a target of 7 when a Gamma(M) variable exceeds 7."""
     one = support.one_link(0), {"traffic.rate_mbps": 30, "run.slots": 40}
-    words = ["size", written(tmp_path, *one), "--out", "a", "--vary", "hub.antennas=7:13"]
+    words = ["size", written(tmp_path, *one), "--out", "a", "--vary", "hub.antennas=4:16"]
     found = json.loads(
         call(
             *words, "--goal", "served_share>=0.87", "--policy", "alg1", "--max-drops", 30, "--json"
