@@ -95,6 +95,10 @@ def scenario_from(source: str, settings: list[str] | None, **run_keys: Any) -> "
     return load_scenario(source, overrides)
 
 
+def policy_names(texts: list[str] | None) -> list[str]:
+    return [name for text in texts or [] for name in split_calls(text)]
+
+
 def named_code(
     policies: list[str] | None,
     models: list[str] | None,
@@ -105,7 +109,7 @@ def named_code(
     if models or processes or measures or any(":" in name for name in policies or []):
         sys.path.append(str(Path.cwd()))
     return {
-        "policies": [name for text in policies or [] for name in split_calls(text)] or None,
+        "policies": policy_names(policies) or None,
         "models": pairs("--model", models),
         "processes": processes,
         "metrics": measures,

@@ -6,8 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hetnet_sim.calls import split_calls
-from hetnet_sim.cli.options import Drops, Settings, Slots, Source, scenario_from
+from hetnet_sim.cli.options import Drops, Settings, Slots, Source, policy_names, scenario_from
 from hetnet_sim.cli.printing import print_notes
 from hetnet_sim.cli.progress import span
 from hetnet_sim.errors import InputError
@@ -51,7 +50,7 @@ def check(
     from hetnet_sim.scenario.duration import run_s
     from hetnet_sim.scenario.size import memory_bytes, trace_bytes
 
-    names = [name for text in policies or [] for name in split_calls(text)]
+    names = policy_names(policies)
     if any(":" in name for name in names):
         raise InputError("check cannot estimate your own policy; name a built-in one like it")
     scenario = scenario_from(source, settings, slots=slots, drops=drops, policies=names or None)

@@ -35,7 +35,7 @@ def checked_action(action: Any, kind: str, saps: int) -> Floats:
     values, wanted = np.asarray(action), "0 or 1" if kind == "admit" else "from 0 to 1"
     if values.shape == (saps,) and values.dtype.kind in "biuf":
         inside = (values == 0) | (values == 1) if kind == "admit" else (values >= 0) & (values <= 1)
-        if np.count_nonzero(inside) == saps:
+        if inside.all():
             return values.astype(float)
     raise InputError(f"an action is {saps} numbers, each {wanted}; got {action!r}")
 
