@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.inputs.cells import listed
+from hetnet_sim.inputs.tables.cells import listed
 from hetnet_sim.text import file_size
 
 Shape = tuple[int, ...]

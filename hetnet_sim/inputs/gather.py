@@ -22,9 +22,9 @@ from hetnet_sim.scenario.size import memory_bytes
 # The readers, and NumPy with them, load only when there is a file, so that `check` is quick.
 if TYPE_CHECKING:
     from hetnet_sim.inputs.channels import ChannelFile
-    from hetnet_sim.inputs.matching import Matches
-    from hetnet_sim.inputs.series import Series
-    from hetnet_sim.inputs.sites import Sites
+    from hetnet_sim.inputs.series.matching import Matches
+    from hetnet_sim.inputs.series.reader import Series
+    from hetnet_sim.inputs.sites.reader import Sites
 
 FEWEST_SAMPLES = 5
 FAR_OUTSIDE = 5  # radii
@@ -113,7 +113,7 @@ def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
     """The hubs and the SAPs that files give, about one origin."""
     if not (scenario.hub.file or scenario.saps.file):
         return None, None
-    from hetnet_sim.inputs.sites import read_area, read_hubs, read_sites
+    from hetnet_sim.inputs.sites.reader import read_area, read_hubs, read_sites
     from hetnet_sim.scenario.layout import layout_of
 
     hub, cell = scenario.hub, scenario.cell
@@ -162,8 +162,8 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
             "network.interferers, a shorter csi.delay_slots or traffic.buffer_files, or no Doppler."
         )
     if scenario.traffic.file:
-        from hetnet_sim.inputs.matching import match
-        from hetnet_sim.inputs.series import read_series
+        from hetnet_sim.inputs.series.matching import match
+        from hetnet_sim.inputs.series.reader import read_series
 
         series = read_series(scenario.traffic, sites.keys if sites else ())
         matches, matched = match(series, sites, saps, scenario.traffic.match)
@@ -196,7 +196,7 @@ def file_hashes(scenario: Scenario) -> dict[str, str]:
     hashes = {}
     for name in file_sections():
         if path := getattr(scenario, name).file:
-            from hetnet_sim.inputs.maps import sidecars
+            from hetnet_sim.inputs.tables.maps import sidecars
 
             for part in (Path(path), *sidecars(Path(path))):
                 with part.open("rb") as file:

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from hetnet_sim.inputs.frames import Frame
+from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.metrics import METRICS
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pyarrow.compute as pc
 
-from hetnet_sim.inputs.frames import PLAIN, Frame
+from hetnet_sim.inputs.sites.frames import PLAIN, Frame
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats, views
 from hetnet_sim.studies.display import Grid

@@ -21,7 +21,7 @@ import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.frames import Frame
+from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.traces.files import atomic, patiently, read_json, remove, sync_folder, write_json
 from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
 

@@ -12,8 +12,8 @@ from hetnet_sim.solvers.kernels.draws import poisson
 from hetnet_sim.units import Floats, Ints, from_db, slot_at
 
 if TYPE_CHECKING:
-    from hetnet_sim.inputs.matching import Matches
-    from hetnet_sim.inputs.series import Series
+    from hetnet_sim.inputs.series.matching import Matches
+    from hetnet_sim.inputs.series.reader import Series
 
 
 class Setting(NamedTuple):

@@ -16,10 +16,11 @@ import pytest
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
-from hetnet_sim.inputs import delimited, times
 from hetnet_sim.inputs.channels import ChannelFile, read_matrix
-from hetnet_sim.inputs.series import read_series
-from hetnet_sim.inputs.sites import read_sites
+from hetnet_sim.inputs.series import times
+from hetnet_sim.inputs.series.reader import read_series
+from hetnet_sim.inputs.sites.reader import read_sites
+from hetnet_sim.inputs.tables import delimited
 from hetnet_sim.scenario.schema import Hub, Saps, Traffic
 
 HUB = Hub(latitude=45.0, longitude=-9.0)

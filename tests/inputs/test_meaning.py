@@ -6,7 +6,7 @@ import pytest
 import hetnet_sim as hs
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.gather import read_inputs
-from hetnet_sim.inputs.headers import load_unit
+from hetnet_sim.inputs.tables.column_names import load_unit
 from hetnet_sim.scenario.schema import Scenario
 from tests import reference
 from tests.support import drop, simulate

@@ -3,7 +3,7 @@ import pytest
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
-from hetnet_sim.inputs.series import read_series
+from hetnet_sim.inputs.series.reader import read_series
 from hetnet_sim.scenario.schema import Traffic
 from tests.support import outside_file
 

@@ -5,7 +5,7 @@ import pytest
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
-from hetnet_sim.inputs.sites import read_sites
+from hetnet_sim.inputs.sites.reader import read_sites
 from hetnet_sim.scenario.schema import Hub, Saps
 from tests.support import outside_file
 

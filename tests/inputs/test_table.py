@@ -4,8 +4,8 @@ import sys
 import pytest
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.delimited import read_delimited
-from hetnet_sim.inputs.numbers import read_numbers
+from hetnet_sim.inputs.tables.delimited import read_delimited
+from hetnet_sim.inputs.tables.numbers import read_numbers
 
 
 def read(text, columns=("a", "b"), decimal="auto"):
@@ -92,7 +92,8 @@ def test_a_table_that_could_be_misread_is_refused(text, message):
 
 def test_importing_the_readers_loads_no_slow_library():
     code = (
-        "import sys; from hetnet_sim.inputs import channels, series, sites;"
+        "import sys; from hetnet_sim.inputs import channels;"
+        "import hetnet_sim.inputs.series.reader, hetnet_sim.inputs.sites.reader;"
         "print({'scipy', 'h5py', 'dateutil', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -1,7 +1,7 @@
 import pytest
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.series import read_series
+from hetnet_sim.inputs.series.reader import read_series
 from hetnet_sim.scenario.schema import Traffic
 
 

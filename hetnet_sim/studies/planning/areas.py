@@ -11,9 +11,9 @@ from hetnet_sim import limits
 from hetnet_sim.engine.forecast import Forecast, still
 from hetnet_sim.engine.parts import Parts
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.frames import Frame
 from hetnet_sim.inputs.gather import Inputs, read_inputs
-from hetnet_sim.inputs.sites import Sites, read_hubs
+from hetnet_sim.inputs.sites.frames import Frame
+from hetnet_sim.inputs.sites.reader import Sites, read_hubs
 from hetnet_sim.radio.geometry import as_points, as_rows
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Hub, Scenario, SiteTable

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import counted
-from hetnet_sim.inputs.table import Table
+from hetnet_sim.inputs.tables.cells import counted
+from hetnet_sim.inputs.tables.table import Table
 from hetnet_sim.units import Bools, Floats
 
 # An interval longer than this many steps has a row missing; a shorter one is jitter.

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError, ModelWarning, suggestion
-from hetnet_sim.inputs.cells import counted, listed, quoted, squeezed
+from hetnet_sim.inputs.tables.cells import counted, listed, quoted, squeezed
 from hetnet_sim.units import Bools, Ints
 
 SAMPLE_ROWS = 200

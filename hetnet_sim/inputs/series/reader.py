@@ -7,14 +7,14 @@ import numpy as np
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import counted, listed, quoted, squeezed, tidy
-from hetnet_sim.inputs.formats import open_table
-from hetnet_sim.inputs.headers import LoadUnit, load_unit
-from hetnet_sim.inputs.numbers import read_numbers
-from hetnet_sim.inputs.series_columns import SeriesColumns, read_columns
-from hetnet_sim.inputs.steps import fill_missing, find_steps, note_gaps
-from hetnet_sim.inputs.table import Cells, Table
-from hetnet_sim.inputs.times import is_time_name
+from hetnet_sim.inputs.series.columns import SeriesColumns, read_columns
+from hetnet_sim.inputs.series.steps import fill_missing, find_steps, note_gaps
+from hetnet_sim.inputs.series.times import is_time_name
+from hetnet_sim.inputs.tables.cells import counted, listed, quoted, squeezed, tidy
+from hetnet_sim.inputs.tables.column_names import LoadUnit, load_unit
+from hetnet_sim.inputs.tables.formats import open_table
+from hetnet_sim.inputs.tables.numbers import read_numbers
+from hetnet_sim.inputs.tables.table import Cells, Table
 from hetnet_sim.scenario.schema import Traffic
 from hetnet_sim.units import Bools, Floats, Ints
 

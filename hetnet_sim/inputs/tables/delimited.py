@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import is_number, is_total, is_value, listed, quoted
-from hetnet_sim.inputs.layout import INVISIBLE, Row, find_layout, split_rows
-from hetnet_sim.inputs.table import Table, as_arrow, as_numpy
+from hetnet_sim.inputs.tables.cells import is_number, is_total, is_value, listed, quoted
+from hetnet_sim.inputs.tables.layout import INVISIBLE, Row, find_layout, split_rows
+from hetnet_sim.inputs.tables.table import Table, as_arrow, as_numpy
 from hetnet_sim.units import Ints
 
 _CHUNK_ROWS, _FOOTER_LINES = 2**14, 20

@@ -5,8 +5,8 @@ import re
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import PAIR, WKT_POINT, is_blank, squeezed, words
-from hetnet_sim.inputs.table import Table, as_numpy
+from hetnet_sim.inputs.tables.cells import PAIR, WKT_POINT, is_blank, squeezed, words
+from hetnet_sim.inputs.tables.table import Table, as_numpy
 from hetnet_sim.scenario.schema import SiteTable
 
 Roles = tuple[str, str]

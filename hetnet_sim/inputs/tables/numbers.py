@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hetnet_sim.inputs.cells import is_blank
-from hetnet_sim.inputs.table import Cells, Table, as_numpy
+from hetnet_sim.inputs.tables.cells import is_blank
+from hetnet_sim.inputs.tables.table import Cells, Table, as_numpy
 from hetnet_sim.units import Bools, Floats
 
 _SPACERS = "'’ \xa0\u202f\u2009"

@@ -7,11 +7,11 @@ import numpy as np
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import counted, name_key, quoted, tidy
-from hetnet_sim.inputs.frames import Frame
-from hetnet_sim.inputs.origins import Origin
-from hetnet_sim.inputs.site_files import SiteFile, read_site_file
-from hetnet_sim.inputs.table import Cells
+from hetnet_sim.inputs.sites.frames import Frame
+from hetnet_sim.inputs.sites.origin import Origin
+from hetnet_sim.inputs.sites.site_file import SiteFile, read_site_file
+from hetnet_sim.inputs.tables.cells import counted, name_key, quoted, tidy
+from hetnet_sim.inputs.tables.table import Cells
 from hetnet_sim.scenario.schema import Cell, Hub, Saps, SiteTable
 from hetnet_sim.units import Bools, Floats, Ints
 

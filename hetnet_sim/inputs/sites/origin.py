@@ -5,10 +5,10 @@ from typing import Self
 import numpy as np
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.coordinates import around, ground_metres, on_earth, to_degrees
-from hetnet_sim.inputs.frames import Frame
-from hetnet_sim.inputs.site_columns import DEGREES
-from hetnet_sim.inputs.site_files import SiteFile
+from hetnet_sim.inputs.sites.columns import DEGREES
+from hetnet_sim.inputs.sites.coordinates import around, ground_metres, on_earth, to_degrees
+from hetnet_sim.inputs.sites.frames import Frame
+from hetnet_sim.inputs.sites.site_file import SiteFile
 from hetnet_sim.scenario.schema import Cell, Hub
 from hetnet_sim.units import Floats
 

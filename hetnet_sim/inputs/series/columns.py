@@ -6,11 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs import headers
-from hetnet_sim.inputs.cells import is_moment, is_number, is_total, name_key, squeezed, tidy, words
-from hetnet_sim.inputs.series_times import joined_times, time_columns
-from hetnet_sim.inputs.table import Cells, Table
-from hetnet_sim.inputs.times import Times
+from hetnet_sim.inputs.series.time_columns import joined_times, time_columns
+from hetnet_sim.inputs.series.times import Times
+from hetnet_sim.inputs.tables import column_names
+from hetnet_sim.inputs.tables.cells import (
+    is_moment,
+    is_number,
+    is_total,
+    name_key,
+    squeezed,
+    tidy,
+    words,
+)
+from hetnet_sim.inputs.tables.table import Cells, Table
 from hetnet_sim.scenario.schema import Traffic
 from hetnet_sim.units import Floats, Ints
 
@@ -73,17 +81,17 @@ def _ask(table: Table, columns: list[int]) -> InputError:
 def _loads_among(table: Table, numeric: list[int], sites: Collection[str]) -> list[int]:
     """Every column, if their names could be those of series. Else those that look like load."""
     names = {column: table.name(column) for column in numeric}
-    of_sites = [c for c in numeric if name_key(headers.without_unit(names[c])) in sites]
-    usable = [c for c in numeric if c in of_sites or not headers.is_counter(names[c])]
-    usable = [c for c in usable if c in of_sites or not headers.is_uplink(names[c])] or usable
-    loads = [c for c in usable if headers.is_load(names[c])]
+    of_sites = [c for c in numeric if name_key(column_names.without_unit(names[c])) in sites]
+    usable = [c for c in numeric if c in of_sites or not column_names.is_counter(names[c])]
+    usable = [c for c in usable if c in of_sites or not column_names.is_uplink(names[c])] or usable
+    loads = [c for c in usable if column_names.is_load(names[c])]
     if of_sites or (usable == numeric and not loads):
         return usable
-    units = {unit and unit.is_rate for unit in (headers.load_unit(names[c]) for c in loads)}
+    units = {unit and unit.is_rate for unit in (column_names.load_unit(names[c]) for c in loads)}
     if (
         not loads
         or len(units) > 1
-        or (len(loads) > 1 and any(map(headers.is_counter, names.values())))
+        or (len(loads) > 1 and any(map(column_names.is_counter, names.values())))
     ):
         raise _ask(table, loads or numeric)
     if unknown := [column for column in usable if column not in loads]:

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from hetnet_sim.errors import InputError, import_extra
-from hetnet_sim.inputs.cells import counted, listed, quoted
-from hetnet_sim.inputs.table import Table, as_arrow, warn
+from hetnet_sim.inputs.tables.cells import counted, listed, quoted
+from hetnet_sim.inputs.tables.table import Table, as_arrow, warn
 
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _OTHER_XML = {"gpx": "GPX", "osm": "OpenStreetMap XML", "FeatureCollection": "GML", "html": "HTML"}

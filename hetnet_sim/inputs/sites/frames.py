@@ -36,7 +36,7 @@ class Frame(NamedTuple):
         points = self.coordinates(positions)
         if self.crs is None:
             return points
-        from hetnet_sim.inputs.coordinates import parse_crs, to_degrees
+        from hetnet_sim.inputs.sites.coordinates import parse_crs, to_degrees
 
         return to_degrees(points * self.system_units, parse_crs(self.crs, "the sites' system"))
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import quoted
-from hetnet_sim.inputs.numbers import convert_rest, plain_floats
-from hetnet_sim.inputs.table import Cells
+from hetnet_sim.inputs.tables.cells import quoted
+from hetnet_sim.inputs.tables.numbers import convert_rest, plain_floats
+from hetnet_sim.inputs.tables.table import Cells
 from hetnet_sim.units import Bools, Floats
 
 if TYPE_CHECKING:

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import CLOCK, DATE, is_blank, is_moment, words
-from hetnet_sim.inputs.numbers import read_numbers
-from hetnet_sim.inputs.table import Cells, Table, as_arrow
-from hetnet_sim.inputs.times import Times, is_time_name, read_times
+from hetnet_sim.inputs.series.times import Times, is_time_name, read_times
+from hetnet_sim.inputs.tables.cells import CLOCK, DATE, is_blank, is_moment, words
+from hetnet_sim.inputs.tables.numbers import read_numbers
+from hetnet_sim.inputs.tables.table import Cells, Table, as_arrow
 from hetnet_sim.scenario.schema import Traffic
 from hetnet_sim.units import Floats
 

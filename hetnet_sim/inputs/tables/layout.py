@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import is_blank, is_number, is_value, quoted
+from hetnet_sim.inputs.tables.cells import is_blank, is_number, is_value, quoted
 
 Row = tuple[int, list[str]]
 """The number of the line on which a row starts, and its trimmed cells."""

@@ -11,10 +11,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import CLOCK, DATE, is_blank, is_number, words
-from hetnet_sim.inputs.dates import Rows, date_seconds
-from hetnet_sim.inputs.numbers import decimal_mark, plain_number
-from hetnet_sim.inputs.table import Cells, Table, as_numpy
+from hetnet_sim.inputs.series.dates import Rows, date_seconds
+from hetnet_sim.inputs.tables.cells import CLOCK, DATE, is_blank, is_number, words
+from hetnet_sim.inputs.tables.numbers import decimal_mark, plain_number
+from hetnet_sim.inputs.tables.table import Cells, Table, as_numpy
 from hetnet_sim.units import Floats
 
 # For each time_format: its length in seconds, its name, and other spellings in headers.

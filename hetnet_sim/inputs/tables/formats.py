@@ -16,10 +16,10 @@ import pyarrow.compute as pc
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, reporting_damage
-from hetnet_sim.inputs import maps
-from hetnet_sim.inputs.cells import listed, quoted, squeezed
-from hetnet_sim.inputs.delimited import read_delimited
-from hetnet_sim.inputs.table import Table, warn
+from hetnet_sim.inputs.tables import maps
+from hetnet_sim.inputs.tables.cells import listed, quoted, squeezed
+from hetnet_sim.inputs.tables.delimited import read_delimited
+from hetnet_sim.inputs.tables.table import Table, warn
 from hetnet_sim.scenario.schema import TableFile
 from hetnet_sim.text import as_text, read_bytes
 

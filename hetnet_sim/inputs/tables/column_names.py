@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from hetnet_sim.inputs.cells import words
+from hetnet_sim.inputs.tables.cells import words
 
 _SIZES = {
     "": 1.0,

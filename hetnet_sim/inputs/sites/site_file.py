@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs import site_columns as columns
-from hetnet_sim.inputs.cells import counted, squeezed, words
-from hetnet_sim.inputs.coordinates import around, on_earth, parse_crs, read_angles
-from hetnet_sim.inputs.formats import open_table
-from hetnet_sim.inputs.headers import metres_in
-from hetnet_sim.inputs.numbers import read_numbers
-from hetnet_sim.inputs.site_columns import DEGREES, GRID, Roles
-from hetnet_sim.inputs.table import Cells, Table
+from hetnet_sim.inputs.sites import columns
+from hetnet_sim.inputs.sites.columns import DEGREES, GRID, Roles
+from hetnet_sim.inputs.sites.coordinates import around, on_earth, parse_crs, read_angles
+from hetnet_sim.inputs.tables.cells import counted, squeezed, words
+from hetnet_sim.inputs.tables.column_names import metres_in
+from hetnet_sim.inputs.tables.formats import open_table
+from hetnet_sim.inputs.tables.numbers import read_numbers
+from hetnet_sim.inputs.tables.table import Cells, Table
 from hetnet_sim.scenario.schema import SiteTable
 from hetnet_sim.units import Floats, Ints, to_db
 

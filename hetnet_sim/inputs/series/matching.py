@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.cells import counted, listed, name_key, quoted
-from hetnet_sim.inputs.headers import without_unit
-from hetnet_sim.inputs.series import Series
-from hetnet_sim.inputs.sites import SHOWN, Sites
-from hetnet_sim.inputs.table import warn
+from hetnet_sim.inputs.series.reader import Series
+from hetnet_sim.inputs.sites.reader import SHOWN, Sites
+from hetnet_sim.inputs.tables.cells import counted, listed, name_key, quoted
+from hetnet_sim.inputs.tables.column_names import without_unit
+from hetnet_sim.inputs.tables.table import warn
 from hetnet_sim.units import Floats, Ints
 
 

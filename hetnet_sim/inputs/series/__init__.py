@@ -1,0 +1,1 @@
+"""Tables of load over time as a rate for each SAP."""

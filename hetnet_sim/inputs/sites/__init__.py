@@ -1,0 +1,1 @@
+"""Tables of sites as positions, in metres east and north of the hub."""
