@@ -18,9 +18,9 @@ import hetnet_sim as hs
 from benchmarks.timing import header, row
 from hetnet_sim.engine import drop
 from hetnet_sim.streams import Streams, streams
-from hetnet_sim.studies.metrics import METRICS, chosen
-from hetnet_sim.studies.readings import read
-from hetnet_sim.studies.samples import Samples, Sums, collect
+from hetnet_sim.studies.statistics.metrics import METRICS, chosen
+from hetnet_sim.studies.statistics.readings import read
+from hetnet_sim.studies.statistics.samples import Samples, Sums, collect
 
 Trial = dict[str, Samples]
 BOTH = {"run.policies": ["greedy", "alg2"], "traces.links_every": 0, "run.seed": 7}

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     from hetnet_sim.solvers.users import admit_users
     from hetnet_sim.studies.run import Run, open_run, simulate
     from hetnet_sim.studies.stepping import Simulation
-    from hetnet_sim.studies.sweeper import sweep
-    from hetnet_sim.studies.sweeps import Sweep, open_sweep
+    from hetnet_sim.studies.sweeps.results import Sweep, open_sweep
+    from hetnet_sim.studies.sweeps.sweeper import sweep
 
 _HOMES = {
     "ConvergenceWarning": "errors",
@@ -31,7 +31,7 @@ _HOMES = {
     "Run": "studies.run",
     "Simulation": "studies.stepping",
     "Slot": "policies.protocol",
-    "Sweep": "studies.sweeps",
+    "Sweep": "studies.sweeps.results",
     "admit": "solvers.admission",
     "admit_users": "solvers.users",
     "algorithm1": "solvers.blocks",
@@ -40,9 +40,9 @@ _HOMES = {
     "load_scenario": "scenario.loader",
     "max_min_sinr": "solvers.blocks",
     "open_run": "studies.run",
-    "open_sweep": "studies.sweeps",
+    "open_sweep": "studies.sweeps.results",
     "simulate": "studies.run",
-    "sweep": "studies.sweeper",
+    "sweep": "studies.sweeps.sweeper",
 }
 
 __all__ = [

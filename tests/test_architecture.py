@@ -8,6 +8,7 @@ import hetnet_sim as hs
 from tests.support import ROOT
 
 LAYERS = [
+    {"plugins"},
     {"solvers"},
     {"scenario"},
     {"inputs"},

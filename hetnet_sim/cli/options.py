@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-from hetnet_sim.calls import split_calls
 from hetnet_sim.errors import InputError
+from hetnet_sim.plugins.call_syntax import split_calls
 
 if TYPE_CHECKING:
     from hetnet_sim.scenario.schema import Scenario

@@ -43,7 +43,7 @@ def sites(
     """Print each site's demand, served share, gain and main cause of loss, worst first."""
     from hetnet_sim.studies import formats
     from hetnet_sim.studies.sites import frame_of, site_grid, site_notes
-    from hetnet_sim.studies.sweeps import Sweep, open_study
+    from hetnet_sim.studies.sweeps.results import Sweep, open_study
 
     if isinstance(run := open_study(folder), Sweep):
         raise InputError(f"{folder} is a sweep; name one of the runs in {folder / 'points'}")
@@ -101,9 +101,9 @@ def size(
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
     with resumable("run the same command to go on"), progress_bar() as progress:
         from hetnet_sim.engine.parts import gather
-        from hetnet_sim.report.page import save_curves
+        from hetnet_sim.report.html.page import save_curves
         from hetnet_sim.studies.planning import goals, sizing
-        from hetnet_sim.studies.sweeps import Sweep
+        from hetnet_sim.studies.sweeps.results import Sweep
 
         ((key, text),), wanted = o.pairs("--vary", vary).items(), goals.parse_goal(goal)
         if ":" in wanted.metric:  # one of the user's own
@@ -148,7 +148,7 @@ def place(
     scenario = o.scenario_from(source, settings, seed=seed)
     with resumable("run the same command to start again"), progress_bar() as progress:
         from hetnet_sim.engine.parts import gather
-        from hetnet_sim.report.planning import save_map
+        from hetnet_sim.report.plots.placement import save_map
         from hetnet_sim.studies.planning import placement
 
         request = placement.Request(hubs, candidates, grid_m, slots, drops)

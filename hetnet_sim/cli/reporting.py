@@ -29,7 +29,7 @@ def report(
 ) -> None:
     """Write one self-contained HTML page for a run or sweep."""
     from hetnet_sim.report import write_report
-    from hetnet_sim.studies.sweeps import open_study
+    from hetnet_sim.studies.sweeps.results import open_study
 
     time_s = None if time is None else _time_range(time)
     print(write_report(open_study(folder), out, figures=figures, time_s=time_s))

@@ -11,7 +11,7 @@ from hetnet_sim.errors import InputError
 
 if TYPE_CHECKING:
     from hetnet_sim.studies.run import Run
-    from hetnet_sim.studies.sweeps import Sweep
+    from hetnet_sim.studies.sweeps.results import Sweep
 
 Everything = Annotated[bool, Option("--all", help="Every metric; JSON and CSV always have all.")]
 
@@ -38,7 +38,7 @@ def print_sweep(
 ) -> None:
     """JSON and CSV hold the tidy table; the others have a table of points for each metric."""
     from hetnet_sim.studies.formats import sweep_grid
-    from hetnet_sim.studies.metrics import METRICS
+    from hetnet_sim.studies.statistics.metrics import METRICS
 
     table = sweep.table()
     present, complete = list(table["metric"].unique()), form in (Format.json, Format.csv)
@@ -59,7 +59,7 @@ def summary(
     everything: Everything = False,
 ) -> None:
     """Print the figures of a run or sweep, with 95% intervals."""
-    from hetnet_sim.studies.sweeps import Sweep, open_study
+    from hetnet_sim.studies.sweeps.results import Sweep, open_study
 
     study, form = open_study(folder), Format.json if json else form
     if isinstance(study, Sweep):
@@ -72,7 +72,7 @@ def _compare_points(
     sweep: "Sweep", baseline: str | None, form: Format, metrics: list[str] | None, everything: bool
 ) -> None:
     from hetnet_sim.studies.formats import sweep_comparison_grid
-    from hetnet_sim.studies.metrics import METRICS
+    from hetnet_sim.studies.statistics.metrics import METRICS
 
     complete, keys = everything or form in (Format.json, Format.csv), list(sweep.grid)
     names = metrics or (None if complete else [sweep._index.metric])
@@ -97,9 +97,9 @@ def compare(
     everything: Everything = False,
 ) -> None:
     """Print each policy's difference from a baseline: in a run, in a sweep, or across two runs."""
-    from hetnet_sim.studies.comparisons import TwoRuns
     from hetnet_sim.studies.formats import comparison_grid
-    from hetnet_sim.studies.sweeps import Sweep, open_study
+    from hetnet_sim.studies.statistics.comparisons import TwoRuns
+    from hetnet_sim.studies.sweeps.results import Sweep, open_study
 
     study, form = open_study(folder), Format.json if json else form
     second = open_study(other) if other else None

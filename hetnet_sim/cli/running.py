@@ -12,7 +12,7 @@ from typer import Exit, Option
 from hetnet_sim.cli import options as o
 from hetnet_sim.cli.progress import progress_bar
 from hetnet_sim.cli.results import print_run, print_sweep
-from hetnet_sim.own_code import own_trace
+from hetnet_sim.plugins.user_code import own_trace
 
 
 @contextmanager
@@ -106,8 +106,8 @@ def sweep(
     if ":" in metric:  # one of the user's own
         measures = list(dict.fromkeys([*(measures or []), metric]))
     with resumable("run the same command to go on"), progress_bar() as progress:
-        from hetnet_sim.report.page import save_curves
-        from hetnet_sim.studies import grids, sweeper
+        from hetnet_sim.report.html.page import save_curves
+        from hetnet_sim.studies.sweeps import grids, sweeper
 
         values = grids.read_grid(grid) if grid else {}
         values |= {key: grids.parse_values(text) for key, text in o.pairs("--vary", vary).items()}

@@ -16,8 +16,8 @@ from hetnet_sim.engine.neighbours import Neighbours, Sectors
 from hetnet_sim.engine.outcomes import HopOutcome
 from hetnet_sim.engine.sectors import SectorControllers
 from hetnet_sim.errors import PolicyError
-from hetnet_sim.named import Code
-from hetnet_sim.own_code import own_trace
+from hetnet_sim.plugins.plugin import Plugin as Code
+from hetnet_sim.plugins.user_code import own_trace
 from hetnet_sim.policies.base import Decisions, Turn
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.scenario.schema import Link

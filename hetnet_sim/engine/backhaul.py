@@ -8,7 +8,7 @@ from hetnet_sim.engine.array_hop import ArrayHop
 from hetnet_sim.engine.asks import Ask
 from hetnet_sim.engine.hops import Post
 from hetnet_sim.engine.outcomes import HopOutcome
-from hetnet_sim.named import Code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.units import Bools, Complexes, Floats
 

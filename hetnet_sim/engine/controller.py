@@ -7,7 +7,7 @@ import numpy as np
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.air import Air
 from hetnet_sim.engine.clock import Alarm, Clock
-from hetnet_sim.named import Code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.policies import registry
 from hetnet_sim.policies.base import Decisions, Solve, Turn
 from hetnet_sim.policies.planning import make_plan

@@ -8,13 +8,13 @@ from typing import Protocol
 import numpy as np
 import simpy
 
-from hetnet_sim import own_code
 from hetnet_sim.engine.clock import At, Clock, Phase, Process
 from hetnet_sim.engine.outcomes import Outcome
 from hetnet_sim.engine.world import World
 from hetnet_sim.errors import InputError
 from hetnet_sim.models import SlotResult
-from hetnet_sim.named import Code
+from hetnet_sim.plugins import user_code as own_code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Bools, Floats

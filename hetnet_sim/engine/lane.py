@@ -11,7 +11,7 @@ from hetnet_sim.engine.macro import Direct, Fallback, Unread
 from hetnet_sim.engine.outcomes import ArmOutcome, Event, HopOutcome, Outcome
 from hetnet_sim.engine.time_share import AutoShare, Path, split
 from hetnet_sim.engine.world import World
-from hetnet_sim.named import Code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.policies.base import Solve
 from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.traces.schema import HOPS

@@ -8,7 +8,7 @@ from hetnet_sim.engine.asks import Ask, ElasticAsk
 from hetnet_sim.engine.clock import Phase
 from hetnet_sim.engine.hops import Hop, Post
 from hetnet_sim.engine.outcomes import HopOutcome
-from hetnet_sim.named import Code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.units import Bools, Complexes, Floats
 

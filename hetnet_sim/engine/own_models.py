@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim import own_code
 from hetnet_sim.engine.parts import is_function
 from hetnet_sim.errors import InputError
 from hetnet_sim.models import Fade, Moment, Paths, SlotResult, Walk
-from hetnet_sim.named import Code
+from hetnet_sim.plugins import user_code as own_code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.radio.fading import Scattering
 from hetnet_sim.radio.pathloss import Propagation
 from hetnet_sim.units import Complexes, Floats, Ints, stacked

@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any
 
 from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.named import Code, resolve_code, resolve_each
+from hetnet_sim.plugins.plugin import Plugin as Code
+from hetnet_sim.plugins.plugin import resolve_each
+from hetnet_sim.plugins.plugin import resolve_plugin as resolve_code
 from hetnet_sim.policies import registry
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.rules import LINK_SECTIONS

@@ -14,7 +14,7 @@ from hetnet_sim.engine.ledger import Block, Columns, Totals
 from hetnet_sim.engine.outcomes import Event, Outcome
 from hetnet_sim.engine.own_models import OwnMetric
 from hetnet_sim.engine.world import World
-from hetnet_sim.named import Code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.scenario.size import links_every
 from hetnet_sim.traces import schema
 from hetnet_sim.units import Ints

@@ -10,7 +10,7 @@ import numpy as np
 from hetnet_sim.engine.air import NetworkAir
 from hetnet_sim.engine.clock import Clock
 from hetnet_sim.engine.controller import Controller, SolveLog
-from hetnet_sim.named import Code
+from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.policies.base import Decisions, Solve, Turn
 from hetnet_sim.policies.cached import Cached, Plans
 from hetnet_sim.scenario.schema import Scenario

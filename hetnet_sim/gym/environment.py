@@ -9,7 +9,6 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
-from hetnet_sim.calls import Call
 from hetnet_sim.engine.drop import Drop
 from hetnet_sim.engine.parts import gather
 from hetnet_sim.errors import InputError
@@ -22,7 +21,8 @@ from hetnet_sim.gym.agents import (
     observe,
 )
 from hetnet_sim.models import SlotResult
-from hetnet_sim.named import Code
+from hetnet_sim.plugins.call_syntax import Call
+from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
@@ -83,7 +83,7 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
         self._inputs, self._kind = checked_inputs(self.scenario, parts), checked_kind(action)
         self._parts = replace(
             parts,
-            policies=[Code("policy", "agent", Call("agent", (), {}), self._agent)],
+            policies=[Plugin("policy", "agent", Call("agent", (), {}), self._agent)],
             baseline=callable(reward) or bool(parts.processes),
         )
         named = _rewards(self.scenario)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hetnet_sim.studies.formats import Grid, figure
-from hetnet_sim.studies.intervals import Estimate
+from hetnet_sim.studies.statistics.intervals import Estimate
 
 AGREES, DIFFERS, UNDETERMINED = "agrees", "differs", "not determined by the paper"
 TABLE_LAYOUTS = 60

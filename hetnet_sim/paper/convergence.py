@@ -17,7 +17,7 @@ from hetnet_sim.paper.plan import Plan, rayleigh
 from hetnet_sim.report.style import COLOURS, MARKERS, new_figure
 from hetnet_sim.solvers.auc import auc
 from hetnet_sim.solvers.blocks import algorithm1, max_min_sinr
-from hetnet_sim.studies.intervals import mean
+from hetnet_sim.studies.statistics.intervals import mean
 from hetnet_sim.units import Floats, from_db
 
 ANTENNAS, SAPS, TARGET, BUDGET_W = 3, 4, from_db(3.01), 10.0

@@ -25,7 +25,7 @@ from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.solvers.admission import admit
 from hetnet_sim.solvers.blocks import max_min_sinr
 from hetnet_sim.streams import streams
-from hetnet_sim.studies.intervals import Estimate, ratio
+from hetnet_sim.studies.statistics.intervals import Estimate, ratio
 from hetnet_sim.units import Bools, Complexes, dbm_to_watts, from_db, noise_watts, to_db
 
 POWERS_DBM = (30.0, 27.0, 24.8)

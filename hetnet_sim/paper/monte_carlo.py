@@ -15,7 +15,7 @@ from hetnet_sim.paper.drawing import (
 from hetnet_sim.paper.plan import Plan, rayleigh
 from hetnet_sim.report.style import COLOURS, new_figure
 from hetnet_sim.solvers.blocks import algorithm1, algorithm2
-from hetnet_sim.studies.intervals import mean
+from hetnet_sim.studies.statistics.intervals import mean
 from hetnet_sim.units import from_db
 
 ANTENNAS, SAPS, TARGET, BUDGET_W = 64, 32, from_db(6.02), 20.0

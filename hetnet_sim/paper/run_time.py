@@ -18,7 +18,7 @@ from hetnet_sim.paper.plan import Plan, rayleigh
 from hetnet_sim.report.style import GREY, new_figure
 from hetnet_sim.solvers.auc import auc
 from hetnet_sim.solvers.blocks import algorithm1
-from hetnet_sim.studies.intervals import jackknife, mean, ratio
+from hetnet_sim.studies.statistics.intervals import jackknife, mean, ratio
 from hetnet_sim.units import Floats, from_db
 
 ANTENNAS, SAP_COUNTS, TARGET, BUDGET_W = 3, (5, 10, 15, 20), from_db(7.78), 10.0

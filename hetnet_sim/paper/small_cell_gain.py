@@ -17,7 +17,7 @@ from hetnet_sim.paper.layouts import USER_LINKS, Point, measure
 from hetnet_sim.paper.plan import Plan
 from hetnet_sim.report.style import GREY, new_figure
 from hetnet_sim.studies.formats import across
-from hetnet_sim.studies.intervals import Estimate, mean, ratio
+from hetnet_sim.studies.statistics.intervals import Estimate, mean, ratio
 
 # TR 36.814's macro antenna, which the presets use, and the only gain that the paper states.
 MACRO_GAINS_DB = (14.0, 5.0)

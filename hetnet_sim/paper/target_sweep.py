@@ -25,7 +25,7 @@ from hetnet_sim.paper.drawing import (
 from hetnet_sim.paper.layouts import Point, measure
 from hetnet_sim.paper.plan import Plan
 from hetnet_sim.report.style import new_figure
-from hetnet_sim.studies.intervals import Estimate, mean, ratio
+from hetnet_sim.studies.statistics.intervals import Estimate, mean, ratio
 
 SCHEMES = ("exact", "alg1", "hrua", "sus")
 TARGETS_DB = (0.0, 4.0, 8.0, 12.0, 16.0, 20.0)

@@ -21,7 +21,7 @@ from hetnet_sim.paper.exhaustive import ExhaustiveSearch
 from hetnet_sim.paper.layouts import USER_LINKS, Point, measure
 from hetnet_sim.paper.plan import Plan
 from hetnet_sim.studies.formats import across
-from hetnet_sim.studies.intervals import Estimate, jackknife, mean, ratio
+from hetnet_sim.studies.statistics.intervals import Estimate, jackknife, mean, ratio
 from hetnet_sim.units import to_db
 
 QUANTITIES = {

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim import own_code
 from hetnet_sim.errors import InputError, PolicyError
+from hetnet_sim.plugins import user_code as own_code
 from hetnet_sim.policies.base import Driven, Solve
 from hetnet_sim.policies.protocol import Decision, Slot
 

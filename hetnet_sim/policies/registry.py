@@ -4,9 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from hetnet_sim.calls import parse_call
 from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.named import Code, resolve_code, resolve_each
+from hetnet_sim.plugins.call_syntax import parse_call
+from hetnet_sim.plugins.plugin import Plugin as Code
+from hetnet_sim.plugins.plugin import resolve_each
+from hetnet_sim.plugins.plugin import resolve_plugin as resolve_code
 from hetnet_sim.policies.base import Driven
 from hetnet_sim.policies.cached import Cached, Static
 from hetnet_sim.policies.custom import Custom

@@ -4,12 +4,12 @@ Each plot draws on the Matplotlib axes that it is given, or on a new pyplot figu
 the axes.
 """
 
-from hetnet_sim.report.curves import plot_curves, plot_differences
-from hetnet_sim.report.distributions import plot_file_delay, plot_sinr, plot_user_throughput
-from hetnet_sim.report.drops import plot_throughput
-from hetnet_sim.report.maps import plot_map
-from hetnet_sim.report.page import write_report
-from hetnet_sim.report.policies import plot_carried, plot_cost, plot_unserved
+from hetnet_sim.report.html.page import write_report
+from hetnet_sim.report.plots.curves import plot_curves, plot_differences
+from hetnet_sim.report.plots.distributions import plot_file_delay, plot_sinr, plot_user_throughput
+from hetnet_sim.report.plots.drops import plot_throughput
+from hetnet_sim.report.plots.maps import plot_map
+from hetnet_sim.report.plots.policies import plot_carried, plot_cost, plot_unserved
 
 __all__ = [
     "plot_carried",

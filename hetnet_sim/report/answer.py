@@ -6,12 +6,13 @@ from typing import NamedTuple
 from hetnet_sim.report.verdicts import Verdict, listed, number, quoted, verdict
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
-from hetnet_sim.studies import findings, formats, service_findings
-from hetnet_sim.studies.estimators import DELIVERED, FALLBACK, WITH, WITHOUT
-from hetnet_sim.studies.metrics import METRICS
-from hetnet_sim.studies.notes import Note, share
-from hetnet_sim.studies.readings import drops_needed
+from hetnet_sim.studies import formats
+from hetnet_sim.studies.diagnostics import findings, service_findings
+from hetnet_sim.studies.diagnostics.notes import Note, share
 from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.estimators import DELIVERED, FALLBACK, WITH, WITHOUT
+from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.studies.statistics.readings import drops_needed
 from hetnet_sim.traces.schema import LOSSES
 
 LOAD = "the load, as all or nearly all of it was carried"

@@ -15,9 +15,9 @@ from hetnet_sim.report.verdicts import (
     verdict,
     with_unit,
 )
-from hetnet_sim.studies.metrics import METRICS
-from hetnet_sim.studies.readings import drops_needed
-from hetnet_sim.studies.sweeps import Sweep
+from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.studies.statistics.readings import drops_needed
+from hetnet_sim.studies.sweeps.results import Sweep
 
 MOST_NAMED = 2  # points; more are counted
 

@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from hetnet_sim.studies import formats
-from hetnet_sim.studies.metrics import METRICS
-from hetnet_sim.studies.sweeps import Sweep
+from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.studies.sweeps.results import Sweep
 
 
 class Verdict(Enum):

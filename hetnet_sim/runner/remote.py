@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import cloudpickle
 
-from hetnet_sim import own_code
 from hetnet_sim.errors import InputError
-from hetnet_sim.fingerprint import source_hash
+from hetnet_sim.plugins import user_code
+from hetnet_sim.plugins.fingerprint import source_hash
 from hetnet_sim.runner.worker import Job, run_drop
 from hetnet_sim.versions import mismatches, versions
 
@@ -57,12 +57,12 @@ def attempt(parcel: Parcel, drop: int) -> bytes | None:
     try:
         run_drop(_unpack(parcel), drop)
     except Exception as error:
-        if not isinstance(error, InputError | OSError) or own_code.own_trace(error):
+        if not isinstance(error, InputError | OSError) or user_code.own_trace(error):
             frames = "".join(traceback.format_tb(error.__traceback__))
-            error.add_note(own_code.own_trace(error) or f"In a worker:\n{frames}")
+            error.add_note(user_code.own_trace(error) or f"In a worker:\n{frames}")
         try:
             pickle.loads(packed := cloudpickle.dumps(error))
         except Exception:
-            packed = cloudpickle.dumps(own_code.stand_in(error))
+            packed = cloudpickle.dumps(user_code.stand_in(error))
         return packed
     return None

@@ -4,8 +4,8 @@ from typing import get_args
 
 from pydantic import ValidationError
 
-from hetnet_sim.calls import Call, parse_call
 from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.plugins.call_syntax import Call, parse_call
 from hetnet_sim.scenario.schema import Control, PolicyName
 
 NAMES: tuple[str, ...] = get_args(PolicyName)

@@ -1,1 +1,1 @@
-"""Running, statistics, comparisons, sweeps and the paper's experiments."""
+"""Running a scenario, and analysing runs: statistics, diagnostics, sweeps and planning."""

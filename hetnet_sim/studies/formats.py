@@ -10,7 +10,7 @@ import pandas as pd
 
 from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.metrics import METRICS
+from hetnet_sim.studies.statistics.metrics import METRICS
 
 UNDEFINED = "undefined"
 _LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}

@@ -18,13 +18,14 @@ import pyarrow.compute as pc
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies import comparisons, formats
-from hetnet_sim.studies import metrics as catalogue
-from hetnet_sim.studies.caveats import caveats, circumstances
+from hetnet_sim.studies import formats
+from hetnet_sim.studies.diagnostics.caveats import caveats, circumstances
+from hetnet_sim.studies.diagnostics.notes import Note
 from hetnet_sim.studies.display import Displayed, Grid
-from hetnet_sim.studies.notes import Note
-from hetnet_sim.studies.readings import Doubt, Readings, read
-from hetnet_sim.studies.samples import Samples, collect, usable_drops
+from hetnet_sim.studies.statistics import comparisons
+from hetnet_sim.studies.statistics import metrics as catalogue
+from hetnet_sim.studies.statistics.readings import Doubt, Readings, read
+from hetnet_sim.studies.statistics.samples import Samples, collect, usable_drops
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.schema import SCHEMAS
 

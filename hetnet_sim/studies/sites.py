@@ -7,10 +7,10 @@ import pyarrow.compute as pc
 from hetnet_sim.inputs.sites.frames import PLAIN, Frame
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats, views
+from hetnet_sim.studies.diagnostics.findings import EVERYTHING, HALF
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.findings import EVERYTHING, HALF
-from hetnet_sim.studies.intervals import divide
 from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.traces.schema import LOST_BITS
 
 FLOWS = ["offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits"]

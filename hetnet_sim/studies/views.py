@@ -16,12 +16,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.studies.estimators import user_rates
-from hetnet_sim.studies.intervals import divide
-from hetnet_sim.studies.metrics import WITH, WITHOUT
 from hetnet_sim.studies.run import Run
-from hetnet_sim.studies.samples import usable_drops
-from hetnet_sim.studies.tallies import ARMS
+from hetnet_sim.studies.statistics.batch_sums import ARMS
+from hetnet_sim.studies.statistics.estimators import user_rates
+from hetnet_sim.studies.statistics.intervals import divide
+from hetnet_sim.studies.statistics.metrics import WITH, WITHOUT
+from hetnet_sim.studies.statistics.samples import usable_drops
 from hetnet_sim.traces.schema import LOSSES
 from hetnet_sim.units import Floats, Ints, to_db
 

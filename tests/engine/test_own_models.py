@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.report.commands import command
+from hetnet_sim.report.html.commands import command
 from tests.support import STATIC, assert_same_data, disk_full_after, scenario, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Algorithm 2 assumes")

@@ -3,7 +3,7 @@ import pytest
 
 from hetnet_sim.paper import claims
 from hetnet_sim.paper.claims import Claim, at_least, at_most, printed
-from hetnet_sim.studies.intervals import Estimate, mean
+from hetnet_sim.studies.statistics.intervals import Estimate, mean
 
 
 def estimate(value, error, layouts=600):

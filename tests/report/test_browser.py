@@ -12,7 +12,7 @@ from playwright.sync_api import expect, sync_playwright
 import hetnet_sim as hs
 from hetnet_sim import report
 from hetnet_sim.cli import main
-from hetnet_sim.report import page as page_module
+from hetnet_sim.report.html import page as page_module
 from hetnet_sim.studies import views
 from tests.report.test_page import Silent
 

@@ -9,9 +9,9 @@ from scipy import stats
 import hetnet_sim as hs
 from hetnet_sim import report
 from hetnet_sim.cli import main
-from hetnet_sim.report import sweep_sections
-from hetnet_sim.report.commands import command
-from hetnet_sim.report.page import save_curves
+from hetnet_sim.report.html import sweep_sections
+from hetnet_sim.report.html.commands import command
+from hetnet_sim.report.html.page import save_curves
 
 WITH = "throughput_with_saps_bps"
 GRID = {"backhaul.path_loss": ["paper", "tr36814-relay"], "hub.power_dbm": [30, 10, 20]}

@@ -12,7 +12,7 @@ import pytest
 import hetnet_sim as hs
 from hetnet_sim import report
 from hetnet_sim.cli import main
-from hetnet_sim.report.commands import command, command_notes
+from hetnet_sim.report.html.commands import command, command_notes
 
 FIGURES = {"carried", "map", "throughput", "sinr", "user-throughput", "unserved", "cost"}
 

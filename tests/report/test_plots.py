@@ -11,8 +11,8 @@ from numpy.testing import assert_allclose
 import hetnet_sim as hs
 from hetnet_sim import report
 from hetnet_sim.report.labels import key_label
-from hetnet_sim.report.maps import site_map
-from hetnet_sim.report.spacing import space_x_ticks
+from hetnet_sim.report.plots.maps import site_map
+from hetnet_sim.report.plots.spacing import space_x_ticks
 from hetnet_sim.scenario.keys import all_keys
 from hetnet_sim.studies import views
 

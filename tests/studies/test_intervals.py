@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from hetnet_sim.studies import formats, intervals
-from hetnet_sim.studies.metrics import WITH
-from hetnet_sim.studies.readings import read
-from hetnet_sim.studies.samples import Sums
+from hetnet_sim.studies import formats
+from hetnet_sim.studies.statistics import intervals
+from hetnet_sim.studies.statistics.metrics import WITH
+from hetnet_sim.studies.statistics.readings import read
+from hetnet_sim.studies.statistics.samples import Sums
 from tests.support import STATIC, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")

@@ -8,7 +8,7 @@ import hetnet_sim as hs
 from hetnet_sim.engine.parts import gather
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.studies.planning import goals, sizing, trials
-from hetnet_sim.studies.readings import Doubt, Reading
+from hetnet_sim.studies.statistics.readings import Doubt, Reading
 from tests import support
 
 FLAT = {"traffic.model": "constant", "run.policies": ["alg2"]}

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.studies import grids, sweeper
+from hetnet_sim.studies.sweeps import grids, sweeper
 from tests.support import assert_same_data, scenario, simulate
 
 BASE = {"run.policies": ["alg2"], "run.slots": 20, "run.drops": 2}

@@ -10,9 +10,10 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.loader import load_scenario, parse_value
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies import formats, grids
-from hetnet_sim.studies.metrics import METRICS
-from hetnet_sim.studies.readings import Doubt, Reading
+from hetnet_sim.studies import formats
+from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.studies.statistics.readings import Doubt, Reading
+from hetnet_sim.studies.sweeps import grids
 
 STEPS = 100  # at least, in a range without a step
 STEP_DB = Decimal("0.5")

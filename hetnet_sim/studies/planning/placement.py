@@ -24,12 +24,12 @@ from hetnet_sim.runner.pool import Pool, Progress, open_pool
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import sites as by_site
-from hetnet_sim.studies.estimators import DELIVERED
 from hetnet_sim.studies.planning import areas, choices, trials
 from hetnet_sim.studies.planning.choices import Choice
 from hetnet_sim.studies.planning.plans import Placement, claim_plan, write_plan
-from hetnet_sim.studies.readings import MANY_DROPS
 from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.estimators import DELIVERED
+from hetnet_sim.studies.statistics.readings import MANY_DROPS
 from hetnet_sim.traces.schema import LOST_BITS
 from hetnet_sim.units import Floats, from_db
 

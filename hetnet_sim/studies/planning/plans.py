@@ -18,11 +18,11 @@ from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
-from hetnet_sim.studies.comparisons import marks
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.metrics import METRICS, WITH
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sites import frame_of
+from hetnet_sim.studies.statistics.comparisons import marks
+from hetnet_sim.studies.statistics.metrics import METRICS, WITH
 from hetnet_sim.traces.files import is_blank, remove, sole_writer, write_json, write_text
 
 INDEX = "placement.json"

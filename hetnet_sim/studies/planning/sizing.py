@@ -13,14 +13,15 @@ from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.runner.pool import Pool, Progress
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
-from hetnet_sim.studies import formats, grids
-from hetnet_sim.studies.metrics import METRICS, WITH
+from hetnet_sim.studies import formats
 from hetnet_sim.studies.planning import trials
 from hetnet_sim.studies.planning.goals import Goal, Verdict, is_decibels
 from hetnet_sim.studies.planning.verdicts import Sizing, Trial, conclude
-from hetnet_sim.studies.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
 from hetnet_sim.studies.run import Run
-from hetnet_sim.studies.sweeper import Sweeper
+from hetnet_sim.studies.statistics.metrics import METRICS, WITH
+from hetnet_sim.studies.statistics.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
+from hetnet_sim.studies.sweeps import grids
+from hetnet_sim.studies.sweeps.sweeper import Sweeper
 from hetnet_sim.traces.files import remove, write_text
 
 FORECAST_METRICS = ("served_share", "backhaul_bps", "throughput_total_bps", WITH)

@@ -4,7 +4,7 @@ from hetnet_sim.engine.parts import Parts
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies.metrics import FALLBACK, WITH, WITHOUT
+from hetnet_sim.studies.statistics.metrics import FALLBACK, WITH, WITHOUT
 
 SHORT_SLOTS = 10
 # Means over slots, or ratios of such means. Figures of single users depend on a drop's length.

@@ -4,13 +4,13 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
-from hetnet_sim.studies import findings
+from hetnet_sim.studies.diagnostics import findings
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.formats import marked
-from hetnet_sim.studies.metrics import METRICS
 from hetnet_sim.studies.planning.goals import Goal, Verdict
-from hetnet_sim.studies.readings import Reading
 from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.studies.statistics.readings import Reading
 
 # The metric has levelled off if the range's upper half closed less of the gap than this.
 LEVEL = 0.25

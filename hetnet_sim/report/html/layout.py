@@ -1,0 +1,77 @@
+"""A section of the page, and its panels as pictures that a phone can show."""
+
+import base64
+import io
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from matplotlib.figure import Figure
+
+from hetnet_sim.report.answer import Claim
+from hetnet_sim.report.plots.drawing import Panel, align_y, legend_below
+from hetnet_sim.report.style import new_figure
+from hetnet_sim.studies.display import Grid
+
+# On a phone an inch is then 85 pixels, and the image has over twice that to stay sharp.
+WIDTH_IN, LEGEND_LINE_IN, DPI = 4.2, 0.2, 190
+
+
+class Table(NamedTuple):
+    """It opens on a click."""
+
+    title: str
+    grid: Grid
+    text: str = ""
+    notes: Sequence[str] = ()
+
+
+class Section(NamedTuple):
+    name: str  # the anchor in the page
+    title: str
+    text: str = ""
+    claims: Sequence[Claim] = ()
+    warnings: Sequence[str] = ()
+    panels: Sequence[Panel] = ()
+    height_in: float = 3.0  # of a panel, without its legend
+    share_y: bool = False
+    caption: str = ""
+    chart: str = ""  # the interactive chart that replaces the panels
+    figure: Callable[[], Figure] | None = None  # for a paper
+    stem: str = ""  # of that figure's files, if not the name
+    tables: Sequence[Table] = ()
+    notes: Sequence[str] = ()
+    wide: bool = False  # takes the whole width even without pictures
+
+
+class Picture(NamedTuple):
+    png: str  # base64
+    width: int
+    height: int
+    description: str
+
+
+def panel_figures(section: Section) -> list[Figure]:
+    figures = []
+    for draw in section.panels:
+        figure, (ax,) = new_figure()
+        figure.set_size_inches(WIDTH_IN, section.height_in)
+        draw(ax)
+        lines = legend_below(figure, [ax]) + ax.get_title().count("\n")
+        slanted = any(label.get_rotation() for label in ax.get_xticklabels())
+        figure.set_figheight(section.height_in + LEGEND_LINE_IN * lines + slanted)
+        figures.append(figure)
+    if section.share_y:
+        align_y([figure.axes[0] for figure in figures])
+    return figures
+
+
+def pictures(section: Section) -> list[Picture]:
+    found = []
+    for figure in panel_figures(section):
+        png, ax = io.BytesIO(), figure.axes[0]
+        figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None})
+        words = "; ".join(filter(None, [ax.get_title(), ax.get_ylabel(), ax.get_xlabel()]))
+        width, height = (int(inches * DPI) for inches in figure.get_size_inches())
+        description = " ".join(words.replace(r"\$", "$").split())
+        found.append(Picture(base64.b64encode(png.getvalue()).decode(), width, height, description))
+    return found

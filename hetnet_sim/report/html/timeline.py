@@ -1,0 +1,91 @@
+"""The data of the page's timeline: as fine as fits in the room that it has.
+
+Rates are rounded to whole steps, and a long drop is first averaged over windows of slots. The page
+is told both, so that it can say how fine it is.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from hetnet_sim.report.html.scripts import packed
+from hetnet_sim.report.plots.drops import lines_of, traffic_clock
+from hetnet_sim.studies import views
+from hetnet_sim.studies.run import Run
+from hetnet_sim.units import Floats, Ints
+
+FINE_LEVELS, COARSE_LEVELS = 50_000, 1_000  # up to a series' peak
+MOST_WINDOWS = 6_000_000  # of all policies together, which bounds the memory here and in a phone
+
+
+def _step(peak: float, levels: int) -> float:
+    """The least of 1, 2, 5, 10 and so on that reaches the peak within these levels."""
+    if not peak > 0:
+        return 0.0
+    decade = 10.0 ** math.floor(math.log10(peak / levels))
+    return next(n * decade for n in (1, 2, 5, 10) if n * decade >= peak / levels)
+
+
+def _planes(counts: Ints) -> bytes:
+    """All the low bytes, then all the next, and so on: apart, they deflate better."""
+    width = max(-(-int(counts.max()).bit_length() // 8), 1)
+    return counts.astype("<u8").view(np.uint8).reshape(-1, 8)[:, :width].T.tobytes()
+
+
+class _Store:
+    """Deflated series. One that several policies share, as they do the load, is kept once."""
+
+    def __init__(self) -> None:
+        self.places: dict[bytes, int] = {}
+        self.texts: list[str] = []
+
+    def add(self, values: Floats | Ints, step: float) -> dict[str, float]:
+        raw = _planes(np.rint(values / (step or 1)).astype(np.int64))
+        if raw not in self.places:
+            self.places[raw] = len(self.texts)
+            self.texts.append(packed(raw))
+        return {"at": self.places[raw], "step": step}
+
+
+def _encoded(
+    courses: list[views.Timeline], names: list[str], merge: int, levels: int
+) -> tuple[list[dict[str, Any]], list[str]]:
+    """With each `merge` windows made one."""
+    store, policies, slots = _Store(), [], np.diff(courses[0].edges)
+    starts = np.arange(0, len(slots), merge)
+    lengths = np.add.reduceat(slots, starts)
+    for course in courses:
+        sums = (np.add.reduceat(course.means[name].to_numpy() * slots, starts) for name in names)
+        means = (each / lengths / 1e6 for each in sums)
+        rates = [store.add(mbps, _step(mbps.max(), levels)) for mbps in means]
+        solves = store.add(np.add.reduceat(course.solves, starts), 1)
+        policies.append({"rates": rates, "solves": solves})
+    return policies, store.texts
+
+
+def timeline_data(run: Run, time_s: views.TimeRange | None, room_bytes: int) -> dict[str, Any]:
+    drop, lines = views.chosen_drop(run, None), lines_of(run.scenario)
+    slots = views.slots_within(run, drop, time_s)
+    window = -(-len(slots) * len(run.policies) // MOST_WINDOWS)
+    courses = [views.timeline(run, policy, drop, slots, window) for policy in run.policies]
+    merge, levels = 1, FINE_LEVELS
+    while True:
+        policies, texts = _encoded(courses, list(lines), merge, levels)
+        excess = sum(map(len, texts)) / room_bytes
+        if excess <= 1 or window * merge >= len(slots):
+            break
+        if levels == COARSE_LEVELS:
+            merge = math.ceil(merge * excess)
+        levels = COARSE_LEVELS
+    return {
+        "first": slots.start,
+        "end": slots.stop,
+        "window": window * merge,
+        "slotSeconds": run.scenario.run.slot_s,
+        "warmup": run.scenario.run.warmup_slots,
+        "clock": traffic_clock(run.scenario),
+        "lines": list(lines.values()),
+        "policies": [p | {"name": name} for p, name in zip(policies, run.policies, strict=True)],
+        "series": texts,
+    }

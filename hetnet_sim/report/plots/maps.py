@@ -1,0 +1,135 @@
+"""Who is served: the sites on a map, as a plot and as the data of the page's chart."""
+
+import textwrap
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.report.plots.drawing import axes_or_new, chosen_policy, require, wrapped
+from hetnet_sim.report.plots.hubs import Backdrop, backdrop, draw_backdrop
+from hetnet_sim.report.plots.spacing import number_points
+from hetnet_sim.report.style import COLOURS, GREY
+from hetnet_sim.scenario.network import is_network
+from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.studies import sites, views
+from hetnet_sim.studies.run import Run
+from hetnet_sim.units import Floats
+
+MOST_NUMBERED_SAPS = 64
+HOVER_LINE = 32  # letters
+
+
+class SiteMap(NamedTuple):
+    rows: pd.DataFrame  # of `Run.sites`, for all policies, with the colour's value as `shade`
+    scope: str  # the drops that they cover
+    shade: str  # what the colour means
+    top: float  # of its scale
+    users: Floats  # none if the map is over several drops, as each has its own
+    shapes: Backdrop
+    attachment: str  # the legend's name for those lines
+    axes: tuple[str, str]
+
+
+def _rows_of_drop(run: Run, drop: int, nodes: pd.DataFrame) -> pd.DataFrame:
+    if not sites.has_fixed_sites(run) and drop in views.summary_drops(run):
+        return run.sites().query("drop == @drop").drop(columns="drop")
+    if not len(sums := sites.drop_sums(run, [drop], nodes)):
+        raise InputError(f"drop {drop} has no batch of slots after its warm-up yet; resume the run")
+    places = nodes.loc[nodes["kind"] == "sap", ["sap", "name", "x_m", "y_m"]]
+    return places.merge(sites.figures(run, sums).reset_index()).drop(columns="drop")
+
+
+def site_map(run: Run, drop: int | None = None) -> SiteMap:
+    """By default over all drops if the sites are the same in each, and else of the first."""
+    whole, shown = drop is None and sites.has_fixed_sites(run), views.chosen_drop(run, drop)
+    nodes, drops = run.layout(drop=shown), len(views.summary_drops(run)) if whole else 1
+    rows = run.sites() if whole else _rows_of_drop(run, shown, nodes)
+    shade, values, top = "Demand served (%)", 100 * rows["served_share"], 100.0
+    if is_unbounded(run.scenario):
+        shade, values = "Throughput (Mbit/s)", rows["throughput_bps"] / 1e6
+        top = float(values.max()) if values.max() > 0 else 1.0
+    users = nodes.loc[(nodes["kind"] == "user") & (drops == 1), ["x_m", "y_m"]].to_numpy()
+    origin = "" if is_network(run.scenario) else " of the hub"
+    return SiteMap(
+        rows.assign(shade=values),
+        f"drop {shown}" if drops == 1 else f"over {drops:,} drops",
+        shade,
+        top,
+        users,
+        backdrop(run.scenario, nodes, run._manifest.centre_m),
+        "Attachment, at the start" if drops == 1 else f"Attachment in drop {shown}",
+        (f"East{origin} (m)", f"North{origin} (m)"),
+    )
+
+
+def plot_map(
+    run: Run, ax: Axes | None = None, *, policy: str | None = None, drop: int | None = None
+) -> Axes:
+    """Sites, coloured by the share of their users' bits that was delivered after the warm-up.
+
+    With full buffers the colour is their throughput. By default, the first policy: over all drops
+    if the sites come from a file, and else in the summary's first drop.
+    """
+    require(run, Run)
+    policy, found, ax = chosen_policy(run, policy), site_map(run, drop), axes_or_new(ax)
+    rows, hubs = found.rows[found.rows["policy"] == policy], found.shapes.hubs
+    known, idle = rows.dropna(subset="shade").sort_values("sap"), rows[rows["shade"].isna()]
+    few = len(rows) <= MOST_NUMBERED_SAPS
+    size = 55 if few else 16
+    dots = ax.scatter(known["x_m"], known["y_m"], size, known["shade"], vmin=0, vmax=found.top)
+    dots.set(cmap="viridis", edgecolor="black", linewidth=0.5, zorder=3)
+    if len(idle):
+        ax.scatter(idle["x_m"], idle["y_m"], size, "white", ec=GREY, label="SAP without demand")
+    if len(found.users):
+        ax.scatter(
+            found.users[:, 0], found.users[:, 1], 3, GREY, linewidths=0, label="User, at the start"
+        )
+    draw_backdrop(ax, found.shapes, found.attachment)
+    hubs, named = hubs[: len(hubs) * (len(hubs) > 1)], rows[: len(rows) * few]
+    number_points(
+        ax,
+        np.vstack([hubs, named[["x_m", "y_m"]].to_numpy()]),
+        [str(node) for node in (*range(len(hubs)), *named["sap"])],
+        [COLOURS[1]] * len(hubs) + ["black"] * len(named),
+    )
+    ax.set(xlabel=found.axes[0], ylabel=found.axes[1], aspect="equal")
+    ax.locator_params(nbins=5)
+    ax.set_title(wrapped(f"{policy}, {found.scope}"), fontsize="medium")
+    ax.figure.colorbar(dots, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=found.shade)
+    ax.legend(loc="upper left", bbox_to_anchor=(1.3, 1), frameon=False, fontsize="small")
+    return ax
+
+
+def _cards(rows: pd.DataFrame) -> list[list[str]]:
+    """Each site's row of the table, as lines of text."""
+    (_, *titles), *body = sites.site_grid(rows)
+    return [
+        [
+            *textwrap.wrap(f"SAP {name}", HOVER_LINE, max_lines=4),
+            *(f"{title}: {cell}" for title, cell in zip(titles, cells, strict=True) if cell),
+        ]
+        for name, *cells in body
+    ]
+
+
+def _metres(points: Any) -> list[list[float]]:
+    return np.round(np.asarray(points, float), 1).tolist()
+
+
+def map_data(run: Run) -> dict[str, Any]:
+    found, policies = site_map(run), []
+    for policy in run.policies:
+        rows = found.rows[found.rows["policy"] == policy][::-1]  # the worst are drawn on top
+        shades = [None if np.isnan(shade) else round(shade, 3) for shade in rows["shade"]]
+        places = _metres(rows[["x_m", "y_m"]])
+        policies.append({"name": policy, "places": places, "shades": shades, "cards": _cards(rows)})
+    return {
+        "policies": policies,
+        "users": _metres(found.users),
+        "colours": {"hub": COLOURS[1], "grey": GREY},
+        **{name: list(map(_metres, shapes)) for name, shapes in found.shapes._asdict().items()},
+        **{name: getattr(found, name) for name in ("shade", "top", "attachment", "axes")},
+    }

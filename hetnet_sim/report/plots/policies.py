@@ -1,0 +1,109 @@
+"""Plots with one bar or point for each policy."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hetnet_sim.report.answer import carried_metric
+from hetnet_sim.report.plots.drawing import (
+    axes_or_new,
+    explain_blank,
+    legend,
+    log_x,
+    look,
+    require,
+    wrapped,
+)
+from hetnet_sim.report.style import COLOURS, GREY
+from hetnet_sim.studies import views
+from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.metrics import METRICS, WITH, WITHOUT
+
+_CAUSES = {
+    "unserved_sap_down_bps": ("SAP down", GREY),
+    "unserved_backhaul_rejected_bps": ("SAP not admitted", COLOURS[5]),
+    "unserved_backhaul_shed_bps": ("SAP admitted, then shed", COLOURS[6]),
+    "unserved_backhaul_outage_bps": ("SAP below its target", COLOURS[3]),
+    "unserved_access_bps": ("Access link", COLOURS[4]),
+}
+
+
+def _name_rows(ax: Axes, run: Run) -> None:
+    ax.set_yticks(range(len(run.policies)), [wrapped(policy, 14) for policy in run.policies])
+    ax.set_ylim(len(run.policies) - 0.4, -0.6)
+    ax.grid(False, axis="y")
+
+
+def plot_carried(run: Run, ax: Axes | None = None) -> Axes:
+    """Throughput with SAPs and without, with 95% intervals, against the traffic offered."""
+    require(run, Run)
+    ours, ax = carried_metric(run.scenario), axes_or_new(ax)
+    summary = run.summary([ours, WITHOUT, "offered_bps"]).drop(columns="policy") / 1e6
+    if not (summary[[ours, WITHOUT, "offered_bps"]] > 0).any(axis=None):
+        return explain_blank(ax, "No traffic was carried.")
+    rows = np.arange(len(summary))
+    label = "With SAPs" if ours == WITH else "SAPs and fallback"
+    for name, words, colour, shift in (
+        (ours, label, COLOURS[0], -0.19),
+        (WITHOUT, "Without SAPs", COLOURS[1], 0.19),
+    ):
+        ax.barh(rows + shift, summary[name], 0.34, color=colour, label=words)
+        ax.hlines(rows + shift, summary[f"low_{name}"], summary[f"high_{name}"], "black", lw=1.2)
+    if summary["offered_bps"].notna().any():
+        dashed: dict[str, Any] = {"color": GREY, "linestyle": "--", "label": "Offered"}
+        ax.vlines(summary["offered_bps"], rows - 0.5, rows + 0.5, **dashed)
+    _name_rows(ax, run)
+    ax.set(xlabel="Throughput (Mbit/s)", xlim=(0, None))
+    ax.locator_params(axis="x", nbins=5)
+    return legend(ax)
+
+
+def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
+    """The share of demand that the SAPs did not deliver, by its first cause along the path."""
+    require(run, Run)
+    percent, ax = 100 * views.loss_shares(run), axes_or_new(ax)
+    ax.set_xlabel("Demand not served through SAPs (%)")
+    # An elastic queue asks to be emptied in every slot, so the total would say nothing.
+    waiting = run.scenario.service.model == "elastic" and run.scenario.traffic.model == "ftp3"
+    if waiting:
+        percent = 100 * percent.div(percent.sum(axis=1).replace(0, 1), axis=0)
+        ax.set_xlabel("Queued bits, by what held them back (%)")
+    if percent.isna().all(axis=None):
+        return explain_blank(ax, "There was no demand.")
+    if not percent.any(axis=None):
+        return explain_blank(ax, "The SAPs served all demand.")
+    places, ends = np.arange(len(percent)), np.zeros(len(percent))
+    for column, (label, colour) in _CAUSES.items():
+        if "rejected" in column and run.scenario.service.model != "whole-sap":
+            label += " in full"
+        if percent[column].any():
+            ax.barh(places, percent[column], 0.6, ends, color=colour, label=label)
+            ends = ends + percent[column].to_numpy()
+    for place, end in enumerate(() if waiting else ends.tolist()):
+        ax.annotate(f"{end:.3g}%", (end, place), (4, 0), textcoords="offset points", va="center")
+    _name_rows(ax, run)
+    ax.set_xlim(0, 100 if waiting else 1.25 * ends.max())
+    return legend(ax)
+
+
+def plot_cost(run: Run, ax: Axes | None = None) -> Axes:
+    """Throughput with SAPs against the backhaul's compute time per slot, with 95% intervals."""
+    require(run, Run)
+    names = ("backhaul_cpu_s", WITH)
+    summary, ax = run.summary(names), axes_or_new(ax)
+    costs, rates = (
+        summary[[name, f"low_{name}", f"high_{name}"]].to_numpy() * METRICS[name].scale
+        for name in names
+    )
+    for place, (policy, x, y) in enumerate(zip(run.policies, costs, rates, strict=True)):
+        bars = {"xerr": abs(x[1:, None] - x[0]), "yerr": abs(y[1:, None] - y[0])}
+        ax.errorbar(x[0], y[0], **bars, ls="", markersize=8, label=wrapped(policy), **look(place))
+    if (costs[:, 0] > 0).all():  # a coarse clock can measure 0
+        ax.set_xlim(costs[costs > 0].min() / 1.5, np.nanmax(costs) * 1.5)
+        log_x(ax)
+    # Without intervals, the axis would stretch the least gap over its whole length.
+    low, high = ax.get_ylim()
+    ax.set_ylim(max(min(low, 0.98 * rates[:, 0].min()), 0), max(high, 1.02 * rates[:, 0].max()))
+    ax.set(xlabel=METRICS[names[0]].heading, ylabel=METRICS[WITH].heading)
+    return legend(ax)

@@ -1,0 +1,1 @@
+"""Notes on a run: its bottleneck, and how far its results can be trusted."""

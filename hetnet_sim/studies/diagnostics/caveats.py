@@ -1,0 +1,113 @@
+"""The sentences that must accompany a run's figures: how far its intervals can be trusted."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.studies.diagnostics.findings import findings
+from hetnet_sim.studies.diagnostics.notes import Note, scenario_of
+from hetnet_sim.studies.statistics import correlation_time
+from hetnet_sim.studies.statistics.readings import TAIL_USERS, Doubt, Readings, drops_needed
+from hetnet_sim.traces.directory import Manifest
+
+
+def _is_scripted(scenario: Scenario) -> bool:
+    traffic = scenario.traffic
+    return bool(scenario.events or traffic.daily_profile or traffic.model == "replay")
+
+
+def _one_layout(readings: Readings) -> Iterator[Note]:
+    slots, source = readings.memory
+    if readings.batches:
+        text = f"95% intervals are from {readings.batches} batch means"
+        yield Note("batches", f"{text}, conditional on this one layout.")
+        return
+    yield Note("layout", "Figures are conditional on this one layout.")
+    if readings.whole.units < correlation_time.BATCH_COUNTS[-1]:
+        yield Note("short", "* No intervals: there are too few slots. Add slots or drops.")
+        return
+    if _is_scripted(readings.whole.scenario) and source.endswith(correlation_time.MEASURED):
+        text = "the load follows a script, so batch means would mislead. Add drops."
+        yield Note("script", f"* No intervals: {text}")
+        return
+    lasts, advice = (
+        "is not known" if readings.memory == correlation_time.UNKNOWN else "never ends",
+        "",
+    )
+    if np.isfinite(slots):
+        lasts = f"lasts about {slots:,.0f} slots"
+        advice = f", or run at least {correlation_time.slots_needed(readings.memory):,.0f} slots"
+    yield Note(
+        "memory",
+        f"* No intervals: the memory of {source} {lasts}, so batch means would be too narrow, and "
+        f"the figures may be far from this layout's long-run means. Add drops{advice}.",
+    )
+
+
+def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator[Note]:
+    first, names = next(iter(readings.values())), defaultdict(list)
+    for name in metrics:
+        doubts = {policy: each[name].doubt for policy, each in readings.items()}
+        for doubt in dict.fromkeys(doubts.values()):
+            some = [policy for policy in doubts if doubts[policy] is doubt]
+            names[doubt].append(name if len(some) == len(doubts) else f"{name} ({', '.join(some)})")
+    samples = first.samples
+    more = f"Use {drops_needed(samples)} drops or more" if samples.by_drop else "Add slots or drops"
+    reasons = {
+        Doubt.RARE: f"rare events or extreme cases would make it too narrow. {more}.",
+        Doubt.FEW_USERS: f"a 5th percentile needs {TAIL_USERS} users over all drops. Add drops.",
+        Doubt.DRIFT: "the figure drifts during the run, so it would be too narrow. Add drops.",
+        Doubt.CONSTANT: f"every {'drop' if samples.by_drop else 'batch'} gave the same value.",
+    }
+    for doubt, reason in reasons.items():
+        if names[doubt]:
+            yield Note(doubt.name, f"* No interval for {', '.join(names[doubt])}: {reason}")
+
+
+def caveats(
+    readings: dict[str, Readings], manifest: Manifest, metrics: Sequence[str]
+) -> Iterator[Note]:
+    first = next(iter(readings.values()))
+    scenario, slots = first.whole.scenario, first.whole.sums["slots"]
+    run = scenario.run
+    if not manifest.complete:
+        wanted = (run.slots - run.warmup_slots) * run.drops
+        text = f"The run is incomplete: figures cover {slots.sum():,.0f} of {wanted:,} slots."
+        yield Note("incomplete", text)
+    if first.whole.by_drop:
+        yield Note.fixed(f"95% intervals are across {len(slots):,} independent drops.")
+    else:
+        yield from _one_layout(first)
+    yield from _withheld(readings, metrics)
+    if first.batches and _is_scripted(scenario):
+        yield Note.fixed("The load follows a script, so the intervals include its planned swings.")
+    if run.warmup_slots:
+        yield Note.fixed(
+            f"The first {run.warmup_slots:,} slots of each drop are left out as warm-up."
+        )
+    yield from circumstances(readings, manifest)
+
+
+def circumstances(readings: dict[str, Readings], manifest: Manifest) -> Iterator[Note]:
+    """The notes that are not about intervals."""
+    samples = {policy: each.whole for policy, each in readings.items()}
+    scenario, slots = scenario_of(samples), next(iter(samples.values())).sums["slots"]
+    run, traffic = scenario.run, scenario.traffic
+    yield from findings(samples)
+    if traffic.model == "ftp3" and (
+        manifest.format_version < 2 or slots.sum() < run.slots - run.warmup_slots
+    ):
+        yield Note.fixed(
+            "Partly sent files are not on record, so user-perceived throughput counts them as 0."
+        )
+    for role, name in manifest.own.models.items():
+        yield Note(f"model {role}", f"{name} replaces the scenario's {role} model.")
+    if manifest.own.processes:
+        yield Note.fixed(f"Processes of your own took part: {', '.join(manifest.own.processes)}.")
+    if manifest.notes:
+        yield Note.fixed(
+            "hetnet-sim check, on the run's scenario.toml, shows how its files were read."
+        )
+    yield from map(Note.fixed, manifest.warnings)

@@ -1,0 +1,1 @@
+"""From traces to metrics with confidence intervals, and paired comparisons."""

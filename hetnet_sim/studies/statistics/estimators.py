@@ -1,0 +1,160 @@
+"""How each summary figure follows from the sums, and the most that it can be."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from hetnet_sim.scenario.schema import Hub, Saps
+from hetnet_sim.scenario.service import is_unbounded, spectrum_hz
+from hetnet_sim.studies.statistics.batch_sums import ARMS
+from hetnet_sim.studies.statistics.intervals import Estimate, bootstrap, divide, jackknife, ratio
+from hetnet_sim.studies.statistics.samples import Samples
+from hetnet_sim.units import Floats, dbm_to_watts
+
+WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
+FALLBACK = "throughput_fallback_bps"
+DELIVERED = {"with_saps": (WITH, FALLBACK), "without_saps": (WITHOUT,)}
+
+Estimator = Callable[[Samples], Estimate]
+
+
+def _total(s: Samples, names: Sequence[str]) -> Floats:
+    return np.sum([s.sums[name] for name in names], axis=0)
+
+
+def per(bottom: str, *tops: str) -> Estimator:
+    return lambda s: ratio(_total(s, tops), s.sums[bottom])
+
+
+per_slot = partial(per, "slots")
+
+
+def unity(s: Samples) -> float:
+    return 1.0
+
+
+def user_count(s: Samples) -> float:
+    return s.user_count
+
+
+def sap_count(s: Samples) -> float:
+    return s.saps
+
+
+def sector_count(s: Samples) -> float:
+    return s.sites * s.scenario.network.sectors
+
+
+def most_watts(sites: Hub | Saps, count: float) -> float:
+    """A file may give each site a power of its own."""
+    return np.inf if sites.file else count * dbm_to_watts(sites.power_dbm)
+
+
+def drop_slots(s: Samples) -> float:
+    return s.sums["slots"][0] if s.by_drop else s.sums["slots"].sum()
+
+
+def gain_per_hz(s: Samples) -> Estimate:
+    ours, theirs = (_total(s, DELIVERED[arm]) / spectrum_hz(s.scenario, arm) for arm in ARMS)
+    return ratio(ours, theirs)
+
+
+def of_offered(*tops: str) -> Estimator:
+    """Undefined where users take all that they can get."""
+    return lambda s: ratio(_total(s, tops), s.sums["offered_bps"] * _bounded(s))
+
+
+def _bounded(s: Samples) -> float:
+    return np.nan if is_unbounded(s.scenario) else 1.0
+
+
+def offered(s: Samples) -> Estimate:
+    return ratio(s.sums["offered_bps"] * _bounded(s), s.sums["slots"])
+
+
+def efficiency(arm: str, per_user: bool, s: Samples) -> Estimate:
+    hertz = spectrum_hz(s.scenario, arm) * (s.user_count if per_user else sector_count(s))
+    return ratio(_total(s, DELIVERED[arm]) / hertz, s.sums["slots"])
+
+
+def backhaul_efficiency(s: Samples) -> Estimate:
+    hertz = s.scenario.backhaul.bandwidth_hz * sector_count(s)
+    return ratio(s.sums["backhaul_bps"] / hertz, s.sums["slots"])
+
+
+def shortfall(whole: str, part: str) -> Estimator:
+    return lambda s: ratio(s.sums[whole] - s.sums[part], s.sums[whole])
+
+
+def solves(s: Samples) -> Estimate:
+    return ratio(s.sums["solved"] * drop_slots(s), s.sums["slots"])
+
+
+def dropped(column: str) -> Estimator:
+    return lambda s: ratio(s.sums[column], s.sums["offered_bps"] * s.scenario.run.slot_s)
+
+
+def energy(arm: str, s: Samples) -> Estimate:
+    power = ("hub_power_w", "sap_power_w", "fallback_power_w")
+    watts = _total(s, power if arm == "with_saps" else ("macro_power_w",))
+    return ratio(watts, _total(s, DELIVERED[arm]))
+
+
+def user_mean(arm: str, s: Samples) -> Estimate:
+    return ratio(_total(s, DELIVERED[arm]) / s.user_count, s.sums["slots"])
+
+
+def _each_user(s: Samples, top: Floats, bottom: Floats, units: np.ndarray | slice) -> Floats:
+    """Each user's top / bottom where that is defined. Each drop has users of its own."""
+    top, bottom = top[units], bottom[units]
+    values = divide(top, bottom) if s.by_drop else divide(top.sum(axis=0), bottom.sum(axis=0))
+    return values[np.isfinite(values)]
+
+
+def user_rates(arm: str, s: Samples, units: np.ndarray | slice = slice(None)) -> Floats:
+    return _each_user(s, s.users[f"bits_{arm}"], s.sums["user_seconds"][:, None], units)
+
+
+def user_efficiencies(arm: str, s: Samples, units: np.ndarray) -> Floats:
+    return user_rates(arm, s, units) / spectrum_hz(s.scenario, arm)
+
+
+def perceived_rates(arm: str, s: Samples, units: np.ndarray) -> Floats:
+    return _each_user(s, s.users[f"file_rates_{arm}"], s.users["files"], units)
+
+
+def fifth_percentile(rates: Callable[..., Floats], arm: str, s: Samples) -> Estimate:
+    def percentile(units: np.ndarray) -> float:
+        values = np.sort(rates(arm, s, units))  # np.quantile's overhead would rule a sweep's table
+        ranks = np.arange(len(values))
+        return float(np.interp(0.05 * ranks[-1], ranks, values)) if len(values) else np.nan
+
+    return bootstrap(percentile, s.units)
+
+
+def perceived_mean(arm: str, s: Samples) -> Estimate:
+    def over_users(sums: Floats) -> tuple[Floats, Floats]:
+        rates, files = np.split(sums, 2, axis=-1)
+        return (rates / np.where(files > 0, files, 1)).sum(axis=-1), (files > 0).sum(axis=-1) * 1.0
+
+    both = np.hstack([s.users[f"file_rates_{arm}"], s.users["files"]])
+    if s.by_drop:
+        return ratio(*over_users(both))
+    return jackknife(lambda sums: divide(*over_users(sums)), both)
+
+
+def file_delay(arm: str, s: Samples) -> Estimate:
+    waiting_s = s.sums[f"unfinished_slots_{arm}"] * s.scenario.run.slot_s
+    return ratio(s.sums[f"finished_s_{arm}"] + waiting_s, s.sums[f"queued_{arm}"])
+
+
+def _jain_index(bits: Floats) -> Floats:
+    return divide(bits.mean(axis=-1) ** 2, (bits**2).mean(axis=-1))
+
+
+def jain(arm: str, s: Samples) -> Estimate:
+    if not s.by_drop:
+        return jackknife(_jain_index, s.users[f"bits_{arm}"])
+    indices = _jain_index(s.users[f"bits_{arm}"])
+    return ratio(np.nan_to_num(indices), np.isfinite(indices) * 1.0)

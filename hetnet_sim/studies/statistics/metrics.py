@@ -1,0 +1,263 @@
+"""Every summary figure: its name, its unit, its estimator and when it applies.
+
+The arm with SAPs includes the macro fallback. Only a figure that names the SAPs or one hop
+leaves it out.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.scenario.network import is_network
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.studies.statistics import estimators as e
+from hetnet_sim.studies.statistics.batch_sums import ARMS
+from hetnet_sim.studies.statistics.estimators import DELIVERED, FALLBACK, WITH, WITHOUT, Estimator
+from hetnet_sim.studies.statistics.samples import Samples
+from hetnet_sim.units import dbm_to_watts
+
+# How values, which are stored in SI units, are shown.
+SCALES = {"Mbit/s": 1e-6, "Mbit": 1e-6, "%": 100.0, "nJ/bit": 1e9, "µs": 1e6, "ms": 1e3}
+
+
+class Metric(NamedTuple):
+    label: str
+    unit: str
+    estimate: Estimator
+    most: Callable[[Samples], float] = lambda samples: np.inf
+    applies: Callable[[Scenario], bool] = lambda scenario: True
+    tailed: bool = False  # a few units often hold most of it
+    least: float = 0.0
+    scripted: bool = False  # the settings alone can fix it
+
+    @property
+    def scale(self) -> float:
+        return SCALES.get(self.unit, 1.0)
+
+    @property
+    def heading(self) -> str:
+        return f"{self.label} ({self.unit})" if self.unit else self.label
+
+
+def _has_queues(scenario: Scenario) -> bool:
+    return scenario.traffic.model == "ftp3"
+
+
+def _has_load(scenario: Scenario) -> bool:
+    return not is_unbounded(scenario)
+
+
+def _shares_band(scenario: Scenario) -> bool:
+    return scenario.backhaul.band == "shared"
+
+
+def _has_fallback(scenario: Scenario) -> bool:
+    return scenario.macro.fallback
+
+
+def _for_arm(arm: str) -> dict[str, Metric]:
+    tag, queue = ARMS[arm], partial(Metric, applies=_has_queues)
+    metrics = {
+        "served_share{}": Metric(
+            "Served share", "%", e.of_offered(*DELIVERED[arm]), e.unity, _has_load
+        ),
+        "served_users{}": Metric(
+            "Served users", "", e.per_slot(f"served_users{tag}"), e.user_count
+        ),
+        "user_mean{}_bps": Metric("User mean", "Mbit/s", partial(e.user_mean, arm)),
+        "user_p5{}_bps": Metric(
+            "User 5th percentile", "Mbit/s", partial(e.fifth_percentile, e.user_rates, arm)
+        ),
+        "spectral_efficiency{}": Metric(
+            "Spectral efficiency per sector", "bit/s/Hz", partial(e.efficiency, arm, False)
+        ),
+        "user_spectral_efficiency{}": Metric(
+            "User mean spectral efficiency", "bit/s/Hz", partial(e.efficiency, arm, True)
+        ),
+        "spectral_efficiency_p5{}": Metric(
+            "User 5th percentile spectral efficiency",
+            "bit/s/Hz",
+            partial(e.fifth_percentile, e.user_efficiencies, arm),
+        ),
+        "jain{}": Metric("Jain fairness", "", partial(e.jain, arm), e.unity),
+        "energy_per_bit{}_j": Metric("Radiated energy", "nJ/bit", partial(e.energy, arm)),
+        "upt{}_bps": queue("User-perceived throughput", "Mbit/s", partial(e.perceived_mean, arm)),
+        "upt_p5{}_bps": queue(
+            "User-perceived 5th percentile",
+            "Mbit/s",
+            partial(e.fifth_percentile, e.perceived_rates, arm),
+        ),
+        "file_delay{}_s": queue("File delay", "ms", partial(e.file_delay, arm), tailed=True),
+        "file_throughput{}_bps": queue(
+            "Throughput of finished files",
+            "Mbit/s",
+            e.per(f"finished_{arm}", f"finished_bps_{arm}"),
+        ),
+        "backlog{}_bits": queue("Backlog", "Mbit", e.per_slot(f"backlog{tag}_bits"), tailed=True),
+        "unfinished{}": queue(
+            "Unfinished files", "%", e.per("arrived", f"unfinished_{arm}"), e.unity, tailed=True
+        ),
+        "dropped{}": queue(
+            "Dropped files", "%", e.dropped(f"dropped{tag}_bits"), e.unity, tailed=True
+        ),
+    }
+    if not tag:
+        metrics["served_users{}"] = metrics["served_users{}"]._replace(label="Users served by SAPs")
+    words = ", no SAPs" if tag else ""
+    return {name.format(tag): m._replace(label=m.label + words) for name, m in metrics.items()}
+
+
+class _Catalogue(dict[str, Metric]):
+    def __missing__(self, name: str) -> Metric:
+        """A user's metric: its mean over the slots in which it had a value."""
+        return Metric(name, "", e.per(f"count of {name}", f"sum of {name}"), least=-np.inf)
+
+
+METRICS = _Catalogue(
+    {
+        "offered_bps": Metric(
+            "Offered traffic", "Mbit/s", e.offered, applies=_has_load, scripted=True
+        ),
+        WITH: Metric("Throughput with SAPs", "Mbit/s", e.per_slot(WITH)),
+        WITHOUT: Metric("Throughput without SAPs", "Mbit/s", e.per_slot(WITHOUT)),
+        FALLBACK: Metric(
+            "Macro fallback throughput", "Mbit/s", e.per_slot(FALLBACK), applies=_has_fallback
+        ),
+        "throughput_total_bps": Metric(
+            "SAPs and fallback together",
+            "Mbit/s",
+            e.per_slot(WITH, FALLBACK),
+            applies=_has_fallback,
+        ),
+        "gain": Metric("Gain: with / without", "", e.per(WITHOUT, WITH, FALLBACK)),
+        "gain_per_hz": Metric("Gain per total hertz", "", e.gain_per_hz),
+        "backhaul_bps": Metric("Backhaul throughput", "Mbit/s", e.per_slot("backhaul_bps")),
+        "backhaul_spectral_efficiency": Metric(
+            "Backhaul spectral efficiency per sector", "bit/s/Hz", e.backhaul_efficiency
+        ),
+        "time_share": Metric(
+            "Backhaul time share",
+            "%",
+            e.per_slot("time_share"),
+            e.unity,
+            _shares_band,
+            scripted=True,
+        ),
+        "admitted_saps": Metric("Admitted SAPs", "", e.per_slot("admitted_saps"), e.sap_count),
+        "served_saps": Metric("Served SAPs", "", e.per_slot("served_saps"), e.sap_count),
+        "outage": Metric(
+            "Backhaul outage",
+            "%",
+            e.shortfall("admitted_saps", "served_saps"),
+            e.unity,
+            tailed=True,
+        ),
+        "outage_without_saps": Metric(
+            "Macro outage, no SAPs",
+            "%",
+            e.per("macro_admitted", "macro_missed"),
+            e.unity,
+            tailed=True,
+        ),
+        "unserved": Metric(
+            "Users not served by SAPs",
+            "%",
+            e.shortfall("requesting_users", "served_users"),
+            e.unity,
+            tailed=True,
+        ),
+        **{
+            name: Metric(
+                f"Interference share, {hop}", "%", e.per(served, column), e.unity, is_network
+            )
+            for name, hop, served, column in (
+                ("interference_share", "backhaul", "served_saps", "backhaul_interference"),
+                ("interference_share_access", "access", "served_users", "access_interference"),
+                (
+                    "interference_share_without_saps",
+                    "no SAPs",
+                    "served_users_without_saps",
+                    "macro_interference",
+                ),
+            )
+        },
+        **_for_arm("with_saps"),
+        **_for_arm("without_saps"),
+        "hub_power_w": Metric(
+            "Hub power",
+            "W",
+            e.per_slot("hub_power_w"),
+            lambda s: e.most_watts(s.scenario.hub, e.sector_count(s)),
+        ),
+        "sap_power_w": Metric(
+            "SAP power, all together",
+            "W",
+            e.per_slot("sap_power_w"),
+            lambda s: e.most_watts(s.scenario.saps, e.sap_count(s)),
+        ),
+        "macro_power_w": Metric(
+            "Macro power, no SAPs",
+            "W",
+            e.per_slot("macro_power_w"),
+            lambda s: e.sector_count(s) * dbm_to_watts(s.scenario.macro.power_dbm),
+        ),
+        "churn": Metric("Admission changes per slot", "", e.per_slot("churn"), e.sap_count),
+        "solves": Metric("Solves per drop", "", e.solves, e.drop_slots, scripted=True),
+        "solve_share": Metric(
+            "Slots with a solve", "%", e.per_slot("solved"), e.unity, scripted=True
+        ),
+        "unconverged": Metric(
+            "Unconverged solves per slot", "", e.per_slot("unconverged"), tailed=True
+        ),
+        "backhaul_cpu_s": Metric("Backhaul compute per slot", "µs", e.per_slot("backhaul_cpu_s")),
+        "total_cpu_s": Metric(
+            "All compute per slot",
+            "µs",
+            e.per_slot("backhaul_cpu_s", "access_cpu_s", "macro_cpu_s"),
+        ),
+    }
+)
+
+# Headlines only with full buffers, where they measure the radio and not the load.
+EFFICIENCIES = tuple(f"spectral_efficiency{p}{tag}" for p in ("", "_p5") for tag in ARMS.values())
+HEADLINES = (
+    "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
+    "served_share_without_saps", "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
+    "served_users", "served_users_without_saps",
+    "interference_share", "interference_share_without_saps",
+    "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",
+    "jain", "upt_bps", "upt_without_saps_bps", "upt_p5_bps", "upt_p5_without_saps_bps",
+    "file_delay_s", "file_delay_without_saps_s", "unfinished", "unfinished_without_saps", "dropped",
+    "dropped_without_saps", "hub_power_w", "energy_per_bit_j", "churn", "solves", "backhaul_cpu_s",
+)  # fmt: skip
+
+
+def chosen(names: Sequence[str] | None, scenario: Scenario, own: Sequence[str] = ()) -> list[str]:
+    """These metrics, checked; or all that apply to the scenario, and the user's own."""
+    if not names:
+        return [*(name for name, metric in METRICS.items() if metric.applies(scenario)), *own]
+    names, known = [names] if isinstance(names, str) else names, [*METRICS, *own]
+    for name in names:
+        if name not in known:
+            hint = suggestion(str(name), known) or f" Choose from {', '.join(known)}."
+            raise InputError(f"unknown metric {name!r}.{hint}")
+    return list(dict.fromkeys(names))
+
+
+def headlines(scenario: Scenario, own: Sequence[str] = ()) -> list[str]:
+    left_out = () if scenario.traffic.model == "full-buffer" else EFFICIENCIES
+    return [*(n for n in HEADLINES if METRICS[n].applies(scenario) and n not in left_out), *own]
+
+
+def check_own(names: list[str]) -> None:
+    for name in names:
+        if (
+            name in (*METRICS, "policy")
+            or name.startswith(("low_", "high_"))
+            or names.count(name) > 1
+        ):
+            raise InputError(f"metric {name}: that name is taken, or starts with low_ or high_")

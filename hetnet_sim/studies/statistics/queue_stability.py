@@ -1,0 +1,58 @@
+"""Whether a run's queues have settled, which its file delay takes for granted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.studies.statistics.batch_sums import ARMS
+from hetnet_sim.studies.statistics.intervals import divide
+from hetnet_sim.studies.statistics.samples import Samples
+
+MANY = 0.05  # of the files, or of the time that they waited
+LASTING_GROWTH = 0.01  # of the traffic offered
+
+
+class Queueing(NamedTuple):
+    unfinished: float  # shares of the files that arrived
+    dropped: float
+    open_waiting: float  # the share of all waiting that is by files still queued
+    growing: bool
+
+    @property
+    def understates_delay(self) -> bool:
+        return self.growing or self.unfinished + self.dropped > MANY or self.open_waiting > MANY
+
+
+def _growing(samples: Samples, arm: str) -> bool:
+    """A backlog that rises from each quarter of the run to the next, by more than a few files."""
+    course, scenario = samples.course, samples.scenario
+    if len(course["slots"]) < 4:
+        return False
+    starts = np.arange(4) * len(course["slots"]) // 4
+    bits, slots = (
+        np.add.reduceat(course[n], starts) for n in (f"backlog{ARMS[arm]}_bits", "slots")
+    )
+    backlog, drops = bits / slots, samples.units if samples.by_drop else 1
+    rise_files = (backlog[-1] - backlog[1]) * drops / (scenario.traffic.file_size_mb * 8e6)
+    least = max(LASTING_GROWTH * course["arrived"].sum() / 2, 3 * drops)
+    return bool((np.diff(backlog) > 0).all() and rise_files > least)
+
+
+def queueing(samples: Samples, arm: str) -> Queueing:
+    arrived, queued, unfinished, open_slots, closed_s = (
+        samples.sums[name.format(arm)].sum()
+        for name in (
+            "arrived",
+            "queued_{}",
+            "unfinished_{}",
+            "unfinished_slots_{}",
+            "finished_s_{}",
+        )
+    )
+    open_s = open_slots * samples.scenario.run.slot_s
+    return Queueing(
+        float(divide(unfinished, arrived)),
+        float(divide(arrived - queued, arrived)),
+        float(divide(open_s, open_s + closed_s)),
+        _growing(samples, arm),
+    )

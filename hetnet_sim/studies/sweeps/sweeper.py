@@ -1,0 +1,251 @@
+"""`sweep`: runs whatever a sweep directory still lacks."""
+
+import itertools
+import math
+import os
+import shutil
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from hetnet_sim import limits
+from hetnet_sim.engine.parts import ARGUMENT_KEYS, Parts, gather
+from hetnet_sim.errors import InputError
+from hetnet_sim.plugins.user_code import own_trace
+from hetnet_sim.runner.additions import as_stored, gains_policies, stored_run, with_stored
+from hetnet_sim.runner.campaign import Order, fulfil, with_stored_drops
+from hetnet_sim.runner.jobs import (
+    START_AGAIN,
+    code_differences,
+    inspect,
+    name_differences,
+    own_code,
+)
+from hetnet_sim.runner.pool import Pool, Progress, open_pool
+from hetnet_sim.scenario.keys import flattened, to_toml
+from hetnet_sim.scenario.loader import from_tree, load_scenario
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.solvers import checks
+from hetnet_sim.studies import formats
+from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics import metrics as catalogue
+from hetnet_sim.studies.sweeps import grids
+from hetnet_sim.studies.sweeps.results import INDEX, KIND, Index, Point, Sweep, relative_width
+from hetnet_sim.traces.directory import RunDirectory, read_index
+from hetnet_sim.traces.files import is_blank, remove, sole_writer, write_json, write_text
+
+# Each point that is open holds a file lock, and a process may hold only so many.
+OPEN_POINTS = 128
+# With fewer drops an interval's own width is too uncertain to stop on.
+FEWEST_DROPS = 8
+
+
+def _stored_points(path: Path) -> dict[str, RunDirectory]:
+    """The points that hold data, whether or not the last grid had them."""
+    folders = (RunDirectory(folder) for folder in sorted(path.glob("points/*")))
+    return {folder.path.name: folder for folder in folders if folder.holds_data()}
+
+
+def _report(progress: Progress | None, before: int, total: int, done: int, _: int) -> None:
+    if progress:
+        progress(min(before + done, total), total)
+
+
+def _erase(path: Path) -> None:
+    """Remove what a sweep writes, and nothing else."""
+    for name in ("table.csv", "curves.png", "curves.pdf", "report.html", "size.json"):
+        remove(path / name)
+    if (path / "points").exists():
+        shutil.rmtree(path / "points")
+
+
+def _reuse_note(stored_drops: dict[str, int], names: list[str]) -> str:
+    kept = [stored_drops[name] for name in names if name in stored_drops]
+    return (
+        f"Reused {sum(kept):,} stored drops at {len(kept):,} of {len(names):,} points; "
+        "--overwrite runs them again."
+    ) * bool(kept)
+
+
+def _check_existing(
+    path: Path, old: Index, index: Index, parts: Parts, stored: dict[str, RunDirectory]
+) -> None:
+    before = flattened(from_tree(old.scenario))
+    for key, value in flattened(from_tree(index.scenario)).items():
+        if before[key] != value and key not in ("name", "run.drops", "run.policies", *index.grid):
+            raise InputError(
+                f"{path} holds a sweep with {key} = {before[key]!r}, not {value!r}. "
+                f"To keep both, add the key to the grid. {START_AGAIN}"
+            )
+    manifests = (folder.read_manifest() for folder in stored.values())
+    for difference in itertools.chain(
+        name_differences(([], old.own), ([], index.own)),
+        *(code_differences(manifest, parts) for manifest in manifests),
+    ):
+        raise InputError(f"cannot add to the sweep in {path}: {difference}. {START_AGAIN}")
+
+
+class Sweeper:
+    """Checks everything when it is made, and writes nothing until it is `opened`."""
+
+    def __init__(
+        self,
+        base: Scenario,
+        parts: Parts,
+        grid: grids.Grid,
+        out: str | os.PathLike[str],
+        overwrite: bool,
+        *,
+        metric: str,
+        max_drops: int,
+        precision: float | None = None,
+    ) -> None:
+        self.path, self.overwrite = Path(out).expanduser().resolve(), overwrite
+        # Only a sweep is ever added to or erased.
+        old = None if is_blank(self.path) else read_index(self.path / INDEX, KIND, Index)
+        stored = {} if overwrite else _stored_points(self.path)
+        self.stored_drops = {
+            name: len(list(folder.path.glob("progress/drop-*.json")))
+            for name, folder in stored.items()
+        }
+        arguments = {k: values[0] for k, values in grid.items() if k.startswith(ARGUMENT_KEYS)}
+        named_for = base.run.policies
+        if old and stored:
+            parts = with_stored(parts, old.policies, parts.varied(arguments, True).policy_names)
+            named_for = old.named_for or old.scenario["run"]["policies"]
+        self.base, blank = parts.named_in(base), parts.varied(arguments, blank=True)
+        self.points = grids.points(self.base, grid, named_for)
+        self.orders = {
+            name: Order(
+                p.scenario, parts.varied(p.arguments).checked(p.scenario), self.folder(name)
+            )
+            for name, p in self.points.items()
+        }
+        catalogue.check_own(own_metrics := own_code(parts).metrics)
+        self.index = Index(
+            scenario=self.base.model_dump(),
+            policies=blank.policy_names,
+            named_for=named_for,
+            own=own_code(blank),
+            grid=grid,
+            points=[Point(name=name, settings=p.settings) for name, p in self.points.items()],
+            precision=None if precision is None else checks.scalar("precision", precision),
+            metric=catalogue.chosen([metric], base, own_metrics)[0],
+            max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
+        )
+        self.records = {point.name: point for point in self.index.points}
+        if old and stored:
+            _check_existing(self.path, old, self.index, parts, stored)
+        for name in stored.keys() & self.points.keys():
+            # A changed input file must stop the sweep, not turn its points into failures.
+            if manifest := stored_run(self.folder(name)):
+                scenario, varied, folder = self.orders[name]
+                gains_policies(varied, manifest)
+                inspect(*as_stored(scenario, varied, manifest), folder, "extend")
+
+    def folder(self, name: str) -> Path:
+        return self.path / "points" / name
+
+    @contextmanager
+    def opened(self, workers: int, scheduler: str | None) -> Iterator[Pool]:
+        with open_pool(workers, scheduler) as pool, sole_writer(self.path):
+            if self.overwrite:
+                _erase(self.path)
+            self.write_index()
+            write_text(self.path / "scenario.toml", to_toml(self.base))
+            yield pool
+
+    def list_only(self, names: Collection[str]) -> None:
+        """For a search along one key, which visits few of its points."""
+        index, (key,) = self.index, self.index.grid
+        index.points = [point for name, point in self.records.items() if name in names]
+        index.grid = {key: [point.settings[key] for point in index.points]}
+
+    def write_index(self) -> None:
+        write_json(self.path / INDEX, self.index.model_dump())
+
+    def run(self, drops: dict[str, int], pool: Pool, progress: Progress | None) -> None:
+        """Bring these points to at least these numbers of drops."""
+        names, sizes = (
+            list(drops),
+            [self.orders[n].scenario.run.slots * d for n, d in drops.items()],
+        )
+        for first in range(0, len(names), OPEN_POINTS):
+            orders = {}
+            for name in names[first : first + OPEN_POINTS]:
+                grown = load_scenario(self.orders[name].scenario, {"run.drops": drops[name]})
+                orders[name] = with_stored_drops(self.orders[name]._replace(scenario=grown))
+            report = partial(_report, progress, sum(sizes[:first]), sum(sizes))
+            failures = fulfil(list(orders.values()), "extend", pool, report)
+            for place, name in enumerate(orders):
+                failure = failures.get(place)
+                kind = "" if type(failure) is InputError else f"{type(failure).__name__}: "
+                self.records[name].error = f"{kind}{failure}" if failure else None
+                self.records[name].trace = own_trace(failure) if failure else None
+            self.write_index()
+
+    def _more_drops(self, name: str) -> int:
+        """The drops that a point should have next; 0 if it has enough or can get no more."""
+        index = self.index
+        if not index.precision or self.records[name].error:
+            return 0
+        run = Run(self.folder(name))
+        drops, excess = run.scenario.run.drops, relative_width(run, index.metric) / index.precision
+        if excess <= 1 or drops >= index.max_drops:
+            return 0
+        return min(math.ceil(drops * min(max(excess, 1.1), 1.5) ** 2), index.max_drops)
+
+    def finish(self, pool: Pool, progress: Progress | None) -> None:
+        least = min(FEWEST_DROPS, self.index.max_drops) if self.index.precision else 1
+        todo = {name: max(point.scenario.run.drops, least) for name, point in self.points.items()}
+        while todo:
+            self.run(todo, pool, progress)
+            todo = {name: more for name in todo if (more := self._more_drops(name))}
+
+    def result(self) -> Sweep:
+        result = Sweep(self.path)
+        result._reused = _reuse_note(self.stored_drops, [point.name for point in self.index.points])
+        write_text(self.path / "table.csv", formats.to_csv(result.table()))
+        return result
+
+
+def sweep(
+    scenario: Scenario | str | os.PathLike[str],
+    grid: Mapping[str, Iterable[Any]],
+    out: str | os.PathLike[str],
+    *,
+    policies: Sequence[Any] | None = None,
+    models: Mapping[str, Any] | None = None,
+    processes: Sequence[Any] | None = None,
+    metrics: Sequence[Any] | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    precision: float | None = None,
+    metric: str = catalogue.WITH,
+    max_drops: int = 1000,
+    overwrite: bool = False,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Simulate every combination of the grid's values. Points share their random numbers.
+
+    Beside scenario keys, the grid takes `policy.ARGUMENT` and `model.ROLE.ARGUMENT`.
+
+    Work that `out` already holds is kept, so calling again resumes a sweep or adds values, drops
+    or policies to it, unless `overwrite` is set. A point that fails is listed in the result's
+    `failures`, and the others go on.
+
+    With `precision`, each point gains drops until the half-interval of `metric` is that
+    fraction of its value, or until it has `max_drops`. The other arguments are those of `simulate`.
+    """
+    base, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
+    values = grids.checked(grid)
+    if precision is not None and "run.drops" in values:
+        raise InputError("precision chooses the drops, so run.drops cannot be a grid key as well")
+    sweeper = Sweeper(
+        base, parts, values, out, overwrite, metric=metric, max_drops=max_drops, precision=precision
+    )
+    with sweeper.opened(workers, scheduler) as pool:
+        sweeper.finish(pool, progress)
+        return sweeper.result()
