@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -53,6 +54,18 @@ def drop(*settings, policies=("alg2",), number=0, saved=None, **own):
 
 def timeless(frame):
     return frame[[column for column in frame if not column.endswith("_cpu_s")]]
+
+
+def digest(run):
+    """Each column's sum, weighted by row number so that the order of rows counts too."""
+    sums = {}
+    for dataset in ("slots", "links", "events", "layout", "totals", "files"):
+        for name, column in getattr(run, dataset)().items():
+            if not name.endswith("_cpu_s"):
+                codes = column.map(lambda v: sum(v.encode()) if isinstance(v, str) else v)
+                values = np.nan_to_num(codes.astype(float).to_numpy())
+                sums[f"{dataset}.{name}"] = float(values @ np.log(np.arange(len(values)) + 2))
+    return sums
 
 
 def assert_same_data(first, second):

@@ -8,13 +8,12 @@ Off the paper's channel, two keys ask for the policies as they then were.
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import hetnet_sim as hs
+from tests.support import digest
 
 FOLDER = Path(__file__).parent / "fixtures" / "release-1.0"
-DATASETS = ("slots", "links", "events", "layout", "totals", "files")
 PAPER = ["alg1", "alg2", "alg2-static"]
 # Short runs, in which each preset's changes still happen.
 CASES = {
@@ -31,18 +30,6 @@ CASES = {
 def run_case(preset, seed):
     settings = {"run.policies": PAPER, "run.drops": 1, "run.seed": seed} | CASES[preset]
     return hs.simulate(hs.load_scenario(FOLDER / f"{preset}.toml", settings))
-
-
-def digest(run):
-    """Each column's sum, weighted by row number so that the order of rows counts too."""
-    sums = {}
-    for dataset in DATASETS:
-        for name, column in getattr(run, dataset)().items():
-            if not name.endswith("_cpu_s"):
-                codes = column.map(lambda v: sum(v.encode()) if isinstance(v, str) else v)
-                values = np.nan_to_num(codes.astype(float).to_numpy())
-                sums[f"{dataset}.{name}"] = float(values @ np.log(np.arange(len(values)) + 2))
-    return sums
 
 
 @pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
