@@ -11,8 +11,8 @@ import numpy as np
 import hetnet_sim as hs
 from benchmarks.timing import Work, command, ratio_header, ratio_row, row, side_by_side
 from hetnet_sim.engine.scoring import score_beams
-from hetnet_sim.policies.base import Turn
-from hetnet_sim.policies.cached import Cached
+from hetnet_sim.policies.base import PolicyInput
+from hetnet_sim.policies.cached import CachedAlgorithm2
 from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.streams import streams
@@ -26,8 +26,8 @@ def cached_slots() -> Work:
     rng, ones = streams(0, 0)("benchmark"), np.ones(LINKS)
     gains = np.geomspace(5, 500, LINKS)
     fader, amplitudes = Fader(Independent(), rng, (LINKS, ANTENNAS), 1e-3), np.sqrt(gains)
-    policy, targets = Cached(Control()), (10 * ones)
-    slot = Turn(0, fader.draw(0, 1)[0], gains, targets, 1.0, 1.0, ones > 0, rng)
+    policy, targets = CachedAlgorithm2(Control()), (10 * ones)
+    slot = PolicyInput(0, fader.draw(0, 1)[0], gains, targets, 1.0, 1.0, ones > 0, rng)
 
     def work() -> None:
         for first in range(0, SLOTS, STRETCH):

@@ -9,6 +9,7 @@ from tests.support import ROOT
 
 LAYERS = [
     {"plugins"},
+    {"kernels"},
     {"solvers"},
     {"scenario"},
     {"inputs"},
@@ -44,7 +45,7 @@ def test_imports_point_one_way():
 def test_kernels_keep_to_their_folder_and_the_engine_to_memory():
     for path in PACKAGE.rglob("*.py"):
         compiles = re.search(r"^@(kernel|step|inlined)", path.read_text(encoding="utf-8"), re.M)
-        assert not compiles or path.parent.name == "kernels", path
+        assert not compiles or PACKAGE / "kernels" in path.parents, path
     outside = {name[0] for home, name in imports() if home == "engine"}
     assert not outside & {"os", "pathlib", "loky", "filelock", "threading", "subprocess"}
 

@@ -6,7 +6,7 @@ import sys
 
 DRAW = """
 import numpy as np
-from hetnet_sim.solvers.kernels.links import finite_links  # which calls a shared step
+from hetnet_sim.kernels.precoding.links import finite_links
 one = np.ones(1)
 print(finite_links(np.ones((1, 2), complex), one, 1.0, one, one).gram.real.item())
 """
@@ -21,7 +21,7 @@ def python(code, **environment):
 
 def test_users_own_numba_code_compiles_in_silence():
     done = python("""
-import numba, hetnet_sim.solvers.kernels.jit
+import numba, hetnet_sim.kernels.jit
 from numba.experimental import jitclass
 @jitclass([("x", numba.float64)])
 class Box:

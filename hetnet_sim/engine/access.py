@@ -9,14 +9,16 @@ from hetnet_sim.engine.asks import Ask, ElasticAsk, LadderAsk
 from hetnet_sim.engine.hops import Hop, Post
 from hetnet_sim.engine.outcomes import HopOutcome
 from hetnet_sim.engine.scoring import score_access
-from hetnet_sim.policies.base import Solve
+from hetnet_sim.kernels.access.bulk_removal import FEW_USERS, remove_in_bulk
+from hetnet_sim.kernels.access.packing import pack_users
+from hetnet_sim.kernels.access.sharing import Offer, grant_rates, offer_rates
+from hetnet_sim.kernels.access.small_cells import SmallCells
+from hetnet_sim.kernels.access.user_admission import admit_access
+from hetnet_sim.kernels.rates.rate_table import split_band
+from hetnet_sim.policies.base import SolveReport
 from hetnet_sim.policies.per_slot import FLOOR_BPS
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Link
-from hetnet_sim.solvers.kernels.access import admit_access
-from hetnet_sim.solvers.kernels.rates import split_band
-from hetnet_sim.solvers.kernels.sharing import Cells, grant_rates, offer_rates, pack_users
-from hetnet_sim.solvers.kernels.thinning import FEW, thin_out
 from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts
 
 
@@ -31,15 +33,14 @@ class Access(Hop):
         self.shares: Floats = np.zeros(users)
         self.targets: Floats = self.shares
         self.scheduling_s, bulk = 0.0, self.world.scenario.access.bulk_removal
-        self.in_bulk = users > FEW and (
+        self.in_bulk = users > FEW_USERS and (
             len(self.world.layout.sites) > 1 if bulk == "auto" else bulk
         )
 
     def _split(self, rates: Floats) -> tuple[Floats, Floats]:
         """Each user's share of the band, and its SINR target."""
-        table, out = self.table, np.empty((2, len(rates)))
-        split_band(table.curve, table.hertz, self.world.serving, rates, len(self.limits), out)
-        return out[0], out[1]
+        table = self.table
+        return split_band(table.curve, table.hertz, self.world.serving, rates, len(self.limits))
 
     def aim(self) -> None:
         self.shares, self.targets = self._split(self.demand.rates)
@@ -48,11 +49,11 @@ class Access(Hop):
         link = (self.world.media.access_gains, self.world.serving, self.shares)
         problem = (*link, self.targets * reached, self.noises, self.limits)
         if self.in_bulk:
-            thin_out(*problem)
+            remove_in_bulk(*problem)
         powers, iterations, converged = admit_access(*problem)
         for step, done in enumerate(converged.tolist()):
             if not done:
-                self.log(first + step, "slot", Solve(int(iterations[step]), converged=False))
+                self.log(first + step, "slot", SolveReport(int(iterations[step]), converged=False))
         return powers
 
     def _rates(self) -> Floats:
@@ -116,9 +117,11 @@ class Scheduled(Access):
     def _live(self, rates: Floats) -> Floats:
         return rates * self.world.alive[self.world.serving]
 
-    def _cells(self) -> Cells:
+    def _cells(self) -> SmallCells:
         gains, table = self.world.media.access_gains[0], self.table
-        return Cells(gains, self.world.serving, self.noises, self.limits, table.curve, table.hertz)
+        return SmallCells(
+            gains, self.world.serving, self.noises, self.limits, table.curve, table.hertz
+        )
 
     def _rates(self) -> Floats:
         return self.granted
@@ -179,7 +182,7 @@ class Elastic(Scheduled):
     def __init__(self, post: Post, link: Link) -> None:
         super().__init__(post, link)
         self.weights: Floats = np.empty(0)
-        self.offered = (self.shares, self.shares, self.shares)  # see `offer_rates`
+        self.offered = Offer(self.shares, self.shares, self.shares)
 
     def prepare(self) -> None:
         if self.fair:  # equal time needs no memory
@@ -193,13 +196,13 @@ class Elastic(Scheduled):
         if self.fair:
             self.weights = self.turns.weights
         self.offered = offer_rates(self._cells(), wanted, self.weights)
-        self.demand.note_room(self.offered[2])
+        self.demand.note_room(self.offered.rates)
         self.scheduling_s = cpu_seconds() - start
-        return ElasticAsk(table, self.world.by_sap(self.offered[2]))
+        return ElasticAsk(table, self.world.by_sap(self.offered.rates))
 
     def grant(self, rates: Floats) -> Bools:
         out = grant_rates(self._cells(), self.offered, self.demand.rates, self.weights, rates)
-        self.granted, self.shares, self.targets = out[0], out[1], out[2]
+        self.granted, self.shares, self.targets = out
         return self.granted > 0
 
     def _powers(self, first: int, reached: Bools) -> Floats:

@@ -16,12 +16,12 @@ from hetnet_sim.engine.neighbours import Neighbours, Sectors
 from hetnet_sim.engine.outcomes import HopOutcome
 from hetnet_sim.engine.sectors import SectorControllers
 from hetnet_sim.errors import PolicyError
+from hetnet_sim.kernels.slot.draws import scaled_rows
 from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.plugins.user_code import own_trace
-from hetnet_sim.policies.base import Decisions, Turn
+from hetnet_sim.policies.base import Decisions, PolicyInput
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.scenario.schema import Link
-from hetnet_sim.solvers.kernels.draws import scaled_rows
 from hetnet_sim.units import Bools, Complexes, Floats, dbm_to_watts
 
 
@@ -52,7 +52,7 @@ class ArrayHop(Hop):
         self.served: Bools = np.zeros(len(air.gains), bool)  # in the slot before
         self.standing = self.ask = Ask(self.table, np.zeros(len(air.gains)))
         self.question = self.ask.pose(1.0)
-        self.turn = Turn(
+        self.turn = PolicyInput(
             0,
             air.known,
             air.gains,
@@ -66,7 +66,7 @@ class ArrayHop(Hop):
         self.guide: tuple[Floats, Floats, Floats] | None = None
         # The inputs of the last look at the plan, and of the last outcome if nobody was asking.
         self.reviewed: tuple[object, ...] = (None, None, None)
-        self.rests = self.controller.policy.rests and not self.prepares
+        self.rests = self.controller.policy.skips_idle_slots and not self.prepares
         self.resting: tuple[Ask, Floats, HopOutcome] | None = None
 
     def _receivers(self) -> Complexes:
@@ -80,7 +80,7 @@ class ArrayHop(Hop):
 
     def _put(self, ask: Ask) -> None:
         self.ask, self.question = ask, ask.pose(self._margin())
-        if self.flexible and self.controller.policy.own:  # it plans for the slot's own targets
+        if self.flexible and self.controller.policy.custom:  # it plans for the slot's own targets
             self.controller.wake("request")
 
     def _stand(self, ask: Ask) -> None:
@@ -111,12 +111,12 @@ class ArrayHop(Hop):
         """The next slot's estimate and the gains, less what caution and neighbours take off."""
         return self._discounted(self.caution.worth(), 1)
 
-    def _turn(self, question: Question, channels: Complexes, gains: Floats) -> Turn:
+    def _turn(self, question: Question, channels: Complexes, gains: Floats) -> PolicyInput:
         """Policies keep no hold on it, so one is used again and again."""
         slot = self.turn
         slot.index, slot.channels, slot.gains = int(self.env.now), channels[0], gains
-        slot.targets, slot.rungs, slot.wants = question
-        slot.served, slot.negotiable = self.served, self.neighbours.negotiable()
+        slot.targets, slot.levels, slot.bounds = question
+        slot.served, slot.expected_interference = self.served, self.neighbours.negotiable()
         if self.controller.policy.stepwise:
             places = self._receivers() if (offsets := self.air.offsets) is None else offsets
             slot.positions_m, slot.demand_bps = as_rows(places), self.ask.rates
@@ -141,7 +141,7 @@ class ArrayHop(Hop):
         ask = self.standing
         return ask.rates_behind(planned) if ask.adaptive else ask.rates * (planned > 0)
 
-    def slot(self) -> Turn:
+    def slot(self) -> PolicyInput:
         """What a user's policy is told."""
         slot = copy.copy(self._turn(self.question, *self._discounted(None)))
         slot.ladders, slot.csi_error = self.ask.ladders(self.question), self.air.estimator.error
@@ -155,7 +155,7 @@ class ArrayHop(Hop):
         worth, rates, targets = self.caution.worth(), self.ask.rates, self.ask.targets
         trusted, gains = self._discounted(worth)
         policy, neighbours = self.controller.policy, self.neighbours
-        if policy.own:
+        if policy.custom:
             sent = self.controller.decide(self.slot(), self._discounted(None)[0])
         else:
             sent = self.controller.decide(self._turn(self.question, trusted, gains), trusted)
@@ -169,7 +169,7 @@ class ArrayHop(Hop):
             rates, targets, admitted = self.ask.answer(predicted / self._margin(), sent.admitted[0])
             sent = sent._replace(admitted=admitted[None])
         if solving:
-            if policy.own:  # its own powers must keep the rules too
+            if policy.custom:  # its own powers must keep the rules too
                 neighbours.score(sent, targets)
             sent = neighbours.solve_together(sent, targets * self._margin(), worth)
         return rates, targets, sent
@@ -213,13 +213,13 @@ class ArrayHop(Hop):
     def _replan(self, causes: list[str]) -> None:
         policy, question = self.controller.policy, self.question
         before, self.reviewed = self.reviewed, (question, self.standing, self.air.gains)
-        if not policy.own and all(map(operator.is_, before, self.reviewed)):
+        if not policy.custom and all(map(operator.is_, before, self.reviewed)):
             return
-        if self.flexible and not policy.own:
+        if self.flexible and not policy.custom:
             question = self.standing.pose(self._margin())
-        slot = self.slot() if policy.own else self._turn(question, *self._trusted())
+        slot = self.slot() if policy.custom else self._turn(question, *self._trusted())
         # An outer loop moves the margin in every slot, which alone is no reason to plan again.
-        steady = self.caution.steering and policy.follows_channel and not policy.own
+        steady = self.caution.steering and policy.follows_channel and not policy.custom
         self.controller.replan(slot, causes, self.standing.pose(1.0).targets if steady else None)
 
     def processes(self) -> Iterator[Process]:

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.rates.rate_levels import RateLevels
+from hetnet_sim.kernels.rates.rate_table import TARGET_SLACK, choose_rates
+from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.radio.rates import RateTable
-from hetnet_sim.solvers.kernels.filling import Wants
-from hetnet_sim.solvers.kernels.ladders import Ladders
-from hetnet_sim.solvers.kernels.rates import REACHED, choose_rates
 from hetnet_sim.units import Bools, Floats, Ints
 
 MOST_EFFICIENCY = 100.0  # bit/s/Hz; the cap of a receiver that takes all that it can get
 
 
 class Question(NamedTuple):
-    """As in `Turn`, with the margin."""
+    """As in `PolicyInput`, with the margin."""
 
     targets: Floats
-    rungs: Ladders | None = None
-    wants: Wants | None = None
+    rungs: RateLevels | None = None
+    wants: RateBounds | None = None
 
 
 class Ask:
@@ -68,7 +68,9 @@ class LadderAsk(Ask):
 
     def pose(self, margin: Floats | float) -> Question:
         sinr = self.sinr * np.reshape(margin, (-1, 1))
-        return Question(sinr[:, -1].copy(), Ladders(sinr, self.steps / self.table.hertz, self.tops))
+        return Question(
+            sinr[:, -1].copy(), RateLevels(sinr, self.steps / self.table.hertz, self.tops)
+        )
 
     def ladders(self, question: Question) -> Floats:
         assert question.rungs is not None
@@ -76,12 +78,12 @@ class LadderAsk(Ask):
 
     def suggest(self, question: Question, planned: Floats) -> Floats:
         ladders = self.ladders(question)
-        rungs = np.maximum((ladders <= planned[:, None] * REACHED).sum(axis=1), 1)
+        rungs = np.maximum((ladders <= planned[:, None] * TARGET_SLACK).sum(axis=1), 1)
         return ladders[np.arange(len(rungs)), rungs - 1]
 
     def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Floats, Bools]:
         """A link that was admitted and reaches no rung misses the first."""
-        met = (self.sinr[:, 1:] <= predicted[:, None] * REACHED).sum(axis=1)
+        met = (self.sinr[:, 1:] <= predicted[:, None] * TARGET_SLACK).sum(axis=1)
         at = (np.arange(len(met)), np.where(admitted, np.maximum(met, 1), -1))
         return self.steps[at] * admitted, (self.sinr[at]), admitted
 
@@ -104,7 +106,7 @@ class ElasticAsk(Ask):
         floors, gaps, ones = _filled(len(caps), table.least_sinr, table.curve.gap, 1.0)
         if isinstance(margin, np.ndarray) or margin != 1.0:
             floors, gaps = floors * margin, gaps * margin
-        return Question(caps, None, Wants(caps, floors, gaps, ones))
+        return Question(caps, None, RateBounds(caps, floors, gaps, ones))
 
     def suggest(self, question: Question, planned: Floats) -> Floats:
         least = planned[planned > 0].min() if planned.any() else 1.0
@@ -112,6 +114,6 @@ class ElasticAsk(Ask):
 
     def answer(self, predicted: Floats, admitted: Bools) -> tuple[Floats, Floats, Bools]:
         """A link that can carry no rate sends no block, and so loses none."""
-        table, out = self.table, np.empty((2, len(predicted)))
-        choose_rates(table.curve, table.hertz, self.rates, self.targets, predicted * admitted, out)
-        return out[0], out[1], out[0] > 0
+        curve, hertz = self.table.curve, self.table.hertz
+        rates, targets = choose_rates(curve, hertz, self.rates, self.targets, predicted * admitted)
+        return rates, targets, rates > 0

@@ -102,7 +102,7 @@ class Steering(Allowing):
 def caution_for(scenario: Scenario, controller: Controller, air: Air, snr: float) -> Caution:
     control, policy, service = controller.control, controller.policy, scenario.service
     target = service.bler_target if service.model == "elastic" else None
-    if control.outage_target and not policy.own:
+    if control.outage_target and not policy.custom:
         target = UNDER_TARGET * control.outage_target
     if control.trust_estimate:
         return Caution()
@@ -113,6 +113,6 @@ def caution_for(scenario: Scenario, controller: Controller, air: Air, snr: float
         foreseen = scenario.network.coordination == "powers" and not blind
     if target and not (air.exact and foreseen):
         return Steering(air, snr, target, REPLAN_DB * blind)
-    if air.estimator.error and policy.follows_channel and not policy.own:
+    if air.estimator.error and policy.follows_channel and not policy.custom:
         return Allowing(air, snr, USUAL_RISK, aged=False)
     return Caution()

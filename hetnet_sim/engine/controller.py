@@ -7,16 +7,16 @@ import numpy as np
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.air import Air
 from hetnet_sim.engine.clock import Alarm, Clock
+from hetnet_sim.kernels.arrays import drifted
 from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.policies import registry
-from hetnet_sim.policies.base import Decisions, Solve, Turn
+from hetnet_sim.policies.base import Decisions, PolicyInput, SolveReport
 from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.solvers.kernels.bookkeeping import drifted
 from hetnet_sim.units import Complexes, Floats, Ints, from_db
 
 # Receives the slot, the cause, and the solve with its whole margin.
-SolveLog = Callable[[int, str, Solve], None]
+SolveLog = Callable[[int, str, SolveReport], None]
 
 
 class Controller:
@@ -42,11 +42,11 @@ class Controller:
         if self.policy.cached:
             self.alarm.ring(cause)
 
-    def _log(self, slot: int, cause: str, solve: Solve) -> None:
+    def _log(self, slot: int, cause: str, solve: SolveReport) -> None:
         solve.margin_db += self.control.margin_db
         self.log(slot, cause, solve)
 
-    def replan(self, slot: Turn, causes: list[str], watched: Floats | None = None) -> None:
+    def replan(self, slot: PolicyInput, causes: list[str], watched: Floats | None = None) -> None:
         """Plan if the gains or the targets have drifted. `watched` stands in for the targets."""
         targets = slot.targets if watched is None else watched
         if drifted(targets, self.planned_targets, self.target_drift) or drifted(
@@ -62,12 +62,12 @@ class Controller:
         self.policy.regroup(before, now)
         self.planned_gains = np.empty(0)
 
-    def planned_sinr(self, slot: Turn) -> Floats:
+    def planned_sinr(self, slot: PolicyInput) -> Floats:
         """What Algorithm 2 would give each link."""
         links, _, worth = make_plan(slot)
         return links.targets * (worth > 0)
 
-    def decide(self, slot: Turn, channels: Complexes) -> Decisions:
+    def decide(self, slot: PolicyInput, channels: Complexes) -> Decisions:
         first = slot.index
         decisions = self.policy.decide_stretch(slot, channels)
         decisions.cpu_s[0] += self.planning_s

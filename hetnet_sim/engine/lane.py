@@ -12,7 +12,7 @@ from hetnet_sim.engine.outcomes import ArmOutcome, Event, HopOutcome, Outcome
 from hetnet_sim.engine.time_share import AutoShare, Path, split
 from hetnet_sim.engine.world import World
 from hetnet_sim.plugins.plugin import Plugin as Code
-from hetnet_sim.policies.base import Solve
+from hetnet_sim.policies.base import SolveReport
 from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.traces.schema import HOPS
 from hetnet_sim.traffic.demand import Demand, demand_of
@@ -129,7 +129,7 @@ class Lane:
             split(self.path, self.auto_share.share)
         self.set_targets([])
 
-    def _log_solve(self, hop: str, slot: int, cause: str, solve: Solve) -> None:
+    def _log_solve(self, hop: str, slot: int, cause: str, solve: SolveReport) -> None:
         self.events.append(
             Event(
                 slot,

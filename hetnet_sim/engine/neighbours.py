@@ -6,9 +6,10 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.air import Air, NetworkAir
 from hetnet_sim.engine.asks import Ask
 from hetnet_sim.engine.scoring import Score, judge, score_beams
+from hetnet_sim.kernels.slot.joint_powers import joint_powers
+from hetnet_sim.kernels.slot.network import SectorPaths, measure_network
+from hetnet_sim.kernels.slot.sinr import measure
 from hetnet_sim.policies.base import Decisions
-from hetnet_sim.solvers.kernels.network import Reach, joint_powers, measure_network
-from hetnet_sim.solvers.kernels.transmit import measure
 from hetnet_sim.units import Complexes, Floats, Ints, from_db
 
 # A sector keeps its forecast, and so its plan, until noise and interference move by this much.
@@ -114,13 +115,15 @@ class Sectors(Neighbours):
 
     def predict(self, sent: Decisions, trusted: Complexes) -> Floats:
         paths, far = self.air.channel.reach
-        alone = (trusted, self.air.cross_known[:, :0].copy(), Reach(paths, 0 * far))
+        alone = (trusted, self.air.cross_known[:, :0].copy(), SectorPaths(paths, 0 * far))
         return measure_network(*alone, sent.beams, sent.powers, self.noises)[0][0]
 
     def negotiable(self) -> Floats | None:
         return self.expected if self.coordinated else None
 
-    def _known(self, sent: Decisions) -> tuple[Complexes, Complexes, Reach, Complexes, Floats]:
+    def _known(
+        self, sent: Decisions
+    ) -> tuple[Complexes, Complexes, SectorPaths, Complexes, Floats]:
         air = self.air
         return air.known, air.cross_known, air.channel.reach, sent.beams, sent.powers
 

@@ -5,18 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.errors import PolicyError
+from hetnet_sim.kernels.slot.sinr import mark_served, measure, measure_access
 from hetnet_sim.policies.base import Decisions
-from hetnet_sim.solvers.kernels.access import measure_access
-from hetnet_sim.solvers.kernels.bookkeeping import mark_served
-from hetnet_sim.solvers.kernels.transmit import measure
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 TOLERANCE = 1e-6
 
 
 def _served(admitted: Bools, sinr: Floats, targets: Floats) -> Bools:
-    mark_served(admitted, sinr, targets, 1 - TOLERANCE, served := np.empty(sinr.shape, bool))
-    return served
+    return mark_served(admitted, sinr, targets, 1 - TOLERANCE)
 
 
 class Score(NamedTuple):

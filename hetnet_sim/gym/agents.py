@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.policies.chosen import serve_by_priority, serve_set
+from hetnet_sim.kernels.slot.features import FEATURES, fill_features
+from hetnet_sim.policies.agent_choices import serve_by_priority, serve_set
 from hetnet_sim.policies.protocol import Decision, Slot
-from hetnet_sim.solvers.kernels.features import FEATURES, fill_features
 from hetnet_sim.units import Floats
 
 Observation = NDArray[np.float32]

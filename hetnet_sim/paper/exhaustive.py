@@ -4,11 +4,11 @@ from itertools import combinations
 
 import numpy as np
 
+from hetnet_sim.kernels.admission.greedy import feasible_alone
+from hetnet_sim.kernels.precoding.feasibility import FEASIBLE, least_power
+from hetnet_sim.kernels.precoding.links import finite_links
+from hetnet_sim.kernels.precoding.transmit import send_least_power
 from hetnet_sim.policies.protocol import Decision, Slot
-from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, least_power
-from hetnet_sim.solvers.kernels.greedy import possible_alone
-from hetnet_sim.solvers.kernels.links import finite_links
-from hetnet_sim.solvers.kernels.transmit import send_least_power
 from hetnet_sim.solvers.methods import METHODS, Options
 
 
@@ -22,7 +22,7 @@ class ExhaustiveSearch:
         )
         best = METHODS["exact"](links, Options())
         members, uplink = best.members, best.uplink
-        rivals = list(combinations(possible_alone(links).tolist(), len(members)))
+        rivals = list(combinations(feasible_alone(links).tolist(), len(members)))
         for place in slot.rng.permutation(len(rivals)):
             rival = np.array(rivals[place], np.int64)
             trial = links.alone[rival]

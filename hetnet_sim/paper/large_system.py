@@ -18,8 +18,8 @@ from hetnet_sim.paper.drawing import (
     first_layout,
 )
 from hetnet_sim.paper.plan import Plan
-from hetnet_sim.policies.base import Turn
-from hetnet_sim.policies.cached import Cached
+from hetnet_sim.policies.base import PolicyInput
+from hetnet_sim.policies.cached import CachedAlgorithm2
 from hetnet_sim.report.style import COLOURS, GREY, new_figure
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.solvers.admission import admit
@@ -36,10 +36,12 @@ KEYS = ["layout", "power_dbm", "target_db"]
 
 def _cached_set(world: World, target: float, budget: float, noise: float) -> Bools:
     """The set that the policy `alg2` admits."""
-    gains, policy = world.media.backhaul.gains, Cached(world.scenario.control)
+    gains, policy = world.media.backhaul.gains, CachedAlgorithm2(world.scenario.control)
     targets, served = np.full(len(gains), target), np.zeros(len(gains), bool)
     rng = world.stream("policy-alg2-backhaul")
-    policy.plan(Turn(0, world.media.backhaul.known[0], gains, targets, budget, noise, served, rng))
+    policy.plan(
+        PolicyInput(0, world.media.backhaul.known[0], gains, targets, budget, noise, served, rng)
+    )
     return policy.admitted
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.linalg  # noqa: F401  (Numba's BLAS, which must be loaded before it can be limited)
 from threadpoolctl import threadpool_limits
 
+from hetnet_sim.kernels.slot.draws import complex_normal
 from hetnet_sim.runner.pool import local_executor
-from hetnet_sim.solvers.kernels.draws import complex_normal
 from hetnet_sim.streams import streams
 from hetnet_sim.units import Complexes, Floats
 

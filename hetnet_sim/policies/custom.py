@@ -8,15 +8,15 @@ import numpy as np
 
 from hetnet_sim.errors import InputError, PolicyError
 from hetnet_sim.plugins import user_code as own_code
-from hetnet_sim.policies.base import Driven, Solve
+from hetnet_sim.policies.base import BuiltInPolicy, SolveReport
 from hetnet_sim.policies.protocol import Decision, Slot
 
 _PUBLIC = attrgetter(*(field.name for field in fields(Slot)))
 
 
-class Custom(Driven):
+class CustomPolicy(BuiltInPolicy):
     state_fields = ("policy",)
-    stepwise = own = True
+    stepwise = custom = True
 
     def __init__(self, policy: Any, label: str) -> None:
         if not callable(getattr(policy, "decide", None)):
@@ -29,9 +29,9 @@ class Custom(Driven):
         public = Slot(*_PUBLIC(slot))
         return own_code.call(where, method, own_code.private_copy(public))
 
-    def plan(self, slot: Slot) -> Solve:
+    def plan(self, slot: Slot) -> SolveReport:
         self._ask(self.policy.plan, slot)
-        return Solve()
+        return SolveReport()
 
     def _part(self, answer: Any, name: str, dtype: type, shape: tuple[int, ...]) -> Any:
         source = f"{type(self.policy).__name__}.decide"

@@ -2,51 +2,51 @@
 
 import numpy as np
 
-from hetnet_sim.policies.base import Driven, Turn
+from hetnet_sim.kernels.precoding.feasibility import Selection
+from hetnet_sim.kernels.precoding.links import Links, finite_links
+from hetnet_sim.kernels.precoding.transmit import send_least_power, send_once
+from hetnet_sim.policies.base import BuiltInPolicy, PolicyInput
 from hetnet_sim.policies.protocol import Decision
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.kernels.feasibility import Selection
-from hetnet_sim.solvers.kernels.links import Links, finite_links
-from hetnet_sim.solvers.kernels.transmit import send_least_power, send_once
 from hetnet_sim.solvers.methods import METHODS, Options
-from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LADDER_METHODS, one_rung
+from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LEVEL_METHODS, single_level
 from hetnet_sim.units import Ints
 
 FLOOR_BPS = 100.0  # bounds the priority of whoever has never been served
 
 
-class PerSlot(Driven):
+class PerSlotPolicy(BuiltInPolicy):
     """A method of `admit`, or `wmmse`, on the slot's channel."""
 
     def __init__(self, method: str, control: Control) -> None:
         self.method = method
         self.options = Options(alpha=control.sus_alpha, work_limit=control.work_limit)
 
-    def _select(self, slot: Turn, links: Links) -> Selection:
-        if slot.wants:
-            return ELASTIC_METHODS[self.method](links, slot.wants, self.options)
-        if not slot.rungs and self.method in METHODS:
+    def _select(self, slot: PolicyInput, links: Links) -> Selection:
+        if slot.bounds:
+            return ELASTIC_METHODS[self.method](links, slot.bounds, self.options)
+        if not slot.levels and self.method in METHODS:
             return METHODS[self.method](links, self.options)
-        worth = self.options.priorities
-        ladders = slot.rungs or one_rung(
-            slot.targets, worth if len(worth) else np.log1p(slot.targets)
+        utility = self.options.priorities
+        rate_levels = slot.levels or single_level(
+            slot.targets, utility if len(utility) else np.log1p(slot.targets)
         )
-        return LADDER_METHODS[self.method](links, ladders, self.options)
+        return LEVEL_METHODS[self.method](links, rate_levels, self.options)
 
-    def decide(self, slot: Turn) -> Decision:
+    def decide(self, slot: PolicyInput) -> Decision:
         ones = np.ones(len(slot.targets))
         links = finite_links(
             slot.channels, slot.targets.copy(), slot.power_budget, slot.noise * ones, ones
         )
         chosen = self._select(slot, links)
-        send = send_once if slot.wants else send_least_power
+        send = send_once if slot.bounds else send_least_power
         powers, beams = send(links, chosen.members, chosen.uplink)
         admitted = np.zeros(len(ones), bool)
         admitted[chosen.members] = True
         return Decision(admitted, powers, beams.T, chosen.iterations, chosen.converged)
 
 
-class ProportionalFair(PerSlot):
+class ProportionalFair(PerSlotPolicy):
     """Maximises Σ rate / average throughput, which in the long run maximises Σ log throughput."""
 
     state_fields = ("average", "asked")
@@ -68,16 +68,16 @@ class ProportionalFair(PerSlot):
         if not len(now):
             self.average = self.asked = np.zeros(1)
 
-    def _weigh(self, slot: Turn) -> None:
+    def _weigh(self, slot: PolicyInput) -> None:
         self.average = self.average + (slot.delivered_bps - self.average) / self.window
         weights = FLOOR_BPS / np.maximum(self.average, FLOOR_BPS)
-        if slot.wants:
-            slot.wants = slot.wants._replace(weights=weights)
-        if slot.rungs:
-            slot.rungs = slot.rungs._replace(worth=slot.rungs.worth * weights[:, None])
+        if slot.bounds:
+            slot.bounds = slot.bounds._replace(weights=weights)
+        if slot.levels:
+            slot.levels = slot.levels._replace(utility=slot.levels.utility * weights[:, None])
 
-    def decide(self, slot: Turn) -> Decision:
-        if slot.wants or slot.rungs:
+    def decide(self, slot: PolicyInput) -> Decision:
+        if slot.bounds or slot.levels:
             self._weigh(slot)
             return super().decide(slot)
         self.average = self.average + (self.asked * slot.served - self.average) / self.window

@@ -3,15 +3,15 @@
 import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
-from hetnet_sim.policies.base import Decisions, Driven, Solve, Turn
+from hetnet_sim.kernels.rates.elastic import allocate_from_plan
+from hetnet_sim.kernels.rates.refit import refit
+from hetnet_sim.policies.base import BuiltInPolicy, Decisions, PolicyInput, SolveReport
 from hetnet_sim.policies.planning import make_plan
-from hetnet_sim.solvers.kernels.refilling import refill
-from hetnet_sim.solvers.kernels.refit import refit
-from hetnet_sim.solvers.rate_methods import one_rung
+from hetnet_sim.solvers.rate_methods import single_level
 from hetnet_sim.units import Complexes, Floats
 
 
-class Refitted(Driven):
+class RefittedAlgorithm2(BuiltInPolicy):
     """Algorithm 2 runs only on a change. Each slot steps down and up from where the last stood."""
 
     state_fields = ("levels", "unit_uplink", "pace")
@@ -23,23 +23,25 @@ class Refitted(Driven):
         self.unit_uplink: Floats = np.empty(0)
         self.pace = np.zeros(2, np.int64)
 
-    def plan(self, slot: Turn) -> Solve:
+    def plan(self, slot: PolicyInput) -> SolveReport:
         links, chosen, self.levels = make_plan(slot)
         self.unit_uplink = np.zeros(len(self.levels))
         self.unit_uplink[chosen.members] = chosen.uplink / links.targets[chosen.members]
-        return Solve(chosen.iterations, chosen.converged)
+        return SolveReport(chosen.iterations, chosen.converged)
 
-    def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
+    def decide_stretch(self, slot: PolicyInput, channels: Complexes) -> Decisions:
         start, count = cpu_seconds(), len(channels)
-        ladders = slot.rungs or one_rung(slot.targets, 1 + self.RATE * np.log2(1 + slot.targets))
-        if not slot.rungs:  # whoever was in is still in, though its margin may have moved
+        rate_levels = slot.levels or single_level(
+            slot.targets, 1 + self.RATE * np.log2(1 + slot.targets)
+        )
+        if not slot.levels:  # whoever was in is still in, though its margin may have moved
             self.levels = np.where(self.levels > 0, np.inf, 0.0)
         plan = (self.levels, self.unit_uplink, self.pace)
-        powers, beams = refit(channels, slot.power_budget, slot.noise, ladders, *plan)
+        powers, beams = refit(channels, slot.power_budget, slot.noise, rate_levels, *plan)
         return Decisions(powers > 0, powers, beams, [(cpu_seconds() - start) / count] * count, [])
 
 
-class Refilled(Driven):
+class ElasticAlgorithm2(BuiltInPolicy):
     """For elastic service: a few rounds of water-filling, from the plan's uplink powers.
 
     With more links than the array can serve, fading decides which are best. For as long as it
@@ -53,14 +55,16 @@ class Refilled(Driven):
         self.uplink: Floats = np.empty(0)
         self.pace = np.zeros(2, np.int64)
 
-    def plan(self, slot: Turn) -> Solve:
+    def plan(self, slot: PolicyInput) -> SolveReport:
         chosen = make_plan(slot).chosen
         self.uplink = np.zeros(len(slot.targets))
         self.uplink[chosen.members] = chosen.uplink
-        return Solve(chosen.iterations, chosen.converged)
+        return SolveReport(chosen.iterations, chosen.converged)
 
-    def decide_stretch(self, slot: Turn, channels: Complexes) -> Decisions:
-        assert slot.wants is not None
+    def decide_stretch(self, slot: PolicyInput, channels: Complexes) -> Decisions:
+        assert slot.bounds is not None
         start, count, plan = cpu_seconds(), len(channels), (self.uplink, self.pace)
-        powers, beams = refill(channels, slot.power_budget, slot.noise, slot.wants, *plan)
+        powers, beams = allocate_from_plan(
+            channels, slot.power_budget, slot.noise, slot.bounds, *plan
+        )
         return Decisions(powers > 0, powers, beams, [(cpu_seconds() - start) / count] * count, [])

@@ -9,38 +9,40 @@ from hetnet_sim.plugins.call_syntax import parse_call
 from hetnet_sim.plugins.plugin import Plugin as Code
 from hetnet_sim.plugins.plugin import resolve_each
 from hetnet_sim.plugins.plugin import resolve_plugin as resolve_code
-from hetnet_sim.policies.base import Driven
-from hetnet_sim.policies.cached import Cached, Static
-from hetnet_sim.policies.custom import Custom
-from hetnet_sim.policies.per_slot import PerSlot, ProportionalFair
-from hetnet_sim.policies.refitted import Refilled, Refitted
+from hetnet_sim.policies.base import BuiltInPolicy
+from hetnet_sim.policies.cached import CachedAlgorithm2, StaticAlgorithm2
+from hetnet_sim.policies.custom import CustomPolicy
+from hetnet_sim.policies.per_slot import PerSlotPolicy, ProportionalFair
+from hetnet_sim.policies.refitted import ElasticAlgorithm2, RefittedAlgorithm2
 from hetnet_sim.scenario.policies import ARGUMENTS, control_for
 from hetnet_sim.scenario.schema import Control
-from hetnet_sim.solvers.rate_methods import LADDER_METHODS
+from hetnet_sim.solvers.rate_methods import LEVEL_METHODS
 
-BUILT_IN: dict[str, Callable[[Control], Driven]] = {
-    **{method: partial(PerSlot, method) for method in LADDER_METHODS},
-    "alg2": Cached,
-    "alg2-static": Static,
+BUILT_IN: dict[str, Callable[[Control], BuiltInPolicy]] = {
+    **{method: partial(PerSlotPolicy, method) for method in LEVEL_METHODS},
+    "alg2": CachedAlgorithm2,
+    "alg2-static": StaticAlgorithm2,
     "fair": ProportionalFair,
 }
 
 
-def _alg2(control: Control, service: str, as_modelled: bool) -> Driven:
+def _alg2(control: Control, service: str, as_modelled: bool) -> BuiltInPolicy:
     if service == "elastic":
-        return Refilled()
+        return ElasticAlgorithm2()
     as_published = as_modelled and not control.outage_target
     refit = not as_published if control.refit == "auto" else control.refit
-    return Refitted() if refit or service == "per-user" else Cached(control)
+    return RefittedAlgorithm2() if refit or service == "per-user" else CachedAlgorithm2(control)
 
 
-def make(policy: Code, control: Control, service: str, as_modelled: bool) -> tuple[Driven, Control]:
+def make(
+    policy: Code, control: Control, service: str, as_modelled: bool
+) -> tuple[BuiltInPolicy, Control]:
     """A new instance, and the settings that it runs under.
 
     `as_modelled` says that the channel is Algorithm 2's: independent Rayleigh, and known exactly.
     """
     if policy.target is not None:
-        return Custom(policy.invoke(), str(policy)), control
+        return CustomPolicy(policy.invoke(), str(policy)), control
     control = control_for(policy.call, control)
     if policy.call.target == "alg2":
         return _alg2(control, service, as_modelled), control

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.slot.network import SectorPaths
 from hetnet_sim.radio.antennas import Arrays
 from hetnet_sim.radio.fading import Fader
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import ArrayLink
-from hetnet_sim.solvers.kernels.network import Reach
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 FAILED = 1e-30  # of a site's gains. Receivers attach to it only if all sites have failed
@@ -71,7 +71,7 @@ class ArrayChannel:
             direct = (amplitudes * np.sqrt(k))[:, None] * response
         return Rays(gains, 1 / (1 + k), amplitudes, direct)
 
-    def _attach(self) -> tuple[Floats, Reach, Rays, Rays]:
+    def _attach(self) -> tuple[Floats, SectorPaths, Rays, Rays]:
         large, arrays = self.large_scale, self.arrays
         sectors = np.arange(len(self.alive) * arrays.sectors)
         sites = sectors // arrays.sectors
@@ -81,7 +81,7 @@ class ArrayChannel:
         paths = np.argsort(-gains, axis=1, kind="stable")[:, : 1 + self.heard]
         far = np.array(gains, order="C")
         np.put_along_axis(far, paths, 0.0, axis=1)
-        reach = Reach(np.array(paths, order="C"), far)
+        reach = SectorPaths(np.array(paths, order="C"), far)
         return gains, reach, self._rays(gains, paths[:, :1]), self._rays(gains, paths[:, 1:])
 
     def drift(self, correlation: float) -> None:

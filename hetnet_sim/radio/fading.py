@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from hetnet_sim.kernels.slot.draws import complex_normal, exponential, scaled_rows
+from hetnet_sim.kernels.slot.sinusoids import advance_sinusoids
 from hetnet_sim.models import Fade
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import Link
-from hetnet_sim.solvers.kernels.draws import complex_normal, exponential, scaled_rows
-from hetnet_sim.solvers.kernels.waves import turn_and_sum
 from hetnet_sim.units import Complexes, Floats
 
 SINUSOIDS = 32
@@ -105,7 +105,7 @@ class Doppler(Scattering):
         entries = self.stock.shape[1]
         count = math.prod(fade.shape) // entries
         if (short := count - len(self.stock)) > 0:
-            sums = turn_and_sum(self.waves, self.turns, max(short, SLOTS_AHEAD))
+            sums = advance_sinusoids(self.waves, self.turns, max(short, SLOTS_AHEAD))
             fresh = np.empty((*sums.shape[:2], 4), complex)
             fresh.real, fresh.imag = sums[..., :4], sums[..., 4:]
             self.stock = np.concatenate([self.stock, fresh.reshape(len(sums), -1)[:, :entries]])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from hetnet_sim.kernels.rates.rate_table import UNLIMITED_EFFICIENCY, RateCurve, rates_at, sinrs_for
 from hetnet_sim.scenario.schema import Service
-from hetnet_sim.solvers.kernels.rates import ABSURD, Curve, rates_at, sinrs_for
 from hetnet_sim.units import Floats, from_db
 
 # 3GPP TS 38.214, tables 5.1.3.1-1 and -2: the code rates, times 1024, of each modulation order.
@@ -25,16 +25,16 @@ NR_GAP_DB = 2.0
 ATTENUATION, LEAST_SINR, TOP_EFFICIENCY = 0.6, 0.1, 4.4
 
 
-def curve_of(service: Service) -> Curve:
+def curve_of(service: Service) -> RateCurve:
     table = CODE_RATES.get(service.rates, {})
     gap = from_db(NR_GAP_DB * bool(table) if service.gap_db == "auto" else service.gap_db)
     steps = np.sort([order * rate / 1024 for order, rates in table.items() for rate in rates])
     if table:
-        return Curve(gap, 1.0, float(steps[0]), float(steps[-1]), steps)
+        return RateCurve(gap, 1.0, float(steps[0]), float(steps[-1]), steps)
     if service.rates == "tr36942":
         least = ATTENUATION * float(np.log2(1 + LEAST_SINR))
-        return Curve(gap, ATTENUATION, least, TOP_EFFICIENCY, steps)
-    return Curve(gap, 1.0, 0.0, ABSURD, steps)
+        return RateCurve(gap, ATTENUATION, least, TOP_EFFICIENCY, steps)
+    return RateCurve(gap, 1.0, 0.0, UNLIMITED_EFFICIENCY, steps)
 
 
 class RateTable:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.solvers.kernels.waves import cosines_and_sines
+from hetnet_sim.kernels.slot.sinusoids import cosines_and_sines
 from hetnet_sim.units import Complexes, Floats
 
 WAVES = 256

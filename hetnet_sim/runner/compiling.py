@@ -14,9 +14,11 @@ from pathlib import Path
 import numba
 import numpy as np
 
-from hetnet_sim.solvers.kernels import access, bookkeeping, feasibility, links, transmit
-from hetnet_sim.solvers.kernels.cache import DIRECTORY
-from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
+from hetnet_sim.kernels.access.user_admission import admit_access
+from hetnet_sim.kernels.admission.algorithm2_series import relax_by_series
+from hetnet_sim.kernels.jit.cache import DIRECTORY
+from hetnet_sim.kernels.precoding import feasibility, links, transmit
+from hetnet_sim.kernels.slot.sinr import mark_served, measure, measure_access
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:
@@ -47,11 +49,11 @@ def _compile_some() -> None:
     gains, channels = np.ones((1, 1, 1)), np.ones((1, 1, 1), complex)
     large = links.large_links(one, 1, one, 1.0, one, one)
     relax_by_series.compile(tuple(map(numba.typeof, (large, first, one, one, one, (1.0, 1.0), 1))))  # type: ignore[attr-defined]
-    access.admit_access(gains, first, one, slots, one, one)
-    access.measure_access(gains, first, one, slots, one, one)
-    bookkeeping.mark_served(slots > 0, slots, one, 1.0, slots > 0)
-    transmit.measure(channels, channels, slots, 1.0)
-    transmit.send(channels, one, one, one, one, first, first + 1, one, transmit.SOLVE)
+    admit_access(gains, first, one, slots, one, one)
+    measure_access(gains, first, one, slots, one, one)
+    mark_served(slots > 0, slots, one, 1.0)
+    measure(channels, channels, slots, 1.0)
+    transmit.send(channels, one, one, one, one, first, first + 1, one, transmit.SOLVE_POWERS)
     feasibility.max_min(large, first, one.copy())
 
 

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.kernels.precoding.transmit import send_least_power
+from hetnet_sim.kernels.slot.sinr import measure
 from hetnet_sim.solvers import checks
-from hetnet_sim.solvers.kernels.transmit import measure, send_least_power
 from hetnet_sim.solvers.methods import METHODS, NO_PRIORITIES, Options
 from hetnet_sim.units import Bools, Complexes, Floats
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hetnet_sim.errors import InputError, import_extra
+from hetnet_sim.kernels.precoding.links import candidate_links
+from hetnet_sim.kernels.precoding.mmse import beams_and_gains
 from hetnet_sim.solvers import checks
 from hetnet_sim.solvers.blocks import Relaxation
-from hetnet_sim.solvers.kernels.links import contenders
-from hetnet_sim.solvers.kernels.mmse import beams_and_gains
 from hetnet_sim.units import Floats
 
 
@@ -63,7 +63,7 @@ def auc(
     links = checks.problem(channels, sinr_targets, power_budget, noise, weights)
     tolerance = checks.scalar("tolerance", tolerance)
     most = checks.whole("max_iterations", max_iterations, 10**6)
-    members = contenders(links)
+    members = candidate_links(links)
     targets, relative = links.targets[members], links.weights[members]
     uplink, powers = np.zeros((2, len(links.targets)))
     duals = np.where(links.targets > 0, np.inf, 0.0)

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
+from hetnet_sim.kernels.admission.algorithm1 import MAX_ITERATIONS, solve_relaxation
+from hetnet_sim.kernels.precoding.feasibility import max_min
+from hetnet_sim.kernels.precoding.links import Links, candidate_links, large_links
+from hetnet_sim.kernels.precoding.mmse import beams_and_gains
 from hetnet_sim.solvers import checks
-from hetnet_sim.solvers.kernels.feasibility import max_min
-from hetnet_sim.solvers.kernels.links import Links, contenders, large_links
-from hetnet_sim.solvers.kernels.mmse import beams_and_gains
-from hetnet_sim.solvers.kernels.relaxation import MAX_ITERATIONS, solve_relaxation
 from hetnet_sim.units import Complexes, Floats
 
 NO_HISTORY = np.empty((0, 0, 0))
@@ -71,7 +71,7 @@ def _relax(
     links: Links, scaling: tuple[Any, Any], tolerance: float, max_iterations: int, iterates: bool
 ) -> Relaxation:
     most = checks.whole("max_iterations", max_iterations, 10**6)
-    members = contenders(links) if iterates else None
+    members = candidate_links(links) if iterates else None
     history = NO_HISTORY if members is None else np.empty((most + 1, 3, len(members)))
     answer, used, converged = solve_relaxation(
         links, checks.scalar("tolerance", tolerance), most, history
@@ -155,7 +155,7 @@ def max_min_sinr(
 ) -> MaxMin:
     """Maximise min_i SINR_i / γ_i. With targets of 1, `ratio` is the max-min SINR itself."""
     links = checks.problem(channels, sinr_targets, power_budget, noise, weights)
-    members, size = contenders(links), len(links.targets)
+    members, size = candidate_links(links), len(links.targets)
     ratio, converged, powers, uplink = np.inf, True, np.zeros(size), np.zeros(size)
     if len(members):
         start = links.alone[members]

@@ -7,8 +7,8 @@ import numpy as np
 
 from hetnet_sim import limits
 from hetnet_sim.errors import ConvergenceWarning, InputError
-from hetnet_sim.solvers.kernels.arrays import first_outside
-from hetnet_sim.solvers.kernels.links import Links, finite_links
+from hetnet_sim.kernels.arrays import first_outside
+from hetnet_sim.kernels.precoding.links import Links, finite_links
 from hetnet_sim.units import Floats
 
 # Far beyond anything physical, and far enough inside double precision that products stay finite.

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.solvers.kernels.baselines import select_hrua, select_sus
-from hetnet_sim.solvers.kernels.exact import select_exact
-from hetnet_sim.solvers.kernels.feasibility import Selection
-from hetnet_sim.solvers.kernels.greedy import possible_alone, select_greedy
-from hetnet_sim.solvers.kernels.links import Links
-from hetnet_sim.solvers.kernels.relaxation import remove_until_feasible
+from hetnet_sim.kernels.admission.baselines import select_hrua, select_sus
+from hetnet_sim.kernels.admission.exact import select_exact
+from hetnet_sim.kernels.admission.greedy import feasible_alone, select_greedy
+from hetnet_sim.kernels.admission.removal import remove_until_feasible
+from hetnet_sim.kernels.precoding.feasibility import Selection
+from hetnet_sim.kernels.precoding.links import Links
 from hetnet_sim.units import Floats
 
 NO_PRIORITIES = np.empty(0)
@@ -33,7 +33,7 @@ def _greedy(links: Links, options: Options) -> Selection:
 
 def _exact(links: Links, options: Options) -> Selection:
     priorities = options.priorities if len(options.priorities) else np.ones(len(links.targets))
-    candidates = possible_alone(links)
+    candidates = feasible_alone(links)
     # Among sets that tie, the search keeps the first, so cheap links go before dear ones.
     order = (links.alone[candidates], -links.targets[candidates], -priorities[candidates])
     ranked = candidates[np.lexsort(order)]

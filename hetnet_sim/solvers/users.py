@@ -7,9 +7,10 @@ from numpy.typing import ArrayLike
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
+from hetnet_sim.kernels.access.subgradient import Users, gather_users, relax_users
+from hetnet_sim.kernels.access.user_admission import MAX_ITERATIONS, admit_access
+from hetnet_sim.kernels.slot.sinr import measure_access
 from hetnet_sim.solvers import checks
-from hetnet_sim.solvers.kernels import access
-from hetnet_sim.solvers.kernels.user_relaxation import Users, gather_users, relax_users
 from hetnet_sim.units import Bools, Floats, Ints
 
 
@@ -36,7 +37,7 @@ def _serving(serving: ArrayLike | None, users: int, saps: int) -> Ints:
 
 def _gaps(users: Users) -> tuple[Floats, bool]:
     """The gaps at powers that keep within the limits: the iteration nears them from outside."""
-    powers, _, _, converged = relax_users(users, 1e-6, 100 * access.MAX_ITERATIONS, np.inf)
+    powers, _, _, converged = relax_users(users, 1e-6, 100 * MAX_ITERATIONS, np.inf)
     sent = np.bincount(users.sap, powers)
     within = np.minimum(sent, users.limits)
     need = users.floor + users.coupling @ within
@@ -71,7 +72,7 @@ def admit_users(
         raise InputError("shares must sum to at most 1 over the users of each SAP")
     targets, noises = checks.targets(sinr_targets, count), checks.vector("noise", noise, count)
     caps = checks.vector("power_limits", power_limits, saps)
-    sent, _, done = access.admit_access(gain[None], own, share, targets[None], noises, caps)
+    sent, _, done = admit_access(gain[None], own, share, targets[None], noises, caps)
     powers, converged = sent[0], bool(done[0])
     admitted = (powers > 0) | (targets == 0)
     gaps = np.where(admitted, 0.0, np.inf)
@@ -81,5 +82,5 @@ def admit_users(
         gaps[members], relaxed = _gaps(users)
         converged = converged and relaxed
     checks.report(converged, "user admission", "the set is feasible but the gaps are approximate")
-    sinr = access.measure_access(gain[None], own, share, sent, noises, caps)[0][0]
+    sinr = measure_access(gain[None], own, share, sent, noises, caps)[0][0]
     return UserAdmission(admitted, powers, sinr, gaps, converged)

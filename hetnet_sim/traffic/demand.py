@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.slot.queues import QueueSettings, drain, enqueue
 from hetnet_sim.scenario.schema import Scenario, Traffic
 from hetnet_sim.scenario.service import is_unbounded
-from hetnet_sim.solvers.kernels.bookkeeping import drain, enqueue
 from hetnet_sim.units import Floats, Ints
 
 # The bit/s of a user who takes all that it can get. No band and rate table come near it.
@@ -102,10 +102,14 @@ class Queues(Demand):
         self.arrived_at = np.zeros((users, traffic.buffer_files), np.int64)  # a ring for each user
         self.head, self.length = np.zeros(users, np.int64), np.zeros(users, np.int64)
         self.finished: list[Finished] = []
-        steps = (traffic.drain_s * traffic.step_mbps * 1e6, traffic.step_mbps, traffic.cap_mbps)
-        if service == "elastic":  # any backlog asks for all that there is
-            steps = (1.0, UNBOUNDED / 1e6, UNBOUNDED / 1e6)
-        self.terms = np.array([self.file_bits, slot_s, *steps])
+        elastic = service == "elastic"  # any backlog asks for all that there is
+        self.settings = QueueSettings(
+            file_bits=self.file_bits,
+            slot_s=float(slot_s),
+            step_bits=1.0 if elastic else traffic.drain_s * traffic.step_mbps * 1e6,
+            step_mbps=UNBOUNDED / 1e6 if elastic else float(traffic.step_mbps),
+            cap_mbps=UNBOUNDED / 1e6 if elastic else float(traffic.cap_mbps),
+        )
 
     @property
     def standing(self) -> Floats:
@@ -114,21 +118,33 @@ class Queues(Demand):
         return self.rates
 
     def arrive(self, slot: int, files: Ints) -> bool:
-        ring, out = (self.arrived_at, self.head, self.length), np.empty((4, len(files)))
-        dropped, changed = enqueue(slot, files, *ring, self.backlog, self.rates, self.terms, out)
-        self.backlog, self.offered, self.sendable = out[0], out[1], out[3]
-        self.dropped_bits = dropped * self.file_bits
-        if changed:
-            self.rates = out[2]
-        return changed
+        arrivals = enqueue(
+            self.settings,
+            slot,
+            files,
+            self.arrived_at,
+            self.head,
+            self.length,
+            self.backlog,
+            self.rates,
+        )
+        self.backlog = arrivals.backlog
+        self.offered = arrivals.offered
+        self.sendable = arrivals.sendable
+        self.dropped_bits = arrivals.dropped_files * self.file_bits
+        if arrivals.request_changed:
+            self.rates = arrivals.requested
+        return arrivals.request_changed
 
     def deliver(self, slot: int, rates: Floats) -> None:
-        self.delivered, backlog, left = rates, np.empty(len(rates)), np.empty(len(rates), np.int64)
-        if drain(self.backlog, rates, self.length, self.terms, backlog, left):
-            for user in (left < self.length).nonzero()[0].tolist():
-                for _ in range(self.length[user] - left[user]):
+        self.delivered = rates
+        left = drain(self.settings, self.backlog, rates, self.length)
+        if left.any_finished:
+            for user in (left.length < self.length).nonzero()[0].tolist():
+                for _ in range(self.length[user] - left.length[user]):
                     self._finish(user, slot)
-        self.length, self.backlog = left, backlog
+        self.length = left.length
+        self.backlog = left.backlog
 
     def _finish(self, user: int, slot: int) -> None:
         arrival = int(self.arrived_at[user, self.head[user]])

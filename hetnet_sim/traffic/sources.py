@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.slot.draws import poisson
 from hetnet_sim.models import Moment
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.solvers.kernels.draws import poisson
 from hetnet_sim.units import Floats, Ints, from_db, slot_at
 
 if TYPE_CHECKING:

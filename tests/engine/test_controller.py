@@ -8,7 +8,7 @@ from hetnet_sim.engine.controller import Controller
 from hetnet_sim.engine.lane import Lane
 from hetnet_sim.engine.media import Media
 from hetnet_sim.engine.world import World
-from hetnet_sim.policies.cached import Cached
+from hetnet_sim.policies.cached import CachedAlgorithm2
 from hetnet_sim.traces.schema import SCHEMAS
 from tests import reference
 from tests.support import STATIC, drop, simulate, timeless
@@ -59,7 +59,13 @@ def test_thresholds_save_solves_but_scoring_keeps_the_true_demand():
 @pytest.mark.parametrize("policy", ["alg2", "alg2-static"])
 def test_beamformers_are_each_slots_own_mmse_beams(monkeypatch, policy):
     seen = []
-    spy(monkeypatch, Cached, "decide_stretch", seen, lambda self, given, sent: (self, *given, sent))
+    spy(
+        monkeypatch,
+        CachedAlgorithm2,
+        "decide_stretch",
+        seen,
+        lambda self, given, sent: (self, *given, sent),
+    )
     drop(STATIC, {"run.slots": 200}, policies=[policy]).advance(10)
     (cached, slot, stretch, decisions), beams = seen[0], []
     for channels, powers, sent_beams in zip(

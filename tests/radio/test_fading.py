@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from hetnet_sim.kernels.slot.draws import complex_normal
 from hetnet_sim.radio.antennas import Arrays
 from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.radio.estimate import Estimator
 from hetnet_sim.radio.fading import Fader, ScalarChannel, scattering
 from hetnet_sim.scenario.schema import Access, Backhaul, Csi, Hub
-from hetnet_sim.solvers.kernels.draws import complex_normal
 from hetnet_sim.streams import streams
 
 GAIN, COUNT = 4.0, 4000

@@ -5,8 +5,8 @@ import pytest
 
 import hetnet_sim as hs
 from hetnet_sim.engine.scoring import score_beams
-from hetnet_sim.policies.base import Turn
-from hetnet_sim.policies.refitted import Refitted
+from hetnet_sim.policies.base import PolicyInput
+from hetnet_sim.policies.refitted import RefittedAlgorithm2
 from hetnet_sim.policies.registry import BUILT_IN
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.methods import METHODS
@@ -140,9 +140,9 @@ def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_
     for rng, channels, targets in problems(case)[:10]:
         channels, targets = np.array(channels, complex, order="C"), targets.astype(float)
         gains, ones = np.mean(np.abs(channels) ** 2, axis=1), np.ones(len(targets))
-        slot = Turn(0, channels, gains, targets, 1.0, 1.0, ones == 0, rng)
+        slot = PolicyInput(0, channels, gains, targets, 1.0, 1.0, ones == 0, rng)
         control = Control(outage_target=outage_target)
-        policy = Refitted() if name == "refitted" else BUILT_IN[name](control)
+        policy = RefittedAlgorithm2() if name == "refitted" else BUILT_IN[name](control)
         if policy.cached:
             policy.plan(slot)
         sent = policy.decide_stretch(slot, channels[None])

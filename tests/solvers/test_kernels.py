@@ -4,16 +4,17 @@ import numba
 import numpy as np
 import pytest
 
-from hetnet_sim.solvers.kernels import linalg
-from hetnet_sim.solvers.kernels.access import admit_access
-from hetnet_sim.solvers.kernels.draws import complex_normal, exponential, poisson
-from hetnet_sim.solvers.kernels.feasibility import FEASIBLE, least_power
-from hetnet_sim.solvers.kernels.large_relaxation import relax_by_series
-from hetnet_sim.solvers.kernels.links import large_links
-from hetnet_sim.solvers.kernels.mmse import gram_inverse
-from hetnet_sim.solvers.kernels.relaxation import relax, remove_until_feasible, solve_relaxation
-from hetnet_sim.solvers.kernels.thinning import thin_out
-from hetnet_sim.solvers.kernels.waves import cosines_and_sines
+from hetnet_sim.kernels import linalg
+from hetnet_sim.kernels.access.bulk_removal import remove_in_bulk
+from hetnet_sim.kernels.access.user_admission import admit_access
+from hetnet_sim.kernels.admission.algorithm1 import relax, solve_relaxation
+from hetnet_sim.kernels.admission.algorithm2_series import relax_by_series
+from hetnet_sim.kernels.admission.removal import remove_until_feasible
+from hetnet_sim.kernels.precoding.feasibility import FEASIBLE, least_power
+from hetnet_sim.kernels.precoding.links import large_links
+from hetnet_sim.kernels.precoding.mmse import gram_inverse
+from hetnet_sim.kernels.slot.draws import complex_normal, exponential, poisson
+from hetnet_sim.kernels.slot.sinusoids import cosines_and_sines
 from hetnet_sim.streams import streams
 from tests import reference
 
@@ -118,7 +119,7 @@ def test_thinning_admits_within_a_per_cent_of_removal_one_at_a_time():
         gains, targets, serving = reference.access_instance(rng, saps, per_sap, radius_m)
         ones, thinned = np.ones(len(serving)), targets[None].copy()
         link, rest = (gains[None], serving, ones / per_sap), (ones, np.ones(saps))
-        thin_out(*link, thinned, *rest)
+        remove_in_bulk(*link, thinned, *rest)
         admitted = (admit_access(*link, t, *rest)[0] for t in (thinned, targets[None]))
         counts += [*map(np.count_nonzero, admitted), (thinned == 0).sum()]
     assert counts[0] == pytest.approx(counts[1], rel=0.01) and counts[2] > 200

@@ -5,14 +5,14 @@ import itertools
 import numpy as np
 import pytest
 
-from hetnet_sim.solvers.kernels.filling import Wants
-from hetnet_sim.solvers.kernels.ladders import Ladders
-from hetnet_sim.solvers.kernels.links import finite_links
-from hetnet_sim.solvers.kernels.transmit import send_once
-from hetnet_sim.solvers.kernels.wmmse import wmmse
-from hetnet_sim.solvers.kernels.zero_forcing import search_by_rate, select_by_rate
+from hetnet_sim.kernels.precoding.links import finite_links
+from hetnet_sim.kernels.precoding.transmit import send_once
+from hetnet_sim.kernels.rates.rate_levels import RateLevels
+from hetnet_sim.kernels.rates.water_filling import RateBounds
+from hetnet_sim.kernels.rates.wmmse import wmmse
+from hetnet_sim.kernels.rates.zero_forcing import search_by_rate, select_by_rate
 from hetnet_sim.solvers.methods import Options
-from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LADDER_METHODS
+from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LEVEL_METHODS
 from tests import reference
 
 
@@ -28,7 +28,7 @@ def links_of(channels, targets):
 
 def wants_of(count, caps=1e30, weights=1.0):
     ones = np.ones(count)
-    return Wants(caps * ones, 0 * ones, ones, weights * ones)
+    return RateBounds(caps * ones, 0 * ones, ones, weights * ones)
 
 
 def sinr_sent(links, chosen):
@@ -89,8 +89,8 @@ def test_links_that_do_not_interfere_get_water_filling_within_their_caps(method)
 
 
 def test_rungs_are_met_and_the_exact_search_equals_enumeration():
-    worth, totals = np.array([0, 1.5, 3.5, 4.5]), dict.fromkeys(LADDER_METHODS, 0.0)
-    ladders = Ladders(np.tile(2**worth - 1, (5, 1)), np.tile(worth, (5, 1)), np.full(5, 3))
+    worth, totals = np.array([0, 1.5, 3.5, 4.5]), dict.fromkeys(LEVEL_METHODS, 0.0)
+    ladders = RateLevels(np.tile(2**worth - 1, (5, 1)), np.tile(worth, (5, 1)), np.full(5, 3))
     choices = sorted(map(np.array, itertools.product(worth, repeat=5)), key=sum, reverse=True)
     for channels in instances(3, 5, 6):
         best = next(
@@ -99,7 +99,7 @@ def test_rungs_are_met_and_the_exact_search_equals_enumeration():
             if reference.least_power(channels[rates > 0], 2 ** rates[rates > 0] - 1, 1.0)
             is not None
         )
-        for method, select in LADDER_METHODS.items():
+        for method, select in LEVEL_METHODS.items():
             links = links_of(channels, ladders.sinr[:, -1])
             rates = np.log2(1 + sinr_sent(links, select(links, ladders, Options())))
             assert np.abs(rates[:, None] - worth).min(axis=1).max() < 1e-6

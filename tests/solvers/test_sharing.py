@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from hetnet_sim.kernels.access.packing import pack_users
+from hetnet_sim.kernels.access.sharing import offer_rates, share_out
+from hetnet_sim.kernels.access.small_cells import SmallCells
 from hetnet_sim.radio.rates import curve_of
 from hetnet_sim.scenario.schema import Service
-from hetnet_sim.solvers.kernels.sharing import Cells, offer_rates, pack_users, share_out
 from tests import reference
 
 EQUAL = np.empty(0)
@@ -13,7 +15,7 @@ EQUAL = np.empty(0)
 
 def cells_of(seed, saps=5, per_sap=4):
     gains, _, serving = reference.access_instance(np.random.default_rng(seed), saps, per_sap, 100)
-    return Cells(gains, serving, np.ones(len(gains)), np.ones(saps), curve_of(Service()), 1.0)
+    return SmallCells(gains, serving, np.ones(len(gains)), np.ones(saps), curve_of(Service()), 1.0)
 
 
 def fit(cells, rates):

@@ -1,0 +1,1 @@
+"""The links from single-antenna SAPs to their users: admission, and sharing of the band."""

@@ -1,0 +1,1 @@
+"""Which links an array serves, when each gets its SINR target or nothing."""

@@ -1,0 +1,103 @@
+"""Small vector operations that compile much faster than Numba's versions of NumPy's."""
+
+from typing import Any
+
+import numpy as np
+
+from hetnet_sim.kernels.jit import kernel, step
+from hetnet_sim.units import Floats, Ints
+
+
+@step
+def squared(z: complex) -> float:
+    return z.real * z.real + z.imag * z.imag
+
+
+@step
+def scaled(z: complex, factor: float) -> complex:
+    """z * factor, which Numba would work out as a product of two complex numbers."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@step
+def total(values: Floats) -> float:
+    result = 0.0
+    for i in range(len(values)):
+        result += values[i]
+    return result
+
+
+@step
+def rescale(values: Floats, wanted_total: float) -> None:
+    factor = wanted_total / total(values)
+    for i in range(len(values)):
+        values[i] *= factor
+
+
+@step
+def assign(destination: Floats, source: Floats) -> None:
+    for i in range(len(source)):
+        destination[i] = source[i]
+
+
+@step
+def largest(values: Floats) -> int:
+    """The position of the largest value."""
+    best, most = 0, values[0] if len(values) else 0.0
+    for i in range(1, len(values)):
+        if values[i] > most:
+            best, most = i, values[i]
+    return best
+
+
+@step
+def lead(values: Floats) -> float:
+    """How far the runner-up lies below the largest of positive values, as a fraction of it."""
+    most = runner_up = 0.0
+    for i in range(len(values)):
+        if values[i] > runner_up:
+            most, runner_up = (values[i], most) if values[i] > most else (most, values[i])
+    return 1.0 - runner_up / most
+
+
+@step
+def take(values: Floats, positions: Ints) -> Floats:
+    result = np.empty(len(positions))
+    for i in range(len(positions)):
+        result[i] = values[positions[i]]
+    return result
+
+
+@step
+def without(values: Any, position: int) -> Any:
+    result = np.empty(len(values) - 1, values.dtype)
+    for i in range(len(result)):
+        result[i] = values[i if i < position else i + 1]
+    return result
+
+
+@step
+def appended(values: Any, last: Any) -> Any:
+    result = np.empty(len(values) + 1, values.dtype)
+    for i in range(len(values)):
+        result[i] = values[i]
+    result[len(values)] = last
+    return result
+
+
+@kernel
+def first_outside(values: Floats, low: float, high: float, zero_allowed: bool) -> int:
+    """The position of the first value that is out of range or NaN; −1 if there is none."""
+    for i in range(len(values)):
+        if not (low <= values[i] <= high or (zero_allowed and values[i] == 0.0)):
+            return i
+    return -1
+
+
+@kernel
+def drifted(now: Floats, then: Floats, factor: float) -> bool:
+    """Whether any value has moved by more than the factor. To or from 0 always counts."""
+    moved = len(now) != len(then)
+    for i in range(0 if moved else len(now)):
+        moved |= now[i] > then[i] * factor or then[i] > now[i] * factor
+    return moved

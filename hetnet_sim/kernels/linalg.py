@@ -1,0 +1,152 @@
+"""The matrix arithmetic that everything else rests on."""
+
+from typing import Any
+
+import numpy as np
+
+from hetnet_sim.kernels.jit import shared, step
+from hetnet_sim.kernels.jit import simd as v
+from hetnet_sim.units import Complexes, Floats
+
+
+@step
+def inner(one: Any, start: int, other: Any, other_start: int, count: int) -> float:
+    """The dot product of `count` doubles of each array, from these positions."""
+    total, whole = v.splat(0.0), count & -v.WIDTH
+    for k in range(0, whole, v.WIDTH):
+        total = v.fma(v.load(one, start + k), v.load(other, other_start + k), total)
+    rest = v.splat(0.0)
+    for k in range(whole, count):
+        rest = v.fma(v.spread(one, start + k), v.spread(other, other_start + k), rest)
+    return v.summed(v.fma(rest, v.splat(1.0 / v.WIDTH), total))
+
+
+@step
+def _entry(straight: v.Lanes, crossed: v.Lanes, adjoint: bool) -> complex:
+    if adjoint:
+        return complex(v.summed(straight), -v.summed(v.conjugated(crossed)))
+    return complex(v.summed(v.conjugated(straight)), v.summed(crossed))
+
+
+@shared
+def products(left: Complexes, right: Complexes, gram: bool) -> Complexes:
+    """Two rows of each at a time. A last row without a partner is worked out twice."""
+    n, k, depth = len(left), len(right), left.shape[1]
+    result, width = np.empty((n, k), np.complex128), 2 * depth
+    for i in range(0, n, 2):
+        i2 = i + (i + 1 < n)
+        for j in range(0, i + 1 if gram else k, 2):
+            j2 = j + (j + 1 < k)
+            s11 = s12 = s21 = s22 = c11 = c12 = c21 = c22 = v.splat(0.0)
+            for m in range(0, width & -v.WIDTH, v.WIDTH):
+                a, a2 = v.load(left, i * width + m), v.load(left, i2 * width + m)
+                b, b2 = v.load(right, j * width + m), v.load(right, j2 * width + m)
+                s11, s12 = v.fma(a, b, s11), v.fma(a, b2, s12)
+                s21, s22 = v.fma(a2, b, s21), v.fma(a2, b2, s22)
+                b, b2 = v.swapped(b), v.swapped(b2)
+                c11, c12 = v.fma(a, b, c11), v.fma(a, b2, c12)
+                c21, c22 = v.fma(a2, b, c21), v.fma(a2, b2, c22)
+            result[i, j], result[i, j2] = _entry(s11, c11, gram), _entry(s12, c12, gram)
+            result[i2, j], result[i2, j2] = _entry(s21, c21, gram), _entry(s22, c22, gram)
+    for i in range(n if depth % 2 else 0):
+        for j in range(i + 1 if gram else k):
+            last = right[j, depth - 1]
+            result[i, j] += left[i, depth - 1] * (last.conjugate() if gram else last)
+    for i in range(n if gram else 0):
+        for j in range(i):
+            result[j, i] = result[i, j].conjugate()
+    return result
+
+
+@step
+def product(left: Complexes, right: Complexes) -> Complexes:
+    """left @ right.T"""
+    return products(left, right, False)
+
+
+@step
+def gram_of(rows: Complexes) -> Complexes:
+    """rows @ rowsᴴ"""
+    return products(rows, rows, True)
+
+
+@shared
+def combined(weights: Complexes, rows: Complexes) -> Complexes:
+    """weights @ rows, in tiles of two by four. A row's last tile may overlap the one before."""
+    (n, depth), columns = weights.shape, rows.shape[1]
+    result, width = np.empty((n, columns), np.complex128), 2 * columns
+    if columns < v.WIDTH:
+        for i in range(n):
+            for m in range(columns):
+                result[i, m] = 0.0
+                for j in range(depth):
+                    result[i, m] += weights[i, j] * rows[j, m]
+        return result
+    for i in range(0, n, 2):
+        i2 = i + (i + 1 < n)
+        for start in range(0, width, 2 * v.WIDTH):
+            m = start if start + 2 * v.WIDTH <= width else width - 2 * v.WIDTH
+            r11 = r12 = r21 = r22 = t11 = t12 = t21 = t22 = v.splat(0.0)
+            for j in range(depth):
+                b, b2 = v.load(rows, j * width + m), v.load(rows, j * width + m + v.WIDTH)
+                at, at2 = 2 * (i * depth + j), 2 * (i2 * depth + j)
+                x, y = v.spread(weights, at), v.spread(weights, at + 1)
+                r11, r12, t11, t12 = (
+                    v.fma(x, b, r11),
+                    v.fma(x, b2, r12),
+                    v.fma(y, b, t11),
+                    v.fma(y, b2, t12),
+                )
+                x, y = v.spread(weights, at2), v.spread(weights, at2 + 1)
+                r21, r22, t21, t22 = (
+                    v.fma(x, b, r21),
+                    v.fma(x, b2, r22),
+                    v.fma(y, b, t21),
+                    v.fma(y, b2, t22),
+                )
+            v.store(result, i * width + m, v.add(r11, v.swapped(v.conjugated(t11))))
+            v.store(result, i * width + m + v.WIDTH, v.add(r12, v.swapped(v.conjugated(t12))))
+            v.store(result, i2 * width + m, v.add(r21, v.swapped(v.conjugated(t21))))
+            v.store(result, i2 * width + m + v.WIDTH, v.add(r22, v.swapped(v.conjugated(t22))))
+    return result
+
+
+@step
+def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    """out = vector @ matrix, for a matrix whose rows, like `out`, fill whole pairs of lanes."""
+    width = matrix.shape[1]
+    for j in range(0, width, 2 * v.WIDTH):
+        one = other = v.splat(0.0)
+        for i in range(len(matrix)):
+            factor = v.spread(vector, i)
+            one = v.fma(v.load(matrix, i * width + j), factor, one)
+            other = v.fma(v.load(matrix, i * width + j + v.WIDTH), factor, other)
+        v.store(out, j, one)
+        v.store(out, j + v.WIDTH, other)
+
+
+@shared
+def solve_positive(matrix: Floats, vector: Floats) -> bool:
+    """Solve in place, for a matrix with no positive entry off its diagonal.
+
+    Such a system has a positive solution exactly when every pivot is positive, so False means that
+    no powers meet the targets. Elimination needs no row exchanges here.
+    """
+    n = len(vector)
+    for k in range(n - 1, -1, -1):
+        if not matrix[k, k] > 0.0:
+            return False
+        scale = 1.0 / matrix[k, k]
+        for i in range(k):
+            factor = matrix[i, k] * scale
+            vector[i] -= factor * vector[k]
+            for j in range(k):
+                matrix[i, j] -= factor * matrix[k, j]
+    for i in range(n):
+        value = vector[i]
+        for j in range(i):
+            value -= matrix[i, j] * vector[j]
+        vector[i] = value / matrix[i, i]
+        if not vector[i] < np.inf:
+            return False
+    return True

@@ -1,0 +1,163 @@
+"""A rate table in both directions: from an SINR to a rate, and from a rate to the SINR it needs.
+
+    efficiency = slope · log2(1 + SINR / gap)    in bit/s/Hz
+
+The efficiency is capped at the table's highest, and is 0 below its lowest. A table of modulation
+and coding schemes (MCS) also rounds it down to one of its entries.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.kernels.jit import kernel, step
+from hetnet_sim.units import Floats, Ints
+
+# In bit/s/Hz. The SINR of this much (900 dB) is finite, and no link reaches it.
+UNLIMITED_EFFICIENCY = 300.0
+# Lets a rate or an SINR that is exactly on an entry count, whichever way it rounds.
+ROUNDING = 1.0 + 1e-9
+# A predicted SINR that is short of a target by less than this factor has met it.
+TARGET_SLACK = 1 + 1e-7
+
+
+class RateCurve(NamedTuple):
+    """The parameters of a rate table. Efficiencies are in bit/s/Hz."""
+
+    gap: float  # to capacity, linear
+    slope: float
+    least: float  # a link that cannot carry this efficiency carries nothing
+    most: float
+    steps: Floats  # the efficiencies of the MCSs in rising order; empty for a continuous curve
+
+
+class BandSplit(NamedTuple):
+    """For each of U users; zeros for a user without a rate."""
+
+    shares: Floats  # of its SAP's band
+    targets: Floats  # the SINR that it needs in that share
+
+
+class RateChoice(NamedTuple):
+    """For each of N links."""
+
+    rates: Floats  # bit/s
+    targets: Floats  # the SINR that the rate needs
+
+
+@step
+def efficiency_used(curve: RateCurve, wanted: float) -> float:
+    """The lowest efficiency of the table that is at least `wanted`; infinite if there is none."""
+    if wanted > curve.most * ROUNDING:
+        return np.inf
+    for efficiency in curve.steps:
+        if efficiency * ROUNDING >= wanted:
+            return efficiency
+    return max(wanted, curve.least)
+
+
+@step
+def sinr_for(curve: RateCurve, wanted: float) -> float:
+    """The least SINR that carries the efficiency `wanted`: gap · (2^(efficiency / slope) − 1)."""
+    if not wanted > 0.0:
+        return 0.0
+    exponent = min(efficiency_used(curve, wanted) / curve.slope, UNLIMITED_EFFICIENCY)
+    return curve.gap * np.expm1(np.log(2.0) * exponent)
+
+
+@step
+def efficiency_at(curve: RateCurve, sinr: float) -> float:
+    """The highest efficiency of the table that this SINR carries; 0 if there is none."""
+    smooth = min(curve.slope * np.log1p(sinr / curve.gap) / np.log(2.0), curve.most)
+    for k in range(len(curve.steps) - 1, -1, -1):
+        if curve.steps[k] <= smooth * ROUNDING:
+            return curve.steps[k]
+    return smooth if smooth * ROUNDING >= curve.least else 0.0
+
+
+@kernel
+def sinrs_for(curve: RateCurve, hertz: float, rates: Floats) -> Floats:
+    """The SINRs (N,) that `rates` (N,), in bit/s, need in a band of `hertz`."""
+    sinr = np.empty(len(rates))
+    for i in range(len(rates)):
+        sinr[i] = sinr_for(curve, rates[i] / hertz)
+    return sinr
+
+
+@kernel
+def rates_at(curve: RateCurve, hertz: float, sinr: Floats) -> Floats:
+    """The rates (N,), in bit/s, that `sinr` (N,) carries in a band of `hertz`."""
+    rates = np.empty(len(sinr))
+    for i in range(len(sinr)):
+        rates[i] = hertz * efficiency_at(curve, sinr[i])
+    return rates
+
+
+@step
+def band_rate(curve: RateCurve, hertz: float, rate: float) -> float:
+    """What the whole band would carry on the lowest entry of the table that suits this rate."""
+    if curve.most >= UNLIMITED_EFFICIENCY:
+        return rate
+    return max(rate, hertz * efficiency_used(curve, rate / hertz))
+
+
+def split_band(
+    curve: RateCurve, hertz: float, serving: Ints, rates: Floats, saps: int
+) -> BandSplit:
+    """Share each SAP's band among its users in proportion to their `rates` (U,).
+
+    All users of a SAP then send at one efficiency: the lowest that carries the sum of their rates.
+    """
+    shares = np.empty(len(rates))
+    targets = np.empty(len(rates))
+    _split_band(curve, hertz, serving, rates, saps, shares, targets)
+    return BandSplit(shares, targets)
+
+
+@kernel
+def _split_band(
+    curve: RateCurve,
+    hertz: float,
+    serving: Ints,
+    rates: Floats,
+    saps: int,
+    shares: Floats,
+    targets: Floats,
+) -> None:
+    sap_rates = np.zeros(saps)
+    for user in range(len(rates)):
+        sap_rates[serving[user]] += rates[user]
+    for user in range(len(rates)):
+        sap_rate = sap_rates[serving[user]] if rates[user] > 0.0 else 0.0
+        shares[user] = rates[user] / band_rate(curve, hertz, sap_rate) if sap_rate else 0.0
+        targets[user] = sinr_for(curve, sap_rate / hertz)
+
+
+def choose_rates(
+    curve: RateCurve, hertz: float, requested: Floats, caps: Floats, predicted: Floats
+) -> RateChoice:
+    """Link adaptation: the highest rate, up to the request, that each predicted SINR carries.
+
+    `caps` are the SINRs of the `requested` rates, and a link that can carry nothing keeps its cap
+    as its target. All arrays are (N,).
+    """
+    rates = np.empty(len(predicted))
+    targets = np.empty(len(predicted))
+    _choose_rates(curve, hertz, requested, caps, predicted, rates, targets)
+    return RateChoice(rates, targets)
+
+
+@kernel
+def _choose_rates(
+    curve: RateCurve,
+    hertz: float,
+    requested: Floats,
+    caps: Floats,
+    predicted: Floats,
+    rates: Floats,
+    targets: Floats,
+) -> None:
+    for i in range(len(requested)):
+        capped = predicted[i] * TARGET_SLACK >= caps[i]
+        rates[i] = requested[i] if capped else hertz * efficiency_at(curve, predicted[i])
+        targets[i] = sinr_for(curve, rates[i] / hertz) if rates[i] > 0.0 else caps[i]

@@ -1,0 +1,1 @@
+"""The rest of a slot's arithmetic: random draws, fading, true SINR and queues."""

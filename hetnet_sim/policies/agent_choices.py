@@ -1,0 +1,38 @@
+"""Beamforming for an agent that only says whom to admit, or who matters most."""
+
+import numpy as np
+
+from hetnet_sim.kernels.admission.greedy import feasible_alone
+from hetnet_sim.kernels.precoding.feasibility import FEASIBLE, least_power, max_min
+from hetnet_sim.kernels.precoding.links import Links, finite_links
+from hetnet_sim.kernels.precoding.transmit import send_least_power, send_once
+from hetnet_sim.policies.protocol import Decision, Slot
+from hetnet_sim.solvers.methods import METHODS, Options
+from hetnet_sim.units import Bools, Floats
+
+
+def _links(slot: Slot, wanted: Bools) -> Links:
+    ones = np.ones(len(wanted))
+    return finite_links(
+        slot.channels, slot.targets * wanted, slot.power_budget, slot.noise * ones, ones
+    )
+
+
+def serve_set(slot: Slot, admitted: Bools) -> Decision:
+    """MMSE beams at least power. While the set does not fit, its costliest link is shed."""
+    links = _links(slot, admitted)
+    members = feasible_alone(links)
+    uplink = links.alone[members]
+    if least_power(links, members, uplink, np.zeros(len(members)), links.budget, 1e-4) != FEASIBLE:
+        uplink = links.alone[members]
+        max_min(links, members, uplink)
+    powers, beams = send_once(links, members, uplink)
+    return Decision(admitted & (slot.targets > 0), powers, beams.T)
+
+
+def serve_by_priority(slot: Slot, priorities: Floats) -> Decision:
+    """`greedy`'s set for the largest sum of priorities. A priority of 0 is never admitted."""
+    links = _links(slot, priorities > 0)
+    chosen = METHODS["greedy"](links, Options(priorities))
+    powers, beams = send_least_power(links, chosen.members, chosen.uplink)
+    return Decision(powers > 0, powers, beams.T, chosen.iterations, chosen.converged)
