@@ -10,6 +10,7 @@ DROPS = 100_000
 SWEEP_POINTS = 10_000
 WORKERS = 512
 SCENARIO_BYTES = 2**20
+KEY_PARTS = 32  # of a dotted key
 TABLE_BYTES = 2**29
 # Channel files that the format lets us read piece by piece have no limit.
 WHOLE_ARRAY_BYTES = 2**31

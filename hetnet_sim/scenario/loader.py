@@ -20,6 +20,35 @@ from hetnet_sim.text import read_text
 _DECIMAL_COMMA = re.compile(r"(?m)^([^#=\n]+=\s*[-+]?\d+),(?!\d{3}\b)(\d+\s*(?:#.*)?)$")
 # Text pasted from a web page or a word processor brings non-breaking spaces.
 _UP_TO_VALUE = re.compile(r"(?m)^[\w. \t\xa0]+=[ \t\xa0]*")
+# The TOML parser's memory grows with the square of a dotted key's parts, so they are counted first.
+# Closing quotes are optional here, so that one pass suffices for any text.
+_KEY_PART = re.compile(r"""[\w-]++|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?""")
+_TOML_TOKEN = re.compile(
+    r"#.*"  # a comment
+    r'|"""(?:\\[\s\S]|[^"\\]|"(?!""))*+"{0,5}'  # the two kinds of multi-line string
+    r"|'''(?:[^']|'(?!''))*+'{0,5}"
+    rf"|(?P<key>(?:{_KEY_PART.pattern})(?:[ \t]*+\.[ \t]*+(?:{_KEY_PART.pattern}))*+)"
+)
+
+
+def _check_key(key: str, parts: int, where: str) -> None:
+    if parts > limits.KEY_PARTS:
+        raise InputError(
+            f"{where}: the key {key[:40]}... has {parts:,} dotted parts; "
+            f"the limit is {limits.KEY_PARTS}"
+        )
+
+
+def _parse_toml(text: str, where: str) -> dict[str, Any]:
+    for token in _TOML_TOKEN.finditer(text):
+        if key := token["key"]:
+            _check_key(key, len(_KEY_PART.findall(key)), where)
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except ValueError as error:  # Python's own limit on the digits of an integer
+        raise InputError(f"{where} has a number with too many digits") from error
 
 
 def presets() -> dict[str, Path]:
@@ -45,7 +74,7 @@ def read_toml(path: Path, what: str) -> dict[str, Any]:
     text = read_text(path, what=what, max_bytes=limits.SCENARIO_BYTES)
     text = _UP_TO_VALUE.sub(lambda found: found[0].replace("\xa0", " "), text)
     try:
-        return tidy(tomllib.loads(_DECIMAL_COMMA.sub(r"\1.\2", text)))
+        return tidy(_parse_toml(_DECIMAL_COMMA.sub(r"\1.\2", text), f"{what} {path}"))
     except RecursionError as error:
         raise InputError(f"{what} {path} is nested too deeply") from error
     except tomllib.TOMLDecodeError as error:
@@ -72,13 +101,14 @@ def tidy(value: Any) -> Any:
 def parse_value(text: str) -> Any:
     """A value typed on the command line: TOML if it parses, else plain text."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return _parse_toml(f"value = {text}", "a value on the command line")["value"]
     except (tomllib.TOMLDecodeError, RecursionError):
         return None if text.strip() == "none" else text.strip()
 
 
 def _override(tree: Any, key: str, value: Any) -> None:
     """Set a dotted key. A table is merged key by key; None restores the default."""
+    _check_key(key, key.count(".") + 1, "an override")
     if isinstance(value, dict):
         for inner, item in value.items():
             _override(tree, f"{key}.{inner}", item)

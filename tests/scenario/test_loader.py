@@ -133,3 +133,36 @@ def test_the_schema_offers_exactly_the_registered_models():
     assert set(schema.PolicyName.__args__) == set(BUILT_IN)
     assert set(schema.PathLossName.__args__) == set(MODELS)
     assert set(schema.Traffic.model_fields["model"].annotation.__args__) == set(SOURCES)
+
+
+@pytest.mark.parametrize("part", ["a", '"a"', " 'a.#' ", r'"\""'])
+@pytest.mark.parametrize(
+    "form", ["{} = 1", "[{}]", "[[{}]]", "hub = {{ {} = 1 }}", 'x = {{ y = """a"b""", {} = 1 }}']
+)
+def test_a_key_of_very_many_parts_is_refused_before_it_is_parsed(tmp_path, part, form):
+    (tmp_path / "s.toml").write_text(form.format(".".join([part] * 3000)))
+    with pytest.raises(ValueError, match="has 3,000 dotted parts; the limit is 32"):
+        hs.load_scenario(tmp_path / "s.toml")
+
+
+def test_so_is_one_on_the_command_line_or_in_a_grid(call, tmp_path):
+    key = ".".join("a" * 3000)
+    (tmp_path / "grid.toml").write_text(f"{key} = [1]")
+    for words in (
+        ["check", "quickstart", "--set", f"{key}=1"],
+        ["check", "quickstart", "--set", f"hub={{{key}=1}}"],
+        ["sweep", "quickstart", "--out", "s", "--grid", "grid.toml"],
+    ):
+        assert "3,000 dotted parts" in call(*words, status=2)
+
+
+@pytest.mark.parametrize("quote", ['"', "'", '"""', "'''"])
+def test_dots_in_text_and_comments_are_not_parts_of_a_key(tmp_path, quote):
+    dots = ".".join("a" * 50)
+    (tmp_path / "s.toml").write_text(f"# {dots}\nname = {quote}{dots}{quote}")
+    assert hs.load_scenario(tmp_path / "s.toml").name == dots
+
+
+def test_a_number_of_very_many_digits_is_refused(call, tmp_path):
+    (tmp_path / "s.toml").write_text("hub.antennas = " + "9" * 5000)
+    assert "too many digits" in call("check", "s.toml", status=2)
