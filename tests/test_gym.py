@@ -1,3 +1,5 @@
+import copy
+import pickle
 import runpy
 from types import SimpleNamespace
 
@@ -110,6 +112,38 @@ def test_it_runs_in_a_vector_environment_and_each_copy_has_its_own_world(mode):
     ends = [envs.step(np.ones((2, 6), np.int8))[3].all() for _ in range(14)]
     envs.close()
     assert np.flatnonzero(ends).tolist() == [11]
+
+
+def test_stable_baselines3_can_make_it_by_its_id():
+    """That library asks for pictures, and on a TypeError asks again without."""
+    name, made = "hetnet_sim/Admission-v0", scenario(SHORT)
+    with pytest.raises(TypeError, match="draws nothing"), pytest.warns(UserWarning):
+        gymnasium.make(name, scenario=made, render_mode="rgb_array")
+    with pytest.raises(ValueError, match="draws nothing"):
+        AdmissionEnv(made, render_mode="human")
+    assert gymnasium.make(name, scenario=made).render_mode is None
+
+
+@pytest.mark.parametrize("reward", ["throughput", "served_saps", "served_users", "backlog"])
+@pytest.mark.parametrize("steps", [None, 0, 5, 12])
+def test_a_pickled_or_copied_environment_goes_on_as_the_original_does(reward, steps):
+    env = AdmissionEnv(scenario(SHORT, FILES), action="priority", reward=reward)
+    actions = np.random.default_rng(0).random((12, 6))
+    if steps is not None:
+        env.reset(seed=3)
+        env.step(actions[-1])
+        env.reset()
+        for action in actions[:steps]:
+            env.step(action)
+
+    def rest(one):
+        start = [one.reset(seed=1)] if steps is None else []
+        return [*start, *map(one.step, actions[steps:]), one.reset()]
+
+    copies = [pickle.loads(pickle.dumps(env)), copy.deepcopy(env)]
+    expected = rest(env)
+    for twin in copies:
+        np.testing.assert_equal(rest(twin), expected)
 
 
 def test_bad_use_is_explained():

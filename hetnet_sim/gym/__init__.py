@@ -1,4 +1,4 @@
-"""Backhaul admission as a Gymnasium environment. It needs the `gym` extra."""
+"""Backhaul admission as a Gymnasium environment. It needs `pip install ".[gym]"`."""
 
 from hetnet_sim.errors import missing_extra
 

@@ -1,8 +1,10 @@
 """`AdmissionEnv`: a step is one slot of the ordinary engine, paused before the hub transmits."""
 
 import os
+from array import array
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import gymnasium
@@ -33,13 +35,34 @@ from hetnet_sim.units import Floats
 Reward = Callable[[SlotResult], float]
 
 
+class UnsupportedRenderMode(InputError, TypeError):
+    """Stable-Baselines3 asks for "rgb_array", and tries again without it only on a TypeError."""
+
+
+def _throughput(result: SlotResult, band_hz: float) -> float:
+    return result.delivered_bps.sum() / band_hz
+
+
+def _served_saps(result: SlotResult) -> float:
+    return float(result.hops["backhaul"].served.sum())
+
+
+def _served_users(result: SlotResult) -> float:
+    return float(np.count_nonzero(result.delivered_bps))
+
+
+def _backlog(result: SlotResult, band_hz: float) -> float:
+    return -result.backlog_bits.sum() / band_hz
+
+
 def _rewards(scenario: Scenario) -> dict[str, Reward]:
+    """The named rewards. They are not lambdas, so that an environment can be pickled."""
     band_hz = scenario.backhaul.bandwidth_hz
     return {
-        "throughput": lambda result: result.delivered_bps.sum() / band_hz,
-        "served_saps": lambda result: result.hops["backhaul"].served.sum(),
-        "served_users": lambda result: np.count_nonzero(result.delivered_bps),
-        "backlog": lambda result: -result.backlog_bits.sum() / band_hz,
+        "throughput": partial(_throughput, band_hz=band_hz),
+        "served_saps": _served_saps,
+        "served_users": _served_users,
+        "backlog": partial(_backlog, band_hz=band_hz),
     }
 
 
@@ -59,6 +82,7 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
             `SlotResult`.
 
     `reset(seed=s)` starts drop 0 of `run.seed = s`, and each `reset()` after it the next drop.
+    A pickled or copied environment goes on from the same step, by replaying the episode's actions.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"render_modes": []}  # type: ignore[misc]
@@ -74,7 +98,9 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
         render_mode: None = None,
     ) -> None:
         if render_mode is not None:
-            raise InputError(f"render_mode = {render_mode!r}: this environment draws nothing")
+            raise UnsupportedRenderMode(
+                f"render_mode = {render_mode!r}: this environment draws nothing"
+            )
         self.scenario, parts = gather(load_scenario(scenario), ["greedy"], models, processes)
         if is_network(self.scenario):
             raise InputError(
@@ -100,7 +126,26 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
             spaces.MultiBinary(saps) if action == "admit" else spaces.Box(0, 1, (saps,), np.float32)
         )
         self._action: Floats = np.zeros(saps)
+        self._episode_actions = array("d")  # of all its steps so far, one after another
         self._drop: Drop | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A drop's SimPy processes cannot be pickled, so its number stands in for it."""
+        return vars(self) | {"_drop": self._drop.number if self._drop else None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _drop=None)
+        if state["_drop"] is not None:
+            actions = np.reshape(self._episode_actions, (-1, self._inputs.saps))
+            self._start_episode(state["_drop"])
+            for action in actions:
+                self.step(action)
+
+    def _start_episode(self, number: int) -> Observation:
+        self.close()
+        self._episode_actions = array("d")
+        self._drop = open_drop(self.scenario, self._inputs, self._parts, number, datasets=())
+        return _look(self._drop)
 
     def _agent(self) -> Agent:
         return Agent(lambda slot: self._action, self._kind)
@@ -114,15 +159,14 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
         else:
             root = int(self.np_random.integers(2**63)) if seed is None else seed % 2**63
             self.scenario, number = load_scenario(self.scenario, {"run.seed": root}), 0
-        self.close()
-        self._drop = open_drop(self.scenario, self._inputs, self._parts, number, datasets=())
-        return _look(self._drop), {"seed": self.scenario.run.seed, "drop": number}
+        return self._start_episode(number), {"seed": self.scenario.run.seed, "drop": number}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         drop = self._drop
         if drop is None or drop.controls.done:
             raise InputError("call reset before the first step, and after the last of an episode")
         self._action = checked_action(action, self._kind, self._inputs.saps)
+        self._episode_actions.frombytes(self._action.tobytes())
         seen, result = _look(drop), drop.controls.result()
         backhaul = result.hops["backhaul"]
         info = {
