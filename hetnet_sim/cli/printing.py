@@ -31,6 +31,8 @@ def print_result(
     """`table` is for programs and `grids`, by title, for people; `facts` join the JSON."""
     from hetnet_sim.studies import formats
 
+    if form in (Format.csv, Format.latex) and hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")  # a file's content, whatever the terminal's
     if form is Format.json:
         print(formats.to_json({**facts, "notes": notes, "results": formats.records(table)}))
     elif form is Format.csv:

@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import re
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 
 import hetnet_sim as hs
 from tests import reference
-from tests.support import simulate
+from tests.support import cli, simulate
 
 TINY = ["--slots", 20, "--drops", 2, "--set", "saps.count=4", "--set", "hub.antennas=4"]
 
@@ -128,3 +129,12 @@ def test_a_sweeps_summary_shows_every_metric_asked_for(call):
             shown = float(re.findall(r"[\d.]+", re.sub(r"\[.*?\]", "", row))[-1])
             assert shown == pytest.approx(table.value[name], abs=0.06)
     assert call("summary", "s", "--all").count("drops  ") > 25
+
+
+@pytest.mark.parametrize("form", ["csv", "latex"])
+def test_a_file_format_on_standard_output_is_utf_8_whatever_the_code_page(tmp_path, form):
+    (tmp_path / "sites.csv").write_text("name,x_m,y_m\nŁódź 東,100,50\n", encoding="utf-8")
+    run = simulate({"saps.count": None, "saps.file": tmp_path / "sites.csv", "run.slots": 2})
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    printed = cli("sites", run.path, "--format", form, env=environment, encoding="utf-8")
+    assert "Łódź 東" in printed.stdout
