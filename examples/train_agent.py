@@ -1,6 +1,7 @@
 """Train an admission agent in NumPy alone, and compare it with random admission and `greedy`.
 
-Run it with `python examples/train_agent.py`. It needs the `gym` extra.
+Run it with `python examples/train_agent.py`. First run `pip install ".[gym]"` in the
+hetnet-sim folder.
 """
 
 import numpy as np

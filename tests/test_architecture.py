@@ -59,6 +59,13 @@ def test_every_import_is_declared_and_every_dependency_is_used():
     assert {providers[top][0].lower().replace("_", "-") for top in outside} == declared
 
 
+def test_no_page_advises_installing_by_a_name_that_is_not_ours_on_pypi():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("analysis/*.ipynb")]
+    for path in [*pages, *PACKAGE.rglob("*.py"), *ROOT.glob("examples/*.py")]:
+        text = path.read_text(encoding="utf-8")
+        assert not re.search(r"hetnet.sim\[|pip install \W*hetnet", text), path
+
+
 def test_every_public_name_loads_and_is_in_the_manual():
     manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
     for name in set(hs.__all__) - {"__version__"}:
