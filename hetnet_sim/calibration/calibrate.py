@@ -1,5 +1,6 @@
 """Runs the cases, and sets their curves beside the companies'."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,14 +10,16 @@ from matplotlib.figure import Figure
 
 from hetnet_sim.calibration import companies
 from hetnet_sim.calibration.cases import BANDWIDTHS_MHZ, ENVIRONMENTS, QUANTITIES, cases, measure
-from hetnet_sim.errors import InputError
 from hetnet_sim.report.style import COLOURS, GREY, new_figure, save
 from hetnet_sim.scenario.keys import to_toml
+from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.formats import Grid, to_csv
 from hetnet_sim.threads import one_thread
-from hetnet_sim.traces.files import is_blank, write_text
+from hetnet_sim.traces.files import write_text
+from hetnet_sim.traces.output import Contents, OutputFolder, check_blank
 from hetnet_sim.units import Floats
 
+TABLE_FILE = "calibration.csv"
 CURVE_PERCENTS = np.linspace(0.5, 99.5, 199)
 
 
@@ -56,10 +59,21 @@ def deviations(table: pd.DataFrame) -> Grid:
 
 def calibrate(out: Path, seed: int, drops: int, announce: Callable[[str], None]) -> pd.DataFrame:
     """Writes calibration.csv, its picture, and each case's scenario."""
-    scenarios, samples = cases(seed, drops), {}
-    if not is_blank(out):
-        raise InputError(f"{out} holds other files; choose an empty or new directory")
-    out.mkdir(parents=True, exist_ok=True)
+    scenarios = cases(seed, drops)
+    names = [*(f"{each.name}.toml" for each in scenarios), "calibration.png", "calibration.pdf"]
+    contents = Contents(tuple(map(re.escape, names)), index=TABLE_FILE)
+    output = OutputFolder(out.expanduser(), "calibration", contents, Path.exists)
+    # A command that was stopped while it published never gave its answer, so it can be repeated.
+    if not output.finish_publishing():
+        check_blank(output.path, TABLE_FILE, output.staging.name)
+    with output.staged() as staging:
+        return _run_cases(scenarios, staging, announce)
+
+
+def _run_cases(
+    scenarios: list[Scenario], out: Path, announce: Callable[[str], None]
+) -> pd.DataFrame:
+    samples = {}
     for scenario in scenarios:
         announce(f"{scenario.name} ...")
         with one_thread():
@@ -73,6 +87,6 @@ def calibrate(out: Path, seed: int, drops: int, announce: Callable[[str], None])
     )
     for scenario in scenarios:
         write_text(out / f"{scenario.name}.toml", to_toml(scenario))
-    write_text(out / "calibration.csv", to_csv(table))
+    write_text(out / TABLE_FILE, to_csv(table))
     save(_figure(samples), out / "calibration")
     return table

@@ -44,10 +44,11 @@ def admit(
 
     from hetnet_sim.inputs.channels import read_matrix
     from hetnet_sim.solvers import admission
+    from hetnet_sim.traces.output import check_absent, new_file
     from hetnet_sim.units import from_db, to_db
 
-    if out and out.exists():
-        raise InputError(f"{out} already exists")
+    if out:
+        check_absent(out)
     answer = admission.admit(
         read_matrix(file, variable, axes),
         from_db(_numbers("--target-db", target_db)),
@@ -57,7 +58,7 @@ def admit(
         method,
     )
     if out:
-        with out.open("xb") as stream:
+        with new_file(out) as stream:
             np.savez(stream, **vars(answer))
     if json:
         shown = {name: value for name, value in vars(answer).items() if name != "beamformers"}

@@ -10,7 +10,7 @@ from typer import Argument, Option
 from hetnet_sim.cli import options as o
 from hetnet_sim.cli.printing import print_grid, print_notes, print_result
 from hetnet_sim.cli.progress import progress_bar
-from hetnet_sim.cli.running import resumable
+from hetnet_sim.cli.running import repeat_advice, resumable
 from hetnet_sim.errors import InputError
 
 if TYPE_CHECKING:
@@ -99,7 +99,7 @@ def size(
     if len(vary) > 1:
         raise InputError("size varies one key; fix the others with --set, or use sweep")
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
-    with resumable("run the same command to go on"), progress_bar() as progress:
+    with resumable(repeat_advice(overwrite)), progress_bar() as progress:
         from hetnet_sim.engine.parts import gather
         from hetnet_sim.report.html.page import save_curves
         from hetnet_sim.studies.planning import goals, sizing
@@ -113,6 +113,7 @@ def size(
             {key: goals.parse_range(key, text, scenario)},
             wanted,
             out,
+            source=source,
             may_shorten=slots is None,
             max_drops=max(max_drops, drops or 0),
             overwrite=overwrite,
@@ -146,7 +147,7 @@ def place(
 ) -> None:
     """Choose where K hubs should stand, and write a scenario, a map and GeoJSON."""
     scenario = o.scenario_from(source, settings, seed=seed)
-    with resumable("run the same command to start again"), progress_bar() as progress:
+    with resumable("Run the same command to start again."), progress_bar() as progress:
         from hetnet_sim.engine.parts import gather
         from hetnet_sim.report.plots.placement import save_map
         from hetnet_sim.studies.planning import placement
@@ -156,10 +157,11 @@ def place(
             *gather(scenario, **o.named_code(policies, models, None, None)),
             request,
             out,
+            source=source,
+            draw_map=save_map,
             overwrite=overwrite,
             workers=workers,
             progress=progress,
             tell=_tell,
         )
-    save_map(found.run, out.expanduser() / "map")
     _print_answer(found, json, f"The map is {out / 'map.png'}; run {out / 'scenario.toml'} next.")

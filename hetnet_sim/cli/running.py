@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -14,9 +14,36 @@ from hetnet_sim.cli.progress import progress_bar
 from hetnet_sim.cli.results import print_run, print_sweep
 from hetnet_sim.plugins.user_code import own_trace
 
+if TYPE_CHECKING:
+    from hetnet_sim.scenario.schema import Scenario
+
+
+def repeat_advice(overwrite: bool) -> str:
+    """How to go on with a sweep that was stopped."""
+    without = " without --overwrite" if overwrite else ""
+    return f"Finished parts are kept; run the same command{without} to go on."
+
+
+def _run_advice(extend: bool, overwrite: bool) -> str:
+    if extend:
+        return repeat_advice(overwrite=False)
+    if overwrite:
+        return "Finished parts are kept; give --resume in place of --overwrite to go on."
+    return "Finished parts are kept; add --resume to the same command to go on."
+
+
+def _check_source(source: str, out: Path, scenario: "Scenario", code: dict[str, Any]) -> None:
+    """`simulate` and `sweep` are given a loaded scenario here, so they cannot protect its file."""
+    from hetnet_sim.engine.parts import gather
+    from hetnet_sim.traces.scenario_file import check_source
+
+    with_policies, _ = gather(scenario, **code)
+    check_source(source, out, with_policies)
+
 
 @contextmanager
 def resumable(advice: str) -> Iterator[None]:
+    """Show an error in a user's code by their own lines, and give advice if the work is stopped."""
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
@@ -24,7 +51,7 @@ def resumable(advice: str) -> Iterator[None]:
             print(f"error: {trace}", file=sys.stderr)
             raise Exit(1) from None
         if isinstance(error, KeyboardInterrupt | OSError | BrokenExecutor):
-            print(f"Stopped early. Finished parts are kept; {advice}.", file=sys.stderr)
+            print(f"Stopped early. {advice}", file=sys.stderr)
         if isinstance(error, KeyboardInterrupt):
             raise Exit(130) from None
         raise
@@ -52,14 +79,16 @@ def run(
 ) -> None:
     """Simulate a scenario and print its summary."""
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
-    advice = "run the same command" if extend else "add --resume to the same command"
-    with resumable(f"{advice} to go on"), progress_bar() as progress:
+    with resumable(_run_advice(extend, overwrite)), progress_bar() as progress:
         from hetnet_sim.studies.run import simulate
 
+        code = o.named_code(policies, models, processes, measures)
+        if overwrite:
+            _check_source(source, out, scenario, code)
         result = simulate(
             scenario,
             out,
-            **o.named_code(policies, models, processes, measures),
+            **code,
             workers=workers,
             scheduler=scheduler,
             resume=resume,
@@ -105,17 +134,20 @@ def sweep(
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
     if ":" in metric:  # one of the user's own
         measures = list(dict.fromkeys([*(measures or []), metric]))
-    with resumable("run the same command to go on"), progress_bar() as progress:
+    with resumable(repeat_advice(overwrite)), progress_bar() as progress:
         from hetnet_sim.report.html.page import save_curves
         from hetnet_sim.studies.sweeps import grids, sweeper
 
         values = grids.read_grid(grid) if grid else {}
         values |= {key: grids.parse_values(text) for key, text in o.pairs("--vary", vary).items()}
+        code = o.named_code(policies, models, processes, measures)
+        if overwrite:
+            _check_source(source, out, scenario, code)
         result = sweeper.sweep(
             scenario,
             values,
             out,
-            **o.named_code(policies, models, processes, measures),
+            **code,
             workers=workers,
             scheduler=scheduler,
             precision=precision,

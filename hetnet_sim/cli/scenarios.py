@@ -21,13 +21,11 @@ def init(
 ) -> None:
     """Write a scenario with every key explained."""
     from hetnet_sim.scenario.keys import to_toml
+    from hetnet_sim.traces.output import new_file
 
     scenario = scenario_from(source, settings).model_copy(update={"name": file.stem[:200]})
-    try:
-        with file.open("x", encoding="utf-8") as stream:
-            stream.write(to_toml(scenario))
-    except OSError as error:
-        raise InputError(f"cannot write {file}: {error.strerror}") from error
+    with new_file(file) as stream:
+        stream.write(to_toml(scenario).encode())
     print(f"Wrote {file}. Edit it, then: hetnet-sim run {file} --out runs/{file.stem}")
 
 

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from hetnet_sim import limits
-from hetnet_sim.errors import InputError
 from hetnet_sim.paper import claims, readings
 from hetnet_sim.paper.catalogue import EXPERIMENTS, PICTURES, select
 from hetnet_sim.paper.plan import FULL, QUICK, Plan, worker_map
@@ -15,7 +14,8 @@ from hetnet_sim.report.style import save
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.solvers import checks
 from hetnet_sim.studies.formats import Grid, to_csv
-from hetnet_sim.traces.files import is_blank, sole_writer, write_json, write_text
+from hetnet_sim.traces.files import sole_writer, write_json, write_text
+from hetnet_sim.traces.output import check_blank
 from hetnet_sim.versions import versions
 
 RECORD = "reproduction.json"
@@ -26,12 +26,6 @@ class Reproduction(NamedTuple):
     comparison: pd.DataFrame
     notes: list[str]  # that a reader of the comparison needs
     sensitivity: Grid  # empty unless `unequal-targets` ran
-
-
-def _check_blank(folder: Path) -> None:
-    if not is_blank(folder):
-        held = "earlier results" if (folder / RECORD).exists() else "other files"
-        raise InputError(f"{folder} holds {held}; choose an empty or new directory")
 
 
 def _gathered(results: dict[str, claims.Result], notes: list[str]) -> Reproduction:
@@ -81,9 +75,9 @@ def reproduce(
     notes = [*claims.RULE, *([QUICK_NOTE] if quick else []), *skipped]
     record = {"versions": versions(), "seed": seed, "sizes": sizes._asdict(), "experiments": names}
     results = {}
-    _check_blank(folder)  # before the lock file is made in a stranger's folder
+    check_blank(folder, RECORD)  # before the lock file is made in a stranger's folder
     with sole_writer(folder), worker_map(workers) as mapper:
-        _check_blank(folder)
+        check_blank(folder, RECORD)
         write_json(folder / RECORD, record | {"complete": False})
         for place, name in enumerate(names, 1):
             announce(f"{name} ({place} of {len(names)})")

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from hetnet_sim.traces.files import atomic
+from hetnet_sim.traces.signatures import AUTHOR
 
 # Okabe and Ito's colour-blind-safe set, with yellow, the faintest on white, last.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"]
@@ -28,9 +29,17 @@ def new_figure(columns: int = 1, rows: int = 1) -> tuple[Figure, list[Axes]]:
     return figure, [dressed(ax) for ax in axes]
 
 
+def plot_files(stem: Path) -> list[Path]:
+    """The files that `save` writes."""
+    return [stem.with_name(f"{stem.name}.{kind}") for kind in ("png", "pdf")]
+
+
 def save(figure: Figure, stem: Path) -> None:
     """Write STEM.png and STEM.pdf."""
-    # Without a date, the same figure gives the same bytes.
-    for kind, metadata in (("png", {}), ("pdf", {"CreationDate": None})):
-        with atomic(stem.with_name(f"{stem.name}.{kind}")) as file:
-            figure.savefig(file, format=kind, dpi=200, metadata=metadata)
+    png, pdf = plot_files(stem)
+    with atomic(png) as file:
+        figure.savefig(file, format="png", dpi=200, metadata={"Author": AUTHOR})
+    with atomic(pdf) as file:
+        # Without a date, the same figure gives the same bytes.
+        metadata = {"Author": AUTHOR, "CreationDate": None}
+        figure.savefig(file, format="pdf", dpi=200, metadata=metadata)

@@ -1,29 +1,28 @@
 """Adds policies to a finished run, so that it holds what a run of them all would.
 
 All policies see one world, so the new ones run alone, in `progress/added`. Their rows and the old
-ones are then woven together in `progress/woven`. Writing that folder's manifest is the commit:
+ones are then merged in `progress/woven`. Writing that folder's manifest is the commit:
 from then on, its files need only be moved into place, which can be taken up again after a crash.
 """
 
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 from hetnet_sim.engine.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.policies.registry import resolve_policy
-from hetnet_sim.runner.jobs import START_AGAIN, claim, inspect
+from hetnet_sim.runner.jobs import START_AGAIN, Order, claim, describe, inspect
 from hetnet_sim.runner.worker import Job
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.policies import is_built_in
-from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.traces.directory import Manifest, RunDirectory
-from hetnet_sim.traces.files import patiently, sole_writer, write_text
-from hetnet_sim.traces.weaving import move_in, weave
+from hetnet_sim.traces import scenario_file
+from hetnet_sim.traces.directory import RUN_CONTENTS, Manifest, RunDirectory
+from hetnet_sim.traces.files import sole_writer, write_text
+from hetnet_sim.traces.merge import merge, move_in
+from hetnet_sim.traces.output import discard
 
 
 def with_stored(parts: Parts, stored: list[str], names: list[str] | None = None) -> Parts:
@@ -41,30 +40,34 @@ def with_stored(parts: Parts, stored: list[str], names: list[str] | None = None)
     return replace(parts, policies=[*kept, *given.values()])
 
 
-def _only(scenario: Scenario, parts: Parts, names: list[str], drops: int) -> tuple[Scenario, Parts]:
-    some = replace(parts, policies=[p for p in parts.policies if p.name in names])
-    return some.named_in(load_scenario(scenario, {"run.drops": drops})), some
+def _only(order: Order, policies: list[str], drops: int) -> Order:
+    """With only these policies, and this number of drops."""
+    parts = replace(order.parts, policies=[p for p in order.parts.policies if p.name in policies])
+    scenario = parts.named_in(load_scenario(order.scenario, {"run.drops": drops}))
+    return order._replace(scenario=scenario, parts=parts)
 
 
 def stored_run(out: Path) -> Manifest | None:
     """The manifest, if there are data. An addition that was committed is first completed."""
     directory = RunDirectory(out.expanduser().resolve())
-    if directory.woven.manifest_file.exists():
+    if directory.merged.manifest_file.exists():
         with sole_writer(directory.path):
             move_in(directory)
     found = directory.manifest_file.exists() and directory.holds_data()
     return directory.read_manifest() if found else None
 
 
-def as_stored(scenario: Scenario, parts: Parts, stored: Manifest) -> tuple[Scenario, Parts]:
+def as_stored(order: Order, stored: Manifest) -> Order:
     """With only the policies and drops that the run already has."""
-    for name in set(stored.policies) - set(parts.policy_names):
+    for name in set(stored.policies) - set(order.parts.policy_names):
         raise InputError(f"the run has the policy {name}, which would be lost. {START_AGAIN}")
-    scenario, parts = _only(scenario, parts, stored.policies, from_tree(stored.scenario).run.drops)
-    return load_scenario(scenario, {"run.policies": stored.scenario["run"]["policies"]}), parts
+    order = _only(order, stored.policies, from_tree(stored.scenario).run.drops)
+    named = {"run.policies": stored.scenario["run"]["policies"]}
+    return order._replace(scenario=load_scenario(order.scenario, named))
 
 
 def gains_policies(parts: Parts, stored: Manifest | None) -> bool:
+    """Whether the parts have a policy that the stored run lacks."""
     gains = bool(stored and set(parts.policy_names) - set(stored.policies))
     if gains and parts.processes:
         raise InputError(
@@ -75,28 +78,31 @@ def gains_policies(parts: Parts, stored: Manifest | None) -> bool:
 
 
 @contextmanager
-def claim_addition(scenario: Scenario, parts: Parts, out: Path) -> Iterator[Job]:
-    """A job for the policies that the finished run in `out` lacks, over the drops that it has."""
-    stored = RunDirectory(out.expanduser().resolve()).read_manifest()
-    old_scenario, old_parts = as_stored(scenario, parts, stored)
-    directory = inspect(old_scenario, old_parts, out, "extend")[0]
-    drops, added = old_scenario.run.drops, directory.added
-    new = _only(scenario, parts, [n for n in parts.policy_names if n not in stored.policies], drops)
-    whole, _ = _only(scenario, parts, parts.policy_names, drops)
+def claim_addition(order: Order) -> Iterator[Job]:
+    """A job for the policies that the order's finished run lacks, over the drops that it has."""
+    stored = RunDirectory(order.out.expanduser().resolve()).read_manifest()
+    old = as_stored(order, stored)
+    directory = inspect(old, "extend").directory
+    drops = old.scenario.run.drops
+    policies = order.parts.policy_names
+    lacking = [name for name in policies if name not in stored.policies]
+    addition = _only(order, lacking, drops)._replace(out=directory.added.path, nested=True)
+    whole = _only(order, policies, drops).scenario
     with sole_writer(directory.path):
         if directory.read_manifest() != stored or not stored.complete:
             raise InputError(f"{directory.path} is unfinished, or has just been changed")
-        if directory.woven.path.exists():
-            patiently(partial(shutil.rmtree, directory.woven.path))
-        manifest = inspect(whole, parts, directory.woven.path, "new")[1]
+        directory.output.discard_staged()  # the user has gone back to this run
+        discard(directory.merged.path, RUN_CONTENTS)
+        manifest = describe(whole, order.parts).manifest
         try:
-            inspect(*new, added.path, "resume")
+            inspect(addition, "resume")
         except InputError:  # what an earlier attempt left is of other policies
-            patiently(partial(shutil.rmtree, added.path))
-        with claim(*new, added.path, "resume") as job:
+            discard(addition.out, RUN_CONTENTS)
+        with claim(addition, "resume") as job:
             yield job
         if not job.unfinished_drops():
-            weave(directory, whole, parts.policy_names)
-            write_text(directory.woven.scenario_file, to_toml(whole))
-            directory.woven.write_manifest(manifest.model_copy(update={"complete": True}))
+            merge(directory, whole, policies)
+            if scenario_file.is_unedited(directory.path, from_tree(stored.scenario)):
+                write_text(directory.merged.scenario_file, to_toml(whole))
+            directory.merged.write_manifest(manifest.model_copy(update={"complete": True}))
             move_in(directory)

@@ -1,24 +1,20 @@
 """Brings run directories to what is asked: first any policies that they lack, then drops."""
 
+import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
-from pathlib import Path
-from typing import NamedTuple
 
 from hetnet_sim.engine.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.runner import additions
-from hetnet_sim.runner.jobs import Mode, claim
+from hetnet_sim.runner.jobs import Mode, Order, claim, describe, own_code
 from hetnet_sim.runner.pool import Pool, Progress
 from hetnet_sim.runner.worker import Job
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
-
-
-class Order(NamedTuple):
-    scenario: Scenario
-    parts: Parts
-    out: Path
+from hetnet_sim.traces import scenario_file
+from hetnet_sim.traces.directory import RunDirectory
+from hetnet_sim.traces.files import sole_writer
 
 
 def with_stored_drops(order: Order) -> Order:
@@ -33,13 +29,13 @@ def extended(order: Order) -> Order:
     if not (stored := additions.stored_run(order.out)):
         return order
     parts = additions.with_stored(order.parts, stored.policies)
-    return with_stored_drops(Order(parts.named_in(order.scenario), parts, order.out))
+    return with_stored_drops(order._replace(scenario=parts.named_in(order.scenario), parts=parts))
 
 
 def _finish_stored(order: Order) -> AbstractContextManager[Job]:
     stored = additions.stored_run(order.out)
     assert stored is not None
-    return claim(*additions.as_stored(order.scenario, order.parts, stored), order.out, "extend")
+    return claim(additions.as_stored(order, stored), "extend")
 
 
 def fulfil(
@@ -64,6 +60,43 @@ def fulfil(
         stored = [additions.stored_run(order.out) for order in orders]
         gaining = [p for p in places if additions.gains_policies(orders[p].parts, stored[p])]
         stage([p for p in gaining if (old := stored[p]) and not old.complete], _finish_stored)
-        stage(gaining, lambda order: additions.claim_addition(*order))
-    stage(places, lambda order: claim(*order, mode))
+        stage(gaining, additions.claim_addition)
+    stage(places, lambda order: claim(order, mode))
     return failures
+
+
+def fulfil_all(orders: list[Order], mode: Mode, pool: Pool, progress: Progress | None) -> None:
+    """As `fulfil`, but raises the first error."""
+    for error in fulfil(orders, mode, pool, progress).values():
+        raise error
+
+
+def request_text(scenario: Scenario, parts: Parts, *more: object) -> str:
+    """What a command asks for, as text that is equal when the command is repeated."""
+    asked = [scenario.model_dump(), parts.policy_names, own_code(parts).model_dump(), *more]
+    return json.dumps(asked, default=repr)
+
+
+def write_run(
+    order: Order, mode: Mode, overwrite: bool, pool: Pool, progress: Progress | None
+) -> None:
+    """Fulfil one order. A run that it overwrites stays as it is until the new one is complete."""
+    scenario = order.scenario
+    output = RunDirectory(order.out).output
+    if output.finish_publishing() and mode == "new":
+        mode = "resume"
+    request = request_text(scenario, order.parts)
+    resumes_staged = mode == "resume" and output.has_staged(request)
+    if not (resumes_staged or (overwrite and output.is_ours())):
+        order = extended(order) if mode == "extend" else order
+        fulfil_all([order], mode, pool, progress)
+        scenario_file.warn_if_outdated(order.out, order.scenario)
+        return
+    output.check_inputs(scenario_file.input_files(scenario))
+    with sole_writer(order.out):
+        if not resumes_staged:
+            describe(scenario, order.parts)  # bad input must not cost an earlier attempt its work
+            output.start_staging(request)
+        fulfil_all([order._replace(out=output.staging, nested=True)], "resume", pool, progress)
+        scenario_file.carry_over(output, scenario)
+        output.publish()

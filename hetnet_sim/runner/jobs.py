@@ -5,23 +5,36 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from hetnet_sim.engine.parts import Parts
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.inputs.gather import Inputs, file_hashes, read_inputs
 from hetnet_sim.runner.worker import Job
-from hetnet_sim.scenario.keys import flattened, to_toml
+from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.traces import scenario_file
 from hetnet_sim.traces.directory import Manifest, OwnCode, RunDirectory
-from hetnet_sim.traces.files import is_blank, remove, sole_writer, write_text
+from hetnet_sim.traces.files import remove, sole_writer, write_text
+from hetnet_sim.traces.output import set_report_aside
 from hetnet_sim.traces.schema import SCHEMAS
 from hetnet_sim.versions import mismatches, versions
 
 # What to do with a run that is already there. "extend" resumes it and may add drops.
-Mode = Literal["new", "resume", "extend", "overwrite"]
+Mode = Literal["new", "resume", "extend"]
 START_AGAIN = "Choose another directory, or start again with --overwrite (overwrite=True)."
+
+
+class Order(NamedTuple):
+    """A run that is asked for."""
+
+    scenario: Scenario
+    parts: Parts
+    out: Path
+    # Whether `out` is part of another result, as a sweep's point is. It is then ours to write in,
+    # even if it holds only the notes that a user left beside an earlier run.
+    nested: bool = False
 
 
 def own_code(parts: Parts) -> OwnCode:
@@ -40,13 +53,19 @@ def _code_hashes(parts: Parts) -> dict[str, str]:
     return hashes
 
 
-def code_differences(old: Manifest, parts: Parts) -> Iterator[str]:
-    """Why the code at hand cannot add to what the manifest's run holds, whatever its arguments."""
+def check_same_code(old: Manifest, parts: Parts, action: str) -> None:
+    """Refuse to add to a run with other code than began it, whatever the code's arguments."""
     for name, wanted, found in mismatches(old.versions):
-        yield f"{name} was version {wanted} and is now {found}"
+        raise InputError(
+            f"cannot {action}: {name} was version {wanted} and is now {found}, and their results "
+            f"must not be mixed. Use {name} {wanted} to finish it or add to it, or choose another "
+            "directory. This version still reads what is there."
+        )
     for name, digest in _code_hashes(parts).items():
         if old.code_hashes.get(name, digest) != digest:
-            yield f"the source code of {name} has changed"
+            raise InputError(
+                f"cannot {action}: the source code of {name} has changed. {START_AGAIN}"
+            )
 
 
 def name_differences(
@@ -71,12 +90,9 @@ def _differences(old: Manifest, new: Manifest, mode: Mode) -> Iterator[str]:
             yield f"{key} was {before[key]!r} and is now {value!r}"
 
 
-def _check_existing(directory: RunDirectory, manifest: Manifest, parts: Parts, mode: Mode) -> None:
-    if is_blank(directory.path):
-        return
-    if not directory.manifest_file.exists():
-        raise InputError(f"{directory.path} holds other files; choose an empty or new directory")
-    old = directory.read_manifest()
+def _check_existing(directory: RunDirectory, manifest: Manifest, order: Order, mode: Mode) -> None:
+    if directory.manifest_file.exists() or not order.nested:
+        directory.output.check_usable()
     if not directory.holds_data():
         return
     if mode == "new":
@@ -84,30 +100,37 @@ def _check_existing(directory: RunDirectory, manifest: Manifest, parts: Parts, m
             f"{directory.path} already holds a run. Choose another directory, or pass --resume "
             "or --extend or --overwrite (in Python, resume=True and so on)."
         )
-    if mode != "overwrite":
-        directory.check_whole()
-        for difference in (*code_differences(old, parts), *_differences(old, manifest, mode)):
-            grows = mode == "resume" and difference.startswith(("run.drops", "the policies"))
-            advice = "Pass --extend (extend=True) to add drops or policies. " * grows
-            if mode == "extend" and difference.split()[0] in flattened(from_tree(old.scenario)):
-                advice = f"To keep its settings, give {directory.scenario_file} as the scenario. "
-            advice += START_AGAIN
-            raise InputError(f"cannot {mode} {directory.path}: {difference}. {advice}")
-        for drop in range(from_tree(old.scenario).run.drops):
-            for dataset in SCHEMAS:
-                directory.parts(dataset, drop)
+    old = directory.read_manifest()
+    old_scenario = from_tree(old.scenario)
+    directory.check_whole()
+    check_same_code(old, order.parts, f"{mode} {directory.path}")
+    for difference in _differences(old, manifest, mode):
+        advice = ""
+        if mode == "resume" and difference.startswith(("run.drops", "the policies")):
+            advice = "Pass --extend (extend=True) to add drops or policies. "
+        if mode == "extend" and difference.split()[0] in flattened(old_scenario):
+            advice = f"To keep its settings, give {directory.scenario_file} as the scenario. "
+        raise InputError(f"cannot {mode} {directory.path}: {difference}. {advice}{START_AGAIN}")
+    for drop in range(old_scenario.run.drops):
+        for dataset in SCHEMAS:
+            directory.parts(dataset, drop)  # raises an error if one is missing
 
 
-def inspect(
-    scenario: Scenario, parts: Parts, out: Path, mode: Mode
-) -> tuple[RunDirectory, Manifest, Inputs]:
-    """Read the inputs and check that the run may go in this directory. Nothing is written."""
-    names = parts.policy_names
-    inputs = read_inputs(scenario, names, parts.models)
-    placed, centre = inputs.sites or inputs.hubs, inputs.centre
+class Description(NamedTuple):
+    """A run that is yet to be written."""
+
+    manifest: Manifest
+    inputs: Inputs
+
+
+def describe(scenario: Scenario, parts: Parts) -> Description:
+    """Read and check the input files, and make the run's manifest."""
+    inputs = read_inputs(scenario, parts.policy_names, parts.models)
+    placed = inputs.sites or inputs.hubs
+    centre = inputs.centre
     manifest = Manifest(
         versions=versions(),
-        policies=names,
+        policies=parts.policy_names,
         scenario=scenario.model_dump(),
         input_hashes=file_hashes(scenario),
         own=own_code(parts),
@@ -117,25 +140,53 @@ def inspect(
         notes=inputs.notes,
         warnings=inputs.warnings,
     )
-    directory = RunDirectory(out.expanduser().resolve())
-    _check_existing(directory, manifest, parts, mode)
-    return directory, manifest, inputs
+    return Description(manifest, inputs)
+
+
+class Inspection(NamedTuple):
+    """A run that is yet to be written, and a directory that may take it."""
+
+    directory: RunDirectory
+    manifest: Manifest
+    inputs: Inputs
+
+
+def inspect(order: Order, mode: Mode) -> Inspection:
+    """Read the inputs and check that the run may go in this directory. Nothing is written."""
+    manifest, inputs = describe(order.scenario, order.parts)
+    directory = RunDirectory(order.out.expanduser().resolve())
+    _check_existing(directory, manifest, order, mode)
+    directory.output.check_inputs(scenario_file.input_files(order.scenario))
+    return Inspection(directory, manifest, inputs)
+
+
+def _prepare(directory: RunDirectory, scenario: Scenario, manifest: Manifest) -> None:
+    """Write all that a run has before its first slot."""
+    if directory.manifest_file.exists():
+        stored = from_tree(directory.read_manifest().scenario)
+        if not directory.holds_data():
+            directory.output.clear(keep=[directory.scenario_file])
+        scenario_file.update(directory.path, stored, scenario)
+        directory.write_manifest(manifest)
+    else:
+        directory.write_manifest(manifest)  # first, since it marks the directory as ours
+        scenario_file.update(directory.path, None, scenario)
+    directory.create_datasets()
 
 
 @contextmanager
-def claim(scenario: Scenario, parts: Parts, out: Path, mode: Mode) -> Iterator[Job]:
+def claim(order: Order, mode: Mode) -> Iterator[Job]:
     """Check everything, lock the directory, and on leaving mark the run complete if it is."""
-    directory, manifest, inputs = inspect(scenario, parts, out, mode)
+    directory, manifest, inputs = inspect(order, mode)
     for message in inputs.warnings:
         warnings.warn(message, ModelWarning, stacklevel=2)
     with sole_writer(directory.path):
-        _check_existing(directory, manifest, parts, mode)  # a writer may have come and gone
-        if mode == "overwrite" or not directory.holds_data():
-            directory.erase()
-        directory.write_manifest(manifest)
-        write_text(directory.scenario_file, to_toml(scenario))
-        directory.create_datasets()
-        job = Job(directory, scenario, inputs, parts, secrets.token_hex(8))
+        _check_existing(directory, manifest, order, mode)  # a writer may have come and gone
+        _prepare(directory, order.scenario, manifest)
+        job = Job(directory, order.scenario, inputs, order.parts, secrets.token_hex(8))
+        if job.unfinished_drops():
+            set_report_aside(directory.path)
+            directory.output.discard_staged()  # the user has gone back to this run
         write_text(directory.writer_file, job.token)
         try:
             yield job

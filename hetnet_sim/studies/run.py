@@ -26,6 +26,7 @@ from hetnet_sim.studies.statistics import comparisons
 from hetnet_sim.studies.statistics import metrics as catalogue
 from hetnet_sim.studies.statistics.readings import Doubt, Readings, read
 from hetnet_sim.studies.statistics.samples import Samples, collect, usable_drops
+from hetnet_sim.traces import scenario_file
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.schema import SCHEMAS
 
@@ -234,29 +235,28 @@ def simulate(
         scheduler: the address of a Dask scheduler, in place of local processes.
         resume: continue the unfinished run in `out`.
         extend: add to the run in `out` the drops and policies that it lacks. It keeps all it has.
-        overwrite: replace the run in `out`.
+        overwrite: replace the run in `out`, once the new one is complete.
         progress: called now and then with the slots done and the slots in all.
     """
     # Reading a run should not wait for Numba to load.
     from hetnet_sim.engine.parts import gather
-    from hetnet_sim.runner.campaign import Order, extended, fulfil
-    from hetnet_sim.runner.jobs import Mode
+    from hetnet_sim.runner.campaign import write_run
+    from hetnet_sim.runner.jobs import Mode, Order
     from hetnet_sim.runner.pool import open_pool
 
     if overwrite and (resume or extend):
         raise InputError(f"choose {'extend' if extend else 'resume'} or overwrite, not both")
-    mode: Mode = "extend" if extend else "resume" if resume else "overwrite" if overwrite else "new"
+    mode: Mode = "extend" if extend else "resume" if resume else "new"
     resolved, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
     catalogue.check_own([metric.name for metric in parts.checked(resolved).metrics])
+    if overwrite and out is not None:
+        scenario_file.check_source(scenario, out, resolved)
     scratch = Path(tempfile.gettempdir(), f"hetnet-sim-{secrets.token_hex(8)}")
+    folder = (scratch if out is None else Path(out)).expanduser().resolve()
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        order = Order(resolved, parts, scratch if out is None else Path(out))
         with open_pool(workers, scheduler) as pool:
-            for error in fulfil(
-                [extended(order) if extend else order], mode, pool, progress
-            ).values():
-                raise error
-        run = Run(order.out.expanduser().resolve())
+            write_run(Order(resolved, parts, folder), mode, overwrite, pool, progress)
+        run = Run(folder)
         weakref.finalize(run, cleanup.pop_all().close)
     return run

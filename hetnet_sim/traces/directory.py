@@ -9,10 +9,8 @@
 A part counts only once the drop's record lists it, so replacing that record commits them all.
 """
 
-import shutil
+import re
 from collections.abc import Iterator
-from functools import partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +20,35 @@ from pydantic import BaseModel, ValidationError
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.sites.frames import Frame
-from hetnet_sim.traces.files import atomic, patiently, read_json, remove, sync_folder, write_json
+from hetnet_sim.traces.files import atomic, read_json, remove, sync_folder, write_json
+from hetnet_sim.traces.output import REPORTS, Contents, OutputFolder, check_published
+from hetnet_sim.traces.scenario_file import SCENARIO_FILE
 from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
 
 KIND = "hetnet-sim run"
-
+MANIFEST = "manifest.json"
+# The folders under `progress` while policies are added. Stopped runs on disk have these names.
+ADDED_FOLDER = "added"
+MERGED_FOLDER = "woven"
 
 FILTERED = ("drop", "slot")  # columns with statistics, by which readers can skip parts
+
+_PART = r"(columns|drop-\d{6}-slot-\d{10})\.parquet"
+_PROGRESS_FILES = (
+    "writer",
+    r"drop-\d{6}\.(json|lock|pulse)",
+    r"drop-\d{6}-slot-\d{10}\.npz",
+    rf"({'|'.join(SCHEMAS)})-{_PART}\.draft",
+)
+
+
+def _contents(inner_runs: dict[str, Contents]) -> Contents:
+    folders = {dataset: Contents((_PART,)) for dataset in SCHEMAS}
+    folders["progress"] = Contents(_PROGRESS_FILES, folders=inner_runs)
+    return Contents((r"scenario\.toml",), REPORTS, folders, MANIFEST)
+
+
+RUN_CONTENTS = _contents(dict.fromkeys((ADDED_FOLDER, MERGED_FOLDER), _contents({})))
 
 
 class OwnCode(BaseModel):
@@ -70,6 +90,7 @@ def _parsed(model: Any, content: dict[str, Any], path: Path) -> Any:
 
 def read_index(path: Path, kind: str, model: Any) -> Any:
     """The file that says what a directory is, if it is of this kind and of a known version."""
+    check_published(path.parent)
     if not path.is_file():
         found = f"has no {path.name}" if path.parent.is_dir() else "is not a directory"
         raise InputError(f"{path.parent} is not a {kind}: it {found}")
@@ -88,19 +109,27 @@ def read_index(path: Path, kind: str, model: Any) -> Any:
 class RunDirectory:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.manifest_file, self.scenario_file = path / "manifest.json", path / "scenario.toml"
+        self.manifest_file = path / MANIFEST
+        self.scenario_file = path / SCENARIO_FILE
         self.writer_file = path / "progress" / "writer"
 
     @property
-    def added(self) -> "RunDirectory":
-        return RunDirectory(self.path / "progress" / "added")
+    def output(self) -> OutputFolder:
+        """The directory as a place to write, with the checks that protect a user's files."""
+        return OutputFolder(self.path, "run", RUN_CONTENTS, lambda _: bool(self.read_manifest()))
 
     @property
-    def woven(self) -> "RunDirectory":
-        return RunDirectory(self.path / "progress" / "woven")
+    def added(self) -> "RunDirectory":
+        """The run of the policies that are being added."""
+        return RunDirectory(self.path / "progress" / ADDED_FOLDER)
+
+    @property
+    def merged(self) -> "RunDirectory":
+        """The run of the old and the added policies together, before it is moved in."""
+        return RunDirectory(self.path / "progress" / MERGED_FOLDER)
 
     def check_whole(self) -> None:
-        if self.woven.manifest_file.exists():
+        if self.merged.manifest_file.exists():
             raise InputError(
                 f"{self.path} was stopped while it gained a policy. Nothing is lost; repeat that "
                 "command to finish."
@@ -114,8 +143,12 @@ class RunDirectory:
 
     def holds_data(self) -> bool:
         """False if nothing would be lost with the directory."""
-        marks = ("progress/drop-*.json", "slots/drop-*")
-        return any(any(self.path.glob(pattern)) for pattern in marks)
+        parts = self.path.glob("slots/drop-*")
+        return self.begun_drops() > 0 or any(re.fullmatch(_PART, path.name) for path in parts)
+
+    def begun_drops(self) -> int:
+        """The number of drops that have committed a part."""
+        return len(list(self.path.glob(f"progress/drop-{'[0-9]' * 6}.json")))
 
     def _write_table(self, path: Path, table: pa.Table) -> None:
         """The draft lies elsewhere, since some readers take every file in a dataset's folder."""
@@ -141,15 +174,6 @@ class RunDirectory:
                 self._write_table(first, schema.empty_table())
         for folder in (self.path, self.path.parent):
             sync_folder(folder)
-
-    def erase(self) -> None:
-        """Remove what a run writes, and nothing else. Records go first: they vouch for parts."""
-        if (progress := self.path / "progress").exists():
-            patiently(partial(shutil.rmtree, progress))
-        for dataset, pattern in product(SCHEMAS, ("columns.parquet", "drop-*.parquet", ".*.draft")):
-            for path in (self.path / dataset).glob(pattern):
-                remove(path)
-        remove(self.path / "report.html")  # it would show the old figures
 
     def drop_file(self, drop: int, suffix: str) -> Path:
         return self.path / "progress" / f"drop-{drop:06d}{suffix}"

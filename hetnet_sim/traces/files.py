@@ -28,6 +28,7 @@ def patiently(action: Callable[[], Result], passing: type[OSError] = PermissionE
 
 
 def remove(path: Path) -> None:
+    """Delete a file if it exists."""
     patiently(lambda: path.unlink(missing_ok=True))
 
 
@@ -41,6 +42,12 @@ def sync_folder(folder: Path) -> None:
             os.close(handle)
 
 
+def move(source: Path, target: Path) -> None:
+    """Rename a file within one disk, replacing any target, so that it lasts a power cut."""
+    patiently(lambda: source.replace(target))
+    sync_folder(target.parent)
+
+
 @contextmanager
 def atomic(path: Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
     """Write a file that appears whole or not at all, by way of a draft on the same disk."""
@@ -50,22 +57,24 @@ def atomic(path: Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        patiently(lambda: draft.replace(path))
-        sync_folder(path.parent)
+        move(draft, path)
     finally:
         remove(draft)
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text, whole or not at all."""
     with atomic(path) as file:
         file.write(text.encode())
 
 
 def write_json(path: Path, content: Any) -> None:
+    """Write indented JSON, whole or not at all."""
     write_text(path, json.dumps(content, indent=1) + "\n")
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """The JSON object in a file, or an error that says why it cannot be read."""
     try:
         content = json.loads(patiently(path.read_bytes))
     except (OSError, ValueError, RecursionError) as error:
@@ -73,15 +82,6 @@ def read_json(path: Path) -> dict[str, Any]:
     if not isinstance(content, dict):
         raise InputError(f"{path} is damaged: it holds no JSON object")
     return content
-
-
-def is_blank(folder: Path) -> bool:
-    """True if a folder is missing, or holds at most what a crash at its creation leaves."""
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file, not a directory")
-    return not folder.exists() or all(
-        path.name == LOCK or path.name.endswith(".draft") for path in folder.iterdir()
-    )
 
 
 @contextmanager

@@ -177,8 +177,10 @@ def test_resume_refuses_a_changed_scenario_policy_file_or_version(tmp_path):
     manifest = json.loads((out / "manifest.json").read_text())
     manifest["versions"]["hetnet-sim"] = "0.1"
     (out / "manifest.json").write_text(json.dumps(manifest))
-    with pytest.raises(ValueError, match=r"hetnet-sim was version 0\.1"):
+    with pytest.raises(ValueError, match=r"hetnet-sim was version 0\.1") as refusal:
         simulate(settings, out=out, resume=True)
+    assert "Use hetnet-sim 0.1 to finish it" in str(refusal.value)
+    assert "overwrite" not in str(refusal.value)
 
 
 def test_nothing_is_overwritten_unasked(tmp_path):

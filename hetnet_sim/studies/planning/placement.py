@@ -19,17 +19,21 @@ from hetnet_sim.engine.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.radio.geometry import as_points
-from hetnet_sim.runner.campaign import Order, fulfil
+from hetnet_sim.runner.campaign import fulfil_all
+from hetnet_sim.runner.jobs import Order
 from hetnet_sim.runner.pool import Pool, Progress, open_pool
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import sites as by_site
-from hetnet_sim.studies.planning import areas, choices, trials
+from hetnet_sim.studies.planning import areas, choices, plans, trials
 from hetnet_sim.studies.planning.choices import Choice
-from hetnet_sim.studies.planning.plans import Placement, claim_plan, write_plan
+from hetnet_sim.studies.planning.plans import SITES_FILE, Placement, write_plan
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.estimators import DELIVERED
 from hetnet_sim.studies.statistics.readings import MANY_DROPS
+from hetnet_sim.traces.files import write_text
+from hetnet_sim.traces.output import OutputFolder, check_replaceable
+from hetnet_sim.traces.scenario_file import input_files
 from hetnet_sim.traces.schema import LOST_BITS
 from hetnet_sim.units import Floats, from_db
 
@@ -110,7 +114,7 @@ class Placer:
         if request.candidates and request.grid_m is not None:
             raise InputError("choose --candidates or --grid-m, not both")
         self.request, self.folder = request, folder
-        self.area, inputs = areas.fixed_area(scenario, parts, folder / "sites.csv")
+        self.area, inputs = areas.fixed_area(scenario, parts, folder / SITES_FILE)
         assert inputs.sites is not None
         self.frame, sites = inputs.sites.frame, as_points(inputs.sites.positions)
         judge = next((p for p in parts.policies if p.name == "alg2"), parts.policies[0])
@@ -127,7 +131,7 @@ class Placer:
         self.candidates, self.start = found, choices.nearest(found.places, centres, request.hubs)
         self.notes = [inputs.sites.notes[0], *found.notes]
         if not scenario.saps.file:
-            self.notes[0] = "The SAPs are those of drop 0, which sites.csv now holds fixed."
+            self.notes[0] = plans.DRAWN_SITES_NOTE
         read_inputs(
             self._with(self.trial_scenario(False, 0), self.start),
             self.parts.policy_names,
@@ -151,11 +155,15 @@ class Placer:
 
     def simulate(self, orders: dict[Path, Scenario], pool: Pool, progress: Progress) -> list[Run]:
         jobs = [
-            Order(scenario, replace(self.parts, baseline=self.folder not in out.parents), out)
+            Order(
+                scenario,
+                replace(self.parts, baseline=self.folder not in out.parents),
+                out,
+                nested=True,
+            )
             for out, scenario in orders.items()
         ]
-        for error in fulfil(jobs, "overwrite", pool, progress).values():
-            raise error
+        fulfil_all(jobs, "new", pool, progress)
         return [Run(out) for out in orders]
 
     def choose(self, pool: Pool, progress: Progress, tell: Callable[[str], None]) -> Choice:
@@ -186,9 +194,9 @@ class Placer:
         return max(runs, key=expected)
 
     def confirm(self, out: Path, chosen: Choice, pool: Pool, progress: Progress) -> Placement:
-        if (drawn := self.folder / "sites.csv").exists():
-            kept = (out / "sites.csv").resolve()
-            kept.write_bytes(drawn.read_bytes())
+        if (drawn := self.folder / SITES_FILE).exists():
+            kept = (out / SITES_FILE).resolve()
+            write_text(kept, drawn.read_text(encoding="utf-8"))
             self.area = load_scenario(self.area, {"saps.file": kept})
         hubs, settled = self.hubs(chosen), trials.starts_settled(self.area, self.parts)
         fresh = self.trial_scenario(settled, (self.area.run.seed + 1) % 2**63)
@@ -203,22 +211,55 @@ class Placer:
         return write_plan(out, ready, hubs, run, start, rival, notes)
 
 
+def _check_output(
+    output: OutputFolder, inputs: list[Path], drawn_sites: Path, overwrite: bool
+) -> None:
+    """Refuse now, and not after the search, whatever would cost the user a file."""
+    # A command that was stopped while it published never gave its answer, so it can be repeated.
+    was_stopped = output.finish_publishing()
+    output.check_usable()
+    output.check_inputs(inputs)
+    if plans.is_finished(output.path) and not (overwrite or was_stopped):
+        raise InputError(
+            f"{output.path} already holds a placement. Choose another, or pass --overwrite."
+        )
+    if drawn_sites.exists():
+        is_ours = output.contents.signed[SITES_FILE]
+        check_replaceable(
+            output.path / SITES_FILE,
+            lambda file: is_ours(file) or file.read_bytes() == drawn_sites.read_bytes(),
+        )
+
+
 def place(
     scenario: Scenario,
     parts: Parts,
     request: Request,
     out: Path,
     *,
+    source: str | None = None,
+    draw_map: Callable[[Run, Path], None] = lambda run, stem: None,
     overwrite: bool = False,
     workers: int = 1,
     progress: Progress = lambda done, total: None,
     tell: Callable[[str], None] = lambda text: None,
 ) -> Placement:
-    """Choices are judged under alg2 if it is among the policies, and else under the first."""
-    out = out.expanduser().resolve()
+    """Choose where the hubs should stand, and write the placement to `out`.
+
+    Choices are judged under alg2 if it is among the policies, and else under the first.
+    `source` is the file that the scenario came from, which is never written over.
+    `draw_map` saves a picture of the confirming run, under a name without a suffix.
+    """
+    output = plans.placement_output(out.expanduser().resolve())
+    named = [Path(file).expanduser() for file in (source, request.candidates) if file]
     with tempfile.TemporaryDirectory(prefix="hetnet-sim-") as scratch:
         placer = Placer(scenario, parts, request, Path(scratch))
-        with open_pool(workers, None) as pool, claim_plan(out, overwrite):
+        inputs = [*named, *input_files(scenario)]
+        _check_output(output, inputs, Path(scratch, SITES_FILE), overwrite)
+        with open_pool(workers, None) as pool, output.staged() as staging:
             chosen = placer.choose(pool, progress, tell)
             tell("Confirming on a fresh seed.")
-            return placer.confirm(out, chosen, pool, progress)
+            placement = placer.confirm(staging, chosen, pool, progress)
+            draw_map(placement.run, staging / "map")
+            plans.relocate_run(output)
+    return placement._replace(run=Run(output.path / "run"))

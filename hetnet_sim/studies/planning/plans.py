@@ -6,8 +6,6 @@ hubs.geojson, sites.geojson, map.png, map.pdf
 run/               the confirming run
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,6 +13,7 @@ import pandas as pd
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import to_toml
+from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
@@ -23,10 +22,14 @@ from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sites import frame_of
 from hetnet_sim.studies.statistics.comparisons import marks
 from hetnet_sim.studies.statistics.metrics import METRICS, WITH
-from hetnet_sim.traces.files import is_blank, remove, sole_writer, write_json, write_text
+from hetnet_sim.traces.directory import RUN_CONTENTS, RunDirectory
+from hetnet_sim.traces.files import read_json, write_text
+from hetnet_sim.traces.output import Contents, OutputFolder
 
 INDEX = "placement.json"
-OUTDATED = ("scenario.toml", "hubs.geojson", "sites.geojson", "map.png", "map.pdf")
+SITES_FILE = "sites.csv"
+# `_are_drawn_sites` looks for this in stored placements, so it must not be reworded.
+DRAWN_SITES_NOTE = "The SAPs are those of drop 0, which sites.csv now holds fixed."
 
 
 class Placement(NamedTuple):
@@ -54,30 +57,59 @@ class Placement(NamedTuple):
         return formats.across(columns)
 
 
-@contextmanager
-def claim_plan(out: Path, overwrite: bool) -> Iterator[None]:
-    if not is_blank(out):
-        if not (out / INDEX).exists():
-            raise InputError(f"{out} holds other files; choose an empty or new directory")
-        if (out / "scenario.toml").exists() and not overwrite:
-            raise InputError(
-                f"{out} already holds a placement. Choose another, or pass --overwrite."
-            )
-    with sole_writer(out):
-        write_json(out / INDEX, {"complete": False})
-        for name in OUTDATED:
-            remove(out / name)
-        yield
+def _read_index(folder: Path) -> dict[str, Any]:
+    try:
+        return read_json(folder / INDEX)
+    except InputError:
+        return {}
 
 
-def _portable(scenario: Scenario, out: Path) -> Scenario:
-    """With the folder's own files named from inside it, so that it can move."""
+def is_finished(folder: Path) -> bool:
+    """Whether the folder holds a placement, and not just a saved copy of what `--json` prints."""
+    facts = _read_index(folder)
+    has_answer = facts.get("complete") is True and facts.keys() >= {"hubs", "k_means"}
+    return has_answer and (folder / "hubs.geojson").exists()
+
+
+def _is_index(file: Path) -> bool:
+    """Release 1.1 marked a placement that it had begun with {"complete": false}."""
+    return is_finished(file.parent) or _read_index(file.parent) == {"complete": False}
+
+
+def _are_drawn_sites(file: Path) -> bool:
+    notes = _read_index(file.parent).get("notes")
+    return isinstance(notes, list) and DRAWN_SITES_NOTE in notes
+
+
+def placement_output(path: Path) -> OutputFolder:
+    """A placement's directory as a place to write."""
+    contents = Contents(
+        files=(r"scenario\.toml", r"hubs\.csv", r"(hubs|sites)\.geojson", r"map\.(png|pdf)"),
+        # Only a placement of random SAPs writes their sites. Any other sites.csv is the user's.
+        signed={SITES_FILE: lambda file: file.parent != path or _are_drawn_sites(file)},
+        folders={"run": RUN_CONTENTS},
+        index=INDEX,
+    )
+    return OutputFolder(path, "placement", contents, _is_index)
+
+
+def _relocated(scenario: Scenario, old: Path, new: Path) -> Scenario:
+    """With the hub and site files that lie in the folder `old` named as in `new`."""
     sections = {
-        name: section.model_copy(update={"file": Path(section.file).name})
+        name: section.model_copy(update={"file": str(new / Path(section.file).name)})
         for name, section in (("hub", scenario.hub), ("saps", scenario.saps))
-        if section.file and Path(section.file).parent == out
+        if section.file and Path(section.file).parent == old
     }
     return scenario.model_copy(update=sections)
+
+
+def relocate_run(output: OutputFolder) -> None:
+    """Have the staged confirming run name its files where they will be once it is published."""
+    directory = RunDirectory(output.staging / "run")
+    manifest = directory.read_manifest()
+    scenario = _relocated(from_tree(manifest.scenario), output.staging, output.path)
+    write_text(directory.scenario_file, to_toml(scenario))
+    directory.write_manifest(manifest.model_copy(update={"scenario": scenario.model_dump()}))
 
 
 def _judged(run: Run, start: Run, rival: str) -> tuple[pd.DataFrame, list[str], list[str]]:
@@ -118,6 +150,7 @@ def write_plan(
     plan = Placement(hubs, run, figures, answer, [*notes, *caveats, *formats.off_earth_note(frame)])
     write_text(out / "hubs.geojson", formats.to_geojson(hubs, frame))
     write_text(out / "sites.geojson", formats.to_geojson(run.sites(), frame))
-    write_text(out / "scenario.toml", to_toml(_portable(ready, out)))
+    # The scenario names its files from inside the folder, so that the folder can move.
+    write_text(out / "scenario.toml", to_toml(_relocated(ready, out, Path())))
     write_text(out / INDEX, formats.to_json(plan.facts()) + "\n")
     return plan

@@ -21,8 +21,11 @@ from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS, WITH
 from hetnet_sim.studies.statistics.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
 from hetnet_sim.studies.sweeps import grids
+from hetnet_sim.studies.sweeps.results import SIZING_FILE, is_sizing
 from hetnet_sim.studies.sweeps.sweeper import Sweeper
-from hetnet_sim.traces.files import remove, write_text
+from hetnet_sim.traces import scenario_file
+from hetnet_sim.traces.files import write_text
+from hetnet_sim.traces.output import check_replaceable
 
 FORECAST_METRICS = ("served_share", "backhaul_bps", "throughput_total_bps", WITH)
 NARROW, NARROW_DB = 0.1, 1.0  # between the least value that may do and the least that surely does
@@ -85,8 +88,8 @@ class Search:
             return None
 
         def enough(name: str) -> bool:
-            scenario, parts, _ = self.sweeper.orders[name]
-            return forecast(scenario, parts, goal.metric, MANY_DROPS) >= goal.level
+            order = self.sweeper.orders[name]
+            return forecast(order.scenario, order.parts, goal.metric, MANY_DROPS) >= goal.level
 
         return bisect.bisect_left(self.names, True, key=enough)
 
@@ -140,6 +143,7 @@ def size(
     goal: Goal,
     out: str | os.PathLike[str],
     *,
+    source: str | None = None,
     may_shorten: bool = True,
     max_drops: int = 240,
     overwrite: bool = False,
@@ -147,7 +151,10 @@ def size(
     progress: Progress | None = None,
     tell: Callable[[str], None] = lambda text: None,
 ) -> Sizing:
-    """`grid` has one key, with rising values. The goal must hold under every policy."""
+    """`grid` has one key, with rising values. The goal must hold under every policy.
+
+    `source` is the file that the scenario came from, which is never written over.
+    """
     (key,), whole = (grid := grids.checked(grid)), scenario
     if key.startswith("run."):
         raise InputError(f"{key} says how to simulate, so there is nothing to size")
@@ -160,12 +167,14 @@ def size(
         ends = grids.points(scenario, span, scenario.run.policies).values()
         if all(trials.starts_settled(end.scenario, parts.varied(end.arguments)) for end in ends):
             scenario = trials.shortened(scenario)
+    if overwrite:
+        scenario_file.check_source(source, out, scenario)
     sweeper = Sweeper(scenario, parts, grid, out, overwrite, **options)
+    check_replaceable(sweeper.output.path / SIZING_FILE, is_sizing)
     fewest = MANY_DROPS_WITH_QUEUES if scenario.traffic.model == "ftp3" else MANY_DROPS
     drops = max(min(max(scenario.run.drops, fewest), max_drops), 2)
     sweeper.list_only(list(sweeper.points)[:1])
     with sweeper.opened(workers, None) as pool:
-        remove(sweeper.path / "size.json")
         search = Search(sweeper, goal, pool, progress, tell)
         predicted, values = search.predicted(), [*search.values, None]
         start = (len(values) - 1) // 2 if predicted is None else predicted
@@ -174,6 +183,6 @@ def size(
         guess = None if predicted is None else values[predicted]
         answer = conclude(key, goal, tried, values[low], values[high], guess, values[0])
         answer.notes.extend(trials.shortening_note(scenario, whole))
-        answer.notes.extend(sweeper.result().notes([goal.metric]))
-        write_text(sweeper.path / "size.json", formats.to_json(answer.facts()) + "\n")
+        answer.notes.extend(sweeper.write_table().notes([goal.metric]))
+        write_text(sweeper.path / SIZING_FILE, formats.to_json(answer.facts()) + "\n")
     return answer

@@ -26,15 +26,21 @@ from hetnet_sim.studies.statistics import comparisons, metrics
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.readings import Doubt
 from hetnet_sim.studies.sweeps import sweep_notes
-from hetnet_sim.traces.directory import OwnCode, RunDirectory, read_index
+from hetnet_sim.traces.directory import RUN_CONTENTS, OwnCode, RunDirectory, read_index
+from hetnet_sim.traces.files import read_json
+from hetnet_sim.traces.output import REPORTS, Contents, OutputFolder
 from hetnet_sim.traces.schema import FORMAT_VERSION
+from hetnet_sim.traces.signatures import is_plot
 
-KIND, INDEX = "hetnet-sim sweep", "sweep.json"
+KIND = "hetnet-sim sweep"
+INDEX = "sweep.json"
+SIZING_FILE = "size.json"
+POINT_NAME = "[0-9a-f]{16}"
 _CURED_BY_DROPS = (Doubt.RARE, Doubt.FEW_USERS, Doubt.MEMORY, Doubt.DRIFT)
 
 
 class Point(BaseModel):
-    name: Annotated[str, Field(pattern=r"^[0-9a-f]{16}$")]
+    name: Annotated[str, Field(pattern=f"^{POINT_NAME}$")]
     settings: dict[str, Any]
     error: str | None = None
     trace: str | None = None  # the lines of the user's code that raised it
@@ -52,6 +58,25 @@ class Index(BaseModel):
     metric: str
     max_drops: int
     points: list[Point]
+
+
+def is_sizing(path: Path) -> bool:
+    """Whether the file is an answer that `size` wrote."""
+    try:
+        return read_json(path).keys() >= {"key", "goal", "tried"}
+    except InputError:
+        return False
+
+
+def sweep_output(path: Path) -> OutputFolder:
+    """A sweep directory as a place to write."""
+    contents = Contents(
+        files=(r"scenario\.toml", r"table\.csv"),
+        signed={**REPORTS, "curves.png": is_plot, "curves.pdf": is_plot, SIZING_FILE: is_sizing},
+        folders={"points": Contents(folders={POINT_NAME: RUN_CONTENTS})},
+        index=INDEX,
+    )
+    return OutputFolder(path, "sweep", contents, lambda file: bool(read_index(file, KIND, Index)))
 
 
 def relative_width(run: Run, metric: str) -> float:
@@ -72,7 +97,7 @@ class Sweep(Displayed):
         self.scenario: Scenario = from_tree(self._index.scenario)
         self.policies: list[str] = self._index.policies
         self.grid: dict[str, list[Any]] = self._index.grid
-        self._reused = ""  # what the call that made this object found already there
+        self._call_notes: list[str] = []  # on what the call that made this object found or did
         self._runs: dict[int, Run] = {}
         # Why each unfinished point is so, by its number.
         self.failures: dict[int, str] = {}
@@ -82,7 +107,7 @@ class Sweep(Displayed):
 
     def _is_finished(self, number: int) -> bool:
         folder = RunDirectory(self.path / "points" / self._index.points[number].name)
-        if not folder.manifest_file.exists() or folder.woven.manifest_file.exists():
+        if not folder.manifest_file.exists() or folder.merged.manifest_file.exists():
             return False
         return self.run(number).complete and len(self.run(number).policies) == len(self.policies)
 
@@ -153,7 +178,8 @@ class Sweep(Displayed):
         return self._with_own({n: self.run(n)._comparison_notes(t) for n, t in tables.items()})
 
     def _with_own(self, by_point: dict[int, list[Note]]) -> list[str]:
-        index, notes = self._index, [self._reused] if self._reused else []
+        index = self._index
+        notes = list(self._call_notes)
         for number, point in enumerate(index.points):
             if number in self.failures:
                 notes.append(f"Point {number} {point.settings} is missing: {self.failures[number]}")

@@ -1,9 +1,8 @@
 """`sweep`: runs whatever a sweep directory still lacks."""
 
-import itertools
 import math
 import os
-import shutil
+import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
@@ -15,16 +14,17 @@ from hetnet_sim.engine.parts import ARGUMENT_KEYS, Parts, gather
 from hetnet_sim.errors import InputError
 from hetnet_sim.plugins.user_code import own_trace
 from hetnet_sim.runner.additions import as_stored, gains_policies, stored_run, with_stored
-from hetnet_sim.runner.campaign import Order, fulfil, with_stored_drops
+from hetnet_sim.runner.campaign import fulfil, request_text, with_stored_drops
 from hetnet_sim.runner.jobs import (
     START_AGAIN,
-    code_differences,
+    Order,
+    check_same_code,
     inspect,
     name_differences,
     own_code,
 )
 from hetnet_sim.runner.pool import Pool, Progress, open_pool
-from hetnet_sim.scenario.keys import flattened, to_toml
+from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.solvers import checks
@@ -32,9 +32,20 @@ from hetnet_sim.studies import formats
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics import metrics as catalogue
 from hetnet_sim.studies.sweeps import grids
-from hetnet_sim.studies.sweeps.results import INDEX, KIND, Index, Point, Sweep, relative_width
+from hetnet_sim.studies.sweeps.results import (
+    INDEX,
+    KIND,
+    POINT_NAME,
+    Index,
+    Point,
+    Sweep,
+    relative_width,
+    sweep_output,
+)
+from hetnet_sim.traces import scenario_file
 from hetnet_sim.traces.directory import RunDirectory, read_index
-from hetnet_sim.traces.files import is_blank, remove, sole_writer, write_json, write_text
+from hetnet_sim.traces.files import sole_writer, write_json, write_text
+from hetnet_sim.traces.output import set_report_aside
 
 # Each point that is open holds a file lock, and a process may hold only so many.
 OPEN_POINTS = 128
@@ -44,7 +55,8 @@ FEWEST_DROPS = 8
 
 def _stored_points(path: Path) -> dict[str, RunDirectory]:
     """The points that hold data, whether or not the last grid had them."""
-    folders = (RunDirectory(folder) for folder in sorted(path.glob("points/*")))
+    named = (each for each in sorted(path.glob("points/*")) if re.fullmatch(POINT_NAME, each.name))
+    folders = map(RunDirectory, named)
     return {folder.path.name: folder for folder in folders if folder.holds_data()}
 
 
@@ -53,20 +65,14 @@ def _report(progress: Progress | None, before: int, total: int, done: int, _: in
         progress(min(before + done, total), total)
 
 
-def _erase(path: Path) -> None:
-    """Remove what a sweep writes, and nothing else."""
-    for name in ("table.csv", "curves.png", "curves.pdf", "report.html", "size.json"):
-        remove(path / name)
-    if (path / "points").exists():
-        shutil.rmtree(path / "points")
-
-
-def _reuse_note(stored_drops: dict[str, int], names: list[str]) -> str:
+def _reuse_notes(stored_drops: dict[str, int], names: list[str]) -> list[str]:
     kept = [stored_drops[name] for name in names if name in stored_drops]
-    return (
+    if not kept:
+        return []
+    return [
         f"Reused {sum(kept):,} stored drops at {len(kept):,} of {len(names):,} points; "
         "--overwrite runs them again."
-    ) * bool(kept)
+    ]
 
 
 def _check_existing(
@@ -79,16 +85,17 @@ def _check_existing(
                 f"{path} holds a sweep with {key} = {before[key]!r}, not {value!r}. "
                 f"To keep both, add the key to the grid. {START_AGAIN}"
             )
-    manifests = (folder.read_manifest() for folder in stored.values())
-    for difference in itertools.chain(
-        name_differences(([], old.own), ([], index.own)),
-        *(code_differences(manifest, parts) for manifest in manifests),
-    ):
+    for folder in stored.values():
+        check_same_code(folder.read_manifest(), parts, f"add to the sweep in {path}")
+    for difference in name_differences(([], old.own), ([], index.own)):
         raise InputError(f"cannot add to the sweep in {path}: {difference}. {START_AGAIN}")
 
 
 class Sweeper:
-    """Checks everything when it is made, and writes nothing until it is `opened`."""
+    """Checks everything when it is made, and writes nothing until it is `opened`.
+
+    A sweep that replaces another is built in the staging folder, which `path` then names.
+    """
 
     def __init__(
         self,
@@ -102,14 +109,16 @@ class Sweeper:
         max_drops: int,
         precision: float | None = None,
     ) -> None:
-        self.path, self.overwrite = Path(out).expanduser().resolve(), overwrite
-        # Only a sweep is ever added to or erased.
-        old = None if is_blank(self.path) else read_index(self.path / INDEX, KIND, Index)
-        stored = {} if overwrite else _stored_points(self.path)
-        self.stored_drops = {
-            name: len(list(folder.path.glob("progress/drop-*.json")))
-            for name, folder in stored.items()
-        }
+        self.output = sweep_output(Path(out).expanduser().resolve())
+        self.output.finish_publishing()
+        self.output.check_usable()
+        self.request = request_text(base, parts, grid, metric, max_drops, precision)
+        self.starts_again = overwrite and self.output.is_ours()
+        self.replaces = self.starts_again or self.output.has_staged(self.request)
+        self.path = self.output.staging if self.replaces else self.output.path
+        old = None if self.starts_again else self._stored_index()
+        stored = _stored_points(self.path) if old else {}
+        self.stored_drops = {name: folder.begun_drops() for name, folder in stored.items()}
         arguments = {k: values[0] for k, values in grid.items() if k.startswith(ARGUMENT_KEYS)}
         named_for = base.run.policies
         if old and stored:
@@ -119,7 +128,10 @@ class Sweeper:
         self.points = grids.points(self.base, grid, named_for)
         self.orders = {
             name: Order(
-                p.scenario, parts.varied(p.arguments).checked(p.scenario), self.folder(name)
+                p.scenario,
+                parts.varied(p.arguments).checked(p.scenario),
+                self.folder(name),
+                nested=True,
             )
             for name, p in self.points.items()
         }
@@ -136,26 +148,50 @@ class Sweeper:
             max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
         )
         self.records = {point.name: point for point in self.index.points}
+        scenarios = (point.scenario for point in self.points.values())
+        self.output.check_inputs({f for each in scenarios for f in scenario_file.input_files(each)})
         if old and stored:
             _check_existing(self.path, old, self.index, parts, stored)
         for name in stored.keys() & self.points.keys():
             # A changed input file must stop the sweep, not turn its points into failures.
             if manifest := stored_run(self.folder(name)):
-                scenario, varied, folder = self.orders[name]
-                gains_policies(varied, manifest)
-                inspect(*as_stored(scenario, varied, manifest), folder, "extend")
+                gains_policies(self.orders[name].parts, manifest)
+                inspect(as_stored(self.orders[name], manifest), "extend")
+
+    def _stored_index(self) -> Index | None:
+        file = self.path / INDEX
+        return read_index(file, KIND, Index) if file.exists() else None
 
     def folder(self, name: str) -> Path:
+        """The run directory of a point."""
         return self.path / "points" / name
 
     @contextmanager
     def opened(self, workers: int, scheduler: str | None) -> Iterator[Pool]:
-        with open_pool(workers, scheduler) as pool, sole_writer(self.path):
-            if self.overwrite:
-                _erase(self.path)
-            self.write_index()
-            write_text(self.path / "scenario.toml", to_toml(self.base))
+        """Lock the directory and start the workers. On leaving, publish a finished replacement."""
+        with open_pool(workers, scheduler) as pool, sole_writer(self.output.path):
+            if self.starts_again:
+                self.output.start_staging(self.request)
+            elif not self.replaces:
+                self.output.discard_staged()  # the user has gone back to the old sweep
+            self._begin()
             yield pool
+            if not self.replaces:
+                scenario_file.warn_if_outdated(self.path, self.base)
+            elif not any(point.error for point in self.index.points):
+                scenario_file.carry_over(self.output, self.base)
+                self.output.publish()
+                self.path = self.output.path
+
+    def _begin(self) -> None:
+        if old := self._stored_index():
+            if old != self.index or Sweep(self.path).failures:
+                set_report_aside(self.path)
+            scenario_file.update(self.path, from_tree(old.scenario), self.base)
+            self.write_index()
+        else:
+            self.write_index()  # first, since it marks the directory as ours
+            scenario_file.update(self.path, None, self.base)
 
     def list_only(self, names: Collection[str]) -> None:
         """For a search along one key, which visits few of its points."""
@@ -205,8 +241,20 @@ class Sweeper:
             todo = {name: more for name in todo if (more := self._more_drops(name))}
 
     def result(self) -> Sweep:
+        """The sweep as it now stands, with notes on what this call reused or kept."""
         result = Sweep(self.path)
-        result._reused = _reuse_note(self.stored_drops, [point.name for point in self.index.points])
+        names = [point.name for point in self.index.points]
+        result._call_notes = _reuse_notes(self.stored_drops, names)
+        if self.path == self.output.staging and result.failures:
+            result._call_notes.append(
+                f"Some points failed, so the earlier sweep in {self.output.path} is kept, and this "
+                f"one is in {self.path}. Repeat the command without --overwrite to go on with it."
+            )
+        return result
+
+    def write_table(self) -> Sweep:
+        """Write table.csv, and return the sweep."""
+        result = self.result()
         write_text(self.path / "table.csv", formats.to_csv(result.table()))
         return result
 
@@ -233,8 +281,8 @@ def sweep(
     Beside scenario keys, the grid takes `policy.ARGUMENT` and `model.ROLE.ARGUMENT`.
 
     Work that `out` already holds is kept, so calling again resumes a sweep or adds values, drops
-    or policies to it, unless `overwrite` is set. A point that fails is listed in the result's
-    `failures`, and the others go on.
+    or policies to it, unless `overwrite` is set. Then the old sweep is replaced once the new one
+    is complete. A point that fails is listed in the result's `failures`, and the others go on.
 
     With `precision`, each point gains drops until the half-interval of `metric` is that
     fraction of its value, or until it has `max_drops`. The other arguments are those of `simulate`.
@@ -243,9 +291,12 @@ def sweep(
     values = grids.checked(grid)
     if precision is not None and "run.drops" in values:
         raise InputError("precision chooses the drops, so run.drops cannot be a grid key as well")
+    if overwrite:
+        scenario_file.check_source(scenario, out, base)
     sweeper = Sweeper(
         base, parts, values, out, overwrite, metric=metric, max_drops=max_drops, precision=precision
     )
     with sweeper.opened(workers, scheduler) as pool:
         sweeper.finish(pool, progress)
-        return sweeper.result()
+        result = sweeper.write_table()
+    return result if result.path == sweeper.path else sweeper.result()

@@ -1,6 +1,5 @@
-"""Weaves the rows of added policies among a run's own, in the order that one run would give."""
+"""Merges the rows of added policies among a run's own, in the order that one run would give."""
 
-import shutil
 from collections.abc import Iterator
 from functools import partial
 
@@ -9,8 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.traces.directory import RunDirectory
-from hetnet_sim.traces.files import patiently, remove, sync_folder
+from hetnet_sim.traces.directory import RUN_CONTENTS, RunDirectory
+from hetnet_sim.traces.files import patiently, sync_folder
+from hetnet_sim.traces.output import discard, set_report_aside
 from hetnet_sim.traces.schema import SCHEMAS, batch_edges
 from hetnet_sim.units import Ints
 
@@ -53,7 +53,7 @@ def _cut(
         held = held.filter(~due)
 
 
-def _weave_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[int]) -> None:
+def _merge_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[int]) -> None:
     ends = [*run.record(drop).parts["slots"][1:], edges[-1]]
     pieces = {
         name: [_cut(source, name, drop, ends, edges) for source in (run, run.added)]
@@ -67,24 +67,25 @@ def _weave_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[i
             new = new.slice(0, 0) if name == "layout" else new.filter(pc.field("policy").is_valid())
             if len(rows := pa.concat_tables([old, new])):
                 tables[name] = _in_order(name, rows, policies, edges)
-        run.woven.commit(drop, tables, end)
+        run.merged.commit(drop, tables, end)
 
 
-def weave(run: RunDirectory, scenario: Scenario, policies: list[str]) -> None:
-    """From `run` and `run.added` into `run.woven`, whose parts start where the run's do."""
-    run.woven.path.mkdir()
-    run.woven.create_datasets()
+def merge(run: RunDirectory, scenario: Scenario, policies: list[str]) -> None:
+    """From `run` and `run.added` into `run.merged`, whose parts start where the run's do."""
+    run.merged.path.mkdir(exist_ok=True)
+    run.merged.create_datasets()
     for drop in range(scenario.run.drops):
-        _weave_drop(run, drop, policies, batch_edges(scenario.run.slots, scenario.run.warmup_slots))
+        _merge_drop(run, drop, policies, batch_edges(scenario.run.slots, scenario.run.warmup_slots))
 
 
 def move_in(run: RunDirectory) -> None:
-    """Put the woven files in the place of the run's. The manifest marks the work, so is last."""
-    remove(run.path / "report.html")  # it would show the old figures
+    """Put the merged files in the place of the run's. The manifest marks the work, so is last."""
+    set_report_aside(run.path)
+    written = set(RUN_CONTENTS.find(run.merged.path))
     for pattern in ("*/drop-*", "scenario.toml", "manifest.json"):
-        for path in sorted(run.woven.path.glob(pattern)):
-            patiently(partial(path.replace, run.path / path.relative_to(run.woven.path)))
+        for path in sorted(written.intersection(run.merged.path.glob(pattern))):
+            patiently(partial(path.replace, run.path / path.relative_to(run.merged.path)))
         for folder in (*SCHEMAS, "progress", "."):
             sync_folder(run.path / folder)
-    for side in (run.added, run.woven):
-        shutil.rmtree(side.path, ignore_errors=True)
+    for side in (run.added, run.merged):
+        discard(side.path, RUN_CONTENTS)
