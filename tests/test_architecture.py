@@ -63,7 +63,7 @@ def test_no_page_advises_installing_by_a_name_that_is_not_ours_on_pypi():
     pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("analysis/*.ipynb")]
     for path in [*pages, *PACKAGE.rglob("*.py"), *ROOT.glob("examples/*.py")]:
         text = path.read_text(encoding="utf-8")
-        assert not re.search(r"hetnet.sim\[|pip install \W*hetnet", text), path
+        assert not re.search(r"hetnet.sim\[|pip install .?hetnet", text), path
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
