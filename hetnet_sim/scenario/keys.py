@@ -49,6 +49,24 @@ def _choices(annotation: Any) -> Iterator[str]:
             yield from _choices(part)
 
 
+def choices_in_lower_case(section: type[Section], values: Any) -> Any:
+    """A section's values, with "CONSTANT" as "constant".
+
+    A choice that has capitals must be spelled exactly, since "Mb" is not "MB".
+    """
+    if not isinstance(values, dict):
+        return values
+
+    def lowered(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [lowered(key, item) for item in value]
+        field = section.model_fields.get(key)
+        is_choice = field and isinstance(value, str) and value.lower() in _choices(field.annotation)
+        return value.lower() if is_choice else value
+
+    return {key: lowered(key, value) for key, value in values.items()}
+
+
 def _literal(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ", ".join(map(_literal, value)) + "]"

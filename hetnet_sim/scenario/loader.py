@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.scenario.keys import all_keys, file_sections
+from hetnet_sim.scenario.keys import all_keys, choices_in_lower_case, file_sections, sections
 from hetnet_sim.scenario.rules import check_combinations
-from hetnet_sim.scenario.schema import FORMAT_VERSION, Scenario
+from hetnet_sim.scenario.schema import FORMAT_VERSION, Event, Scenario
 from hetnet_sim.text import read_text
 
 # "30,5" can only be a decimal; "1,000" could be a thousand, and stays an error.
@@ -177,6 +177,13 @@ def from_tree(tree: dict[str, Any]) -> Scenario:
             f"format = {version}: this scenario is newer than this hetnet-sim, which reads "
             f"format {FORMAT_VERSION}. Upgrade the package."
         )
+    tree = tree | {
+        name: choices_in_lower_case(section, tree[name])
+        for name, section in sections().items()
+        if name in tree
+    }
+    if isinstance(events := tree.get("events"), list):
+        tree["events"] = [choices_in_lower_case(Event, event) for event in events]
     try:
         return Scenario.model_validate(tree)
     except ValidationError as error:

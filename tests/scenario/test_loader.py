@@ -166,3 +166,12 @@ def test_dots_in_text_and_comments_are_not_parts_of_a_key(tmp_path, quote):
 def test_a_number_of_very_many_digits_is_refused(call, tmp_path):
     (tmp_path / "s.toml").write_text("hub.antennas = " + "9" * 5000)
     assert "too many digits" in call("check", "s.toml", status=2)
+
+
+def test_a_choice_may_have_any_case_unless_case_carries_its_meaning():
+    keys = {"traffic.model": "CONSTANT", "run.policies": ["Alg1"], "name": "AUTO"}
+    loaded = scenario(keys | {"events": [{"kind": "Surge", "at_s": 0.0}]})
+    assert (loaded.traffic.model, loaded.run.policies) == ("constant", ["alg1"])
+    assert (loaded.events[0].kind, loaded.name) == ("surge", "AUTO")
+    with pytest.raises(ValueError, match=r"traffic\.unit = 'Mb'"):
+        scenario({"traffic.unit": "Mb"})
