@@ -12,6 +12,9 @@ WORKERS = 512
 SCENARIO_BYTES = 2**20
 KEY_PARTS = 32  # of a dotted key
 TABLE_BYTES = 2**29
+# A file may unpack to this many times its size, or to SMALL_TABLE_BYTES if that is more.
+TABLE_EXPANSION = 250
+SMALL_TABLE_BYTES = 2**26
 # Channel files that the format lets us read piece by piece have no limit.
 WHOLE_ARRAY_BYTES = 2**31
 DROP_MEMORY_BYTES = 2**34

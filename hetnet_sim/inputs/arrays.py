@@ -28,6 +28,8 @@ _CHECKSUM_BYTES = 2**26
 
 @dataclass(frozen=True)
 class Request:
+    """Which array of which file to open."""
+
     path: Path
     variable: str | None
     label: str  # opens every message
@@ -44,7 +46,7 @@ class Array:
 
 
 def open_array(request: Request, resources: ExitStack) -> Array:
-    """Whatever must be closed afterwards goes on `resources`."""
+    """Find the array without loading it. Whatever must be closed later goes on `resources`."""
     file_size(request.path, request.label)
     with request.path.open("rb") as stream:
         head = stream.read(520)
@@ -159,7 +161,8 @@ def _open_npz(request: Request, resources: ExitStack) -> Array:
             with archive.open(filename) as stream:
                 headers[filename.removesuffix(".npy")] = _NpyHeader.read(stream)
     name = _choose(request, {name: header.numeric_shape for name, header in headers.items()})
-    header, member = headers[name], archive.getinfo(f"{name}.npy")
+    header = headers[name]
+    member = archive.getinfo(f"{name}.npy")
     stored = member.compress_type == zipfile.ZIP_STORED
     if not stored:
         _check_whole(request, header.total_bytes, "Save it with numpy.save or numpy.savez.")

@@ -1,6 +1,7 @@
 """Backhaul channels from a user's array file, as (slot, SAP, antenna)."""
 
 from contextlib import ExitStack
+from itertools import combinations
 from pathlib import Path
 from typing import Any, Self
 
@@ -9,10 +10,12 @@ from numpy.typing import NDArray
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, reporting_damage, suggestion
-from hetnet_sim.inputs.arrays import Array, Reader, Request, open_array
+from hetnet_sim.inputs.arrays import Array, Reader, Request, Shape, open_array
 from hetnet_sim.units import Complexes
 
 _AXES = ("slot", "sap", "antenna")
+_MAX_RANK = 12
+_PIECE = 2**19  # entries
 _LIMITS = {"slot": limits.SLOTS, "sap": limits.SAPS, "antenna": limits.ANTENNAS}
 
 
@@ -51,7 +54,19 @@ class ChannelFile:
         _check_finite(block, start, self._label)
         return block
 
+    def saps_without_channel(self, slots: int) -> list[int]:
+        """Those whose channel is zero in each of the first `slots`, as for a ray without a path."""
+        blocked = np.ones(self.saps, bool)
+        start = 0
+        while start < slots and blocked.any():
+            # One slot settles it for most files, so the pieces start small.
+            stop = min(2 * start + 1, start + 1 + _PIECE // (self.saps * self.antennas), slots)
+            blocked &= ~self.read(start, stop).any(axis=(0, 2))
+            start = stop
+        return np.flatnonzero(blocked).tolist()
+
     def close(self) -> None:
+        """Release the file."""
         self._read = None  # the last reference to any memory map
         self._resources.close()
 
@@ -64,21 +79,23 @@ class ChannelFile:
 
 def read_matrix(path: Path, variable: str | None, axes: str = "sap,antenna") -> Complexes:
     """One channel matrix, with a row for each SAP and a column for each antenna."""
-    label, names = f"channel file {path}", _axis_names(axes)
+    label = f"channel file {path}"
+    names = _axis_names(axes)
     if sorted(names) != ["antenna", "sap"]:
         raise InputError(f"--axes {axes}: must be sap,antenna or antenna,sap")
     with ExitStack() as resources, reporting_damage(label):
         array = open_array(Request(path, variable, label, "--variable"), resources)
-        if len(array.shape) != 2:
+        padded = _with_spare_axes(names, array.shape)
+        if len(padded) != len(array.shape):
             raise InputError(
                 f"{label}: the array has shape {array.shape}, not (SAPs, antennas). Save one "
                 "matrix, or choose another with --variable."
             )
-        sizes = dict(zip(names, array.shape, strict=True))
+        sizes = dict(zip(padded, array.shape, strict=True))
         _check_sizes(sizes, array, label, "Check --axes.")
-        matrix = _as_complex(
-            array.load()((slice(None), slice(None))).transpose(np.argsort(names)[::-1])
-        )
+        values = array.load()((slice(None),) * len(padded))
+        matrix = values.reshape([sizes[name] for name in names])
+        matrix = _as_complex(matrix if names[0] == "sap" else matrix.T)
     _check_finite(matrix, 0, label)
     return matrix
 
@@ -103,6 +120,23 @@ def _parse_axes(axes: str) -> list[str]:
     return names
 
 
+def _with_spare_axes(names: list[str], shape: Shape) -> list[str]:
+    """The names, with _ for each surplus axis of length 1, if it is clear which those are."""
+    surplus = len(shape) - len(names)
+    if surplus <= 0 or len(shape) > _MAX_RANK:
+        return names
+    ones = [axis for axis, size in enumerate(shape) if size == 1]
+    by_shape = {
+        tuple(size for axis, size in enumerate(shape) if axis not in spare): spare
+        for spare in combinations(ones, surplus)
+    }
+    if len(by_shape) != 1:
+        return names
+    (spare,) = by_shape.values()
+    remaining = iter(names)
+    return ["_" if axis in spare else next(remaining) for axis in range(len(shape))]
+
+
 def _fit_axes(names: list[str], array: Array, label: str) -> list[str]:
     """One name for each axis that the array really has."""
     rank = len(array.shape)
@@ -111,6 +145,7 @@ def _fit_axes(names: list[str], array: Array, label: str) -> list[str]:
     # silently read a SAP-by-antenna matrix as slots by SAPs.
     if array.from_matlab and set(names[rank:]) <= {"_", "slot"}:
         names = names[:rank]
+    names = _with_spare_axes(names, array.shape)
     if len(names) != rank:
         raise InputError(
             f"{opening} names {len(names)} axes. Name each axis in order, with _ for one of "

@@ -25,15 +25,20 @@ if TYPE_CHECKING:
     from hetnet_sim.inputs.series.matching import Matches
     from hetnet_sim.inputs.series.reader import Series
     from hetnet_sim.inputs.sites.reader import Sites
+    from hetnet_sim.units import Complexes
 
 FEWEST_SAMPLES = 5
 FAR_OUTSIDE = 5  # radii
 SAMPLED_ENTRIES = 2**12
-LARGEST_REAL_GAIN_DB, FADING_SPREAD_DB = -25.0, 10.0
+LARGEST_REAL_GAIN_DB = -25.0
+FADING_SPREAD_DB = 10.0
+LISTED_SAPS = 12
 
 
 @dataclass(frozen=True)
 class Inputs:
+    """What a scenario's files hold, and the counts that follow from them."""
+
     saps: int
     users: int
     sites: Sites | None
@@ -46,6 +51,7 @@ class Inputs:
 
     @property
     def centre(self) -> complex | None:
+        """The centre of an area that is set apart from the hubs."""
         return self.sites.centre if self.sites else None
 
 
@@ -55,6 +61,7 @@ def of_sites(sites: Sites | None, role: str, default: float) -> Any:
 
 
 def open_channels(backhaul: Backhaul) -> ChannelFile:
+    """Open `backhaul.file`. The caller closes it."""
     from hetnet_sim.inputs.channels import ChannelFile
 
     return ChannelFile(Path(str(backhaul.file)), backhaul.variable, backhaul.axes)
@@ -75,6 +82,28 @@ def _check_channels(scenario: Scenario, saps: int) -> list[str]:
                 "Shorten the run or set backhaul.loop = true."
             )
         sample = file.read(0, min(file.slots, 1 + SAMPLED_ENTRIES // (file.saps * file.antennas)))
+        blocked = file.saps_without_channel(min(file.slots, scenario.run.slots))
+    return _blocked_warnings(blocked) + _gain_warnings(backhaul, sample)
+
+
+def _blocked_warnings(saps: list[int]) -> list[str]:
+    if not saps:
+        return []
+    from hetnet_sim.inputs.tables.cells import listed
+
+    if len(saps) == 1:
+        subject = f"SAP {saps[0]} has"
+    elif len(saps) <= LISTED_SAPS:
+        subject = f"SAPs {listed(saps[:-1], LISTED_SAPS)} and {saps[-1]} have"
+    else:
+        subject = f"SAPs {listed(saps, LISTED_SAPS)} have"
+    return [
+        f"{subject} no channel: backhaul.file holds only zeros there (SAPs count from 0). No "
+        "power, bandwidth or antennas can serve such a SAP."
+    ]
+
+
+def _gain_warnings(backhaul: Backhaul, sample: Complexes) -> list[str]:
     gain_db = 10 * math.log10(max((abs(sample) ** 2).mean(), 1e-300)) + backhaul.file_gain_db
     found = f"With backhaul.file_gain_db, the channels have a mean gain of {round(gain_db)} dB"
     if backhaul.apply_path_loss and abs(gain_db) > FADING_SPREAD_DB:
@@ -88,7 +117,9 @@ def _check_channels(scenario: Scenario, saps: int) -> list[str]:
 
 
 def _check_series(scenario: Scenario, series: Series) -> list[str]:
-    traffic, run = scenario.traffic, scenario.run
+    traffic = scenario.traffic
+    run = scenario.run
+    samples = len(series.sample_times_s)
     step_s = run.slot_s * traffic.speedup
     if (run.slots - 1) * step_s >= series.duration_s and not traffic.loop:
         raise InputError(
@@ -97,13 +128,13 @@ def _check_series(scenario: Scenario, series: Series) -> list[str]:
             "Shorten the run or set traffic.loop = true."
         )
     found = []
-    if step_s * len(series.times_s) > series.duration_s * (1 + 1e-9):
+    if step_s * samples > series.duration_s * (1 + 1e-9):
         found.append("A slot spans several rows of traffic.file; only its first is used.")
-    reached = int((series.times_s <= (run.slots - 1) * step_s).sum())
-    if reached < min(FEWEST_SAMPLES, len(series.times_s)):
+    reached = int((series.sample_times_s <= (run.slots - 1) * step_s).sum())
+    if reached < min(FEWEST_SAMPLES, samples):
         whole = series.duration_s / (run.slots * run.slot_s)
         found.append(
-            f"The run replays only {reached} of the {len(series.times_s):,} samples in "
+            f"The run replays only {reached} of the {samples:,} samples in "
             f"traffic.file, so the load hardly moves. traffic.speedup = {whole:.6g} plays them all."
         )
     return found
@@ -116,7 +147,8 @@ def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
     from hetnet_sim.inputs.sites.reader import read_area, read_hubs, read_sites
     from hetnet_sim.scenario.layout import layout_of
 
-    hub, cell = scenario.hub, scenario.cell
+    hub = scenario.hub
+    cell = scenario.cell
     if cell.latitude is not None and hub.latitude is None and hub.longitude is None:
         hub = hub.model_copy(update={"latitude": cell.latitude, "longitude": cell.longitude})
     hubs, origin = read_hubs(hub) if hub.file else (None, hub)
@@ -171,12 +203,15 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
         found += _check_series(scenario, series)
     if scenario.backhaul.file:
         found += _check_channels(scenario, saps)
-    hubs, sites = (places and replace(places, all_names=None) for places in (hubs, sites))
+    hubs, sites = (places and replace(places, file=None, attributes={}) for places in (hubs, sites))
     return Inputs(saps, users, sites, series, notes, found, hubs, hub_count, matches)
 
 
 def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:
-    """`own` holds the roles of the user's own models. The readers' warnings join the others."""
+    """Read and check every file that the scenario names, and collect all warnings.
+
+    `own` holds the roles of the user's own models.
+    """
     inputs = None
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -186,17 +221,18 @@ def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = 
         for each in caught:
             if inputs is None or each.category is not ModelWarning:  # they may explain the error
                 warnings.warn(each.message, stacklevel=2)
-    heard = [str(each.message) for each in caught if each.category is ModelWarning]
+    from_readers = [str(each.message) for each in caught if each.category is ModelWarning]
     return replace(
-        inputs, warnings=[*model_warnings(scenario, policies, own), *heard, *inputs.warnings]
+        inputs, warnings=[*model_warnings(scenario, policies, own), *from_readers, *inputs.warnings]
     )
 
 
 def file_hashes(scenario: Scenario) -> dict[str, str]:
+    """The SHA-256 of every file that the scenario reads, by its key."""
     hashes = {}
     for name in file_sections():
         if path := getattr(scenario, name).file:
-            from hetnet_sim.inputs.tables.maps import sidecars
+            from hetnet_sim.inputs.tables.gis import sidecars
 
             for part in (Path(path), *sidecars(Path(path))):
                 with part.open("rb") as file:

@@ -1,5 +1,6 @@
 """What single keys cannot show: combinations that are refused, and ones that earn a warning."""
 
+import re
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -161,9 +162,10 @@ def _unallowed(scenario: Scenario, built_in: list[tuple[str, Control]], own: boo
 
 def _unused_traffic_keys(traffic: Traffic) -> Iterator[str]:
     for key, field in Traffic.model_fields.items():
-        owners, colon, _ = str(field.description).partition(": ")
+        # The description of a key that belongs to some models opens with their names.
+        owners = re.match(r"([\w-]+(?:, [\w-]+)*): ", str(field.description))
         usual = (field.default, FORMER_DEFAULTS.get(key, field.default))
-        if colon and traffic.model not in owners and getattr(traffic, key) not in usual:
+        if owners and traffic.model not in owners[1] and getattr(traffic, key) not in usual:
             yield f'traffic.{key} has no effect with traffic.model = "{traffic.model}".'
 
 

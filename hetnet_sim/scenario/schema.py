@@ -103,6 +103,9 @@ class SiteTable(TableFile):
     longitude_column: Column | None = key(None, "Column name or number (from 1).")
     x_column: Column | None = key(None, "Column of eastings: name or number (from 1).")
     y_column: Column | None = key(None, "Column of northings: name or number (from 1).")
+    pair_order: Literal["auto", "latitude-first", "longitude-first"] = key(
+        "auto", "Order of two bare coordinates in one cell; auto asks if nothing settles it."
+    )
     name_column: Column | None = key(None, "Column that names each site.")
     height_column: Column | None = key(None, "Column of heights, in metres unless it says feet.")
     power_column: Column | None = key(None, "Column of powers, in dBm unless it says W or mW.")

@@ -137,7 +137,7 @@ def to_json(content: Any) -> str:
 
 def _inert(cell: Any) -> Any:
     """A spreadsheet would run text that starts like a formula; an apostrophe stops it."""
-    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[-=+@]", cell) else cell
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"'*\s*[-=+@]", cell) else cell
 
 
 def to_csv(table: pd.DataFrame) -> str:

@@ -119,7 +119,7 @@ class Replay(Source):
         return max(slot_at(laps * series.duration_s + end_s, self.step_s), slot)
 
     def demand(self, now: Moment) -> Floats:
-        by_series = self.series.rates_bps[self._row(now.slot)[1]]
+        by_series = self.series.rates_at(self._row(now.slot)[1])
         return self.matches.loads(by_series, self.homes.max() + 1)[self.homes] / self.per_sap
 
 

@@ -8,6 +8,7 @@ from scipy.io import savemat
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.channels import ChannelFile, read_matrix
+from tests.inputs.helpers import read_files, warned
 
 AXES = "slot,sap,antenna"
 CHANNELS = np.arange(60).reshape(5, 3, 4) * (1 - 2j) + 1j
@@ -190,3 +191,22 @@ def test_reading_past_the_end_or_after_closing_is_refused(save):
         file.read(4, 6)
     with pytest.raises(InputError, match="closed"):
         file.read(0, 1)
+
+
+@pytest.mark.parametrize("kind", FORMATS)
+def test_spare_axes_of_length_one_are_dropped_where_it_is_clear_which_they_are(save, kind):
+    path = save(kind, CHANNELS[0].T[None])
+    np.testing.assert_array_equal(read_matrix(path, None, "antenna,sap"), CHANNELS[0])
+    np.testing.assert_array_equal(read_all(save(kind, CHANNELS[:, :, None])), CHANNELS)
+    with pytest.raises(InputError, match=r"shape \(1, 4, 1\)"):
+        read_matrix(save(kind, np.ones((1, 4, 1))), None)
+
+
+def test_saps_whose_channel_is_zero_throughout_the_run_are_named(tmp_path):
+    channels = np.full((40, 4, 8), 1e-5)
+    channels[:, [1, 3]] = 0
+    channels[:39, 2] = 0
+    np.save(tmp_path / "h.npy", channels)
+    keys = {"backhaul.file": tmp_path / "h.npy", "saps.count": 4, "hub.antennas": 8}
+    assert warned(read_files(tmp_path, keys, {"run.slots": 40}), "SAPs 1 and 3 have no channel")
+    assert warned(read_files(tmp_path, keys, {"run.slots": 39}), "SAPs 1, 2 and 3 have no channel")

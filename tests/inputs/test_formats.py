@@ -22,6 +22,7 @@ from hetnet_sim.inputs.series.reader import read_series
 from hetnet_sim.inputs.sites.reader import read_sites
 from hetnet_sim.inputs.tables import delimited
 from hetnet_sim.scenario.schema import Hub, Saps, Traffic
+from tests.inputs.helpers import rates_bps
 
 HUB = Hub(latitude=45.0, longitude=-9.0)
 SITES = pd.DataFrame({"name": ["Ås", "B"], "lat": [45.001, 45.0], "lon": [-9.0, -9.002]})
@@ -144,7 +145,7 @@ def test_typed_dates_and_numbers_are_read_like_their_text(kind, tmp_path):
         frame.to_parquet() if "parquet" in kind else workbook(kind, L=load)
     )
     series = read_series(Traffic(file=str(tmp_path / "load")))
-    assert (series.times_s.tolist(), series.rates_bps[:, 0].tolist()) == (
+    assert (series.times_s.tolist(), rates_bps(series)[:, 0].tolist()) == (
         [0, 1800, 3600],
         [1234, 0, 3e6],
     )

@@ -9,6 +9,7 @@ from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.inputs.tables.column_names import load_unit
 from hetnet_sim.scenario.schema import Scenario
 from tests import reference
+from tests.inputs.helpers import rates_bps, warned
 from tests.support import drop, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
@@ -31,10 +32,6 @@ def files(tmp_path):
 
 def read(settings, **more):
     return read_inputs(hs.load_scenario(Scenario(), settings | more), ["alg2"])
-
-
-def warned(inputs, words):
-    return any(words in warning for warning in inputs.warnings)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +105,7 @@ def test_units_in_their_common_spellings(unit, headers):
 def test_a_headers_unit_is_used_unless_the_key_says_otherwise(files, header, keys, mbps, warning):
     load = f"time,{header}\n2024-05-06 10:00,9000\n2024-05-06 11:00,1\n"
     inputs = read(files(load=load), traffic=keys)
-    assert inputs.series.rates_bps[0, 0] == pytest.approx(mbps * 1e6)
+    assert rates_bps(inputs.series)[0, 0] == pytest.approx(mbps * 1e6)
     about_units = [text for text in inputs.warnings if "traffic.unit" in text]
     assert len(about_units) == bool(warning) and all(warning in text for text in about_units)
 
@@ -130,7 +127,7 @@ def test_a_date_joins_the_part_of_the_day_beside_it(files, header, parts, keys, 
         files(load=f"{header},EUtranCellFDD,Traffic\n{''.join(rows)}"), traffic=keys
     ).series
     assert series.times_s.tolist() == [0, step_s, 86_400, 86_400 + step_s]
-    assert series.names == ["A", "B"] and (series.rates_bps == 4e6).all()
+    assert series.names == ["A", "B"] and (rates_bps(series) == 4e6).all()
 
 
 @pytest.mark.parametrize(
@@ -166,7 +163,7 @@ def test_rows_of_one_time_are_kept_apart_by_their_cell_or_else_warned_of(files):
     )
     assert warned(read(repeats), "traffic.repeated")
     mean = read(repeats, **{"traffic.repeated": "mean"})
-    assert mean.series.rates_bps.ravel().tolist() == [4e6, 0, 4e6] and mean.series.duration_s == 3
+    assert rates_bps(mean.series).ravel().tolist() == [4e6, 0, 4e6] and mean.series.duration_s == 3
 
 
 @pytest.mark.parametrize(

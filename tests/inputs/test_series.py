@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.inputs.series.reader import read_series
 from hetnet_sim.scenario.schema import Traffic
+from tests.inputs.helpers import rates_bps
 from tests.support import outside_file
 
 
@@ -40,47 +40,47 @@ def test_long_and_wide_tables_give_the_same_series(read, text, settings):
     series = read(text, **settings)
     assert series.times_s.tolist() == [0, 10]
     assert series.duration_s == 20
-    assert series.rates_bps.tolist() == [[1, 2], [3, 4]]
+    assert rates_bps(series).tolist() == [[1, 2], [3, 4]]
     assert series.names == ["7", "8"]
 
 
 @pytest.mark.parametrize(("unit", "bps"), [("kbit/s", 6e3), ("Gbit/s", 6e9), ("MB", 4.8e6)])
 def test_unit_and_scale_apply_but_speedup_does_not(read, unit, bps):
     series = read("0,3\n10,3\n", unit, scale=2.0, speedup=5.0)
-    assert series.rates_bps[:, 0] == pytest.approx([bps, bps])
+    assert rates_bps(series)[:, 0] == pytest.approx([bps, bps])
     assert series.times_s.tolist() == [0, 10]
 
 
 @pytest.mark.parametrize(("repeated", "first"), [("sum", 6), ("mean", 3)])
 def test_repeated_timestamps_combine_and_blanks_add_nothing(read, repeated, first):
     series = read("time,load\n0,2\n0,\n1,n/a\n0,4\n", repeated=repeated)
-    assert series.rates_bps.tolist() == [[first], [0]]
+    assert rates_bps(series).tolist() == [[first], [0]]
     assert "2 rows repeated" in " ".join(series.notes)
     assert "2 blank cells added no load (first on line 3)." in series.notes
 
 
 def test_a_gap_holds_the_rate_and_does_not_stretch_the_step(read):
     series = read("time,load\n0,10\n10,20\n50,30\n60,40\n", "B")
-    assert series.rates_bps[:, 0] == pytest.approx([8, 16, 24, 32])
+    assert rates_bps(series)[:, 0] == pytest.approx([8, 16, 24, 32])
     assert series.duration_s == 70
     assert "1 gap in the timestamps; the longest lasts 40 s from 10 s" in series.notes[-1]
 
 
 def test_a_series_that_omits_rows_has_no_load_there(read):
     series = read(long_table(a=dict.fromkeys(range(6), 1), b={1: 5, 4: 6}))
-    assert series.rates_bps[:, 1].tolist() == [0, 5, 0, 0, 6, 0]
+    assert rates_bps(series)[:, 1].tolist() == [0, 5, 0, 0, 6, 0]
     assert "4 got no load" in series.notes[-1]
 
 
 def test_series_sampled_at_different_moments_keep_their_values(read):
     series = read(long_table(a={0: 1, 10: 2, 20: 3}, b={1: 4, 11: 5, 21: 6}))
-    assert series.rates_bps.T.tolist() == [[1, 1, 2, 2, 3, 3], [0, 4, 4, 5, 5, 6]]
+    assert rates_bps(series).T.tolist() == [[1, 1, 2, 2, 3, 3], [0, 4, 4, 5, 5, 6]]
     assert series.duration_s == 31
 
 
 def test_a_slower_series_spreads_its_volume_over_its_own_step(read):
     series = read(long_table(a=dict.fromkeys(range(6), 1), b={0: 2, 2: 4, 4: 6}), "B")
-    assert series.rates_bps[:, 1].tolist() == [8, 8, 16, 16, 24, 24]
+    assert rates_bps(series)[:, 1].tolist() == [8, 8, 16, 16, 24, 24]
 
 
 def test_a_header_that_contradicts_the_unit_warns(read):
@@ -111,12 +111,6 @@ def test_a_table_that_could_be_misread_is_refused(read, text, settings, message)
         read(text, **settings)
 
 
-def test_a_grid_beyond_the_limit_is_refused(read, monkeypatch):
-    monkeypatch.setattr(limits, "WHOLE_ARRAY_BYTES", 31)
-    with pytest.raises(InputError, match="2 timestamps of 2 series exceed"):
-        read("time,a,b\n0,1,2\n1,3,4\n")
-
-
 def test_the_milan_file_reads_as_published():
     milan = outside_file("traffic/sms-call-internet-mi-2013-11-01.txt")
     series = read_series(Traffic(file=str(milan), time_column=2, series_column=1, value_columns=8))
@@ -127,4 +121,4 @@ def test_the_milan_file_reads_as_published():
     ]
     assert series.names == ["1", "10", "100", "1000"]
     assert series.duration_s == 86400
-    assert series.rates_bps == pytest.approx(1e6 * np.array(expected))
+    assert rates_bps(series) == pytest.approx(1e6 * np.array(expected))

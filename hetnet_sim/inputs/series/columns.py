@@ -10,9 +10,11 @@ from hetnet_sim.inputs.series.time_columns import joined_times, time_columns
 from hetnet_sim.inputs.series.times import Times
 from hetnet_sim.inputs.tables import column_names
 from hetnet_sim.inputs.tables.cells import (
+    is_error,
     is_moment,
     is_number,
     is_total,
+    is_value,
     name_key,
     squeezed,
     tidy,
@@ -28,6 +30,8 @@ _COUNTER_NAMES = {"id", "index", "row", "no", "nr", "slot", "unnamed0"}
 
 @dataclass(frozen=True)
 class SeriesColumns:
+    """The columns of a traffic table, by what they hold."""
+
     time: Cells
     times: Times
     times_s: Floats  # the distinct ones, rising
@@ -38,7 +42,7 @@ class SeriesColumns:
 
 
 def read_columns(table: Table, traffic: Traffic, sites: Collection[str]) -> SeriesColumns:
-    """`sites` holds the `name_key` of every SAP's names."""
+    """Find the columns that the keys leave open. `sites` holds the keys of the SAPs' names."""
     values = [table.find(column, "value_columns") for column in traffic.value_columns]
     series = None
     if traffic.series_column is not None:
@@ -54,21 +58,32 @@ def read_columns(table: Table, traffic: Traffic, sites: Collection[str]) -> Seri
             )
     spare = [c for c in range(table.width) if c not in taken]
     cells, times = joined_times(table, time, traffic)
-    times_s, moment = _moments(times.seconds)
+    times_s, moment = distinct_values(times.seconds)
     if not values:
-        series, values = _infer(table, moment, series, spare, sites)
+        series, values = _infer(table, traffic, moment, series, spare, sites)
     elif series is None and len(values) == 1:
-        series = _series_column(table, moment, [c for c in spare if _names_series(table.name(c))])
+        named = [c for c in spare if _names_series(table.name(c))]
+        if not named and traffic.repeated == "auto":  # else the user wants rows combined
+            named = [c for c in spare if _holds_sites(table[c], sites)]
+        series = _series_column(table, moment, named, sites)
     names = [tidy(table.name(column)) or f"column {column + 1}" for column in values]
-    found = (None if series is None else table[series], [table[column] for column in values])
-    return SeriesColumns(cells, times, times_s, moment, *found, names)
+    series_cells = None if series is None else table[series]
+    value_cells = [table[column] for column in values]
+    return SeriesColumns(cells, times, times_s, moment, series_cells, value_cells, names)
 
 
-def _moments(seconds: Floats) -> tuple[Floats, Ints]:
-    """As `np.unique`, which sorts every row though most files have long runs of one time."""
-    starts = np.diff(seconds, prepend=np.nan) != 0
-    times_s, places = np.unique(seconds[starts], return_inverse=True)
-    return times_s, places[np.cumsum(starts) - 1]
+def distinct_values(values: np.ndarray) -> tuple[np.ndarray, Ints]:
+    """The distinct values, rising, and each row's place among them.
+
+    As `np.unique`, which sorts every row though most files have long runs of one time.
+    """
+    starts = np.append(True, values[1:] != values[:-1])
+    runs = values[starts]
+    run_of_row = np.cumsum(starts) - 1
+    if (runs[1:] > runs[:-1]).all():
+        return runs, run_of_row
+    distinct, places = np.unique(runs, return_inverse=True)
+    return distinct, places[run_of_row]
 
 
 def _ask(table: Table, columns: list[int]) -> InputError:
@@ -78,14 +93,34 @@ def _ask(table: Table, columns: list[int]) -> InputError:
     )
 
 
-def _loads_among(table: Table, numeric: list[int], sites: Collection[str]) -> list[int]:
+def _has_rival(chosen: list[str], others: list[str], traffic: Traffic) -> bool:
+    """Whether the chosen columns mix volumes with something else, or may be the wrong ones."""
+    volumes = [column_names.is_volume(name) for name in chosen]
+    if all(volumes):
+        return False
+    if any(volumes) or any(map(column_names.is_volume, others)):
+        return True
+    wants_volume = traffic.unit != "auto" and not traffic.unit.endswith("/s")
+    has_speed = any(map(column_names.is_speed, chosen))
+    return has_speed and any(wants_volume or column_names.mentions_load(name) for name in others)
+
+
+def _loads_among(
+    table: Table, traffic: Traffic, numeric: list[int], sites: Collection[str]
+) -> list[int]:
     """Every column, if their names could be those of series. Else those that look like load."""
     names = {column: table.name(column) for column in numeric}
     of_sites = [c for c in numeric if name_key(column_names.without_unit(names[c])) in sites]
     usable = [c for c in numeric if c in of_sites or not column_names.is_counter(names[c])]
     usable = [c for c in usable if c in of_sites or not column_names.is_uplink(names[c])] or usable
     loads = [c for c in usable if column_names.is_load(names[c])]
-    if of_sites or (usable == numeric and not loads):
+    if of_sites:
+        return usable
+    chosen = loads or usable
+    left_out = [column for column in usable if column not in chosen]
+    if _has_rival([names[c] for c in chosen], [names[c] for c in left_out], traffic):
+        raise _ask(table, usable)
+    if usable == numeric and not loads:
         return usable
     units = {unit and unit.is_rate for unit in (column_names.load_unit(names[c]) for c in loads)}
     if (
@@ -94,28 +129,34 @@ def _loads_among(table: Table, numeric: list[int], sites: Collection[str]) -> li
         or (len(loads) > 1 and any(map(column_names.is_counter, names.values())))
     ):
         raise _ask(table, loads or numeric)
-    if unknown := [column for column in usable if column not in loads]:
+    if left_out:
         table.warn(
-            f"columns {table.titles(unknown)} do not look like load, and were left out. See "
+            f"columns {table.titles(left_out)} do not look like load, and were left out. See "
             "traffic.value_columns."
         )
     return loads
 
 
 def _infer(
-    table: Table, moment: Ints, series: int | None, spare: list[int], sites: Collection[str]
+    table: Table,
+    traffic: Traffic,
+    moment: Ints,
+    series: int | None,
+    spare: list[int],
+    sites: Collection[str],
 ) -> tuple[int | None, list[int]]:
     """The series and load columns, where the user named no load column."""
     numeric = [c for c in spare if not _is_label(table, c) and _holds_a_number(table[c])]
+    numeric = [column for column in numeric if column not in table.time_units]
     numeric = [column for column in numeric if not is_total(table.name(column))] or numeric
     if not numeric:
         raise InputError(
             f"{table.label} has no obvious column of load. {table.contents()} Set "
             "traffic.value_columns."
         )
-    values = _loads_among(table, numeric, sites)
+    values = _loads_among(table, traffic, numeric, sites)
     if series is None:
-        series = _series_column(table, moment, [c for c in spare if c not in numeric])
+        series = _series_column(table, moment, [c for c in spare if c not in numeric], sites)
     mostly_repeated = 2 * (moment.max() + 1) <= len(moment)
     if len(values) > 1 and (series is not None or mostly_repeated):
         raise _ask(table, values)
@@ -133,13 +174,13 @@ def _holds_a_number(cells: Cells) -> bool:
         return True
     return any(
         _is_number(text)
-        for _, text in cells.where(cells.matches(r"(?i)^[-+−]?([.,]?\d[^:]*|nan|inf)$"))
+        for _, text in cells.where(cells.matches(r"(?i)^[-+−]?([.,]?\d[^:]*|nan|inf|#.*|err:.*)$"))
     )
 
 
 def _is_number(text: str) -> bool:
     """A number, or a near miss such as "5 Mbit/s" that should be refused, not overlooked."""
-    if text.lower().lstrip("+-") in ("nan", "inf"):
+    if text.lower().lstrip("+-") in ("nan", "inf") or is_error(text):
         return True
     return is_number(text.rstrip("%kKMGbBitps/ ")) and not is_moment(text)
 
@@ -148,6 +189,13 @@ def _names_series(name: str) -> bool:
     parts = words(name)
     plain = squeezed(name).removesuffix("id")
     return parts[-1:] in (["id"], ["name"]) or plain in _SERIES_NAMES or "utrancell" in plain
+
+
+def _holds_sites(cells: Cells, sites: Collection[str]) -> bool:
+    """Whether the column has words that name several of the SAPs."""
+    if not sites or is_value(cells[0]):
+        return False
+    return sum(name_key(text) in sites for text in cells.distinct) > 1
 
 
 def _is_label(table: Table, column: int) -> bool:
@@ -164,10 +212,13 @@ def _splits(moment: Ints, cells: Cells) -> bool:
     return bool((one[moment] != cells.codes).any())
 
 
-def _series_column(table: Table, moment: Ints, labels: list[int]) -> int | None:
+def _series_column(
+    table: Table, moment: Ints, labels: list[int], sites: Collection[str]
+) -> int | None:
     """The column that tells apart rows with one timestamp, if there is one."""
     candidates = [c for c in labels if table[c].variety < len(moment) and _splits(moment, table[c])]
     named = [column for column in labels if _names_series(table.name(column))]
+    named = named or [column for column in labels if _holds_sites(table[column], sites)]
     # Series that are sampled at different moments never share a timestamp.
     recurring = [c for c in named if 1 < table[c].variety <= len(moment) / 2]
     candidates = [c for c in candidates if c in named] or recurring or candidates

@@ -5,10 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.series.columns import SeriesColumns, read_columns
-from hetnet_sim.inputs.series.steps import fill_missing, find_steps, note_gaps
+from hetnet_sim.inputs.series.columns import SeriesColumns, distinct_values, read_columns
+from hetnet_sim.inputs.series.steps import (
+    GAP_STEPS,
+    SeriesRows,
+    fill_missing,
+    find_steps,
+    note_gaps,
+)
 from hetnet_sim.inputs.series.times import is_time_name
 from hetnet_sim.inputs.tables.cells import counted, listed, quoted, squeezed, tidy
 from hetnet_sim.inputs.tables.column_names import LoadUnit, load_unit
@@ -16,20 +21,37 @@ from hetnet_sim.inputs.tables.formats import open_table
 from hetnet_sim.inputs.tables.numbers import read_numbers
 from hetnet_sim.inputs.tables.table import Cells, Table
 from hetnet_sim.scenario.schema import Traffic
-from hetnet_sim.units import Bools, Floats, Ints
+from hetnet_sim.units import Floats, Ints
 
 USUAL_UNIT = LoadUnit("Mbit/s")
 
 
 @dataclass(frozen=True)
 class Series:
-    """Row t of `rates_bps` holds from `times_s[t]` to the next time, or to `duration_s`."""
+    """K series of rates on one time axis. A rate holds until the series' next, or `duration_s`.
 
-    times_s: Floats  # (T,), rising from 0, in the file's own seconds
+    Only each series' own rows are stored, since T × K would be quadratic in the file's size when
+    every row has a timestamp of its own.
+    """
+
+    times_s: Floats  # (T,) the distinct timestamps, rising from 0, in the file's own seconds
+    sample_times_s: Floats  # one for each round of samples, even if the series are staggered
     duration_s: float
-    rates_bps: Floats  # (T, K)
+    change_keys: Ints  # rising: k * T + t where series k takes a new rate at times_s[t]
+    change_bps: Floats  # those rates; every series has one at t = 0
     names: list[str]
     notes: list[str]
+
+    def rates_at(self, moment: int) -> Floats:
+        """(K,) the rate of each series at `times_s[moment]`, in bit/s."""
+        keys = np.arange(len(self.names)) * len(self.times_s) + moment
+        return self.change_bps[np.searchsorted(self.change_keys, keys, side="right") - 1]
+
+    @property
+    def peaks_bps(self) -> Floats:
+        """(K,) the highest rate of each series."""
+        starts = np.searchsorted(self.change_keys, np.arange(len(self.names)) * len(self.times_s))
+        return np.maximum.reduceat(self.change_bps, starts)
 
 
 def read_series(traffic: Traffic, sites: Collection[str] = ()) -> Series:
@@ -43,7 +65,8 @@ def read_series(traffic: Traffic, sites: Collection[str] = ()) -> Series:
         lambda name: is_time_name(name) or squeezed(name) in chosen,
     )
     columns = read_columns(table, traffic, sites)
-    times_s, units = columns.times_s, _units(table, columns, traffic)
+    times_s = columns.times_s
+    units = _units(table, columns, traffic)
     if len(times_s) < 2:
         raise columns.time.error(
             0, "is the only timestamp, and a series needs two. Check traffic.time_column."
@@ -51,29 +74,34 @@ def read_series(traffic: Traffic, sites: Collection[str] = ()) -> Series:
     names, member = _members(columns)
     if columns.times.clock_only:
         _refuse_midnight(columns.time, columns.times.seconds, member)
-    if 8 * len(times_s) * len(names) > limits.WHOLE_ARRAY_BYTES:
-        raise InputError(
-            f"{table.label}: {len(times_s):,} timestamps of {len(names):,} series exceed the "
-            f"limit of {limits.WHOLE_ARRAY_BYTES:,} bytes. Check traffic.series_column."
-        )
     # Overflow is refused below, with a better message than NumPy's.
     with np.errstate(over="ignore"):
         loads = _loads(table, columns, np.array([unit.bits / units[0].bits for unit in units]))
-        grid, present = _combine(table, loads, columns.moment, member, traffic, units[0])
-        step_s, steps_s = find_steps(table, times_s, present, not units[0].is_rate)
-        fill_missing(table, times_s, grid, present, steps_s)
+        samples = _combine(table, loads, columns.moment, member, traffic, units[0])
+        step_s, steps_s = find_steps(table, times_s, samples, not units[0].is_rate)
+        changes = fill_missing(table, times_s, samples, steps_s)
         note_gaps(table, times_s, step_s)
-        per_unit = units[0].bits / (1.0 if units[0].is_rate else steps_s)
-        rates_bps = grid * per_unit * _scale(table, traffic, units[0], float(np.mean(per_unit)))
-    if not np.isfinite(rates_bps).all():
+        per_unit = units[0].bits / (np.ones(len(names)) if units[0].is_rate else steps_s)
+        scale = _scale(table, traffic, units[0], float(np.mean(per_unit)))
+        change_bps = np.concatenate(
+            [own.loads * per_unit[k] * scale for k, own in enumerate(changes)]
+        )
+    if not np.isfinite(change_bps).all():
         raise InputError(f"{table.label}: the rates overflow. Check traffic.unit and scale.")
+    change_keys = np.concatenate([k * len(times_s) + own.moments for k, own in enumerate(changes)])
+    duration_s = float(times_s[-1] + step_s)
+    is_staggered = len(times_s) * step_s > GAP_STEPS * duration_s
+    fullest = max((own.moments for own in samples), key=len)
+    sample_times_s = times_s[fullest] - times_s[fullest[0]] if is_staggered else times_s
     unit_names = listed(list(dict.fromkeys(unit.name for unit in units)))
     summary = [
         f"{len(names):,} series ({listed([quoted(name) for name in names], 4)}) in {unit_names}, "
         f"at {len(times_s):,} timestamps typically {step_s:,g} s apart.",
         f"Times in column {columns.time.title} were read as {columns.times.reading}.",
     ]
-    return Series(times_s, float(times_s[-1] + step_s), rates_bps, names, summary + table.notes)
+    return Series(
+        times_s, sample_times_s, duration_s, change_keys, change_bps, names, summary + table.notes
+    )
 
 
 def _units(table: Table, columns: SeriesColumns, traffic: Traffic) -> list[LoadUnit]:
@@ -153,10 +181,12 @@ def _loads(table: Table, columns: SeriesColumns, factors: Floats) -> Floats:
         raise InputError(f"{table.label}: every load is blank. Check traffic.value_columns.")
     if blank.any():
         row = int(blank.any(axis=1).argmax())
-        table.notes.append(
-            f"{counted(int(blank.sum()), 'blank cell')} added no load (first on "
-            f"{table.place(row)})."
-        )
+        count = counted(int(blank.sum()), "blank cell")
+        fact = f"{count} added no load (first on {table.place(row)})."
+        if table.errors_look_blank:
+            table.warn(f"{fact} In this format, so do errors such as #DIV/0!. Save it as .xlsx.")
+        else:
+            table.notes.append(fact)
     if columns.series is None:
         return loads
     titles = listed([column.title for column in columns.values])
@@ -170,14 +200,13 @@ def _loads(table: Table, columns: SeriesColumns, factors: Floats) -> Floats:
 
 def _combine(
     table: Table, loads: Floats, moment: Ints, member: Ints, traffic: Traffic, unit: LoadUnit
-) -> tuple[Floats, Bools]:
-    """The (T, K) grid of loads, and where in it the file has a row."""
-    shape = (int(moment.max()) + 1, int(member.max()) + loads.shape[1])
-    places = ((moment * shape[1] + member)[:, None] + np.arange(loads.shape[1])).ravel()
-    given, present = ~np.isnan(loads.ravel()), np.zeros(shape, bool)
-    grid = np.bincount(places, np.where(given, loads.ravel(), 0.0), present.size).reshape(shape)
-    present.ravel()[places] = True
-    if repeats := len(loads) - int(present.sum()) // loads.shape[1]:
+) -> list[SeriesRows]:
+    """The samples of each series, with rows of one timestamp summed or averaged."""
+    timestamps = int(moment.max()) + 1
+    keys, entry = distinct_values(member * timestamps + moment)
+    given = ~np.isnan(loads)
+    totals = [np.bincount(entry, column).astype(float) for column in np.where(given, loads, 0.0).T]
+    if repeats := len(loads) - len(keys):
         mean = traffic.repeated == "mean"
         advice = "" if member.any() else " To keep such rows apart, set traffic.series_column."
         fact = (
@@ -189,5 +218,9 @@ def _combine(
         else:
             table.notes.append(fact)
         if mean:
-            grid /= np.maximum(np.bincount(places, given, present.size).reshape(shape), 1)
-    return grid, present
+            for total, counts in zip(totals, given.T, strict=True):
+                total /= np.maximum(np.bincount(entry, counts), 1)
+    if len(totals) > 1:  # a wide table has a row for every series at every timestamp
+        return [SeriesRows(keys, total) for total in totals]
+    starts = np.flatnonzero(np.diff(keys // timestamps)) + 1
+    return list(map(SeriesRows, np.split(keys % timestamps, starts), np.split(totals[0], starts)))

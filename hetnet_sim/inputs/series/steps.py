@@ -1,25 +1,34 @@
 """The time step of a traffic series, and the meaning of the rows that it lacks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.inputs.tables.table import Table
-from hetnet_sim.units import Bools, Floats
+from hetnet_sim.units import Floats, Ints
 
 # An interval longer than this many steps has a row missing; a shorter one is jitter.
-_GAP_STEPS = 1.5
+GAP_STEPS = 1.5
+
+
+class SeriesRows(NamedTuple):
+    """The values of one series."""
+
+    moments: Ints  # rising indexes into the file's distinct timestamps
+    loads: Floats
 
 
 def find_steps(
-    table: Table, times_s: Floats, present: Bools, volumes: bool
+    table: Table, times_s: Floats, samples: list[SeriesRows], volumes: bool
 ) -> tuple[float, Floats]:
-    """The file's typical step, and each series' own. `present` is (T, K): where there are rows.
+    """The file's typical step, and each series' own.
 
     Only an evenly sampled series has a step of its own. One with scattered rows is taken to omit
     its idle steps, and stretching its values over them would invent load.
     """
-    intervals = [np.diff(times_s[rows]) for rows in present.T]
+    intervals = [np.diff(times_s[series.moments]) for series in samples]
     pooled = np.concatenate(intervals)
     step_s = _typical(pooled if len(pooled) else np.diff(times_s))
     steps_s = np.full(len(intervals), step_s)
@@ -45,29 +54,41 @@ def _mostly_near(values: Floats, targets: Floats | float) -> bool:
 
 
 def fill_missing(
-    table: Table, times_s: Floats, grid: Floats, present: Bools, steps_s: Floats
-) -> None:
-    """Carry each value through its own step, across timestamps that only other series have."""
+    table: Table, times_s: Floats, samples: list[SeriesRows], steps_s: Floats
+) -> list[SeriesRows]:
+    """Add the moments at which each series falls to no load, and a zero before its first row.
+
+    A value holds through its own step, across timestamps that only other series have.
+    """
+    filled = []
     held = 0
-    for series in np.flatnonzero(~present.all(axis=0)):
-        rows = np.flatnonzero(present[:, series])
-        lasts_s = np.append(np.diff(times_s[rows]), np.inf)
+    for (moments, loads), step_s in zip(samples, steps_s, strict=True):
+        if len(moments) == len(times_s):
+            filled.append(SeriesRows(moments, loads))
+            continue
+        following = np.append(moments[1:], len(times_s))
         # Just short of a whole step, so that rounding cannot carry a value into a missing one.
-        lasts_s[lasts_s > _GAP_STEPS * steps_s[series]] = (1 - 1e-6) * steps_s[series]
-        latest = np.cumsum(present[:, series]) - 1
-        covered = (latest >= 0) & (times_s - times_s[rows[latest]] < lasts_s[latest])
-        grid[covered, series] = grid[rows[latest[covered]], series]
-        held += int(covered.sum()) - len(rows)
-    if missing := int((~present).sum()):
+        expiry = np.searchsorted(times_s, times_s[moments] + (1 - 1e-6) * step_s)
+        before_gap = np.diff(times_s[moments], append=np.inf) > GAP_STEPS * step_s
+        ends = np.where(before_gap, np.clip(expiry, moments + 1, following), following)
+        held += int((ends - moments - 1).sum())
+        idle = ends[ends < following]
+        if moments[0] > 0:
+            idle = np.insert(idle, 0, 0)
+        places = np.searchsorted(moments, idle)
+        filled.append(SeriesRows(np.insert(moments, places, idle), np.insert(loads, places, 0.0)))
+    if missing := sum(len(times_s) - len(series.moments) for series in samples):
         table.notes.append(
             f"In {counted(missing, 'case')} a series had no row at a timestamp: {held:,} fell "
             f"within its own step and kept its value, and {missing - held:,} got no load."
         )
+    return filled
 
 
 def note_gaps(table: Table, times_s: Floats, step_s: float) -> None:
+    """Note where no series has a row for longer than a step."""
     intervals = np.diff(times_s)
-    gaps = np.flatnonzero(intervals > _GAP_STEPS * step_s)
+    gaps = np.flatnonzero(intervals > GAP_STEPS * step_s)
     if len(gaps):
         longest = gaps[intervals[gaps].argmax()]
         table.notes.append(

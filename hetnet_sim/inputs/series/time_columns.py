@@ -59,6 +59,7 @@ def time_columns(table: Table, traffic: Traffic, taken: list[int]) -> list[int]:
         return split if joined else [column]
     dated = [c for c, first in firsts.items() if is_moment(first)]
     candidates = [c for c in firsts if is_time_name(table.name(c))] or dated
+    candidates = candidates or [c for c in firsts if c in table.time_units]
     if split and set(candidates) <= set(split):
         return split
     if len(candidates) == 1:
@@ -83,7 +84,8 @@ def _rises(texts: list[str]) -> bool:
 
 
 def _minutes(table: Table, column: int, traffic: Traffic) -> Floats:
-    cells, minutes = table[column], _PARTS[str(_part(table.name(column)))]
+    cells = table[column]
+    minutes = _PARTS[str(_part(table.name(column)))]
     counts = read_numbers(table, [cells], "Give the row's part of the day.")[:, 0]
     for row in np.flatnonzero(np.isnan(counts))[:1]:
         raise cells.error(row, "leaves the row without a time. Fill it in or remove the row.")
@@ -100,9 +102,22 @@ def _minutes(table: Table, column: int, traffic: Traffic) -> Floats:
     return counts * length
 
 
+def _time_format(table: Table, column: int, traffic: Traffic) -> str:
+    """A column that is typed as a duration has a unit of its own, which nothing overrules."""
+    stated = traffic.time_format if "%" in traffic.time_format else traffic.time_format.lower()
+    typed = table.time_units.get(column)
+    if typed and stated not in ("auto", typed):
+        table.warn(
+            f"column {table.title(column)} holds durations in {typed}, so traffic.time_format "
+            "has no effect."
+        )
+    return typed or stated
+
+
 def joined_times(table: Table, columns: list[int], traffic: Traffic) -> tuple[Cells, Times]:
-    """Also returns the cells that messages about a time should quote."""
-    cells, rest = table[columns[0]], columns[1:]
+    """The cells that messages about a time should quote, and the times of the `time_columns`."""
+    cells = table[columns[0]]
+    rest = columns[1:]
     if rest and not _is_count(table[rest[0]][0]):
         clocks = table[rest.pop()]
         for row, clock in zip(clocks.first_rows, clocks.distinct, strict=True):
@@ -114,6 +129,8 @@ def joined_times(table: Table, columns: list[int], traffic: Traffic) -> tuple[Ce
         starts = pc.replace_substring_regex(clocks.array, r"^(\d+:\d\d) ?- ?\d+:\d\d$", r"\1")
         texts = pc.binary_join_element_wise(days, starts, as_arrow([" "])[0])
         cells = Cells(table, f"{cells.title} with {clocks.title}", texts)
-    times = read_times(table, cells, table.name(columns[0]), traffic.time_format)
+    times = read_times(
+        table, cells, table.name(columns[0]), _time_format(table, columns[0], traffic)
+    )
     seconds = times.seconds + 60 * sum(_minutes(table, column, traffic) for column in rest)
     return cells, Times(seconds - seconds.min(), times.reading, times.clock_only)

@@ -50,6 +50,8 @@ _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 @dataclass(frozen=True)
 class Times:
+    """A column of timestamps, and how it was read."""
+
     seconds: Floats  # one for each row
     reading: str  # such as "epoch milliseconds"
     clock_only: bool = False
@@ -63,7 +65,7 @@ def is_time_name(name: str) -> bool:
 
 
 def read_times(table: Table, column: Cells, name: str, time_format: str) -> Times:
-    """`name` is the column's header, which may state a unit."""
+    """Seconds from the earliest time. `name` is the column's header, which may state a unit."""
     if "%" not in time_format and time_format not in (*_ORDERS, *_UNITS):
         raise InputError(
             f"traffic.time_format = {time_format!r} is none of {', '.join([*_ORDERS, *_UNITS])}, "
@@ -159,7 +161,8 @@ def _counted_seconds(
     stated = [time_format] if time_format in _UNITS else map(_UNIT_WORDS.get, words(name)[::-1])
     unit = next(filter(None, stated), None) or _unit_by_size(column, rows, counts)
     length, unit_name, _ = _UNITS[unit]
-    start, unit_s = min(counts), Decimal(length)
+    start = min(counts)
+    unit_s = Decimal(length)
     seconds = [float((count - start) * unit_s) for count in counts]
     if unit == "days":  # ten minutes is a recurring fraction of a day
         seconds = [round(value, 3) for value in seconds]

@@ -2,41 +2,21 @@
 
 import re
 
-import pyarrow.compute as pc
-
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.tables.cells import PAIR, WKT_POINT, is_blank, squeezed, words
-from hetnet_sim.inputs.tables.table import Table, as_numpy
+from hetnet_sim.inputs.sites.points import is_point, join_split_angles
+from hetnet_sim.inputs.sites.roles import DEGREES, GRID, LENGTHS, Roles, role_of
+from hetnet_sim.inputs.tables.cells import squeezed, words
+from hetnet_sim.inputs.tables.table import Table
 from hetnet_sim.scenario.schema import SiteTable
 
-Roles = tuple[str, str]
-DEGREES = ("longitude", "latitude")
-GRID = ("x", "y")
-_ANGLE_WORDS = {
-    "latitude": {"latitude", "lat", "latitud", "latitudine", "breitengrad"},
-    "longitude": {"longitude", "lon", "lng", "long", "longitud", "longitudine", "längengrad"},
-}
-_LENGTHS = "(k?m|(kilo)?met(re|er)s|(us)?(survey)?(ft|feet|foot)(us)?)?"
-_GRID_NAMES = {
-    role: re.compile(rf"(pos|position|point|coord|utm)?({stems})(pos|coord|coordinate)?{_LENGTHS}")
-    for role, stems in [("x", "x|east|easting"), ("y", "y|north|northing")]
-}
 _NAMES = ("name", "sitename", "siteid", "site", "sap", "sapid", "label", "id", "location", "place")
 _POINT_WORDS = {"wkt", "geom", "geometry", "location", "coordinates", "point", "shape", "position"}
 _NAME_ENDINGS = ("id", "name", "cell")
 _EXTRAS = {
-    "height": re.compile(rf"(antenna|ant|mast|pole)?height(agl)?{_LENGTHS}"),
+    "height": re.compile(rf"(antenna|ant|mast|pole)?height(agl)?{LENGTHS}"),
     "power": re.compile(r"(tx|transmit|max)?power(dbm|m?w|watts?)"),
     "users": re.compile(r"(n|num|numberof)?users|usercount"),
 }
-
-
-def role_of(name: str) -> str | None:
-    """The coordinate that a column name stands for. "Lat/Long" stands for neither."""
-    parts = {*words(name), squeezed(name)}
-    roles = [role for role, aliases in _ANGLE_WORDS.items() if aliases & parts]
-    roles += [role for role, names in _GRID_NAMES.items() if names.fullmatch(squeezed(name))]
-    return roles[0] if len(roles) == 1 else None
 
 
 def names_a_place(name: str) -> bool:
@@ -47,6 +27,7 @@ def names_a_place(name: str) -> bool:
 
 
 def setting(settings: SiteTable, role: str) -> str | int | None:
+    """The value of the key that names the column of a role, such as "x" or "height"."""
     return getattr(settings, f"{role}_column", None)
 
 
@@ -55,6 +36,7 @@ def _keys(settings: SiteTable, roles: tuple[str, ...]) -> str:
 
 
 def stated_roles(table: Table, settings: SiteTable) -> Roles | None:
+    """The kind of coordinates whose columns the keys name, if any."""
     stated = [pair for pair in (DEGREES, GRID) if any(setting(settings, role) for role in pair)]
     if len(stated) > 1:
         raise InputError(
@@ -62,39 +44,6 @@ def stated_roles(table: Table, settings: SiteTable) -> Roles | None:
             f"{_keys(settings, GRID)}, not both pairs."
         )
     return stated[0] if stated else None
-
-
-def _is_point(text: str) -> bool:
-    return any(re.match(pattern, text) for pattern in (WKT_POINT, PAIR))
-
-
-def split_points(table: Table) -> list[int]:
-    """Add the east and north of the first column that holds points. Returns it and those two."""
-    for column in range(table.width):
-        first = next((text for text in table.sample(column) if _is_point(text)), "")
-        for pattern in (p for p in (WKT_POINT, PAIR) if re.match(p, first)):
-            cells, name = table[column], table.name(column) or f"column {column + 1}"
-            found = pc.extract_regex(pc.replace_substring(cells.array, "\xa0", " "), pattern)
-            for row, text in cells.where(~as_numpy(found.is_valid())):
-                if not is_blank(text) and not text.upper().endswith("EMPTY"):
-                    raise cells.error(row, f"is not one point, as {first!r} is.")
-            # A pair is latitude first, unless it is a JSON list or its name says otherwise.
-            order = [role for role in map(role_of, words(name)) if role]
-            east_first = order[0] in ("longitude", "x") if order else first.startswith("[")
-            parts = ["first", "second"][:: 1 if pattern is WKT_POINT or east_first else -1]
-            table.columns += [pc.struct_field(found, part).fill_null("") for part in parts]
-            table.header = (table.header or [""] * (table.width - 2)) + [
-                f"{name}: east",
-                f"{name}: north",
-            ]
-            if (
-                srid := pattern is WKT_POINT and found[0]["srid"].as_py()
-                if found[0].is_valid
-                else None
-            ):
-                table.crs = f"EPSG:{srid}"
-            return [column, table.width - 2, table.width - 1]
-    return []
 
 
 def named_pairs(table: Table, settings: SiteTable) -> dict[Roles, list[int]]:
@@ -105,7 +54,12 @@ def named_pairs(table: Table, settings: SiteTable) -> dict[Roles, list[int]]:
         else [c for c, name in enumerate(table.header) if role_of(name) == role]
         for role in DEGREES + GRID
     }
-    stated, pairs = stated_roles(table, settings), {}
+    stated = stated_roles(table, settings)
+    if stated != GRID:
+        joined = join_split_angles(table)
+        for role in DEGREES:
+            found[role] = list(dict.fromkeys(joined.get(c, c) for c in found[role]))
+    pairs = {}
     for roles in (pair for pair in (DEGREES, GRID) if all(found[role] for role in pair)):
         columns = [column for role in roles for column in found[role]]
         if len(set(columns)) == len(columns) == 2:
@@ -124,6 +78,7 @@ def named_pairs(table: Table, settings: SiteTable) -> dict[Roles, list[int]]:
 
 
 def advice(settings: SiteTable) -> str:
+    """A sentence that names the keys which choose the coordinates."""
     return (
         f"Set {_keys(settings, DEGREES[::-1])} for degrees, or {_keys(settings, GRID)} for metres."
     )
@@ -134,7 +89,7 @@ def label_columns(table: Table, settings: SiteTable, taken: list[int]) -> list[i
     free = {
         column: name
         for column, name in enumerate(table.header)
-        if column not in taken and not _is_point(table[column][0])
+        if column not in taken and not is_point(table[column][0])
     }
     found = [c for known in _NAMES for c, name in free.items() if squeezed(name) == known]
     found += [c for c in free if c not in found and "".join(words(free[c])[-1:]) in _NAME_ENDINGS]

@@ -1,5 +1,6 @@
 """Turn a user's list of sites into hubs or SAPs around one origin."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
@@ -7,15 +8,19 @@ import numpy as np
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
+from hetnet_sim.inputs.sites.extras import read_extra
 from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.inputs.sites.origin import Origin
 from hetnet_sim.inputs.sites.site_file import SiteFile, read_site_file
-from hetnet_sim.inputs.tables.cells import counted, name_key, quoted, tidy
+from hetnet_sim.inputs.tables.cells import counted, is_value, name_key, quoted, tidy, unescaped
 from hetnet_sim.inputs.tables.table import Cells
 from hetnet_sim.scenario.schema import Cell, Hub, Saps, SiteTable
 from hetnet_sim.units import Bools, Floats, Ints
 
 Area = Callable[[Floats], Bools]
+Labels = dict[str, list[list[str]]]
+"""By a column's title, the cells in the rows of each site."""
+
 SHOWN = 5
 OF_HUB = " of the hub"
 _UNITS = {"height": "m high", "power": "dBm", "users": "users"}
@@ -30,8 +35,9 @@ class Sites:
     notes: list[str]
     frame: Frame
     extras: dict[str, Floats] = field(default_factory=dict)  # NaN where the file has a blank
-    labels: dict[str, list[list[str]]] = field(default_factory=dict)  # by column, site and row
-    all_names: Cells | None = None  # of the whole file
+    labels: Labels = field(default_factory=dict)  # of the columns that look like names
+    attributes: Labels = field(default_factory=dict)  # of the other columns
+    file: SiteFile | None = None  # kept only until series have been matched
     centre: complex | None = None  # of an area that is set apart from the hubs
 
     @property
@@ -45,16 +51,32 @@ class Sites:
 
     @property
     def keys(self) -> set[str]:
-        """By which a series may find a site."""
-        return {name_key(n) for column in self.labels.values() for own in column for n in own} - {
-            ""
-        }
+        """The `name_key` of every name by which a series may find a site."""
+        keys = {key for column in self.labels.values() for key in _keys(column)}
+        for column in self.attributes.values():
+            # A value that sites share, such as "Traffic" for a kind of pole, names none of them.
+            keys |= {key for key, sites in Counter(_keys(column)).items() if sites == 1}
+        return keys - {""}
 
     def has_elsewhere(self, names: list[str]) -> bool:
+        """Whether these names of series belong to sites of the file, in the area or not."""
+        if self.file is None:
+            return False
         keys = set(map(name_key, names))
-        return self.all_names is not None and any(
-            name_key(name) in keys for name in self.all_names.distinct
+        if any(keys & set(map(name_key, own.distinct)) for own in self.file.labels[:1]):
+            return True
+        # In other columns, numbers and a single word may fit by chance.
+        words = {key for key in keys if not is_value(key)}
+        return len(words) > 1 and any(
+            2 * len(words & set(map(name_key, column.distinct))) > len(words)
+            for column in self.file.labels[1:] + self.file.attributes
+            if not is_value(column[0])
         )
+
+
+def _keys(column: list[list[str]]) -> list[str]:
+    """Each site's distinct keys, one site after another."""
+    return [key for cells in column for key in set(map(name_key, cells))]
 
 
 def _within(positions: Floats, radius_m: float) -> Bools:
@@ -95,25 +117,40 @@ def _merged(role: str, values: Floats) -> float:
     return float(given.sum() if role == "users" else given.max()) if len(given) else np.nan
 
 
-def _sites(origin: Origin, positions: Floats, groups: list[Ints], opening: str) -> Sites:
-    file, rows, cuts = origin.file, np.concatenate(groups), np.cumsum(list(map(len, groups)))[:-1]
-    labels = {c.title: [[tidy(c[row]) for row in own] for own in groups] for c in file.labels}
-    names = [own[0] for own in next(iter(labels.values()), [[""]] * len(groups))]
-    extras = {
-        role: np.array([_merged(role, own) for own in np.split(file.extra(role, rows), cuts)])
-        for role in file.extras
+def _labels(columns: list[Cells], groups: list[Ints]) -> Labels:
+    return {
+        column.title: [[tidy(column[row]) for row in rows] for rows in groups] for column in columns
     }
-    places = np.array([positions[own].mean(axis=0) for own in groups])
-    notes, noun = [opening, *file.table.notes], "Hub" if file.table.section == "hub" else "SAP"
+
+
+def _extras(file: SiteFile, groups: list[Ints]) -> dict[str, Floats]:
+    rows = np.concatenate(groups)
+    ends = np.cumsum(list(map(len, groups)))[:-1]
+    extras = {}
+    for role, column in file.extras.items():
+        by_site = np.split(read_extra(file.table, role, column, rows), ends)
+        extras[role] = np.array([_merged(role, values) for values in by_site])
+    return extras
+
+
+def _sites(origin: Origin, positions: Floats, groups: list[Ints], opening: str) -> Sites:
+    file = origin.file
+    labels = _labels(file.labels, groups)
+    names = [cells[0] for cells in next(iter(labels.values()), [[""]] * len(groups))]
+    if not file.table.mapped:
+        names = list(map(unescaped, names))
+    extras = _extras(file, groups)
+    places = np.array([positions[rows].mean(axis=0) for rows in groups])
+    notes = [opening, *file.table.notes]
+    noun = "Hub" if file.table.section == "hub" else "SAP"
     for site, (east, north) in enumerate(places[:SHOWN]):
         more = "".join(
             f", {v[site]:g} {_UNITS[role]}" for role, v in extras.items() if np.isfinite(v[site])
         )
         name = f" {quoted(names[site])}" * bool(names[site])
-        notes.append(f"  {noun} {site}{name}: {east:,.1f} m east, {north:,.1f} m north{more}.")
-    return Sites(
-        places, names, notes, origin.frame(), extras, labels, next(iter(file.labels), None)
-    )
+        notes.append(f"  {noun} {site}{name}: {east:z,.1f} m east, {north:z,.1f} m north{more}.")
+    attributes = _labels(file.attributes, groups)
+    return Sites(places, names, notes, origin.frame(), extras, labels, attributes, file)
 
 
 def _opened(settings: SiteTable, hub: Hub) -> SiteFile:
@@ -133,9 +170,8 @@ def read_hubs(hub: Hub, most: int = limits.HUBS) -> tuple[Sites, Hub]:
             f"{most:,}. Choose them with hub.within_m and a centre, such as "
             f"{origin.centre()}."
         )
-    return _sites(
-        origin, positions, groups, f"{counted(len(groups), 'hub site')} in use."
-    ), origin.hub
+    opening = f"{counted(len(groups), 'hub site')} in use."
+    return _sites(origin, positions, groups, opening), origin.hub
 
 
 def _kept(
@@ -148,10 +184,8 @@ def _kept(
             f"{file.table.label}: {len(groups):,} sites lie {where}; the limit is "
             f"{limits.SAPS:,}. Reduce cell.radius_m or shorten the list."
         )
-    total, verb = (
-        int(np.isfinite(file.coordinates[:, 0]).sum()),
-        "lies" if len(rows) == 1 else "lie",
-    )
+    total = int(np.isfinite(file.coordinates[:, 0]).sum())
+    verb = "lies" if len(rows) == 1 else "lie"
     opening = f"{len(rows):,} of {counted(total, 'site')} {verb} {where.removesuffix(OF_HUB)}."
     return _sites(origin, positions, groups, opening)
 
@@ -170,7 +204,8 @@ def read_sites(saps: Saps, hub: Hub, radius_m: float, area: Area | None = None) 
 
 def read_area(table: SiteTable, hub: Hub, cell: Cell) -> Sites:
     """The sites about the area's own centre. They are the same wherever the origin is."""
-    origin = Origin(file := _opened(table, hub), hub)
+    file = _opened(table, hub)
+    origin = Origin(file, hub)
     east, north = origin.of_area(cell).tolist()
     keys = ("latitude", "longitude") if origin.in_degrees else ("x_m", "y_m")
     middle = Origin(file, hub.model_copy(update={key: getattr(cell, key) for key in keys}))

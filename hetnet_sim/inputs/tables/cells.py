@@ -1,8 +1,11 @@
 """What a cell of a table looks like, and how messages quote and count things."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
 
 _BLANKS = frozenset({"", "-", "--", "–", "—", "na", "n/a", "#n/a", "null", "nil", "none", "\\n"})
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?\d)[\d.,'’ \xa0\u202f\u2009]+(?:[eE][-+−]?\d+)?")
@@ -13,6 +16,25 @@ DATE = re.compile(
     re.IGNORECASE,
 )
 CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.I)
+UNCALCULATED = "#FORMULA without a stored value"
+_ERROR = re.compile(r"#(?!N/A$)[A-Z][A-Z/0]+[!?]$|Err:\d+$|#{3,}$|" + UNCALCULATED)
+
+
+def as_cell(value: Any) -> str:
+    """A typed value of a workbook or a map file, as a delimited file would spell it."""
+    if isinstance(value, timedelta):  # also how a workbook holds a time of 24:00
+        minutes, rest = divmod(abs(value), timedelta(minutes=1))
+        sign = "-" if value < timedelta(0) else ""
+        fraction = f".{rest.microseconds:06}" if rest.microseconds else ""
+        return f"{sign}{minutes // 60}:{minutes % 60:02}:{rest.seconds:02}{fraction}"
+    if isinstance(value, float):
+        return "" if math.isnan(value) else str(int(value) if value.is_integer() else float(value))
+    return "" if value is None else str(value).strip()
+
+
+def is_error(cell: str) -> bool:
+    """What a spreadsheet shows where it has no result, such as #DIV/0!."""
+    return _ERROR.match(cell) is not None
 
 
 def is_blank(cell: str) -> bool:
@@ -37,17 +59,12 @@ _TIME_WORDS = re.compile(
 )
 
 
-_DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
-# These two are for Arrow as well as Python, so they keep to what both understand.
-WKT_POINT = (
-    rf"(?i)^(?:SRID=(?P<srid>\d+);)?\s*(?:MULTI)?POINT\s*Z?M?\s*\(+\s*(?P<first>{_DECIMAL})\s+"
-    rf"(?P<second>{_DECIMAL})[^,]*\)$"
-)
-PAIR = r"^[(\[]?\s*(?P<first>[-+]?\d+\.\d+)\s*[,; ]\s*(?P<second>[-+]?\d+\.\d+)\s*[)\]]?$"
+DECIMAL = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _PLACE = re.compile(
     r"[-+NSEW ]*[\d.,]+ ?[°º]|[NSEW] ?\d+[ :.-][\d .,:-]+$|\d+[ :.-][\d .,:-]+[NSEW]$"
     r"|[-+NSEW]?\d+d ?\d+[m']|(?i:(SRID=\d+;)?(MULTI)?POINT[\sZM]*\(.*\)$)"
     r"|[(\[] *[-+\d.]+ *[,; ] *[-+\d.]+ *[)\]]$|[-+]?\d+\.\d+, ?[-+]?\d+\.\d+$"
+    r"|\d+[NSEW] ?\d\d?['′’]|\d{1,3}[NSW]\d{4}$|\{.*\d\.\d.*\}$"
 )
 
 
@@ -73,9 +90,14 @@ def tidy(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(visible.split()))
 
 
+def unescaped(name: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running a name such as =1+1."""
+    return name[1:] if re.match(r"'+\s*[-=+@]", name) else name
+
+
 def name_key(name: str) -> str:
     """What two files must share for a name to be the same. A spreadsheet turns 007 into 7."""
-    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", tidy(name).casefold().replace("_", " "))
+    return re.sub(r"^0*(\d+?)(\.0)?$", r"\1", unescaped(tidy(name)).casefold().replace("_", " "))
 
 
 def is_total(name: str) -> bool:
@@ -84,13 +106,16 @@ def is_total(name: str) -> bool:
 
 
 def quoted(cell: str) -> str:
+    """The cell as a message shows it, cut short if it is long."""
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
 
 
 def counted(count: int, noun: str) -> str:
+    """Such as "1 row" or "2,000 rows"."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(items: Sequence[object], most: int = 8) -> str:
+    """The first items, and how many more there are."""
     shown = ", ".join(map(str, items[:most]))
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

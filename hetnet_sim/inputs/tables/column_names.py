@@ -32,6 +32,9 @@ _LOAD = {
     "load", "traffic", "throughput", "thrp", "thp", "tput", "volume", "vol", "bitrate",
     "datarate", "payload", "demand", "usage", "internet", "dl", "downlink", "download", "verkehr",
 }  # fmt: skip
+_VOLUME = {"volume", "vol", "payload", "volumen"}
+_SPEED = {"throughput", "thrp", "thp", "tput", "speed", "bitrate", "datarate"}
+_DIRECTIONS = {"dl", "downlink", "download"}
 _UPLINK = {"ul", "uplink", "upload"}
 # A name with one of these is a radio counter, whatever else it says.
 _NEVER_LOAD = {
@@ -54,16 +57,26 @@ _FILLERS = {
 }  # fmt: skip
 
 
+_OTHER_UNITS = re.compile(
+    r"(?i)[mµμun]?s|secs?|(milli|micro|nano)?seconds|min|minutes|h|hours|days|utc|%|dbm?|m?w|erl"
+    r"|°|deg|degrees"
+)
+
+
 class LoadUnit(NamedTuple):
+    """A rate, or a volume in each time step."""
+
     name: str  # as `traffic.unit` spells it
     sure: bool = True  # "mb" may be bits or bytes
 
     @property
     def is_rate(self) -> bool:
+        """True for a rate, and false for a volume."""
         return self.name.endswith("/s")
 
     @property
     def bits(self) -> float:
+        """The bits, or bits a second, in one unit."""
         amount = self.name.removesuffix("/s")
         return _SIZES[amount.removesuffix("bit").removesuffix("B")] * (
             8 if amount[-1] == "B" else 1
@@ -80,10 +93,19 @@ def _unit_match(name: str) -> re.Match[str] | None:
     return found[-1] if found else None
 
 
+def is_unit(cell: str) -> bool:
+    """Whether the cell holds a unit and nothing else."""
+    is_length = any(cell.lower() in names.split() for names in _METRES.values())
+    return is_length or bool(_UNIT.fullmatch(cell) or _OTHER_UNITS.fullmatch(cell))
+
+
 def load_unit(name: str) -> LoadUnit | None:
+    """The unit of load that a column's name states."""
     if not (match := _unit_match(name)):
         return None
-    size, kind, rate = match["size"] or "", match["kind"], match["rate"] or ""
+    size = match["size"] or ""
+    kind = match["kind"]
+    rate = match["rate"] or ""
     binary = size[1:].lower() == "i"
     prefix = size.title() if binary else size[:1].upper().replace("K", "k")
     # Only a writer who minds case tells b from B. Otherwise, rates are bits and volumes bytes.
@@ -94,6 +116,7 @@ def load_unit(name: str) -> LoadUnit | None:
 
 
 def without_unit(name: str) -> str:
+    """The name up to its unit of load: "Mill (kbps)" gives "Mill"."""
     match = _unit_match(name)
     return (name[: match.start()].strip(" _([") or name) if match else name
 
@@ -110,10 +133,12 @@ def metres_in(name: str) -> float | None:
 
 
 def is_uplink(name: str) -> bool:
+    """Whether the name speaks of the uplink."""
     return bool(_UPLINK & set(words(name)))
 
 
 def is_counter(name: str) -> bool:
+    """Whether the name is that of a radio counter, such as users or MCS, and not of load."""
     parts = {word for word in words(name) if not word.isdigit()}
     if "%" in name or parts & _NEVER_LOAD:
         return True
@@ -125,6 +150,23 @@ def is_counter(name: str) -> bool:
     )
 
 
+def is_volume(name: str) -> bool:
+    """Whether the name's unit, or else its words, speak of an amount of data."""
+    unit = load_unit(name)
+    return not unit.is_rate if unit else bool(_VOLUME & set(words(name)))
+
+
+def is_speed(name: str) -> bool:
+    """Such a column may hold the speed while sending, which is far above the mean load."""
+    return not is_volume(name) and bool(_SPEED & set(words(name)))
+
+
+def mentions_load(name: str) -> bool:
+    """Whether any word of the name is one for load."""
+    return bool((_LOAD - _DIRECTIONS | {"data"}) & set(words(name)))
+
+
 def is_load(name: str) -> bool:
+    """Whether the name has a unit of load, or says load and nothing else."""
     parts = set(words(name))
     return bool(load_unit(name) or (parts & _LOAD and parts <= _LOAD | _FILLERS | _UPLINK))

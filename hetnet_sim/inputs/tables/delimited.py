@@ -9,22 +9,46 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
+from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.tables.cells import is_number, is_total, is_value, listed, quoted
+from hetnet_sim.inputs.tables.cells import (
+    is_error,
+    is_number,
+    is_total,
+    is_value,
+    listed,
+    quoted,
+    words,
+)
 from hetnet_sim.inputs.tables.layout import INVISIBLE, Row, find_layout, split_rows
-from hetnet_sim.inputs.tables.table import Table, as_arrow, as_numpy
+from hetnet_sim.inputs.tables.source import check_size
+from hetnet_sim.inputs.tables.table import CELL_BYTES, Table, as_arrow, as_numpy
 from hetnet_sim.units import Ints
 
-_CHUNK_ROWS, _FOOTER_LINES = 2**14, 20
+_CHUNK_ROWS = 2**14
+_FOOTER_LINES = 20
 
 
 def read_delimited(
-    text: str, label: str, is_known: Callable[[str], bool], delimiter: str | None = None
+    text: str,
+    label: str,
+    is_known: Callable[[str], bool],
+    delimiter: str | None = None,
+    max_bytes: int = limits.TABLE_BYTES,
 ) -> Table:
-    """`is_known` recognises the column names that the caller looks for."""
+    """Read CSV or its like. `is_known` recognises the column names that the caller looks for."""
     body = _Body(text, label, is_known, delimiter)
+    cells = text.count("\n") * body.width
+    if cells > len(text):  # short rows are padded to the width of the header
+        check_size(label, CELL_BYTES * cells, max_bytes)
     columns, lines = body.regular() or body.row_by_row()
     table = Table(label, body.header, columns, lines, delimiter=body.delimiter, notes=body.notes)
+    if body.units:
+        table.names_without_units = body.header
+        table.header = [
+            f"{name} ({unit})" if unit and words(name)[-1:] != [unit.lower()] else name
+            for name, unit in zip(body.header, body.units, strict=True)
+        ]
     if is_total(last := table[0][-1]):
         raise InputError(
             f"{label}, line {lines[-1]}: the last row, {quoted(last)}, looks like a summary of "
@@ -37,8 +61,12 @@ class _Body:
     def __init__(
         self, text: str, label: str, is_known: Callable[[str], bool], delimiter: str | None
     ) -> None:
-        self._text, self._layout = text, find_layout(text, label, is_known, delimiter)
-        self.label, self.delimiter, self.header = label, self._layout.delimiter, self._layout.header
+        self._text = text
+        self._layout = find_layout(text, label, is_known, delimiter)
+        self.label = label
+        self.delimiter = self._layout.delimiter
+        self.header = self._layout.header
+        self.units = self._layout.units
         self.notes: list[str] = []
         if not self._layout.sample:
             raise InputError(f"{label} has a header but no rows of data.")
@@ -46,7 +74,8 @@ class _Body:
 
     def regular(self) -> tuple[list[pa.Array], Ints] | None:
         """The columns and line numbers, if every line after the header is a full row of data."""
-        first, text = self._layout.first_line, self._text
+        first = self._layout.first_line
+        text = self._text
         if self.delimiter == " " or not self.delimiter.isascii():
             return None
         if ('"' in text and re.search(r'(?m)(?:^|[,;|\t]) +"', text)) or (
@@ -106,21 +135,24 @@ class _Body:
         )
 
     def row_by_row(self) -> tuple[list[pa.Array], Ints]:
-        rows, lines, parts = self._data_rows(), [], []
+        """The columns and line numbers of any body."""
+        rows = self._data_rows()
+        lines = []
+        parts = []
         while chunk := list(islice(rows, _CHUNK_ROWS)):
             lines.append(np.array([line for line, _ in chunk]))
             padded = (cells[: self.width] + [""] * (self.width - len(cells)) for _, cells in chunk)
             parts.append([as_arrow(column) for column in zip(*padded, strict=True)])
         if not lines:
             raise InputError(f"{self.label} has no rows of data.")
-        return [pa.concat_arrays(column) for column in zip(*parts, strict=True)], np.concatenate(
-            lines
-        )
+        columns = [pa.concat_arrays(column) for column in zip(*parts, strict=True)]
+        return columns, np.concatenate(lines)
 
     def _data_rows(self) -> Iterator[Row]:
         skipped = list(self._layout.preamble)
         prose: list[Row] = []  # a footer, unless more data follows
-        ragged, hashed = [], []
+        ragged = []
+        hashed = []
         for row in split_rows(self._text, self.delimiter, self.label):
             line, cells = row
             if line < self._layout.first_line:
@@ -180,7 +212,7 @@ class _Body:
 
 def _is_comment(cells: list[str]) -> bool:
     """A site may be called "#12", so a row that also holds values is data."""
-    return cells[0].startswith("#") and not any(map(is_value, cells[1:]))
+    return cells[0].startswith("#") and not is_error(cells[0]) and not any(map(is_value, cells[1:]))
 
 
 def _is_prose(cells: list[str]) -> bool:

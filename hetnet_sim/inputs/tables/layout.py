@@ -3,11 +3,12 @@
 import csv
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.tables.cells import is_blank, is_number, is_value, quoted
+from hetnet_sim.inputs.tables.cells import is_blank, is_error, is_number, is_value, quoted
+from hetnet_sim.inputs.tables.column_names import is_unit
 
 Row = tuple[int, list[str]]
 """The number of the line on which a row starts, and its trimmed cells."""
@@ -20,11 +21,14 @@ INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 
 @dataclass(frozen=True)
 class Layout:
+    """How a delimited text is laid out."""
+
     delimiter: str
     header: list[str]  # empty if the file has none
     preamble: list[Row]
     first_line: int  # data starts on this line or after it
     sample: list[list[str]]  # the first rows of data
+    units: list[str] = field(default_factory=list)  # of each column, from a row under the header
 
 
 def split_rows(text: str, delimiter: str, label: str) -> Iterator[Row]:
@@ -58,6 +62,7 @@ def _lines(text: str, delimiter: str) -> Iterator[str]:
 def find_layout(
     text: str, label: str, is_known: Callable[[str], bool], delimiter: str | None
 ) -> Layout:
+    """`is_known` recognises the column names that the caller looks for."""
     delimiter = delimiter or _find_delimiter(text, label)
     rows = _first_rows(text, delimiter, label)
     if not rows:
@@ -77,11 +82,24 @@ def find_layout(
                 f"above the header on line {rows[at][0]}. Move the header to the top."
             )
     line, header = rows[at]
-    return Layout(delimiter, header, rows[:at], line + 1, [c for _, c in rows[at + 1 :]])
+    body = rows[at + 1 :]
+    units = _units(body[0][1], len(header), columns) if body else []
+    if units:
+        line, _ = body.pop(0)
+    return Layout(delimiter, header, rows[:at], line + 1, [cells for _, cells in body], units)
+
+
+def _units(cells: list[str], width: int, columns: list[int]) -> list[str]:
+    """Each column's unit, if this is a row of units. Those without a meaning here are blank."""
+    bare = [cell.strip("()[] ") for cell in cells] + [""] * width
+    units = [cell if is_unit(cell) and c in columns else "" for c, cell in enumerate(bare[:width])]
+    is_data = any(is_value(cell) or is_error(cell) for cell in cells)
+    return units if any(units) and not is_data else []
 
 
 def _first_rows(text: str, delimiter: str, label: str) -> list[Row]:
-    rows, cells = [], 0
+    rows = []
+    cells = 0
     for row in islice(split_rows(text, delimiter, label), _SAMPLE_ROWS):
         rows.append(row)
         cells += len(row[1])

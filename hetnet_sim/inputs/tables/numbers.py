@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hetnet_sim.inputs.tables.cells import is_blank
+from hetnet_sim.inputs.tables.cells import UNCALCULATED, is_blank
 from hetnet_sim.inputs.tables.table import Cells, Table, as_numpy
 from hetnet_sim.units import Bools, Floats
 
@@ -111,11 +111,12 @@ def convert_rest(
 ) -> Floats:
     """Fill in the flagged cells that are not blank, converting each distinct text once."""
     if rest.any():
-        rows, table = column.first_rows, np.full(column.variety, np.nan)
+        rows = column.first_rows
+        converted = np.full(column.variety, np.nan)
         for code in np.flatnonzero(rest[rows]):
             if not is_blank(text := column[rows[code]]):
-                table[code] = convert(rows[code], text)
-        values[rest] = table[column.codes[rest]]
+                converted[code] = convert(rows[code], text)
+        values[rest] = converted[column.codes[rest]]
     return values
 
 
@@ -129,6 +130,10 @@ def _convert(table: Table, column: Cells, mark: str, advice: str) -> Floats:
                 row,
                 f'does not fit the decimal mark "{mark}". Use one mark throughout, and check '
                 f"{table.section}.decimal.",
+            )
+        if text == UNCALCULATED:
+            raise column.error(
+                row, "is not a number. Open the workbook in a spreadsheet and save it."
             )
         if plain is None or not math.isfinite(value := float(plain)):
             raise column.error(row, f"is not a finite number. {advice}")

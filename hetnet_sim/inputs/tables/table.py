@@ -14,6 +14,7 @@ from hetnet_sim.inputs.tables.cells import counted, listed, quoted, squeezed
 from hetnet_sim.units import Bools, Ints
 
 SAMPLE_ROWS = 200
+CELL_BYTES = 4  # that Arrow takes for a cell, beside its text
 
 
 def as_numpy(array: pa.Array) -> np.ndarray:
@@ -93,6 +94,9 @@ class Table:
     mapped: bool = False  # the first two columns are a map file's east and north
     crs: str | None = None  # that the file declares
     notes: list[str] = field(default_factory=list)
+    names_without_units: list[str] = field(default_factory=list)  # if a row of units follows them
+    time_units: dict[int, str] = field(default_factory=dict)  # of columns typed as durations
+    errors_look_blank: bool = False  # the format does not tell a cell's error from a blank
     section: str = ""
     decimal: str = "auto"
     _cells: dict[int, Cells] = field(default_factory=dict)
@@ -103,6 +107,12 @@ class Table:
 
     def __getitem__(self, column: int) -> Cells:
         return self._cells.setdefault(column, Cells(self, self.title(column), self.columns[column]))
+
+    def append(self, name: str, texts: pa.Array) -> int:
+        """Add a column that was made from others, and return its number."""
+        self.header = [*(self.header or [""] * self.width), name]
+        self.columns.append(texts)
+        return self.width - 1
 
     def place(self, row: int) -> str:
         return f"{self.noun} {self.numbers[row]}"
@@ -142,7 +152,14 @@ class Table:
                 raise InputError(f"{setting} is beyond the last column. {self.contents()}")
             return column - 1
         for form in (str.strip, squeezed):
-            found = [c for c, name in enumerate(self.header) if form(name) == form(column) != ""]
+            found = sorted(
+                {
+                    c
+                    for names in (self.header, self.names_without_units)
+                    for c, name in enumerate(names)
+                    if form(name) == form(column) != ""
+                }
+            )
             if len(found) == 1:
                 return found[0]
             if found:
