@@ -10,7 +10,8 @@ import numpy as np
 
 import hetnet_sim as hs
 from benchmarks.timing import Work, command, ratio_header, ratio_row, row, side_by_side
-from hetnet_sim.engine.scoring import score_beams
+from hetnet_sim.engine.network.carriers import TOLERANCE
+from hetnet_sim.kernels.slot.sinr import mark_served, measure
 from hetnet_sim.policies.base import PolicyInput
 from hetnet_sim.policies.cached import CachedAlgorithm2
 from hetnet_sim.radio.fading import Fader, Independent
@@ -33,7 +34,8 @@ def cached_slots() -> Work:
         for first in range(0, SLOTS, STRETCH):
             channels = fader.scaled(first, STRETCH, amplitudes)
             sent = policy.decide_stretch(slot, channels)
-            served = score_beams(sent, channels, 1.0, 1.0, targets)[2]
+            sinr = measure(channels, sent.beams, sent.powers, 1.0).sinr
+            served = mark_served(sent.admitted, sinr, targets, 1 - TOLERANCE)
         assert served.all()
 
     policy.plan(slot)

@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.engine.drop import Drop
-from hetnet_sim.engine.parts import gather
+from hetnet_sim.engine.core.parts import gather
+from hetnet_sim.engine.drop import Checkpoint, Drop
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.runner import checkpoint, worker
 from hetnet_sim.traces import directory
@@ -48,7 +48,7 @@ def simulate(*settings, policies=("alg2",), **options):
 
 def drop(*settings, policies=("alg2",), number=0, saved=None, **own):
     made, parts = gather(scenario(*settings), policies, **own)
-    start = saved and (saved[0], partial(checkpoint.restore, path=saved[1]))
+    start = saved and Checkpoint(saved[0], partial(checkpoint.restore, path=saved[1]))
     return Drop(made, read_inputs(made, parts.policy_names), parts, number, start)
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from hetnet_sim.engine.parts import gather
-from hetnet_sim.engine.world import World
+from hetnet_sim.engine.core.parts import gather
+from hetnet_sim.engine.network.world import World
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Scenario
@@ -55,7 +55,7 @@ def measure(scenario: Scenario) -> dict[str, Floats]:
     (scenario, parts), macro, own, others = gather(scenario), scenario.macro, [], []
     inputs = read_inputs(scenario, parts.policy_names)
     for drop in range(scenario.run.drops):
-        channel = World(scenario, inputs, parts, streams(scenario.run.seed, drop)).media.to_users
+        channel = World(scenario, inputs, parts, streams(scenario.run.seed, drop)).channels.to_users
         own.append(channel.gains)
         others.append(channel.all_gains.sum(axis=1) - channel.gains)
     signal, interference = np.concatenate(own), np.concatenate(others)

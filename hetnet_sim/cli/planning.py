@@ -100,7 +100,7 @@ def size(
         raise InputError("size varies one key; fix the others with --set, or use sweep")
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
     with resumable(repeat_advice(overwrite)), progress_bar() as progress:
-        from hetnet_sim.engine.parts import gather
+        from hetnet_sim.engine.core.parts import gather
         from hetnet_sim.report.html.page import save_curves
         from hetnet_sim.studies.planning import goals, sizing
         from hetnet_sim.studies.sweeps.results import Sweep
@@ -148,7 +148,7 @@ def place(
     """Choose where K hubs should stand, and write a scenario, a map and GeoJSON."""
     scenario = o.scenario_from(source, settings, seed=seed)
     with resumable("Run the same command to start again."), progress_bar() as progress:
-        from hetnet_sim.engine.parts import gather
+        from hetnet_sim.engine.core.parts import gather
         from hetnet_sim.report.plots.placement import save_map
         from hetnet_sim.studies.planning import placement
 

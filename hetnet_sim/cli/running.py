@@ -34,7 +34,7 @@ def _run_advice(extend: bool, overwrite: bool) -> str:
 
 def _check_source(source: str, out: Path, scenario: "Scenario", code: dict[str, Any]) -> None:
     """`simulate` and `sweep` are given a loaded scenario here, so they cannot protect its file."""
-    from hetnet_sim.engine.parts import gather
+    from hetnet_sim.engine.core.parts import gather
     from hetnet_sim.traces.scenario_file import check_source
 
     with_policies, _ = gather(scenario, **code)

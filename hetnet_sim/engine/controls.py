@@ -8,13 +8,13 @@ from typing import Protocol
 import numpy as np
 import simpy
 
-from hetnet_sim.engine.clock import At, Clock, Phase, Process
-from hetnet_sim.engine.outcomes import Outcome
-from hetnet_sim.engine.world import World
+from hetnet_sim.engine.core.clock import At, Clock, Phase, Process
+from hetnet_sim.engine.core.records import Outcome
+from hetnet_sim.engine.network.world import World
 from hetnet_sim.errors import InputError
 from hetnet_sim.models import SlotResult
-from hetnet_sim.plugins import user_code as own_code
-from hetnet_sim.plugins.plugin import Plugin as Code
+from hetnet_sim.plugins import user_code
+from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Bools, Floats
@@ -61,7 +61,7 @@ class Controls:
     @property
     def alive(self) -> Bools:
         """Which SAPs were up in the last slot."""
-        return self._world.alive.copy()
+        return self._world.topology.alive.copy()
 
     def result(self, policy: str | None = None) -> SlotResult:
         """The last slot under this policy, by default the first."""
@@ -98,24 +98,24 @@ class Controls:
     def _next_slot(self, cause: str, sap: int | None, change: Callable[[int], None]) -> None:
         def act(_: simpy.Event) -> None:
             change(slot)
-            self._world.apply_cues(slot, [(cause, sap)])
+            self._world.apply_events(slot, [(cause, sap)])
 
         if not self.done:
             slot = self.slot
             At(self.env, Phase.SCRIPT, slot - self.env.now).callbacks.append(act)
 
 
-def start_process(code: Code, controls: Controls) -> None:
+def start_process(plugin: Plugin, controls: Controls) -> None:
     """Start a user's process."""
-    generator = code.invoke(controls)
+    generator = plugin.invoke(controls)
     if not inspect.isgenerator(generator):
-        raise InputError(f"{code} must be a generator: it waits with yield sim.env.timeout(n)")
+        raise InputError(f"{plugin} must be a generator: it waits with yield sim.env.timeout(n)")
 
     def blamed() -> Process:
         try:
             yield from generator
         except Exception as error:
-            own_code.blame(error, f"{code} in slot {controls.slot}")
+            user_code.blame(error, f"{plugin} in slot {controls.slot}")
             raise
 
     controls.env.process(blamed())

@@ -1,18 +1,20 @@
-"""One drop: a world, a lane for each policy and a recorder, on one SimPy clock.
+"""One drop: a world, a run of each policy and a recorder, on one SimPy clock.
 
 Time moves in stretches. Until some process next acts, slots differ only in their fading, so all
 of them go to the kernels at once. No result depends on where a stretch ends.
 """
 
 from collections.abc import Callable, Collection
+from typing import NamedTuple
 
-from hetnet_sim.engine.clock import At, Clock, Phase, Process
 from hetnet_sim.engine.controls import Controls, start_process
-from hetnet_sim.engine.lane import Lane
-from hetnet_sim.engine.outcomes import Event, Outcome
-from hetnet_sim.engine.parts import Parts
-from hetnet_sim.engine.recorder import Recorder
-from hetnet_sim.engine.world import World
+from hetnet_sim.engine.core.clock import At, Clock, Phase, Process
+from hetnet_sim.engine.core.parts import Parts
+from hetnet_sim.engine.core.records import Event, Outcome
+from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.policy_run import PolicyRun
+from hetnet_sim.engine.recording.recorder import Recorder
+from hetnet_sim.engine.slot import simulate_slot
 from hetnet_sim.inputs.gather import Inputs
 from hetnet_sim.policies.protocol import Slot
 from hetnet_sim.scenario.schema import Scenario
@@ -23,8 +25,17 @@ from hetnet_sim.traces.schema import SCHEMAS
 STRETCH_ENTRIES = 2**15
 
 
+class Checkpoint(NamedTuple):
+    """Where a drop resumes."""
+
+    slot: int
+    restore: Callable[["Drop"], None]  # sets the `state_fields` of a new drop
+
+
 class Drop:
-    state_fields = ("world", "lanes", "recorder")
+    """One random layout, simulated under every policy side by side."""
+
+    state_fields = ("world", "policy_runs", "recorder")
 
     def __init__(
         self,
@@ -32,73 +43,86 @@ class Drop:
         inputs: Inputs,
         parts: Parts,
         number: int,
-        saved: tuple[int, Callable[["Drop"], None]] | None = None,
+        checkpoint: Checkpoint | None = None,
         datasets: Collection[str] = SCHEMAS,
     ) -> None:
-        """Start at slot 0, or at the slot in `saved`, whose function restores the state."""
+        """Start at slot 0, or at the checkpoint. Only the named `datasets` are tabulated."""
         self.number = number
-        self.slot = saved[0] if saved else 0  # the next to be simulated
+        self.slot = checkpoint.slot if checkpoint else 0  # the next to be simulated
         self.env = Clock(self.slot, scenario.run.slots)
         self.events: list[Event] = []
         self.world = World(scenario, inputs, parts, streams(scenario.run.seed, number))
         self.world.listeners.append(self._log_change)
-        self.lanes = [Lane(self.env, self.world, policy, self.events) for policy in parts.policies]
+        self.policy_runs = [
+            PolicyRun(self.env, self.world, policy, self.events) for policy in parts.policies
+        ]
         self.recorder = Recorder(
-            self.world, self.lanes, parts.metrics, number, self.events, datasets
+            self.world, self.policy_runs, parts.metrics, number, self.events, datasets
         )
-        self.latest: list[Outcome] = []  # each lane's last stretch
+        self.latest: list[Outcome] = []  # each policy's last stretch
         self.paused = False
-        hops = [hop for lane in self.lanes for hop in lane.hops]
-        entries = inputs.users * max(
-            scenario.hub.antennas * (1 + self.world.media.heard), inputs.saps
-        )
-        self.longest = (
-            1 if any(hop.stepwise for hop in hops) else max(STRETCH_ENTRIES // entries, 1)
-        )
-        # A generator's place cannot be saved, so a drop with a user's process starts again.
-        self.resumable = (
-            not parts.processes
-            and self.world.resumable
-            and all(hop.resumable for hop in hops)
-            and all(metric.resumable for metric in self.recorder.own)
-        )
-        if saved:
-            saved[1](self)
+        self.longest_stretch = self._longest_stretch()
+        self.resumable = self._is_resumable()
+
+        if checkpoint:
+            checkpoint.restore(self)
             self.world.resume(self.slot - 1)
-            for lane in self.lanes:
-                lane.resume()
+            for run in self.policy_runs:
+                run.resume()
         else:
             self.recorder.add_layout(
-                *(places.names if places else [] for places in (inputs.hubs, inputs.sites))
+                hub_names=inputs.hubs.names if inputs.hubs else [],
+                sap_names=inputs.sites.names if inputs.sites else [],
             )
             self.world.announce("start")
-        for source in (self.world.processes(self.env), *(lane.processes() for lane in self.lanes)):
-            for process in source:
+        self.controls = Controls(self)
+        self._start_processes()
+
+    def _longest_stretch(self) -> int:
+        world = self.world
+        if any(hop.slot_by_slot for run in self.policy_runs for hop in run.hops):
+            return 1
+        from_arrays = world.scenario.hub.antennas * (1 + world.channels.interferers)
+        entries = len(world.users) * max(from_arrays, len(world.saps))
+        return max(STRETCH_ENTRIES // entries, 1)
+
+    def _is_resumable(self) -> bool:
+        """A generator's place cannot be saved, so a drop with a user's process starts again."""
+        return (
+            not self.world.parts.processes
+            and self.world.resumable
+            and all(hop.resumable for run in self.policy_runs for hop in run.hops)
+            and all(metric.resumable for metric in self.recorder.custom_metrics)
+        )
+
+    def _start_processes(self) -> None:
+        for process in self.world.processes(self.env):
+            self.env.process(process)
+        for run in self.policy_runs:
+            for process in run.processes():
                 self.env.process(process)
         self.env.process(self._stretches())
-        self.controls = Controls(self)
-        for code in parts.processes:
-            start_process(code, self.controls)
+        for plugin in self.world.parts.processes:
+            start_process(plugin, self.controls)
 
     def _log_change(self, cause: str, node: int | None) -> None:
         self.events.append(Event(int(self.env.now), "change", cause, node=node))
 
     def _stretches(self) -> Process:
-        """Between its steps, the processes that a change has woken set targets and plan."""
-        env, slots = self.env, 0
-        while (first := self.slot) < env.end:
-            yield At(env, Phase.FADING, slots)
-            slots = min(self.longest, self.recorder.batch_end(first) - first)
-            if slots > 1:
-                slots = min(slots, env.quiet_until() - first)
-            self.world.media.fade(first, slots)
-            for phase in (Phase.TRANSMISSION, Phase.MACRO_TRANSMISSION):
-                if env.acts_before(phase):
-                    yield At(env, phase)
-                for lane in self.lanes:
-                    lane.transmit(phase, first)
-            self.latest = [lane.settle(first, slots) for lane in self.lanes]
-            self.slot = first + slots
+        """Simulate and record one stretch after another. None crosses the end of a batch."""
+        clock = self.env
+        arms = [arm for run in self.policy_runs for arm in (run.without_saps, run.with_saps)]
+        count = 0
+        while self.slot < clock.end:
+            first = self.slot
+            yield At(clock, Phase.FADING, delay=count)
+            count = self.longest_stretch
+            if count > 1:
+                stop = min(self.recorder.batch_end(first), clock.next_event_slot())
+                count = min(count, stop - first)
+            yield from simulate_slot(clock, self.world.channels, arms, first, count)
+            self.latest = [run.outcome(first, count) for run in self.policy_runs]
+            self.slot = first + count
             self.recorder.record(self.latest)
 
     def advance(self, slots: int) -> None:
@@ -117,7 +141,7 @@ class Drop:
         else:
             self.advance(1)
         self.paused = True
-        return [lane.backhaul.slot() for lane in self.lanes]
+        return [run.backhaul.scheduler.public_slot() for run in self.policy_runs]
 
     def close(self) -> None:
-        self.world.media.close()
+        self.world.channels.close()

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from hetnet_sim.engine.clock import Clock
-from hetnet_sim.engine.lane import Lane
-from hetnet_sim.engine.parts import Parts
-from hetnet_sim.engine.world import World
+from hetnet_sim.engine.core.clock import Clock
+from hetnet_sim.engine.core.parts import Parts
+from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.policy_run import PolicyRun
 from hetnet_sim.inputs.gather import Inputs
 from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.scenario.loader import load_scenario
@@ -22,7 +22,8 @@ MOST_MBPS = 1e6
 
 def still(scenario: Scenario, parts: Parts) -> tuple[Scenario, Parts]:
     """Without what only time can show. Queues give way to their mean rate."""
-    traffic, models = scenario.traffic, dict(parts.models)
+    traffic = scenario.traffic
+    models = dict(parts.models)
     changes: dict[str, object] = {f"{link}.doppler_hz": None for link in LINK_SECTIONS}
     changes["csi.delay_slots"] = 0
     if traffic.model == "ftp3":
@@ -38,28 +39,31 @@ class Forecast:
     def __init__(self, scenario: Scenario, inputs: Inputs, parts: Parts, drop: int) -> None:
         """`scenario` and `parts` come from `still`."""
         run = scenario.run
-        self.world = world = World(scenario, inputs, parts, streams(run.seed, drop))
-        world.media.close()
+        world = World(scenario, inputs, parts, streams(run.seed, drop))
+        world.channels.close()
         slot = run.warmup_slots + int((drop + 1) * GOLDEN % 1 * (run.slots - run.warmup_slots))
-        world.apply_cues(slot, [])
+        world.apply_events(slot, [])
         if scenario.traffic.model == "replay" and "traffic" not in parts.models:
             world.change_demand(slot)
-        air = world.media.backhaul
-        air.known = np.zeros((1, *air.shape), complex)
-        lane = Lane(Clock(0, 1), world, resolve_policy("alg2"), [])
-        lane.set_targets([])
-        self.hop = lane.backhaul
+        channel = world.channels.backhaul
+        channel.estimate = np.zeros((1, channel.receivers, channel.antennas), complex)
+        policy_run = PolicyRun(Clock(0, 1), world, resolve_policy("alg2"), [])
+        policy_run.set_targets([])
+
+        self.world = world
+        self.scheduler = policy_run.backhaul.scheduler
         self.offered_bps = float(world.rates @ world.load)
 
-    def move_hubs(self, sites: Complexes, heights_m: Floats, boosts: Floats) -> None:
+    def move_hubs(self, sites: Complexes, heights_m: Floats, power_offsets: Floats) -> None:
         """Hub k keeps its shadowing wherever it stands, so that luck favours no place."""
-        channel = self.world.media.to_saps
+        channel = self.world.channels.to_saps
         assert channel is not None, "replayed channels have no geometry"
-        large = channel.large_scale
-        large.transmitters, channel.boosts = sites, boosts
-        large.mounting = large.mounting._replace(transmitter_m=heights_m)
+        large_scale = channel.large_scale
+        large_scale.transmitters = sites
+        large_scale.mounting = large_scale.mounting._replace(transmitter_m=heights_m)
+        channel.site_power_offsets = power_offsets
         channel.follow(self.world.saps)
 
     def carried_bps(self) -> Floats:
         """By SAP."""
-        return self.hop.planned_bps()
+        return self.scheduler.planned_bps()

@@ -1,89 +1,117 @@
-"""In a shared band, how each slot is split between the backhaul and the access links."""
+"""In a shared band, finds the split of each slot between the backhaul and the access links."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from hetnet_sim.engine.access import Access
-from hetnet_sim.engine.backhaul import Backhaul
-from hetnet_sim.engine.clock import Alarm, Phase, Process, scheduled
+from hetnet_sim.engine.arm import Arm
+from hetnet_sim.engine.assembly import Assembler
+from hetnet_sim.engine.core.clock import Alarm, Clock, Phase, Process, scheduled
+from hetnet_sim.engine.frame import Frame
+from hetnet_sim.engine.network.world import World
+from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.units import Floats
 
-Path = tuple[Backhaul, Access]
-GRID = np.linspace(0.05, 0.95, 19)
-PERIOD = 128  # slots between trials, once their distance has doubled up to this
-MEMORY = 8  # trials
-LEVEL = 1e-3  # splits that differ by less in throughput are equally good
-LEAST_MOVE = 0.01
+SHARES = np.linspace(0.05, 0.95, 19)  # the backhaul's shares that are tried
+TRIAL_PERIOD = 128  # slots between trials, once their distance has doubled up to this
+MEMORY_TRIALS = 8
+TIE = 1e-3  # splits whose throughputs differ by a smaller share are equally good
+LEAST_MOVE = 0.01  # of the smaller part of the slot
 
 
-def split(path: Path, share: float) -> None:
-    for hop, part in zip(path, (share, 1 - share), strict=True):
-        hop.share_time(part)
+def best_share(throughputs: Floats, interpolate: bool) -> float:
+    """The middle one of the best `SHARES`, given the throughput of each.
 
-
-def best_share(carried: Floats, smooth: bool) -> float:
-    """The middle of the best shares of the grid. A `smooth` curve may peak between two of them."""
-    best = np.flatnonzero(carried >= carried.max() * (1 - LEVEL))
-    at = best[len(best) // 2]
-    share, most = float(GRID[at]), carried[at] * (1 + LEVEL)
-    for left in (at - 1, at) if smooth else ():
-        if 0 <= left < len(GRID) - 1:
-            # Where the backhaul's line, up from 0, would meet the access links', down to 1.
-            rising, falling = carried[left] / GRID[left], carried[left + 1] / (1 - GRID[left + 1])
-            crossing = falling / (rising + falling)
-            if GRID[left] < crossing < GRID[left + 1] and rising * crossing > most:
-                share, most = float(crossing), rising * crossing
+    Under elastic service, throughput is about min(τ C_backhaul, (1 − τ) C_access), which peaks
+    where the two lines cross. With `interpolate`, that crossing is sought beside the best share.
+    """
+    ties = np.flatnonzero(throughputs >= throughputs.max() * (1 - TIE))
+    best = ties[len(ties) // 2]
+    share = float(SHARES[best])
+    to_beat = throughputs[best] * (1 + TIE)
+    for left in (best - 1, best) if interpolate else ():
+        if 0 <= left < len(SHARES) - 1:
+            backhaul_capacity = throughputs[left] / SHARES[left]
+            access_capacity = throughputs[left + 1] / (1 - SHARES[left + 1])
+            crossing = access_capacity / (backhaul_capacity + access_capacity)
+            peak = backhaul_capacity * crossing
+            if SHARES[left] < crossing < SHARES[left + 1] and peak > to_beat:
+                share = float(crossing)
+                to_beat = peak
     return share
 
 
 def _next_trial(slot: int) -> int:
-    if slot > PERIOD:
-        return -(-slot // PERIOD) * PERIOD
+    """The first of the slots 0, 1, 2, 4, …, 128, 256, 384, … that is not before this one."""
+    if slot > TRIAL_PERIOD:
+        return -(-slot // TRIAL_PERIOD) * TRIAL_PERIOD
     return 1 << (slot - 1).bit_length() if slot else 0
 
 
-class AutoShare:
-    """Now and then, tries every split on the slot's own channels and demand, under `greedy`."""
+def _next_stop(slot: int) -> int:
+    """The trials, and the slot after each, so that a trial's stretch is that one slot."""
+    follows_trial = slot > 0 and _next_trial(slot - 1) == slot - 1
+    return slot if follows_trial else _next_trial(slot)
 
-    state_fields = ("share", "carried", "trials", "trial")
 
-    def __init__(self, path: Path, trial: Path, moved: Callable[[], None]) -> None:
-        """`trial` is a second pair of hops over the same demand, which delivers nothing."""
-        self.path, self.trial, self.moved = path, trial, moved
-        self.share, self.trials, self.alarm = 0.5, 0, Alarm(path[0].env)
-        self.carried: Floats = np.zeros(len(GRID))
+class AutomaticTimeShare:
+    """Now and then, tries every split on the slot's own channels and demand, under `greedy`.
 
-    def _try(self, slot: int, share: float) -> float:
-        backhaul, access = self.trial
-        split(self.trial, share)
-        backhaul.aim()
-        access.aim()
-        backhaul.request()
-        outcome = access.transmit(slot, backhaul.transmit(slot, None)[1])[0]
-        return float(outcome.rates @ outcome.served[0])
+    The trials use a second pair of hops over the same demand, which deliver nothing.
+    """
 
-    def _review(self, causes: list[str]) -> None:
-        slot = int(self.alarm.env.now)
-        carried = np.array([self._try(slot, share) for share in GRID.tolist()])
-        if carried.any():
-            self.trials = min(self.trials + 1, MEMORY)
-            self.carried = self.carried + (carried - self.carried) / self.trials
-            share = best_share(self.carried, self.path[0].service.model == "elastic")
-            if abs(share - self.share) > LEAST_MOVE * min(share, 1 - share):
-                self.share = share
-                split(self.path, share)
-                self.moved()
+    state_fields = ("share", "mean_throughputs", "trials", "trial_hops")
+
+    def __init__(self, clock: Clock, world: World, arm: Arm) -> None:
+        self.clock = clock
+        self.frame = arm.frame
+        self.interpolate = world.scenario.service.model == "elastic"
+        self.alarm = Alarm(clock)
+
+        assembler = Assembler(clock, world, resolve_policy("greedy"), events=None)
+        self.trial_hops = assembler.sap_hops(arm.demand)
+        self.trial_frame = Frame(assembler.sap_resources(*self.trial_hops), [])
+        self.trials = 0
+        self.mean_throughputs: Floats = np.zeros(len(SHARES))
+
+        self.share = 0.5
+        self.frame.split_half_duplex(self.share)
+
+    def _throughput_at(self, share: float) -> float:
+        backhaul, access = self.trial_hops
+        self.trial_frame.split_half_duplex(share)
+        backhaul.set_targets()
+        access.set_targets()
+        backhaul.scheduler.set_request(backhaul.slot_request())
+        for carrier, (hop,) in self.trial_frame.resources[Phase.TRANSMISSION]:
+            sent = hop.schedule()
+            hop.feedback(sent, carrier.receive([sent])[0])
+        return float(access.outcome.rates @ access.outcome.served[0])
+
+    def _try_all(self, causes: list[str]) -> None:
+        throughputs = np.array([self._throughput_at(share) for share in SHARES.tolist()])
+        if not throughputs.any():
+            return
+        self.trials = min(self.trials + 1, MEMORY_TRIALS)
+        change = (throughputs - self.mean_throughputs) / self.trials
+        self.mean_throughputs = self.mean_throughputs + change
+        share = best_share(self.mean_throughputs, self.interpolate)
+        if abs(share - self.share) > LEAST_MOVE * min(share, 1 - share):
+            self._move_to(share)
+
+    def _move_to(self, share: float) -> None:
+        self.share = share
+        self.frame.split_half_duplex(share)
+        for resource in self.frame.resources[Phase.TRANSMISSION]:
+            for hop in resource.hops:
+                hop.set_targets()
+                hop.on_change("time-share", targets_moved=True)
+
+    def _stop_stretch(self, slot: int) -> None:
+        if slot == _next_trial(slot):
+            self.alarm.ring("trial")
 
     def processes(self) -> Iterator[Process]:
-        def next_stop(slot: int) -> int:
-            """Also the slot after a trial, so that the trial's stretch is that one slot."""
-            return slot if slot and _next_trial(slot - 1) == slot - 1 else _next_trial(slot)
-
-        def stop(slot: int) -> None:
-            if slot == _next_trial(slot):
-                self.alarm.ring("trial")
-
         # A stretch's length is settled when its fading is drawn, so the stops come before that.
-        yield scheduled(self.alarm.env, Phase.QUEUEING, next_stop, stop)
-        yield self.alarm.wake(Phase.TIME_SHARE, self._review)
+        yield scheduled(self.clock, Phase.QUEUEING, _next_stop, self._stop_stretch)
+        yield self.alarm.wake(Phase.TIME_SHARE, self._try_all)

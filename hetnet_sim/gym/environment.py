@@ -11,8 +11,8 @@ import gymnasium
 import numpy as np
 from gymnasium import spaces
 
+from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.engine.drop import Drop
-from hetnet_sim.engine.parts import gather
 from hetnet_sim.errors import InputError
 from hetnet_sim.gym.agents import (
     FEATURES,

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from hetnet_sim.engine.parts import Parts
-from hetnet_sim.engine.world import World
+from hetnet_sim.engine.core.parts import Parts
+from hetnet_sim.engine.network.world import World
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.paper.claims import CLOSE, PERCENTAGE, Claim, Result, at_least, at_most
 from hetnet_sim.paper.drawing import (
@@ -36,11 +36,13 @@ KEYS = ["layout", "power_dbm", "target_db"]
 
 def _cached_set(world: World, target: float, budget: float, noise: float) -> Bools:
     """The set that the policy `alg2` admits."""
-    gains, policy = world.media.backhaul.gains, CachedAlgorithm2(world.scenario.control)
+    gains, policy = world.channels.backhaul.model.gains, CachedAlgorithm2(world.scenario.control)
     targets, served = np.full(len(gains), target), np.zeros(len(gains), bool)
     rng = world.stream("policy-alg2-backhaul")
     policy.plan(
-        PolicyInput(0, world.media.backhaul.known[0], gains, targets, budget, noise, served, rng)
+        PolicyInput(
+            0, world.channels.backhaul.estimate[0], gains, targets, budget, noise, served, rng
+        )
     )
     return policy.admitted
 
@@ -69,8 +71,8 @@ def _point(
 def _layout(seed: int, count: int, number: int) -> pd.DataFrame:
     scenario = load_scenario("paper-large")
     world = World(scenario, read_inputs(scenario, []), Parts([]), streams(seed, number))
-    world.media.backhaul.fade(0, count)
-    channels = list(world.media.backhaul.true)
+    world.channels.backhaul.draw_fading(0, count)
+    channels = list(world.channels.backhaul.true)
     return pd.DataFrame(
         {"layout": number} | _point(world, channels, *point)
         for point in product(POWERS_DBM, TARGETS_DB)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hetnet_sim.engine.scoring import TOLERANCE
+from hetnet_sim.engine.network.carriers import TOLERANCE
 from hetnet_sim.paper.claims import (
     CLOSE,
     SIGNED,

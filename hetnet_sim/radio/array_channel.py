@@ -14,23 +14,24 @@ from hetnet_sim.units import Bools, Complexes, Floats, Ints
 FAILED = 1e-30  # of a site's gains. Receivers attach to it only if all sites have failed
 
 
-class Rays(NamedTuple):
-    """For a list of pairs of a receiver and a sector."""
+class LinkStatistics(NamedTuple):
+    """For L pairs of a receiver and a sector."""
 
-    gains: Floats
-    scattered: Floats  # the share of the gain
-    amplitudes: Floats  # of the scattered part
-    direct: Complexes | None
+    gains: Floats  # (L,)
+    scattered_shares: Floats  # (L,) of the gain: 1 / (K + 1)
+    amplitudes: Floats  # (L,) of the scattered part
+    direct_rays: Complexes | None  # (L, M)
 
 
 class ArrayChannel:
     """h = √d (√(K/(K+1)) a(θ) + √(1/(K+1)) z R^½), where d includes the antenna's pattern.
 
-    Each receiver has that from its best sector. `cross` fades the next best, if there are any.
-    A site's own power is folded into its gains as a boost, so that all budgets are equal.
+    Each receiver has that from its best sector, and `cross_fader` fades the next best. A site's
+    own power is folded into its gains as an offset, so that all sectors have one budget.
+    This is the engine's `ChannelModel` for every channel that is not replayed from a file.
     """
 
-    state_fields = ("large_scale", "fader", "cross")
+    state_fields = ("large_scale", "fader", "cross_fader")
 
     def __init__(
         self,
@@ -38,51 +39,61 @@ class ArrayChannel:
         large_scale: LargeScale,
         fader: Fader,
         arrays: Arrays,
-        cross: Fader | None = None,
-        boosts: Floats | float = 1.0,
+        cross_fader: Fader | None = None,
+        site_power_offsets: Floats | float = 1.0,
     ) -> None:
-        self.boosts = boosts
-        self.large_scale, self.fader, self.arrays, self.cross = large_scale, fader, arrays, cross
-        self.rician, correlation = link.fading == "rician", link.antenna_correlation
+        self.large_scale = large_scale
+        self.fader = fader
+        self.arrays = arrays
+        self.cross_fader = cross_fader
+        self.site_power_offsets = site_power_offsets
+        self.rician = link.fading == "rician"
+        correlation = link.antenna_correlation
         self.colouring = arrays.colouring(correlation) if correlation else None
-        self.heard = cross.shape[0] // fader.shape[0] if cross else 0
-        self.alive: Bools = np.ones(large_scale.gains.shape[1], bool)
-        self.all_gains, self.reach, self.own, self.others = self._attach()
+        self.interferers = cross_fader.shape[0] // fader.shape[0] if cross_fader else 0
+        self.alive: Bools = np.ones(large_scale.gains.shape[1], bool)  # by site
+        self._attach()
 
-    @property
-    def gains(self) -> Floats:
-        return self.own.gains
-
-    @property
-    def own_boosts(self) -> Floats | None:
-        if isinstance(self.boosts, float):
-            return None
-        return self.boosts[self.reach.paths[:, 0] // self.arrays.sectors]
-
-    def _rays(self, gains: Floats, sectors: Ints) -> Rays:
+    def _statistics(self, sectors: Ints) -> LinkStatistics:
         """For each receiver, with each of its `sectors` (N, K) in turn."""
-        large, receivers = self.large_scale, np.repeat(np.arange(len(gains)), sectors.shape[1])
+        large = self.large_scale
+        receivers = np.repeat(np.arange(len(sectors)), sectors.shape[1])
         sectors = sectors.ravel()
         pairs = (receivers, sectors // self.arrays.sectors)
-        gains, k = gains[receivers, sectors], large.k_factors[pairs] * self.rician
-        amplitudes, direct = np.sqrt(gains / (1 + k)), None
+        gains = self.all_gains[receivers, sectors]
+        k_factors = large.k_factors[pairs] * self.rician
+        amplitudes = np.sqrt(gains / (1 + k_factors))
+        direct_rays = None
         if self.rician:
             response = self.arrays.response(large.offsets[pairs], large.slopes[pairs], sectors)
-            direct = (amplitudes * np.sqrt(k))[:, None] * response
-        return Rays(gains, 1 / (1 + k), amplitudes, direct)
+            direct_rays = (amplitudes * np.sqrt(k_factors))[:, None] * response
+        return LinkStatistics(gains, 1 / (1 + k_factors), amplitudes, direct_rays)
 
-    def _attach(self) -> tuple[Floats, SectorPaths, Rays, Rays]:
-        large, arrays = self.large_scale, self.arrays
-        sectors = np.arange(len(self.alive) * arrays.sectors)
-        sites = sectors // arrays.sectors
-        gains = large.gains[:, sites] * np.where(self.alive, self.boosts, FAILED)[sites]
-        if not arrays.is_line:
-            gains *= arrays.gains(large.offsets[:, sites], large.slopes[:, sites], sectors)
-        paths = np.argsort(-gains, axis=1, kind="stable")[:, : 1 + self.heard]
-        far = np.array(gains, order="C")
-        np.put_along_axis(far, paths, 0.0, axis=1)
-        reach = SectorPaths(np.array(paths, order="C"), far)
-        return gains, reach, self._rays(gains, paths[:, :1]), self._rays(gains, paths[:, 1:])
+    def _attach(self) -> None:
+        """Attach each receiver to the sector with the best gain, and set all that follows."""
+        large = self.large_scale
+        sectors = np.arange(len(self.alive) * self.arrays.sectors)
+        sites = sectors // self.arrays.sectors
+        site_factors = np.where(self.alive, self.site_power_offsets, FAILED)
+        gains = large.gains[:, sites] * site_factors[sites]
+        if not self.arrays.is_line:
+            gains *= self.arrays.gains(large.offsets[:, sites], large.slopes[:, sites], sectors)
+        paths = np.argsort(-gains, axis=1, kind="stable")[:, : 1 + self.interferers]
+        distant_gains = np.array(gains, order="C")
+        np.put_along_axis(distant_gains, paths, 0.0, axis=1)
+
+        self.all_gains: Floats = gains
+        self.sector_paths = SectorPaths(np.array(paths, order="C"), distant_gains)
+        self.own = self._statistics(paths[:, :1])
+        self.others = self._statistics(paths[:, 1:])
+        self.gains = self.own.gains
+        self.cross_gains = self.others.gains
+        self.scattered_shares = self.own.scattered_shares
+        own_sites = paths[:, 0] // self.arrays.sectors
+        self.site_offsets: Complexes = large.offsets[np.arange(len(own_sites)), own_sites]
+        self.power_offsets: Floats | None = None
+        if not isinstance(self.site_power_offsets, float):
+            self.power_offsets = self.site_power_offsets[own_sites]
 
     def drift(self, correlation: float) -> None:
         self.large_scale.drift(correlation)
@@ -90,19 +101,20 @@ class ArrayChannel:
     def follow(self, receivers: Complexes) -> None:
         """Recompute the gains, from the shadowing, the live sites and these positions."""
         self.large_scale.update(receivers)
-        self.all_gains, self.reach, self.own, self.others = self._attach()
+        self._attach()
 
-    def _faded(self, fader: Fader, rays: Rays, slot: int, count: int) -> Complexes:
-        channels = fader.scaled(slot, count, rays.amplitudes)
+    def _faded(self, fader: Fader, links: LinkStatistics, slot: int, count: int) -> Complexes:
+        channels = fader.scaled(slot, count, links.amplitudes)
         if self.colouring is not None:
             channels = channels @ self.colouring
-        return channels if rays.direct is None else channels + rays.direct
+        return channels if links.direct_rays is None else channels + links.direct_rays
 
     def draw(self, slot: int, count: int) -> Complexes:
+        """(count, N, M) from each receiver's own sector."""
         return self._faded(self.fader, self.own, slot, count)
 
     def draw_cross(self, slot: int, count: int) -> Complexes:
-        """(count, N · K, M), from the K sectors that each receiver hears next best."""
-        if self.cross is None:
+        """(count, N · K, M) from the K sectors that each receiver hears next best."""
+        if self.cross_fader is None:
             return np.empty((count, 0, self.fader.shape[1]), complex)
-        return self._faded(self.cross, self.others, slot, count)
+        return self._faded(self.cross_fader, self.others, slot, count)

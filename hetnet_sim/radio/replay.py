@@ -3,6 +3,7 @@
 import numpy as np
 
 from hetnet_sim.inputs.channels import ChannelFile
+from hetnet_sim.kernels.slot.network import SectorPaths
 from hetnet_sim.models import Fade
 from hetnet_sim.radio.fading import Scattering
 from hetnet_sim.scenario.schema import Backhaul
@@ -12,16 +13,29 @@ CHUNK_ENTRIES = 2**19
 
 
 class ReplayedChannel:
-    """The large-scale gain is the mean of |h|² over the antennas and the slots of each window."""
+    """The engine's `ChannelModel` for one hub whose channels are in a file.
+
+    The large-scale gain is the mean of |h|² over the antennas and the slots of each window.
+    """
 
     state_fields = ()
+    scattered_shares = 1.0
+    power_offsets = None
 
     def __init__(self, backhaul: Backhaul, file: ChannelFile) -> None:
-        self.file, self.window_slots = file, backhaul.window_slots
+        self.file = file
+        self.window_slots = backhaul.window_slots
         self.amplitude = np.sqrt(from_db(backhaul.file_gain_db))
         self.chunk_slots = max(CHUNK_ENTRIES // (file.saps * file.antennas), 1)
-        self.chunk_start, self.chunk = -1, np.empty((0, 0, 0), complex)
+        self.chunk_start = -1
+        self.chunk: Complexes = np.empty((0, 0, 0), complex)
         self.gains: Floats = np.zeros(file.saps)
+        only_sector = np.zeros((file.saps, 1), np.int64)
+        self.sector_paths = SectorPaths(only_sector, np.zeros((file.saps, 1)))
+
+    @property
+    def all_gains(self) -> Floats:
+        return self.gains[:, None]
 
     def next_window(self, slot: int) -> int:
         """The first slot from this one on where a window begins."""

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from hetnet_sim.engine.parts import Parts
+from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.runner.jobs import START_AGAIN, Order, claim, describe, inspect

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 
-from hetnet_sim.engine.parts import Parts
+from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.runner import additions
 from hetnet_sim.runner.jobs import Mode, Order, claim, describe, own_code

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from hetnet_sim.engine.parts import Parts
+from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.inputs.gather import Inputs, file_hashes, read_inputs
 from hetnet_sim.runner.worker import Job

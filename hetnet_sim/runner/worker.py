@@ -8,8 +8,8 @@ from functools import cache, partial
 
 import filelock
 
-from hetnet_sim.engine.drop import Drop
-from hetnet_sim.engine.parts import Parts
+from hetnet_sim.engine.core.parts import Parts
+from hetnet_sim.engine.drop import Checkpoint, Drop
 from hetnet_sim.errors import InputError, WorkerError
 from hetnet_sim.inputs.gather import Inputs, read_inputs
 from hetnet_sim.policies.registry import resolve
@@ -75,7 +75,7 @@ def _start(job: Job, number: int, committed: int) -> Drop:
         if policy.target is None:
             _warm_up(policy.call.target)
     path = job.directory.checkpoint_file(number, committed)
-    saved = (committed, partial(checkpoint.restore, path=path)) if path.exists() else None
+    saved = Checkpoint(committed, partial(checkpoint.restore, path=path)) if path.exists() else None
     return Drop(job.scenario, job.inputs, job.parts, number, saved)
 
 
@@ -96,7 +96,7 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
         drop.advance(min(block, stop - start))
         now = time.monotonic()
         pace = (drop.slot - start) / max(now - began, 1e-6)
-        block = max(min(int(pace * BLOCK_S), 4 * block, drop.recorder.longest), 1)
+        block = max(min(int(pace * BLOCK_S), 4 * block, drop.recorder.longest_block), 1)
         report(drop.slot)
         if start < committed:  # without a checkpoint, catch up with the rows already written
             drop.recorder.take_tables()

@@ -239,7 +239,7 @@ def simulate(
         progress: called now and then with the slots done and the slots in all.
     """
     # Reading a run should not wait for Numba to load.
-    from hetnet_sim.engine.parts import gather
+    from hetnet_sim.engine.core.parts import gather
     from hetnet_sim.runner.campaign import write_run
     from hetnet_sim.runner.jobs import Mode, Order
     from hetnet_sim.runner.pool import open_pool

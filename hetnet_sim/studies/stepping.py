@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 from hetnet_sim import limits
 from hetnet_sim.engine.controls import Controls
+from hetnet_sim.engine.core.parts import Parts, gather
 from hetnet_sim.engine.drop import Drop
-from hetnet_sim.engine.parts import Parts, gather
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.inputs.gather import Inputs, read_inputs
 from hetnet_sim.scenario.loader import load_scenario
@@ -34,7 +34,7 @@ def open_drop(
     """A drop that closes its channel file when it is let go."""
     with one_thread():
         drop = Drop(scenario, inputs, parts, number, datasets=datasets)
-    if replayed := drop.world.media.replayed:
+    if replayed := drop.world.channels.replayed:
         weakref.finalize(drop, replayed.close)
     return drop
 

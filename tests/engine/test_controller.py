@@ -2,12 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from hetnet_sim.engine.access import Access
-from hetnet_sim.engine.array_hop import ArrayHop
-from hetnet_sim.engine.controller import Controller
-from hetnet_sim.engine.lane import Lane
-from hetnet_sim.engine.media import Media
-from hetnet_sim.engine.world import World
+from hetnet_sim.engine.arm import Arm
+from hetnet_sim.engine.hops.access import AccessHop
+from hetnet_sim.engine.hops.array_hop import ArrayHop
+from hetnet_sim.engine.mac.array_scheduler import ArrayScheduler
+from hetnet_sim.engine.mac.controller import SectorController
+from hetnet_sim.engine.network.channels import Channels
+from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.policy_run import PolicyRun
 from hetnet_sim.policies.cached import CachedAlgorithm2
 from hetnet_sim.traces.schema import SCHEMAS
 from tests import reference
@@ -28,8 +30,9 @@ def spy(monkeypatch, owner, name, calls, label=None):
 
 
 def test_a_static_world_causes_one_solve_and_the_controller_then_sleeps(monkeypatch):
+    simulate(STATIC)  # a process's first run also warms its kernels up, on another drop
     wakes = []
-    spy(monkeypatch, Controller, "replan", wakes, lambda _, given, __: given[0].hop)
+    spy(monkeypatch, SectorController, "replan", wakes, lambda _, given, __: given[0].hop)
     assert simulate(STATIC).slots().query("solved").slot.tolist() == [0]
     assert wakes == ["backhaul", "macro"]
 
@@ -84,26 +87,26 @@ def test_the_steps_of_a_slot_come_in_order(monkeypatch):
     calls = []
     for name in ("drift_shadowing", "change_demand"):
         spy(monkeypatch, World, name, calls)
-    spy(monkeypatch, Media, "fade", calls)
-    for name in ("set_targets", "settle"):
-        spy(monkeypatch, Lane, name, calls)
-    spy(monkeypatch, Access, "transmit", calls, lambda *_: "admit_users")
-    spy(monkeypatch, ArrayHop, "_replan", calls, lambda self, *_: f"replan {self.name}")
-    spy(monkeypatch, ArrayHop, "_send", calls, lambda self, *_: f"transmit {self.name}")
+    spy(monkeypatch, Channels, "draw_fading", calls)
+    spy(monkeypatch, PolicyRun, "set_targets", calls)
+    spy(monkeypatch, Arm, "drain_queues", calls)
+    spy(monkeypatch, AccessHop, "schedule", calls, lambda *_: "admit_users")
+    spy(monkeypatch, ArrayScheduler, "replan", calls, lambda self, *_: f"replan {self.hop.name}")
+    spy(monkeypatch, ArrayHop, "schedule", calls, lambda self, *_: f"transmit {self.name}")
     made = drop({"traffic.hold_slots": 1, "shadowing.update_slots": 1, "macro.fallback": True})
     made.advance(1)
     calls.clear()
     made.advance(1)
     assert [call for call in calls if call != "replan fallback"] == [
-        *("drift_shadowing", "change_demand", "fade", "set_targets"),
+        *("drift_shadowing", "change_demand", "draw_fading", "set_targets"),
         *("replan backhaul", "transmit backhaul", "admit_users"),
-        *("replan macro", "transmit macro", "transmit fallback", "settle"),
+        *("replan macro", "transmit macro", "transmit fallback", "drain_queues", "drain_queues"),
     ]
 
 
 def test_a_stretch_runs_from_one_change_to_the_next(monkeypatch):
     stretches = []
-    spy(monkeypatch, Media, "fade", stretches, lambda _, given, __: given)
+    spy(monkeypatch, Channels, "draw_fading", stretches, lambda _, given, __: given)
     settings = STATIC | {"shadowing.update_slots": 30, "run.slots": 2000}
     drop(settings, policies=["alg2", "greedy"]).advance(70)
     assert stretches == [(0, 30), (30, 30), (60, 10)]

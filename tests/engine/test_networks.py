@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.engine.neighbours import Sectors
+from hetnet_sim.engine.network.carriers import ArrayCarrier
 from hetnet_sim.policies.registry import BUILT_IN
 from tests import reference
 from tests.support import STATIC, FromRelease1, assert_same_data, drop, scenario, simulate, stepped
@@ -22,18 +22,23 @@ def hubs_at(tmp_path, *places):
 
 
 def scorings(monkeypatch, *settings):
-    """For each hop from arrays in one slot: its air, the channels of all pairs, and the rest."""
-    seen, score = [], Sectors.score
+    """For each hop from arrays in one slot: its model, the channels of all pairs, and the rest."""
+    seen = []
+    receive = ArrayCarrier.receive
 
-    def spy(self, sent, targets):
-        air, (count, antennas) = self.air, self.air.shape
-        heard = np.hstack([air.true[0][:, None], air.cross_true[0].reshape(count, -1, antennas)])
-        channels = np.take_along_axis(heard, air.channel.reach.paths.argsort()[..., None], 1)
-        decided = (air.sectors, sent.beams[0], sent.powers[0], self.noise)
-        seen.append((air, channels, decided, score(self, sent, targets)))
-        return seen[-1][-1]
+    def spy(self, transmissions):
+        state = self.channel
+        cross = state.cross_true[0].reshape(state.receivers, -1, state.antennas)
+        heard = np.hstack([state.true[0][:, None], cross])
+        by_sector = state.model.sector_paths.paths.argsort()
+        channels = np.take_along_axis(heard, by_sector[..., None], 1)
+        (sent,) = transmissions
+        decided = (state.sectors, sent.beams[0], sent.powers[0], self.noise)
+        receptions = receive(self, transmissions)
+        seen.append((state, channels, decided, receptions[0]))
+        return receptions
 
-    monkeypatch.setattr(Sectors, "score", spy)
+    monkeypatch.setattr(ArrayCarrier, "receive", spy)
     drop(*settings, {"network.interferers": 60, "run.slots": 1}).advance(1)
     return seen
 
@@ -49,20 +54,20 @@ def scorings(monkeypatch, *settings):
 def test_sinrs_are_those_of_all_pairs(settings, monkeypatch):
     seen = scorings(monkeypatch, SEVEN, settings)
     assert len(seen) == 2 + ("macro.fallback" in settings)
-    for air, channels, decided, score in seen:
+    for state, channels, decided, score in seen:
         sinr, snr = reference.network_sinr(channels, *decided)
         assert (snr > 1.5 * sinr).any()
         np.testing.assert_allclose([score.sinr[0], score.snr[0]], [sinr, snr], rtol=1e-9)
-        power = np.abs(channels) ** 2 / air.channel.all_gains[..., None]
+        power = np.abs(channels) ** 2 / state.model.all_gains[..., None]
         assert power.mean() == pytest.approx(1, abs=0.1)
-        np.testing.assert_array_equal(air.sectors, air.channel.all_gains.argmax(axis=1))
+        np.testing.assert_array_equal(state.sectors, state.model.all_gains.argmax(axis=1))
 
 
 def test_counting_all_but_eight_interferers_by_their_mean_moves_sinr_little(monkeypatch):
     large = {"network": {"rings": 2, "sectors": 3, "coordination": "none"}, "saps.count": 12}
-    air, channels, (sectors, beams, powers, noise), score = scorings(monkeypatch, SEVEN, large)[0]
-    weak = np.argsort(np.argsort(-air.channel.all_gains)) > 8
-    means = (air.channel.all_gains * weak) @ np.bincount(sectors, powers, 57)
+    state, channels, (sectors, beams, powers, noise), score = scorings(monkeypatch, SEVEN, large)[0]
+    weak = np.argsort(np.argsort(-state.model.all_gains)) > 8
+    means = (state.model.all_gains * weak) @ np.bincount(sectors, powers, 57)
     sinr = reference.network_sinr(
         channels * ~weak[..., None], sectors, beams, powers, noise + means
     )[0]
@@ -73,10 +78,12 @@ def test_counting_all_but_eight_interferers_by_their_mean_moves_sinr_little(monk
 def test_weak_interferers_count_by_their_mean():
     made = drop(SEVEN, {"network.interferers": 0, "run.slots": 1})
     made.advance(1)
-    sent, air = made.latest[0].hops["backhaul"], made.world.media.backhaul
-    others = air.channel.all_gains * (np.arange(7) != air.sectors[:, None])
-    outside = others @ np.bincount(air.sectors, sent.powers[0], 7) / made.lanes[0].backhaul.noise
-    alone = (np.bincount(air.sectors, sent.served[0])[air.sectors] == 1) & sent.served[0]
+    sent, state = made.latest[0].hops["backhaul"], made.world.channels.backhaul
+    others = state.model.all_gains * (np.arange(7) != state.sectors[:, None])
+    outside = (
+        others @ np.bincount(state.sectors, sent.powers[0], 7) / made.policy_runs[0].backhaul.noise
+    )
+    alone = (np.bincount(state.sectors, sent.served[0])[state.sectors] == 1) & sent.served[0]
     heard = sent.snr[0, sent.served[0]] / sent.sinr[0, sent.served[0]]
     assert (heard >= (1 + outside[sent.served[0]]) * (1 - 1e-9)).all() and alone.any()
     np.testing.assert_allclose(sent.snr[0, alone] / sent.sinr[0, alone], 1 + outside[alone])
@@ -109,7 +116,7 @@ def test_under_wrap_around_the_edge_is_like_the_middle():
             "saps.count": 100,
             "hub.antennas": 1,
         }
-        gains = drop(SEVEN, settings, {"backhaul.shadowing_db": 0}).world.media.to_saps.all_gains
+        gains = drop(SEVEN, settings, {"backhaul.shadowing_db": 0}).world.channels.to_saps.all_gains
         return 10 * np.log10(gains.sum(axis=1) - gains.max(axis=1)).reshape(19, 100).mean(axis=1)
 
     assert np.ptp(interference_db(True)) < 1 < 3 < np.ptp(interference_db(False))
@@ -223,7 +230,7 @@ def test_calibration_lies_near_the_companies_mean_and_its_cases_are_ordinary_sce
 
 def test_only_several_sites_remove_users_in_bulk_unless_the_key_says_otherwise():
     def in_bulk(*settings):
-        return drop({"saps.count": 120}, *settings).lanes[0].path[1].in_bulk
+        return drop({"saps.count": 120}, *settings).policy_runs[0].access.removes_in_bulk
 
     grid, on, off = {"network.layout": "hex"}, *({"access.bulk_removal": b} for b in (True, False))
     assert in_bulk(grid) and in_bulk(on) and not in_bulk() and not in_bulk(grid, off)

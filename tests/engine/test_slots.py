@@ -37,19 +37,19 @@ def test_a_slots_outcome_is_that_of_the_plain_method_on_its_channels():
     for _ in range(10):
         made.advance(1)
         world, links = made.world, made.recorder.take_tables()["links"].to_pandas()
-        for hop, air, noise in (
-            ("backhaul", world.media.backhaul, NOISE_W),
-            ("macro", world.media.macro, NOISE_W / 10**0.1),
+        for hop, state, noise in (
+            ("backhaul", world.channels.backhaul, NOISE_W),
+            ("macro", world.channels.macro, NOISE_W / 10**0.1),
         ):
             rows = links[links.hop == hop]
             served, power = reference.admit_alg1(
-                air.true[0] / np.sqrt(noise), rows.target_sinr.to_numpy(), 1.0
+                state.true[0] / np.sqrt(noise), rows.target_sinr.to_numpy(), 1.0
             )
             np.testing.assert_array_equal(rows.reason == "served", served)
             assert rows.power_w.sum() == pytest.approx(power, rel=1e-5)
         access = links[links.hop == "access"]
         heard = reference.sinr(
-            np.sqrt(world.media.access_gains[0]),
+            np.sqrt(world.channels.access_gains[0]),
             np.eye(10),
             access.power_w.to_numpy(),
             NOISE_W / 10**0.1,
@@ -117,9 +117,9 @@ def test_gains_follow_moving_users_and_nobody_stays_beyond_the_hysteresis():
     world = made.world
     apart = np.maximum(np.abs(world.users[:, None] - world.saps), 10)
     gains_db = -155.7 - 36.7 * np.log10(apart / 1e3)
-    np.testing.assert_allclose(10 * np.log10(world.media.access.gains), gains_db)
+    np.testing.assert_allclose(10 * np.log10(world.channels.access.gains), gains_db)
     assert (world.users != start).all()
-    assert (gains_db.max(axis=1) - gains_db[np.arange(24), world.serving]).max() <= 3
+    assert (gains_db.max(axis=1) - gains_db[np.arange(24), world.topology.serving]).max() <= 3
     assert "handover" in made.recorder.take_tables()["events"]["cause"].to_pylist()
 
 

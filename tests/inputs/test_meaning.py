@@ -261,7 +261,7 @@ def test_each_site_has_its_own_height_power_and_users(files):
         + 20 * np.log10(2)
         - 0.6 * (heights - 1.5)
     )
-    np.testing.assert_allclose(10 * np.log10(world.media.backhaul.gains), 5 - loss)
+    np.testing.assert_allclose(10 * np.log10(world.channels.backhaul.model.gains), 5 - loss)
     run = simulate(settings, {"run.slots": 5, "backhaul.bandwidth_mhz": 1000})
     sent = run.links().query("hop == 'access' and slot == 0").groupby("sap").power_w.sum()
     assert sent.tolist() == pytest.approx([0.1, 2])
@@ -290,10 +290,13 @@ def test_normalised_channels_are_warned_of_and_can_take_the_models_path_loss(tmp
     }
     assert warned(read(settings), "backhaul.file_gain_db")
     assert not read(settings, backhaul={"apply_path_loss": True}).warnings
-    made, modelled = drop(settings, {"backhaul.apply_path_loss": True}), drop().world.media.backhaul
+    made, modelled = (
+        drop(settings, {"backhaul.apply_path_loss": True}),
+        drop().world.channels.backhaul,
+    )
     made.advance(1)
     np.testing.assert_allclose(
-        made.world.media.backhaul.true[0], fading[0] * np.sqrt(modelled.gains)[:, None]
+        made.world.channels.backhaul.true[0], fading[0] * np.sqrt(modelled.gains)[:, None]
     )
 
 

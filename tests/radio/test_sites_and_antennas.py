@@ -95,4 +95,6 @@ def test_spreading_some_users_moves_no_others_and_they_join_their_strongest_sap(
     moved = near.users != mixed.users
     assert 0.15 < moved.mean() < 0.35
     assert np.abs(mixed.users[moved]).min() >= 35 and np.abs(mixed.users[moved]).max() <= 600
-    np.testing.assert_array_equal(mixed.serving, mixed.media.access.gains.argmax(axis=1))
+    np.testing.assert_array_equal(
+        mixed.topology.serving, mixed.channels.access.gains.argmax(axis=1)
+    )

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.engine.scoring import score_beams
+from hetnet_sim.engine.network.carriers import TOLERANCE, power_fault
+from hetnet_sim.kernels.slot.sinr import mark_served, measure
 from hetnet_sim.policies.base import PolicyInput
 from hetnet_sim.policies.refitted import RefittedAlgorithm2
 from hetnet_sim.policies.registry import BUILT_IN
@@ -146,7 +147,9 @@ def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_
         if policy.cached:
             policy.plan(slot)
         sent = policy.decide_stretch(slot, channels[None])
-        (served,) = score_beams(sent, channels[None], 1.0, 1.0, (targets))[2]
+        measured = measure(channels[None], sent.beams, sent.powers, 1.0)
+        assert power_fault(measured.peak_power, 1.0) is None
+        (served,) = mark_served(sent.admitted, measured.sinr, targets, 1 - TOLERANCE)
         sinr = reference.sinr(channels, sent.beams[0].T, sent.powers[0])
         assert np.isfinite(sinr).all()
         assert sent.powers.sum() <= 1 + 1e-9

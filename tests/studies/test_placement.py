@@ -8,8 +8,8 @@ import pytest
 from pyproj import Geod
 
 import hetnet_sim as hs
+from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.engine.forecast import Forecast, still
-from hetnet_sim.engine.parts import gather
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.studies.planning import choices

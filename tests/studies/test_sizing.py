@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import hetnet_sim as hs
-from hetnet_sim.engine.parts import gather
+from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.studies.planning import goals, sizing, trials
 from hetnet_sim.studies.statistics.readings import Doubt, Reading

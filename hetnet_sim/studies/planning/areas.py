@@ -8,8 +8,8 @@ import pandas as pd
 from scipy.cluster.vq import kmeans
 
 from hetnet_sim import limits
+from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.engine.forecast import Forecast, still
-from hetnet_sim.engine.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.gather import Inputs, read_inputs
 from hetnet_sim.inputs.sites.frames import Frame

@@ -14,8 +14,8 @@ import numpy as np
 import pandas as pd
 
 from hetnet_sim import limits
+from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.engine.forecast import Forecast, still
-from hetnet_sim.engine.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.radio.geometry import as_points

@@ -6,8 +6,8 @@ import os
 from collections.abc import Callable
 from typing import Any
 
+from hetnet_sim.engine.core.parts import ARGUMENT_KEYS, Parts
 from hetnet_sim.engine.forecast import Forecast, still
-from hetnet_sim.engine.parts import ARGUMENT_KEYS, Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.runner.pool import Pool, Progress

@@ -1,6 +1,6 @@
 """How short a planner's trial runs may be. Layouts vary far more than the slots of one layout."""
 
-from hetnet_sim.engine.parts import Parts
+from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hetnet_sim import limits
-from hetnet_sim.engine.parts import ARGUMENT_KEYS
+from hetnet_sim.engine.core.parts import ARGUMENT_KEYS
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.loader import load_scenario, parse_value, read_toml, tidy
 from hetnet_sim.scenario.schema import Scenario

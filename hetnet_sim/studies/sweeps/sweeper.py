@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from hetnet_sim import limits
-from hetnet_sim.engine.parts import ARGUMENT_KEYS, Parts, gather
+from hetnet_sim.engine.core.parts import ARGUMENT_KEYS, Parts, gather
 from hetnet_sim.errors import InputError
 from hetnet_sim.plugins.user_code import own_trace
 from hetnet_sim.runner.additions import as_stored, gains_policies, stored_run, with_stored

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim.engine.parts import is_function
+from hetnet_sim.engine.core.parts import is_function
 from hetnet_sim.errors import InputError
 from hetnet_sim.models import Fade, Moment, Paths, SlotResult, Walk
-from hetnet_sim.plugins import user_code as own_code
-from hetnet_sim.plugins.plugin import Plugin as Code
+from hetnet_sim.plugins import user_code
+from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.fading import Scattering
 from hetnet_sim.radio.pathloss import Propagation
 from hetnet_sim.units import Complexes, Floats, Ints, stacked
@@ -18,27 +18,27 @@ from hetnet_sim.units import Complexes, Floats, Ints, stacked
 LARGEST = 1e15
 
 
-class Own:
+class CustomModel:
     """One instance of a user's model. A function is taken to have no state."""
 
-    def __init__(self, code: Code, method: str) -> None:
-        self.code, self.method = code, method
+    def __init__(self, plugin: Plugin, method: str) -> None:
+        self.plugin, self.method = plugin, method
         self.model: Any = None
-        if not is_function(code, method):
+        if not is_function(plugin, method):
             self.model = (
-                code.invoke() if isinstance(code.target, type) else copy.deepcopy(code.target)
+                plugin.invoke() if isinstance(plugin.target, type) else copy.deepcopy(plugin.target)
             )
         self.state_fields = ("model",) if hasattr(self.model, "state_fields") else ()
         self.resumable = self.model is None or bool(self.state_fields)
 
     def call(self, given: Any, method: str | None = None) -> Any:
         if dataclasses.is_dataclass(given):
-            given = own_code.private_copy(given)
+            given = user_code.private_copy(given)
         if self.model is None:
-            return self.code.invoke(given)
-        return own_code.call(str(self.code), getattr(self.model, method or self.method), given)
+            return self.plugin.invoke(given)
+        return user_code.call(str(self.plugin), getattr(self.model, method or self.method), given)
 
-    def ask(
+    def checked_call(
         self,
         given: Any,
         dtype: type,
@@ -51,7 +51,7 @@ class Own:
         array = np.asarray(self.call(given, method))
         if array.shape not in (shape, ()) or not np.can_cast(array.dtype, dtype, "same_kind"):
             raise InputError(
-                f"{self.code} returned {array.dtype} of shape {array.shape}; expected "
+                f"{self.plugin} returned {array.dtype} of shape {array.shape}; expected "
                 f"{dtype.__name__} of shape {shape}"
             )
         result: Any = np.empty(shape, dtype)
@@ -59,14 +59,14 @@ class Own:
         parts = result.view(float) if dtype is complex else result
         if not (inside := (low <= parts) & (parts <= high)).all():
             raise InputError(
-                f"{self.code} returned {parts[~inside][0]}; the range is {low:g} to {high:g}"
+                f"{self.plugin} returned {parts[~inside][0]}; the range is {low:g} to {high:g}"
             )
         return result
 
 
-class OwnPathLoss(Own, Propagation):
-    def __init__(self, code: Code, replaced: Propagation) -> None:
-        super().__init__(code, "loss_db")
+class CustomPathLoss(CustomModel, Propagation):
+    def __init__(self, plugin: Plugin, replaced: Propagation) -> None:
+        super().__init__(plugin, "loss_db")
         self.replaced, self.rician_k_db = replaced, replaced.rician_k_db
         self.shadowing_db = self._pair("shadowing_db", replaced.shadowing_db)
         self.decorrelation_m = self._pair("decorrelation_m", replaced.decorrelation_m)
@@ -74,46 +74,46 @@ class OwnPathLoss(Own, Propagation):
     def _pair(self, name: str, default: tuple[float, float]) -> tuple[float, float]:
         value = np.asarray(getattr(self.model, name, default))
         if value.shape not in ((), (2,)) or value.dtype.kind not in "iuf" or not (value >= 0).all():
-            raise InputError(f"{self.code}: {name} must be a number from 0, or a pair of them")
+            raise InputError(f"{self.plugin}: {name} must be a number from 0, or a pair of them")
         clear, blocked = np.broadcast_to(value, 2).tolist()
         return clear, blocked
 
     def los_probability(self, paths: Paths) -> Floats:
         if not hasattr(self.model, "los_probability"):
             return self.replaced.los_probability(paths)
-        return self.ask(paths, float, paths.los.shape, 0, 1, "los_probability")
+        return self.checked_call(paths, float, paths.los.shape, 0, 1, "los_probability")
 
     def loss_db(self, paths: Paths) -> Floats:
         # A negative loss is nearly always a gain given in its place.
-        return self.ask(paths, float, paths.los.shape, 0, 1000)
+        return self.checked_call(paths, float, paths.los.shape, 0, 1000)
 
 
-class OwnFading(Own, Scattering):
+class CustomFading(CustomModel, Scattering):
     """Asks for one slot at a time, so that results do not depend on the length of a stretch."""
 
-    def __init__(self, code: Code) -> None:
-        super().__init__(code, "draw")
+    def __init__(self, plugin: Plugin) -> None:
+        super().__init__(plugin, "draw")
 
     def draw(self, fade: Fade) -> Complexes:
         count, shape = fade.shape[0], fade.shape[1:]
         slots = (Fade(fade.slot + step, fade.slot_s, shape, fade.rng) for step in range(count))
-        return stacked([self.ask(one, complex, shape, -1e6, 1e6) for one in slots])
+        return stacked([self.checked_call(one, complex, shape, -1e6, 1e6) for one in slots])
 
 
-class OwnMobility(Own):
-    def __init__(self, code: Code) -> None:
-        super().__init__(code, "move")
+class CustomMobility(CustomModel):
+    def __init__(self, plugin: Plugin) -> None:
+        super().__init__(plugin, "move")
 
     def move(self, walk: Walk) -> Floats:
-        return self.ask(walk, float, walk.positions_m.shape, -1e7, 1e7)
+        return self.checked_call(walk, float, walk.positions_m.shape, -1e7, 1e7)
 
 
-class OwnTraffic(Own):
+class CustomTraffic(CustomModel):
     def demand(self, now: Moment) -> Floats:
-        return self.ask(now, float, now.homes.shape, 0)
+        return self.checked_call(now, float, now.homes.shape, 0)
 
     def arrivals(self, now: Moment) -> Ints:
-        return self.ask(now, int, now.homes.shape, 0)
+        return self.checked_call(now, int, now.homes.shape, 0)
 
     def next_change(self, slot: int) -> int | None:
         slot = max(slot, 1)  # it was asked for slot 0 as the world was made
@@ -122,17 +122,19 @@ class OwnTraffic(Own):
         due = self.call(slot, "next_change")
         if due is not None and not (isinstance(due, int | np.integer) and due >= slot):
             raise InputError(
-                f"{self.code}: next_change({slot}) is {due!r}, not a slot from {slot} on"
+                f"{self.plugin}: next_change({slot}) is {due!r}, not a slot from {slot} on"
             )
         return None if due is None else int(due)
 
 
-class OwnMetric(Own):
-    def __init__(self, code: Code) -> None:
-        super().__init__(code, "measure")
+class CustomMetric(CustomModel):
+    def __init__(self, plugin: Plugin) -> None:
+        super().__init__(plugin, "measure")
 
     def measure(self, result: SlotResult) -> float:
         value = np.asarray(self.call(result))
         if value.shape or value.dtype.kind not in "biuf" or np.isinf(value):
-            raise InputError(f"{self.code} returned {value!r}; expected one finite number, or NaN")
+            raise InputError(
+                f"{self.plugin} returned {value!r}; expected one finite number, or NaN"
+            )
         return float(value)

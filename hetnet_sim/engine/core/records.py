@@ -1,4 +1,7 @@
-"""What a stretch of T slots leaves behind. What is constant over the stretch is held once."""
+"""What a stretch of T slots leaves behind. What is constant over the stretch is held once.
+
+The recorder keeps these by reference, so the engine replaces an array and never changes it.
+"""
 
 from typing import NamedTuple
 
@@ -24,23 +27,23 @@ class Event(NamedTuple):
 
 
 class HopOutcome(NamedTuple):
-    """For N receivers."""
+    """One hop's stretch, for N receivers."""
 
-    targets: Floats  # (N,)
+    targets: Floats  # (N,) the SINR that the rate sent, or else requested, needs
     gains: Floats  # (N,) large-scale
     rates: Floats  # (N,) bit/s that get through to a receiver that is served
-    admitted: Bools  # (T, N), as are the next four
-    powers: Floats
-    sinr: Floats
-    snr: Floats
-    served: Bools
-    cpu_s: list[float]  # for each slot
-    held: Bools | None = None  # (N,) given less than they asked, where a part can be given
-    sectors: Ints | None = None  # (N,) of a hop from arrays
+    admitted: Bools  # (T, N)
+    powers: Floats  # (T, N) watts, as a mean over the slot
+    sinr: Floats  # (T, N) on the true channel
+    snr: Floats  # (T, N)
+    served: Bools  # (T, N)
+    cpu_s: list[float]  # (T,)
+    sectors: Ints | None = None  # (N,) the transmitting sector, on a hop from arrays
+    limited: Bools | None = None  # (N,) granted less than requested, where a part can be granted
 
 
 class ArmOutcome(NamedTuple):
-    """For U users. With queues a stretch is one slot."""
+    """One arm's stretch, for U users. With queues, a stretch is one slot."""
 
     offered: Floats  # (U,) bit/s
     sendable: Floats  # (U,) bit/s that would get through if the user were served in full
@@ -54,18 +57,17 @@ class Outcome(NamedTuple):
     policy: str
     first: int
     slots: int
-    users: Complexes
-    serving: Ints
-    alive: Bools
-    time_share: float
+    users: Complexes  # (U,) positions
+    serving: Ints  # (U,) each user's SAP
+    alive: Bools  # by SAP
+    time_share: float  # the backhaul's
     hops: dict[str, HopOutcome]
     with_saps: ArmOutcome
     without_saps: ArmOutcome
 
     def result(self, step: int) -> SlotResult:
-        """One of its slots, for a user to keep."""
-        ours, theirs = self.with_saps, self.without_saps
-        got = {name: hop.rates * hop.served[step] for name, hop in self.hops.items()}
+        """A copy of one of its slots, for a user to keep."""
+        delivered = {name: hop.rates * hop.served[step] for name, hop in self.hops.items()}
         hops = {
             name: HopResult(
                 targets=hop.targets.copy(),
@@ -81,10 +83,10 @@ class Outcome(NamedTuple):
             policy=self.policy,
             positions_m=np.array(as_rows(self.users)),
             serving=self.serving.copy(),
-            offered_bps=ours.offered.copy(),
-            delivered_bps=got["access"] + got.get("fallback", 0.0),
-            delivered_without_saps_bps=got["macro"],
-            backlog_bits=ours.backlog.copy(),
-            backlog_without_saps_bits=theirs.backlog.copy(),
+            offered_bps=self.with_saps.offered.copy(),
+            delivered_bps=delivered["access"] + delivered.get("fallback", 0.0),
+            delivered_without_saps_bps=delivered["macro"],
+            backlog_bits=self.with_saps.backlog.copy(),
+            backlog_without_saps_bits=self.without_saps.backlog.copy(),
             hops=hops,
         )

@@ -8,27 +8,39 @@ from typing import Any, cast
 import simpy
 
 Process = Generator[simpy.Event, Any, None]
+# From a slot to the first one, from there on, in which a process acts; None for never again.
+Schedule = Callable[[int], int | None]
 
 
 class Phase(IntEnum):
     """SimPy's own priorities, 0 and 1, come first: users' processes act before the slot does."""
 
-    SCRIPT = 2
-    PROFILE = auto()
+    SCRIPT = 2  # failures and surges
+    PROFILE = auto()  # the daily load profile
     MOBILITY = auto()
     SHADOWING = auto()
-    GAIN_ESTIMATE = auto()
+    GAIN_ESTIMATE = auto()  # large-scale gains of replayed channels
     DEMAND = auto()
     QUEUEING = auto()
     FADING = auto()
-    TARGETS = auto()
+    TARGETS = auto()  # a change of demand becomes new SINR targets
     TIME_SHARE = auto()
-    REQUEST = auto()  # where what is asked for changes with each slot's channel or feedback
-    ADMISSION = auto()
-    PAUSE = auto()  # where an agent outside the clock looks at the slot
+    REQUEST = auto()  # rates that depend on the slot's channel are requested
+    ADMISSION = auto()  # a cached policy plans the backhaul
+    PAUSE = auto()  # an agent outside the clock looks at the slot
     TRANSMISSION = auto()
     MACRO_ADMISSION = auto()
     MACRO_TRANSMISSION = auto()
+
+
+class At(simpy.Event):
+    """A timeout that ends in a given phase of its slot."""
+
+    def __init__(self, env: simpy.Environment, phase: Phase, delay: float = 0) -> None:
+        super().__init__(env)
+        self._ok = True
+        self._value = None
+        env.schedule(self, phase, delay)  # type: ignore[arg-type]
 
 
 class Clock(simpy.Environment):
@@ -50,57 +62,60 @@ class Clock(simpy.Environment):
         waiting.append(raise_failure)
         return process
 
-    def acts_before(self, phase: Phase) -> bool:
-        """Whether any process is due in this slot up to that phase."""
-        queue = self._queue
-        return bool(queue) and queue[0][0] <= self._now and queue[0][1] <= phase
+    def wait_for(self, phase: Phase) -> tuple[At, ...]:
+        """`yield from` this to let every process act that is due in this slot up to that phase.
 
-    def quiet_until(self) -> int:
+        It is empty if none is due, which saves a turn of SimPy's loop.
+        """
+        if self._queue:
+            time, priority, _, _ = self._queue[0]
+            if time <= self._now and priority <= phase:
+                return (At(self, phase),)
+        return ()
+
+    def next_event_slot(self) -> int:
         """The first later slot before which some process may act."""
         now = self.now
-        return math.ceil(min([entry[0] for entry in self._queue if entry[0] > now] + [self.end]))
-
-
-class At(simpy.Event):
-    """A timeout that ends in a given phase of its slot."""
-
-    def __init__(self, env: simpy.Environment, phase: Phase, delay: float = 0) -> None:
-        super().__init__(env)
-        self._ok, self._value = True, None
-        env.schedule(self, phase, delay)  # type: ignore[arg-type]
+        later = [time for time, _, _, _ in self._queue if time > now]
+        return math.ceil(min([*later, self.end]))
 
 
 class Alarm:
     """A change event for one sleeper. All causes that ring before it acts reach it together."""
 
     def __init__(self, env: Clock) -> None:
-        self.env, self.event = env, env.event()
+        self.env = env
+        self.event = env.event()
         self.phase: Phase | None = None  # known once the sleeper has started
         self.causes: list[str] = []
 
-    def _set_off(self) -> None:
+    def _trigger(self) -> None:
         if self.phase is not None:
-            self.event._ok, self.event._value = True, None
+            self.event._ok = True
+            self.event._value = None
             self.env.schedule(self.event, self.phase)  # type: ignore[arg-type]
 
     def ring(self, cause: str) -> None:
         if not self.causes:
-            self._set_off()
+            self._trigger()
         if cause not in self.causes:
             self.causes.append(cause)
 
     def wake(self, phase: Phase, act: Callable[[list[str]], None]) -> Process:
+        """The sleeper: it calls `act` with the causes, in this phase of each slot that has any."""
         self.phase = phase
         if self.causes:
-            self._set_off()
+            self._trigger()
         while True:
             yield self.event
-            causes, self.causes, self.event = self.causes, [], simpy.Event(self.env)
+            causes = self.causes
+            self.causes = []
+            self.event = simpy.Event(self.env)
             act(causes)
 
 
 def scheduled(
-    env: Clock, phase: Phase, next_change: Callable[[int], int | None], act: Callable[[int], None]
+    env: Clock, phase: Phase, next_change: Schedule, act: Callable[[int], None]
 ) -> Process:
     """Act in each slot that `next_change` names. The process itself holds no state to save."""
     slot = next_change(int(env.now))
@@ -114,6 +129,6 @@ def every_slot(slot: int) -> int:
     return slot
 
 
-def period(slots: int) -> Callable[[int], int | None]:
+def period(slots: int) -> Schedule:
     """A schedule of every multiple of `slots` after 0; never, if `slots` is 0."""
     return lambda slot: -(-max(slot, 1) // slots) * slots if slots else None

@@ -6,9 +6,7 @@ from functools import partial
 from typing import Any
 
 from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.plugins.plugin import Plugin as Code
-from hetnet_sim.plugins.plugin import resolve_each
-from hetnet_sim.plugins.plugin import resolve_plugin as resolve_code
+from hetnet_sim.plugins.plugin import Plugin, resolve_each, resolve_plugin
 from hetnet_sim.policies import registry
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.rules import LINK_SECTIONS
@@ -29,16 +27,17 @@ ARGUMENT_KEYS = ("policy.", "model.")
 
 @dataclass(frozen=True)
 class Parts:
-    policies: list[Code]
-    models: dict[str, Code] = field(default_factory=dict)
-    processes: list[Code] = field(default_factory=list)
-    metrics: list[Code] = field(default_factory=list)
+    policies: list[Plugin]
+    models: dict[str, Plugin] = field(default_factory=dict)
+    processes: list[Plugin] = field(default_factory=list)
+    metrics: list[Plugin] = field(default_factory=list)
     baseline: bool = True  # False where nobody will read the arm without SAPs
 
     @property
-    def own(self) -> list[Code]:
+    def own(self) -> list[Plugin]:
+        """All that the user wrote."""
         every = (*self.policies, *self.models.values(), *self.processes, *self.metrics)
-        return [code for code in every if code.target is not None]
+        return [plugin for plugin in every if plugin.target is not None]
 
     @property
     def policy_names(self) -> list[str]:
@@ -48,7 +47,7 @@ class Parts:
         built_in = [policy.name for policy in self.policies if policy.target is None]
         return load_scenario(scenario, {"run.policies": built_in} if built_in else {})
 
-    def model(self, kind: str, link: str) -> Code | None:
+    def model(self, kind: str, link: str) -> Plugin | None:
         """A link's own model comes before one for all links."""
         return self.models.get(f"{link}.{kind}") or self.models.get(kind)
 
@@ -76,10 +75,10 @@ class Parts:
     def varied(self, settings: Mapping[str, Any], blank: bool = False) -> "Parts":
         """With a sweep's arguments set or, if `blank`, taken out."""
 
-        def changed(code: Code, keyword: str, value: Any) -> Code:
-            others = {k: v for k, v in code.call.keywords.items() if k != keyword}
+        def changed(plugin: Plugin, keyword: str, value: Any) -> Plugin:
+            others = {k: v for k, v in plugin.call.keywords.items() if k != keyword}
             keywords = others if blank else others | {keyword: value}
-            return code if keywords == code.call.keywords else code.with_keywords(keywords)
+            return plugin if keywords == plugin.call.keywords else plugin.with_keywords(keywords)
 
         policies, models = list(self.policies), dict(self.models)
         for key, value in sorted(settings.items()):
@@ -96,19 +95,21 @@ class Parts:
         return replace(self, policies=policies, models=models)
 
 
-def is_function(code: Code, method: str) -> bool:
-    return not isinstance(code.target, type) and not hasattr(code.target, method)
+def is_function(plugin: Plugin, method: str) -> bool:
+    return not isinstance(plugin.target, type) and not hasattr(plugin.target, method)
 
 
-def _check(code: Code, method: str) -> None:
-    if not (callable(code.target) if is_function(code, method) else hasattr(code.target, method)):
-        raise InputError(f"{code} must be a function, or a class with a {method} method")
-    if is_function(code, method):
-        code.check_arguments(None)
-    elif isinstance(code.target, type):
-        code.check_arguments()
-    elif code.call.arguments or code.call.keywords:
-        raise InputError(f"{code} is already an object, so it takes no arguments")
+def _check(plugin: Plugin, method: str) -> None:
+    if not (
+        callable(plugin.target) if is_function(plugin, method) else hasattr(plugin.target, method)
+    ):
+        raise InputError(f"{plugin} must be a function, or a class with a {method} method")
+    if is_function(plugin, method):
+        plugin.check_arguments(None)
+    elif isinstance(plugin.target, type):
+        plugin.check_arguments()
+    elif plugin.call.arguments or plugin.call.keywords:
+        raise InputError(f"{plugin} is already an object, so it takes no arguments")
 
 
 def _check_role(role: str, scenario: Scenario) -> None:
@@ -122,14 +123,14 @@ def _check_role(role: str, scenario: Scenario) -> None:
         )
 
 
-def _models(models: Any) -> dict[str, Code]:
+def _models(models: Any) -> dict[str, Plugin]:
     if not isinstance(models, Mapping):
         raise InputError(f"models must map roles, such as 'mobility', to code; got {models!r}")
     for role in models:
         if role not in ROLES:
             hint = suggestion(str(role), ROLES) or f" Choose from {', '.join(ROLES)}."
             raise InputError(f"a model cannot replace {role!r}.{hint}")
-    return {role: resolve_code(f"{role} model", models[role]) for role in sorted(models)}
+    return {role: resolve_plugin(f"{role} model", models[role]) for role in sorted(models)}
 
 
 def gather(
@@ -143,7 +144,7 @@ def gather(
     parts = Parts(
         registry.resolve(scenario.run.policies if policies is None else policies),
         _models({} if models is None else models),
-        resolve_each(processes, partial(resolve_code, "process")),
-        resolve_each(metrics, partial(resolve_code, "metric")),
+        resolve_each(processes, partial(resolve_plugin, "process")),
+        resolve_each(metrics, partial(resolve_plugin, "metric")),
     )
     return parts.named_in(scenario), parts

@@ -1,0 +1,1 @@
+"""The clock, the records that a slot leaves, and the code that a run is given."""

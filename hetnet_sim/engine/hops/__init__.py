@@ -1,0 +1,1 @@
+"""The links of the network. Each joins a scheduler to the traffic that it carries."""

@@ -1,0 +1,102 @@
+"""The inter-cell interference that each sector expects, and counts as noise when it decides."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hetnet_sim.engine.mac.requests import RateRequest
+from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.units import Floats, Ints, from_db
+
+# A sector keeps its forecast, and so its plan, until noise and interference move by this much.
+DRIFT = from_db(0.5)
+MOST_STEPS = 300
+SETTLED = 1e-3
+
+
+def expected_powers(
+    cross_gains: Floats, sectors: Ints, alone: Floats, loads: Floats, budget: float
+) -> Floats:
+    """Each sector's power in the large-system limit: the least for all its links, or its budget.
+
+        P_b = min(budget, Σ_i alone_i (1 + Σ_c cross_gains_ic P_c) / (1 − Σ_i loads_i))
+
+    The sums over i run over the links of sector b.
+
+    Args:
+        cross_gains: (N, sectors) from the other sectors, over the noise; 0 from a link's own.
+        sectors: (N,) each link's own.
+        alone: (N,) the watts that a link needs against noise, with the array to itself.
+        loads: (N,) the share of the array that it takes, γ / (1 + γ) / M.
+    """
+    own = sectors == np.arange(cross_gains.shape[1])[:, None]
+    spare_share = np.maximum(1 - own @ loads, 1e-30)
+    against_noise = own @ alone / spare_share
+    coupling = (own * alone) @ cross_gains / spare_share[:, None]
+    powers = budget * (against_noise > 0)
+    for _ in range(MOST_STEPS):  # from above, so that stopping early errs on the safe side
+        before = powers
+        powers = np.minimum(against_noise + coupling @ powers, budget)
+        if (powers >= before * (1 - SETTLED)).all():
+            break
+    return powers
+
+
+class _Load(NamedTuple):
+    request: RateRequest
+    margin: float
+
+
+class InterCellInterference:
+    """A forecast from large-scale gains and the standing demand. It is 0 for a lone sector."""
+
+    state_fields = ("expected", "attached")
+
+    def __init__(self, channel: ChannelState, noise: float, budget: float) -> None:
+        self.channel = channel
+        self.noise = noise
+        self.budget = budget
+        self.expected: Floats = np.zeros(channel.receivers)  # interference over noise
+        self.attached: Ints = np.full(channel.receivers, -1)  # the sectors that it was made for
+        self.new_load: _Load | None = None
+
+    def on_change(self, standing: RateRequest, margin: float) -> None:
+        """The demand or the gains have changed. The forecast follows when it is next used."""
+        self.new_load = _Load(standing, margin)
+
+    def reset(self) -> None:
+        """Take up the next forecast, however little it differs."""
+        self.attached = np.full(len(self.attached), -1)
+
+    def _forecast(self, load: _Load) -> Floats:
+        channel = self.channel
+        targets = load.request.to_sinr(load.margin).targets
+        reachable = channel.antennas * channel.model.gains * self.budget / self.noise
+        # A link that asks too much takes all that there is if a part will do, and else nothing.
+        targets = np.where(targets > reachable, reachable * load.request.is_divisible, targets)
+        alone = np.zeros_like(reachable)
+        np.divide(targets * self.budget, reachable, out=alone, where=targets > 0)
+        loads = targets / (1 + targets) / channel.antennas
+
+        cross_gains = channel.model.all_gains / self.noise
+        cross_gains[np.arange(channel.receivers), channel.sectors] = 0.0
+        powers = expected_powers(cross_gains, channel.sectors, alone, loads, self.budget)
+        return cross_gains @ powers
+
+    def _update(self, load: _Load) -> None:
+        """Only the sectors in which some receiver's forecast has drifted take up the new one."""
+        fresh = self._forecast(load)
+        sectors = self.channel.sectors
+        ratios = (1 + fresh) / (1 + self.expected)
+        moved = (np.maximum(ratios, 1 / ratios) > DRIFT) | (sectors != self.attached)
+        self.expected = np.where(np.isin(sectors, sectors[moved]), fresh, self.expected)
+        self.attached = sectors.copy()
+
+    def counted_as_noise(self, gain_backoff: Floats | None) -> Floats | None:
+        """(N,) the gain back-off b, lowered to 1 / (1 / b + interference / noise); None for 1."""
+        if not self.channel.interferers:
+            return gain_backoff
+        if self.new_load:
+            self._update(self.new_load)
+            self.new_load = None
+        return 1 / ((1 if gain_backoff is None else 1 / gain_backoff) + self.expected)

@@ -1,0 +1,166 @@
+"""Admission control for all the sectors of a hop. Each sector sees only its own receivers."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from hetnet_sim.engine.mac.controller import SectorController, SolveLog
+from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.kernels.rates.rate_levels import RateLevels
+from hetnet_sim.kernels.rates.water_filling import RateBounds
+from hetnet_sim.plugins.plugin import Plugin
+from hetnet_sim.policies import registry
+from hetnet_sim.policies.base import BuiltInPolicy, Decisions, PolicyInput, SolveReport
+from hetnet_sim.policies.cached import CachedAlgorithm2, CachedPlans
+from hetnet_sim.policies.planning import make_plan
+from hetnet_sim.scenario.schema import Control, Scenario
+from hetnet_sim.units import Complexes, Floats, Ints
+
+# The fields of a `Slot` that have a row for each receiver.
+BY_RECEIVER = (
+    "channels", "gains", "targets", "served", "positions_m", "demand_bps", "backlog_bits",
+    "delivered_bps", "ladders",
+)  # fmt: skip
+
+
+def sector_input(slot: PolicyInput, sector: int, members: Ints) -> PolicyInput:
+    """The rows of one sector's receivers."""
+    whole = {name: getattr(slot, name) for name in BY_RECEIVER}
+    rows = {name: values[members] for name, values in whole.items() if len(values)}
+    part = replace(slot, sector=sector, **rows)
+    if slot.levels:
+        part.levels = RateLevels._make(values[members] for values in slot.levels)
+    if slot.bounds:
+        part.bounds = RateBounds._make(values[members] for values in slot.bounds)
+    if slot.expected_interference is not None:
+        part.expected_interference = slot.expected_interference[members]
+    return part
+
+
+class _Sector(NamedTuple):
+    controller: SectorController
+    members: Ints  # its receivers
+    slot: PolicyInput
+
+
+class AdmissionControl:
+    """A `SectorController` for each sector, each with an instance of the policy."""
+
+    state_fields = ("controllers", "members")
+
+    def __init__(
+        self, plugin: Plugin, scenario: Scenario, channel: ChannelState, log: SolveLog
+    ) -> None:
+        self.plugin = plugin
+        self.scenario = scenario
+        self.channel = channel
+        self.log = log
+        self.control: Control = scenario.control  # becomes the policy's, with its arguments
+        self.controllers = [self._controller(sector) for sector in range(channel.sector_count)]
+        # Stands for all the sectors' policies, to tell what kind they are.
+        self.policy: BuiltInPolicy = self.controllers[0].policy
+        self.members: list[Ints] = [np.empty(0, np.int64)] * channel.sector_count
+        self.grouped_paths: object = None  # the `sector_paths` that `members` follow from
+        self.joined_plans: CachedPlans | None = None  # of all sectors, until any plans again
+        self.slot_solves: dict[int, SolveReport] = {}  # of all sectors together, by slot
+
+        self.decide = self._decide_each
+        if channel.sector_count == 1:
+            self.decide = self.controllers[0].decide
+        elif isinstance(self.policy, CachedAlgorithm2):
+            self.decide = self._decide_cached
+
+    def _controller(self, sector: int) -> SectorController:
+        as_modelled = self.channel.is_rayleigh and self.channel.is_known_exactly
+        policy, self.control = registry.make(
+            self.plugin, self.scenario.control, self.scenario.service.model, as_modelled
+        )
+        log = partial(self._log_sector, sector) if self.channel.interferers else self.log
+        return SectorController(policy, self.control, log)
+
+    def _log_sector(self, sector: int, slot: int, cause: str, solve: SolveReport) -> None:
+        """A plan is logged under its sector. The solves of one slot are added up."""
+        if cause != "slot":
+            solve.sector = sector
+            self.log(slot, cause, solve)
+        elif slot in self.slot_solves:
+            total = self.slot_solves[slot]
+            total.iterations += solve.iterations
+            total.converged = total.converged and solve.converged
+        else:
+            self.slot_solves[slot] = solve
+
+    def _regroup(self) -> None:
+        """Follow the receivers' attachment."""
+        self.grouped_paths = self.channel.model.sector_paths
+        self.joined_plans = None
+        sectors = self.channel.sectors
+        for sector, before in enumerate(self.members):
+            now = np.flatnonzero(sectors == sector)
+            self.members[sector] = now
+            if len(before) and not np.array_equal(now, before):
+                if self.policy.custom:  # whatever it holds is about other receivers
+                    self.controllers[sector] = self._controller(sector)
+                else:
+                    self.controllers[sector].regroup(before, now)
+
+    def _sectors(self, slot: PolicyInput) -> Iterator[_Sector]:
+        """Those that have receivers."""
+        if self.grouped_paths is not self.channel.model.sector_paths:
+            self._regroup()
+        for sector, members in enumerate(self.members):
+            if len(self.members) == 1:
+                yield _Sector(self.controllers[sector], members, slot)
+            elif len(members):
+                yield _Sector(
+                    self.controllers[sector], members, sector_input(slot, sector, members)
+                )
+
+    def replan(self, slot: PolicyInput, causes: list[str], watched_targets: Floats) -> None:
+        """Have each sector plan, if its own gains or watched targets have drifted."""
+        self.joined_plans = None
+        for sector in self._sectors(slot):
+            sector.controller.replan(sector.slot, causes, watched_targets[sector.members])
+
+    def planned_sinr(self, slot: PolicyInput) -> Floats:
+        """(N,) what Algorithm 2 would give each link, whatever the policy."""
+        sinr = np.zeros(len(slot.targets))
+        for sector in self._sectors(slot):
+            plan = make_plan(sector.slot)
+            sinr[sector.members] = plan.links.targets * (plan.utility > 0)
+        return sinr
+
+    def _decide_each(self, slot: PolicyInput, channels: Complexes) -> Decisions:
+        admitted = np.zeros(channels.shape[:2], bool)
+        powers = np.zeros(channels.shape[:2])
+        beams = np.zeros_like(channels)
+        cpu_s = np.zeros(len(channels))
+        for controller, members, part in self._sectors(slot):
+            decisions = controller.decide(part, channels.take(members, axis=1))
+            admitted[:, members] = decisions.admitted
+            powers[:, members] = decisions.powers
+            beams[:, members] = decisions.beams
+            cpu_s += decisions.cpu_s
+        for index, solve in self.slot_solves.items():
+            self.log(index, "slot", solve)
+        self.slot_solves = {}
+        return Decisions(admitted, powers, beams, cpu_s.tolist(), [])
+
+    def _decide_cached(self, slot: PolicyInput, channels: Complexes) -> Decisions:
+        """With fixed rates, one kernel call follows the cached plans of all sectors."""
+        if slot.levels or slot.bounds:
+            return self._decide_each(slot, channels)
+        planning_s = 0.0
+        if self.joined_plans is None or self.grouped_paths is not self.channel.model.sector_paths:
+            sectors = [
+                (cast(CachedAlgorithm2, sector.controller.policy), sector.members)
+                for sector in self._sectors(slot)
+            ]
+            self.joined_plans = CachedPlans.joined(slot, sectors)
+            planning_s = sum(controller.take_planning_time() for controller in self.controllers)
+        decisions = self.joined_plans.decide_stretch(slot, channels)
+        decisions.cpu_s[0] += planning_s
+        return decisions

@@ -1,0 +1,1 @@
+"""What all policies share: places, the topology, channels, and the carriers."""

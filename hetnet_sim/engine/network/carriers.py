@@ -1,0 +1,149 @@
+"""Admitted is not served: transmissions are scored here, on the true channel, outside every policy.
+
+This is the only place that computes a true SINR. A block gets through if its SINR reaches the
+target of its rate, and is lost otherwise.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.engine.network.channels import Channels
+from hetnet_sim.engine.network.topology import Topology
+from hetnet_sim.errors import PolicyError
+from hetnet_sim.kernels.slot.network import measure_network
+from hetnet_sim.kernels.slot.sinr import Measurement, mark_served, measure, measure_access
+from hetnet_sim.units import Bools, Complexes, Floats
+
+TOLERANCE = 1e-6  # of a target or a power limit, for rounding
+
+
+class Sender(NamedTuple):
+    """Who made a transmission, for error messages."""
+
+    policy: str
+    hop: str
+
+    def blamed(self, slot: int, fault: object) -> PolicyError:
+        return PolicyError(f"policy {self.policy}, slot {slot}, {self.hop}: {fault}")
+
+
+class ArrayTransmission(NamedTuple):
+    """What arrays of M antennas send to N receivers in T slots."""
+
+    rates: Floats  # (N,) bit/s
+    targets: Floats  # (N,) the SINRs that those rates need
+    admitted: Bools  # (T, N)
+    powers: Floats  # (T, N) watts
+    beams: Complexes  # (T, N, M)
+    budget: float  # watts that one sector may radiate
+    cpu_s: list[float]  # (T,)
+    sender: Sender
+    idle: bool = False  # nothing is sent, so there is nothing to score
+
+
+class AccessTransmission(NamedTuple):
+    """What S SAPs send to U users in T slots."""
+
+    rates: Floats  # (U,) bit/s
+    targets: Floats  # (U,)
+    shares: Floats  # (U,) of the SAP's band
+    admitted: Bools  # (T, U)
+    powers: Floats  # (T, U) watts
+    limits: Floats  # (S,) watts
+    cpu_s: list[float]  # (T,)
+
+
+class Reception(NamedTuple):
+    """What came of a transmission. Each array is (T, receivers)."""
+
+    powers: Floats  # watts radiated
+    sinr: Floats
+    snr: Floats  # the same signal over the noise alone
+    served: Bools
+
+
+class Carrier(Protocol):
+    def receive(self, transmissions: Sequence[Any]) -> list[Reception]:
+        """Score all the transmissions of one resource together."""
+
+
+def power_fault(radiated: float, budget: float) -> str | None:
+    """What is wrong with the most power that any sector radiated, if anything."""
+    if radiated <= budget * (1 + TOLERANCE):
+        return None
+    if np.isnan(radiated):
+        return "returned a power or beamformer that is NaN or negative"
+    return f"radiated {radiated:.6g} W, above the power budget of {budget:.6g} W"
+
+
+class ArrayCarrier:
+    """A carrier on which the hubs or the macro stations send.
+
+    With h_i^b the channel from sector b to receiver i, and u_j the beam of link j from sector b(j):
+
+        SINR_i = p_i |h_i^b(i) u_i|² / (noise + Σ_{j≠i} p_j |h_i^b(j) u_j|²)
+    """
+
+    def __init__(self, channel: ChannelState, noise: float) -> None:
+        self.channel = channel
+        self.noise = noise
+        self.noises = np.full(channel.receivers, noise)
+        self._measure = self._measure_network if channel.interferers else self._measure_alone
+
+    def _measure_alone(self, sent: ArrayTransmission) -> Measurement:
+        return measure(self.channel.true, sent.beams, sent.powers, self.noise)
+
+    def _measure_network(self, sent: ArrayTransmission) -> Measurement:
+        channel = self.channel
+        return measure_network(
+            channel.true,
+            channel.cross_true,
+            channel.model.sector_paths,
+            sent.beams,
+            sent.powers,
+            self.noises,
+        )
+
+    def receive(self, transmissions: Sequence[ArrayTransmission]) -> list[Reception]:
+        (sent,) = transmissions
+        if sent.idle:
+            return [Reception(sent.powers, sent.powers, sent.powers, sent.admitted)]
+        measured = self._measure(sent)
+        fault = power_fault(measured.peak_power, sent.budget)
+        if fault:
+            raise sent.sender.blamed(self.channel.first_slot, fault)
+        served = mark_served(sent.admitted, measured.sinr, sent.targets, 1 - TOLERANCE)
+        return [Reception(measured.radiated, measured.sinr, measured.snr, served)]
+
+
+class AccessCarrier:
+    """The carrier on which all SAPs send.
+
+    User u holds the share a_u of its SAP's band. It hears that share of the noise, and of the
+    total power P_s of every other SAP:
+
+        SINR_u = g_u,s(u) p_u / (a_u (noise + Σ_{s≠s(u)} g_us P_s))
+    """
+
+    def __init__(self, channels: Channels, topology: Topology, noise: float) -> None:
+        self.channels = channels
+        self.topology = topology
+        self.noises = np.full(len(topology.serving), noise)
+
+    def receive(self, transmissions: Sequence[AccessTransmission]) -> list[Reception]:
+        (sent,) = transmissions
+        measured = measure_access(
+            self.channels.access_gains,
+            self.topology.serving,
+            sent.shares,
+            sent.powers,
+            self.noises,
+            sent.limits,
+        )
+        if not measured.peak_limit_share <= 1 + TOLERANCE:
+            raise RuntimeError(f"a SAP was given {measured.peak_limit_share} times its power limit")
+        served = mark_served(sent.admitted, measured.sinr, sent.targets, 1 - TOLERANCE)
+        return [Reception(sent.powers, measured.sinr, measured.snr, served)]

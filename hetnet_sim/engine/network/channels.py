@@ -1,0 +1,201 @@
+"""A drop's channels, built from the scenario and the user's own models."""
+
+from typing import Any
+
+import numpy as np
+
+from hetnet_sim.engine.core.custom_models import CustomFading, CustomModel, CustomPathLoss
+from hetnet_sim.engine.core.parts import Parts
+from hetnet_sim.engine.network.channel_state import ChannelModel, ChannelState, Interferers
+from hetnet_sim.engine.network.places import Places
+from hetnet_sim.inputs.gather import Inputs, of_sites, open_channels
+from hetnet_sim.radio.antennas import Arrays
+from hetnet_sim.radio.array_channel import ArrayChannel
+from hetnet_sim.radio.buildings import Buildings
+from hetnet_sim.radio.estimate import Estimator, staleness
+from hetnet_sim.radio.fading import Fader, ScalarChannel, scattering
+from hetnet_sim.radio.large_scale import LargeScale, Mounting
+from hetnet_sim.radio.pathloss import MODELS
+from hetnet_sim.radio.replay import ReplayedChannel, ReplayedFading
+from hetnet_sim.scenario.layout import Layout
+from hetnet_sim.scenario.network import is_directional
+from hetnet_sim.scenario.schema import ArrayLink, Scenario
+from hetnet_sim.streams import Streams
+from hetnet_sim.units import Bools, Complexes, Floats, from_db
+
+# A first guess at what a delay spoils of a channel from a file or a user's model.
+UNKNOWN_STALENESS = 0.01
+
+
+def _as_column(heights: Any) -> Any:
+    return heights[:, None] if np.ndim(heights) else heights
+
+
+class Channels:
+    """The backhaul, macro and access channels.
+
+    `name` below is a link's section of the scenario. It also names the link's random streams.
+    """
+
+    state_fields = ("backhaul", "macro", "access", "custom_models")
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        inputs: Inputs,
+        parts: Parts,
+        stream: Streams,
+        layout: Layout,
+        places: Places,
+    ) -> None:
+        self.scenario = scenario
+        self.parts = parts
+        self.stream = stream
+        self.layout = layout
+        self.saps = places.saps
+        self.sector_count = len(layout.sites) * scenario.network.sectors
+        # The other sectors that a receiver hears through fading; the rest count by their mean.
+        self.interferers = min(scenario.network.interferers, self.sector_count - 1)
+        self.arrays = Arrays(scenario.hub, scenario.network.sectors, is_directional(scenario))
+        self.buildings = None
+        if scenario.users.indoor_share is not None:
+            self.buildings = Buildings(scenario.users, len(places.users), stream)
+        self.hub_heights = of_sites(inputs.hubs, "height", scenario.hub.height_m)
+        self.sap_heights = of_sites(inputs.sites, "height", scenario.saps.height_m)
+        self.custom_models: list[CustomModel] = []
+
+        self.replayed: ReplayedChannel | None = None
+        self.to_saps: ArrayChannel | None = None  # None if a file replaces the whole model
+        if scenario.backhaul.file:
+            self.replayed = ReplayedChannel(scenario.backhaul, open_channels(scenario.backhaul))
+        if not scenario.backhaul.file or scenario.backhaul.apply_path_loss:
+            hub_dbm = of_sites(inputs.hubs, "power", scenario.hub.power_dbm)
+            power_offsets = from_db(hub_dbm - scenario.hub.power_dbm)
+            self.to_saps = self._array_channel("backhaul", places.saps, power_offsets)
+        self.to_users = self._array_channel("macro", places.users, 1.0)
+        backhaul_model = self.to_saps or self.replayed
+        assert backhaul_model is not None
+        self.backhaul = self._channel_state("backhaul", backhaul_model, "gain-estimate")
+        self.macro = self._channel_state("macro", self.to_users, "mobility")
+        self.gain_causes = {*self.backhaul.gain_causes, *self.macro.gain_causes}
+        self.fading_arrays = [self.backhaul]
+        if parts.baseline or scenario.macro.fallback:
+            self.fading_arrays.append(self.macro)
+
+        large_scale = self._large_scale("access", places.saps, places.users)
+        fader = self._fader("access", large_scale.gains.shape)
+        self.access = ScalarChannel(scenario.access, large_scale, fader)
+        self.access_gains: Floats = np.empty((0, 0, 0))  # (slots, users, SAPs) in this stretch
+
+    def _large_scale(self, name: str, transmitters: Complexes, receivers: Complexes) -> LargeScale:
+        """Path loss, line of sight and shadowing between every transmitter and receiver."""
+        link = getattr(self.scenario, name)
+        model = MODELS[link.path_loss]
+        plugin = self.parts.model("path_loss", name)
+        if plugin:
+            model = CustomPathLoss(plugin, model)
+            self.custom_models.append(model)
+        users = self.scenario.users
+        from_heights = self.sap_heights if name == "access" else self.hub_heights
+        if name == "backhaul":
+            to_heights = _as_column(self.sap_heights)
+            mounting = Mounting(link.carrier_ghz, from_heights, to_heights, 0.0, None)
+        else:
+            loss_db = users.penetration_loss_db
+            mounting = Mounting(
+                link.carrier_ghz, from_heights, users.height_m, loss_db, self.buildings
+            )
+
+        def stream(purpose: str) -> np.random.Generator:
+            return self.stream(f"{name}-{purpose}")
+
+        return LargeScale(link, model, stream, transmitters, receivers, mounting, self.layout)
+
+    def _fader(self, name: str, shape: tuple[int, int], purpose: str = "fading") -> Fader:
+        """The scattered part of a link's fast fading."""
+        rng = self.stream(f"{name}-{purpose}")
+        slot_s = self.scenario.run.slot_s
+        if name == "backhaul" and self.replayed:
+            return Fader(ReplayedFading(self.replayed), rng, shape, slot_s)
+        plugin = self.parts.model("fading", name)
+        if plugin:
+            model = CustomFading(plugin)
+            self.custom_models.append(model)
+            return Fader(model, rng, shape, slot_s)
+        link = getattr(self.scenario, name)
+        return Fader(scattering(link, rng, shape, slot_s), rng, shape, slot_s)
+
+    def _array_channel(
+        self, name: str, receivers: Complexes, power_offsets: Floats | float
+    ) -> ArrayChannel:
+        antennas = self.scenario.hub.antennas
+        large_scale = self._large_scale(name, self.layout.sites, receivers)
+        fader = self._fader(name, (len(receivers), antennas))
+        cross_fader = None
+        if self.interferers:
+            cross_shape = (len(receivers) * self.interferers, antennas)
+            cross_fader = self._fader(name, cross_shape, "cross-fading")
+        link = getattr(self.scenario, name)
+        return ArrayChannel(link, large_scale, fader, self.arrays, cross_fader, power_offsets)
+
+    def _channel_state(self, name: str, model: ChannelModel, own_cause: str) -> ChannelState:
+        """`own_cause` is the change that moves this link's gains and not the other's."""
+        link: ArrayLink = getattr(self.scenario, name)
+        csi = self.scenario.csi
+        receivers = len(model.gains)
+        antennas = self.scenario.hub.antennas
+        estimator = Estimator(csi, self.stream(f"{name}-estimate"), (receivers, antennas))
+
+        interferers = None
+        if self.sector_count > 1:
+            assert isinstance(model, ArrayChannel), "a file holds one hub's channels"
+            rng = self.stream(f"{name}-cross-estimate")
+            cross_shape = (receivers * self.interferers, antennas)
+            interferers = Interferers(model, Estimator(csi, rng, cross_shape))
+
+        if (name == "backhaul" and self.replayed) or self.parts.model("fading", name):
+            is_rayleigh = False
+            stale = UNKNOWN_STALENESS if csi.delay_slots else 0.0
+        else:
+            is_rayleigh = link.fading == "rayleigh" and not link.antenna_correlation
+            stale = staleness(csi, link.doppler_hz, self.scenario.run.slot_s)
+        causes = ("shadowing", "hub-fails", "hub-returns", own_cause)
+        return ChannelState(model, estimator, interferers, causes, is_rayleigh, stale)
+
+    def switch_hubs(self, alive: Bools, users: Complexes) -> None:
+        """Receivers attach again if a site has failed or returned."""
+        for channel, receivers in ((self.to_saps, self.saps), (self.to_users, users)):
+            if channel and (channel.alive != alive).any():
+                channel.alive = alive
+                channel.follow(receivers)
+
+    def follow_users(self, users: Complexes) -> None:
+        """Recompute the large-scale gains to users, from the shadowing and these positions."""
+        self.access.follow(users)
+        self.to_users.follow(users)
+
+    def follow_saps(self, slot: int) -> None:
+        """The same for the backhaul, or for the window of its file that holds this slot."""
+        if self.to_saps:
+            self.to_saps.follow(self.saps)
+        elif self.replayed:
+            self.replayed.estimate_gains(slot)
+
+    def drift_shadowing(self, correlation: float, users: Complexes) -> None:
+        """One step of the shadowing's first-order autoregression."""
+        self.access.drift(correlation)
+        self.to_users.drift(correlation)
+        self.follow_users(users)
+        if self.to_saps:
+            self.to_saps.drift(correlation)
+            self.to_saps.follow(self.saps)
+
+    def draw_fading(self, first: int, count: int) -> None:
+        """Draw the fast fading of every link, for `count` slots from `first` on."""
+        for channel in self.fading_arrays:
+            channel.draw_fading(first, count)
+        self.access_gains = self.access.draw(first, count)
+
+    def close(self) -> None:
+        if self.replayed:
+            self.replayed.close()

@@ -1,0 +1,33 @@
+"""Who feeds whom. Every SAP is fed by a hub sector, and every user by one SAP."""
+
+import numpy as np
+
+from hetnet_sim.radio.geometry import associate
+from hetnet_sim.units import Bools, Floats, Ints
+
+
+class Topology:
+    """For S SAPs and U users. The sector that feeds a SAP follows from its channel's gains."""
+
+    state_fields = ("serving",)
+
+    def __init__(self, serving: Ints, saps: int) -> None:
+        self.serving = serving  # (U,) each user's present SAP
+        self.alive: Bools = np.ones(saps, bool)  # (S,) False while a SAP has failed
+
+    def sum_by_sap(self, by_user: Floats) -> Floats:
+        """From (U,) to (S,): the sum over each SAP's present users."""
+        return np.bincount(self.serving, by_user, len(self.alive)).astype(float, copy=False)
+
+    def of_live_saps(self, by_user: Floats) -> Floats:
+        """(U,) with 0 for the users of a failed SAP."""
+        return by_user * self.alive[self.serving]
+
+    def hand_over(self, gains: Floats, hysteresis: float) -> Ints:
+        """Move users to a live SAP that is stronger than their own by the factor `hysteresis`.
+
+        `gains` (U, S) are large-scale. Returns the users who moved.
+        """
+        before = self.serving
+        self.serving = associate(gains, before, self.alive, hysteresis)
+        return np.flatnonzero(self.serving != before)

@@ -1,0 +1,1 @@
+"""From the records of each slot to the tables of a trace."""

@@ -1,0 +1,216 @@
+"""Collects stretches and turns them into Arrow tables, a block of slots at a time."""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from operator import attrgetter, itemgetter
+from typing import Any, Protocol
+
+import numpy as np
+import pyarrow as pa
+
+from hetnet_sim.engine.core.custom_models import CustomMetric
+from hetnet_sim.engine.core.records import Event, Outcome
+from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.recording.totals import Totals
+from hetnet_sim.engine.recording.trace_columns import Block, Columns
+from hetnet_sim.plugins.plugin import Plugin
+from hetnet_sim.scenario.size import links_every
+from hetnet_sim.traces import schema
+from hetnet_sim.traffic.demand import Demand
+from hetnet_sim.units import Ints
+
+# Users times slots in a block, for all policies.
+BLOCK_ENTRIES = 2**16
+
+
+class RecordedRun(Protocol):
+    """One policy's part of a drop."""
+
+    name: str
+    demands: dict[str, Demand]  # by arm
+
+
+def _coded_text(names: Any, codes: Any) -> pa.Array:
+    """A column of text that is still given by its codes, as Parquet stores it."""
+    return pa.DictionaryArray.from_arrays(
+        codes.astype(np.int32), pa.array(names, pa.string()), safe=False
+    )
+
+
+def _side_by_side(arrays: list[Any]) -> Any:
+    return arrays[0][:, None] if len(arrays) == 1 else np.stack(arrays, 1)
+
+
+class Recorder:
+    """Rows are ordered by slot and then policy, so they do not depend on where blocks end."""
+
+    state_fields = ("totals", "metrics")
+
+    def __init__(
+        self,
+        world: World,
+        runs: Sequence[RecordedRun],
+        metrics: list[Plugin],
+        drop: int,
+        events: list[Event],
+        datasets: Collection[str],
+    ) -> None:
+        self.world = world
+        self.runs = runs
+        self.drop = drop
+        self.events = events  # filled by others, and emptied with each block
+        self.datasets = datasets
+        self.settings = world.scenario.run
+        self.links_every = links_every(world.scenario) if "links" in datasets else 0
+        self.batch_edges = schema.batch_edges(self.settings.slots, self.settings.warmup_slots)
+        self.longest_block = max(BLOCK_ENTRIES // (len(world.users) * len(runs)), 1)
+        self.totals = [Totals(len(world.saps), len(world.users)) for _ in runs]
+        self.metrics = [[CustomMetric(plugin) for plugin in metrics] for _ in runs]
+        self.custom_metrics = [metric for of_policy in self.metrics for metric in of_policy]
+        self.held: list[list[Outcome]] = []  # by stretch, then policy
+        self.block_end = 0  # of the stretches held
+        self.tables: dict[str, list[pa.Table]] = defaultdict(list)
+        self.held_bytes = 0  # roughly, in `tables`
+
+    def batch_end(self, slot: int) -> int:
+        """The first slot after the batch that holds this one."""
+        return self.batch_edges[bisect.bisect_right(self.batch_edges, slot)]
+
+    def record(self, outcomes: list[Outcome]) -> None:
+        """Take one stretch of every policy."""
+        first = outcomes[0].first
+        if not self.held:
+            self.block_end = min(self.batch_end(first), first + self.longest_block)
+        self.held.append(outcomes)
+        if first + outcomes[0].slots >= self.block_end:
+            self.close_block()
+
+    def _keep(self, dataset: str, columns: Columns) -> None:
+        if dataset in self.datasets:
+            table = schema.table(dataset, columns)
+            self.tables[dataset].append(table)
+            self.held_bytes += 8 * table.num_rows * table.num_columns
+
+    def _keep_rows(self, dataset: str, rows: list[dict[str, Any]]) -> None:
+        if rows:
+            columns = {name: [row[name] for row in rows] for name in rows[0]}
+            self._keep(dataset, columns | {"drop": np.full(len(rows), self.drop)})
+
+    def add_layout(self, hub_names: list[str], sap_names: list[str]) -> None:
+        """Record where every node starts. A list of names may be empty."""
+        world = self.world
+        hubs = len(world.layout.sites)
+        saps = len(world.saps)
+        users = len(world.users)
+        places = np.concatenate([world.layout.sites, world.saps, world.users])
+        sectors = [np.full(hubs, -1), world.channels.backhaul.sectors, world.channels.macro.sectors]
+        columns = {
+            "drop": np.full(len(places), self.drop),
+            "kind": ["hub"] * hubs + ["sap"] * saps + ["user"] * users,
+            "node": np.concatenate([np.arange(hubs), np.arange(saps), np.arange(users)]),
+            "x_m": places.real.copy(),
+            "y_m": places.imag.copy(),
+            "sap": np.concatenate([np.full(hubs, -1), np.arange(saps), world.homes]),
+            "name": [*(hub_names or [""] * hubs), *(sap_names or [""] * saps), *[""] * users],
+            "sector": np.concatenate(sectors),
+        }
+        self._keep("layout", columns)
+
+    def _interleave(self, by_policy: list[Columns], slots: Ints) -> Columns:
+        """Merge the policies' (slots, ...) arrays into flat columns, and say whose each row is."""
+        stacked = {
+            name: _side_by_side([columns[name] for columns in by_policy]) for name in by_policy[0]
+        }
+        rows_each = next(iter(stacked.values()))[0, 0].size  # for one slot and policy
+        policies = np.tile(np.repeat(np.arange(len(by_policy)), rows_each), len(slots))
+        return {name: values.ravel() for name, values in stacked.items()} | {
+            "policy": _coded_text([run.name for run in self.runs], policies),
+            "drop": np.full(len(policies), self.drop),
+            "slot": np.repeat(slots, len(by_policy) * rows_each),
+        }
+
+    def close_block(self) -> None:
+        """Tabulate the stretches held, which lie in one batch."""
+        if not self.held:
+            return
+        by_policy = [list(stretches) for stretches in zip(*self.held, strict=True)]
+        self.held = []
+        # Each hop logs a whole stretch in its turn; a stable sort gives the order of single slots.
+        events = sorted(self.events, key=attrgetter("slot"))
+        self.events.clear()
+        start = by_policy[0][0].first
+        last = by_policy[0][-1]
+        slots = np.arange(start, last.first + last.slots)
+        batch = bisect.bisect_right(self.batch_edges, start) - 1
+        if self.datasets:
+            self._add_slots([Block(stretches, events) for stretches in by_policy], slots, batch)
+        if self.custom_metrics:
+            self._add_metrics(by_policy, slots, batch)
+        self._add_files(batch, at_end=slots[-1] + 1 == self.settings.slots)
+        if events and "events" in self.datasets:
+            columns = dict(zip(Event._fields, zip(*events, strict=True), strict=True))
+            self._keep("events", columns | {"drop": np.full(len(events), self.drop)})
+
+    def _add_slots(self, blocks: list[Block], slots: Ints, batch: int) -> None:
+        by_policy = []
+        for block, totals in zip(blocks, self.totals, strict=True):
+            by_policy.append(block.slot_columns(totals.last_admitted))
+            totals.add(block)
+        rows = self._interleave(by_policy, slots)
+        self._keep("slots", rows | {"batch": np.full(len(rows["slot"]), batch)})
+        if self.links_every:
+            self._add_links(blocks, slots)
+        stop = slots[-1] + 1
+        if stop == self.batch_end(slots[0]):
+            self._add_totals(batch, stop - (self.batch_edges[batch] if batch >= 0 else 0))
+
+    def _add_links(self, blocks: list[Block], slots: Ints) -> None:
+        rows = np.flatnonzero(slots % self.links_every == 0)
+        if len(rows):
+            links = self._interleave([block.link_columns(rows) for block in blocks], slots[rows])
+            links["hop"] = _coded_text(schema.HOPS, links["hop"])
+            links["reason"] = _coded_text(schema.REASONS, links["reason"])
+            self._keep("links", links)
+
+    def _add_totals(self, batch: int, slots: int) -> None:
+        for run, totals in zip(self.runs, self.totals, strict=True):
+            columns = totals.close_batch(self.settings.slot_s)
+            same = {"policy": run.name, "drop": self.drop, "batch": batch, "slots": slots}
+            columns |= {name: [value] * len(columns["kind"]) for name, value in same.items()}
+            self._keep("totals", columns)
+
+    def _add_metrics(self, by_policy: list[list[Outcome]], slots: Ints, batch: int) -> None:
+        columns = []
+        for stretches, metrics in zip(by_policy, self.metrics, strict=True):
+            values = [
+                [metric.measure(stretch.result(step)) for metric in metrics]
+                for stretch in stretches
+                for step in range(stretch.slots)
+            ]
+            codes = np.tile(np.arange(len(metrics)), (len(values), 1))
+            columns.append({"value": np.array(values), "metric": codes})
+        rows = self._interleave(columns, slots)
+        names = [metric.plugin.name for metric in self.metrics[0]]
+        rows["metric"] = _coded_text(names, rows["metric"])
+        self._keep("metrics", rows | {"batch": np.full(len(rows["slot"]), batch)})
+
+    def _add_files(self, batch: int, at_end: bool) -> None:
+        finished = []
+        unfinished = []
+        for run in self.runs:
+            for arm, demand in run.demands.items():
+                whose = {"policy": run.name, "arm": arm}
+                for file in demand.take_finished():
+                    finished.append(whose | file._asdict() | {"batch": batch})
+                if at_end:
+                    unfinished += [whose | queue._asdict() for queue in demand.waiting()]
+        self._keep_rows("files", sorted(finished, key=itemgetter("slot")))
+        self._keep_rows("unfinished", unfinished)
+
+    def take_tables(self) -> dict[str, pa.Table]:
+        """All rows since the last call, by dataset."""
+        tables = {dataset: pa.concat_tables(parts) for dataset, parts in self.tables.items()}
+        self.tables = defaultdict(list)
+        self.held_bytes = 0
+        return tables

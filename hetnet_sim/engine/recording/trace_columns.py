@@ -1,0 +1,238 @@
+"""Turns a block of one policy's stretches into trace columns, with whole-array arithmetic."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hetnet_sim.engine.core.records import ArmOutcome, Event, HopOutcome, Outcome
+from hetnet_sim.traces.schema import HOPS, LOSSES, REASONS
+from hetnet_sim.units import Bools, Floats, Ints, to_db
+
+CODE = {reason: code for code, reason in enumerate(REASONS)}
+# By a backhaul link's reason: the one that the SAP's users inherit.
+INHERITED = np.array([CODE.get(f"backhaul_{reason}", code) for reason, code in CODE.items()])
+# By loss column and reason: whether the column counts that reason.
+COUNTED = {column: np.isin(REASONS, reasons) for column, reasons in LOSSES.items()}
+
+Columns = dict[str, Any]
+
+
+class HopBlock(NamedTuple):
+    """One hop over the block. Each array is (slots, receivers), but for `cpu_s` (slots,)."""
+
+    targets: Floats
+    gains: Floats
+    rates: Floats
+    admitted: Bools  # of those with demand
+    powers: Floats
+    sinr: Floats
+    snr: Floats
+    sectors: Ints | None
+    reasons: Ints  # places in REASONS
+    served: Bools
+    cpu_s: Floats
+
+    def delivered_bps(self) -> Floats:
+        return self.rates * self.served
+
+    def interference_shares(self) -> Floats:
+        """1 − SINR / SNR for each served link, and 0 for the rest."""
+        return 1 - np.divide(self.sinr, self.snr, out=np.ones_like(self.snr), where=self.served)
+
+
+class ArmBlock(NamedTuple):
+    """One arm over the block."""
+
+    offered: Floats  # (slots, users)
+    sendable: Floats  # (slots, users)
+    backlog_bits: Floats  # (slots,)
+    dropped_bits: Floats  # (slots,)
+
+
+class Block:
+    """Consecutive slots of one policy. Rates are (slots, users), in bit/s."""
+
+    def __init__(self, stretches: list[Outcome], events: list[Event]) -> None:
+        self.first = stretches[0].first
+        self.lengths = [stretch.slots for stretch in stretches]
+        self.single_slots = max(self.lengths) == 1
+        self.solves = [event for event in events if event.policy == stretches[0].policy]
+        self.serving = self._by_slot([stretch.serving for stretch in stretches])
+        self.time_share = self._by_slot([stretch.time_share for stretch in stretches])
+        self.with_saps = self._arm([stretch.with_saps for stretch in stretches])
+        self.without_saps = self._arm([stretch.without_saps for stretch in stretches])
+        outcomes = {
+            name: [stretch.hops[name] for stretch in stretches] for name in stretches[0].hops
+        }
+
+        alive = self._by_slot([stretch.alive for stretch in stretches])
+        backhaul = self._hop(
+            outcomes["backhaul"], np.where(alive, CODE["served"], CODE["sap_down"])
+        )
+        backhaul = backhaul._replace(admitted=backhaul.admitted & alive)
+        inherited = INHERITED[self._by_user(backhaul.reasons)]
+        unsent_reasons = self._unsent_reasons(outcomes["backhaul"], inherited)
+        if unsent_reasons is not None:
+            granted = np.array([outcome.rates for outcome in outcomes["access"]]) > 0
+            inherited = np.where(granted, inherited, unsent_reasons)
+        access = self._hop(outcomes["access"], inherited)
+        self.hops = {"backhaul": backhaul, "access": access}
+        for name in ("macro", "fallback"):
+            if name in outcomes:
+                self.hops[name] = self._hop(outcomes[name], None)
+
+        self.with_saps_bps = access.delivered_bps()
+        self.without_saps_bps = self.hops["macro"].delivered_bps()
+        self.fallback_bps = np.zeros_like(access.rates)
+        if "fallback" in self.hops:
+            self.fallback_bps = self.hops["fallback"].delivered_bps()
+        self.at_saps_bps = access.rates * self._by_user(backhaul.served)
+        self.losses = self._losses(access, unsent_reasons)
+
+    def _by_slot(self, by_stretch: Any) -> Any:
+        """Repeat what is constant over each stretch."""
+        rows = np.array(by_stretch)
+        return rows if self.single_slots else np.repeat(rows, self.lengths, axis=0)
+
+    def _by_user(self, by_sap: Any) -> Any:
+        """From (slots, SAPs) to (slots, users): the value of each user's SAP."""
+        return np.take_along_axis(by_sap, self.serving, 1)
+
+    def _unsent_reasons(self, backhaul: list[HopOutcome], inherited: Ints) -> Ints | None:
+        """Where a part of a demand can be sent: why the rest was not.
+
+        The backhaul is the bottleneck where it granted a SAP less than the SAP could pass on.
+        """
+        if backhaul[0].limited is None:
+            return None
+        limited = self._by_user(np.array([outcome.limited for outcome in backhaul]))
+        bottleneck = np.where(limited, CODE["backhaul_rejected"], CODE["rejected"])
+        cut_off = (inherited == CODE["sap_down"]) | (inherited == CODE["backhaul_shed"])
+        return np.where(cut_off, inherited, bottleneck)
+
+    def _losses(self, access: HopBlock, unsent_reasons: Ints | None) -> Columns:
+        losses = {name: access.rates * counted[access.reasons] for name, counted in COUNTED.items()}
+        if unsent_reasons is not None:
+            unsent_bps = np.maximum(self.with_saps.sendable - access.rates, 0.0)
+            for name, counted in COUNTED.items():
+                losses[name] = losses[name] + unsent_bps * counted[unsent_reasons]
+        return losses
+
+    def _hop(self, outcomes: list[HopOutcome], upstream_reasons: Ints | None) -> HopBlock:
+        """`upstream_reasons` are the causes of loss that lie before this hop."""
+        fields: Any = HopOutcome._make(zip(*outcomes, strict=True))  # each holds all stretches
+        targets = self._by_slot(fields.targets)
+        admitted = np.concatenate(fields.admitted)
+        powers = np.concatenate(fields.powers)
+        reasons = np.where(powers > 0, CODE["outage"], CODE["shed"])
+        reasons[~admitted] = CODE["rejected"]
+        reasons[np.concatenate(fields.served)] = CODE["served"]
+        if upstream_reasons is not None:
+            reasons = np.where(upstream_reasons != CODE["served"], upstream_reasons, reasons)
+        reasons[targets == 0] = CODE["idle"]
+        return HopBlock(
+            targets=targets,
+            gains=self._by_slot(fields.gains),
+            rates=self._by_slot(fields.rates),
+            admitted=admitted & (targets > 0),
+            powers=powers,
+            sinr=np.concatenate(fields.sinr),
+            snr=np.concatenate(fields.snr),
+            sectors=None if outcomes[0].sectors is None else self._by_slot(fields.sectors),
+            reasons=reasons,
+            served=reasons == CODE["served"],
+            cpu_s=np.array([seconds for outcome in outcomes for seconds in outcome.cpu_s]),
+        )
+
+    def _arm(self, outcomes: list[ArmOutcome]) -> ArmBlock:
+        backlog_bits = np.array([outcome.backlog for outcome in outcomes]).sum(axis=1)
+        return ArmBlock(
+            offered=self._by_slot([outcome.offered for outcome in outcomes]),
+            sendable=self._by_slot([outcome.sendable for outcome in outcomes]),
+            backlog_bits=np.repeat(backlog_bits, self.lengths),
+            dropped_bits=self._by_slot([outcome.dropped_bits for outcome in outcomes]),
+        )
+
+    def _count_by_slot(self, events: list[Event]) -> Ints:
+        steps = np.array([event.slot - self.first for event in events], np.int64)
+        return np.bincount(steps, minlength=len(self.serving))
+
+    def slot_columns(self, admitted_before: Bools | None) -> Columns:
+        """The `slots` dataset. `admitted_before` are the SAPs of the slot before the block."""
+        backhaul = self.hops["backhaul"]
+        access = self.hops["access"]
+        macro = self.hops["macro"]
+        fallback = self.hops.get("fallback")
+        if admitted_before is None:
+            admitted_before = backhaul.admitted[0]
+        by_node = {
+            "offered_bps": self.with_saps.offered,
+            "throughput_with_saps_bps": self.with_saps_bps,
+            "throughput_without_saps_bps": self.without_saps_bps,
+            "throughput_fallback_bps": self.fallback_bps,
+            "requesting_saps": backhaul.targets > 0,
+            "admitted_saps": backhaul.admitted,
+            "shed_saps": backhaul.reasons == CODE["shed"],
+            "served_saps": backhaul.served,
+            "churn": backhaul.admitted != np.vstack([admitted_before, backhaul.admitted[:-1]]),
+            "requesting_users": access.targets > 0,
+            "served_users": access.served,
+            "served_users_without_saps": macro.served,
+            "admitted_users_without_saps": macro.admitted,
+            "hub_power_w": backhaul.powers,
+            "sap_power_w": access.powers,
+            "macro_power_w": macro.powers,
+            "fallback_power_w": fallback.powers if fallback else self.fallback_bps,  # or zeros
+            "demand_bps": self.with_saps.sendable,
+            "backhaul_bps": self.at_saps_bps,
+            **self.losses,
+            "backhaul_interference": backhaul.interference_shares(),
+            "access_interference": access.interference_shares(),
+            "macro_interference": macro.interference_shares(),
+        }
+        backhaul_solves = [solve for solve in self.solves if solve.hop == "backhaul"]
+        unconverged = [solve for solve in self.solves if not solve.converged]
+        return {name: values.sum(axis=1) for name, values in by_node.items()} | {
+            "time_share": self.time_share,
+            "backlog_bits": self.with_saps.backlog_bits,
+            "dropped_bits": self.with_saps.dropped_bits,
+            "backlog_without_saps_bits": self.without_saps.backlog_bits,
+            "dropped_without_saps_bits": self.without_saps.dropped_bits,
+            "solved": self._count_by_slot(backhaul_solves) > 0,
+            "unconverged": self._count_by_slot(unconverged),
+            "backhaul_cpu_s": backhaul.cpu_s,
+            "access_cpu_s": access.cpu_s,
+            "macro_cpu_s": macro.cpu_s + (fallback.cpu_s if fallback else 0.0),
+        }
+
+    def _carried_bps(self, name: str, rows: Ints) -> Floats:
+        """(rows, receivers) the users' data that got through each link of a hop."""
+        hop = self.hops[name]
+        if name != "backhaul":
+            return hop.rates[rows] * hop.served[rows]
+        saps = hop.rates.shape[1]
+        row_and_sap = self.serving[rows] + saps * np.arange(len(rows))[:, None]
+        sums = np.bincount(row_and_sap.ravel(), self.at_saps_bps[rows].ravel(), len(rows) * saps)
+        return sums.reshape(len(rows), saps).astype(float)
+
+    def link_columns(self, rows: Ints) -> Columns:
+        """The `links` dataset for these slots of the block, as arrays (rows, links of all hops)."""
+        by_hop = []
+        for name, hop in self.hops.items():
+            shape = (len(rows), hop.targets.shape[1])
+            nodes = np.broadcast_to(np.arange(shape[1]), shape)
+            columns = {
+                "hop": np.full(shape, HOPS.index(name)),
+                "node": nodes,
+                "sap": nodes if name == "backhaul" else self.serving[rows],
+                "gain_db": to_db(hop.gains[rows]),
+                "target_sinr": hop.targets[rows],
+                "sinr": hop.sinr[rows],
+                "power_w": hop.powers[rows],
+                "reason": hop.reasons[rows],
+                "snr": hop.snr[rows],
+                "sector": np.full(shape, -1) if hop.sectors is None else hop.sectors[rows],
+                "rate_bps": self._carried_bps(name, rows),
+            }
+            by_hop.append(columns)
+        return {name: np.hstack([columns[name] for columns in by_hop]) for name in by_hop[0]}
