@@ -175,7 +175,8 @@ def _as_complex(values: NDArray[Any]) -> Complexes:
     if values.dtype.names is None:
         return np.array(values, dtype=np.complex128, order="C")
     result = np.empty(values.shape, np.complex128)
-    result.real, result.imag = values["real"], values["imag"]
+    result.real = values["real"]
+    result.imag = values["imag"]
     return result
 
 

@@ -84,7 +84,8 @@ def read_times(table: Table, column: Cells, name: str, time_format: str) -> Time
     elif time_format in _UNITS or ("%" not in time_format and _is_count(first)):
         seconds, reading = _counted_seconds(table, column, rows, name, time_format)
     elif clock_only:
-        seconds, reading = _clock_seconds(column, rows), "hours and minutes"
+        seconds = _clock_seconds(column, rows)
+        reading = "hours and minutes"
     else:
         seconds, reading = date_seconds(column, rows, time_format)
     return Times(np.array(seconds)[column.codes], reading, clock_only)
@@ -182,7 +183,8 @@ def _unit_by_size(column: Cells, rows: Rows, counts: list[Decimal]) -> str:
                 f"is too far from {column[0]!r} to tell the unit. Correct it, or set "
                 'traffic.time_format to "s", "ms", "us" or "ns".',
             )
-    low, high = min(counts), max(counts)
+    low = min(counts)
+    high = max(counts)
     # The years 1982 to 2064, as spreadsheets and as MATLAB's datenum number their days.
     day_numbers = 30_000 <= low <= high <= 60_000 or 723_960 <= low <= high <= 753_960
     if day_numbers and high - low < 2 * column.variety:

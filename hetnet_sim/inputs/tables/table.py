@@ -58,6 +58,7 @@ class Cells:
 
     @property
     def variety(self) -> int:
+        """The number of distinct texts."""
         return len(self._encoded.dictionary)
 
     @cached_property
@@ -71,12 +72,15 @@ class Cells:
         return np.flatnonzero(np.diff(np.maximum.accumulate(self.codes), prepend=-1))
 
     def matches(self, pattern: str) -> Bools:
+        """For each row, whether its cell contains the regular expression."""
         return as_numpy(pc.match_substring_regex(self.array, pattern))
 
     def where(self, chosen: Bools) -> Iterator[tuple[int, str]]:
+        """The row and text of each chosen cell."""
         return ((row, self[row]) for row in np.flatnonzero(chosen).tolist())
 
     def error(self, row: int, problem: str) -> InputError:
+        """An error that names the file, the row and the column, and quotes the cell."""
         place = f"{self.table.label}, {self.table.place(row)}, column {self.title}"
         return InputError(f"{place}: {quoted(self[row])} {problem}")
 
@@ -103,6 +107,7 @@ class Table:
 
     @property
     def width(self) -> int:
+        """The number of columns."""
         return len(self.columns)
 
     def __getitem__(self, column: int) -> Cells:
@@ -115,12 +120,15 @@ class Table:
         return self.width - 1
 
     def place(self, row: int) -> str:
+        """How messages refer to the row, such as "line 12"."""
         return f"{self.noun} {self.numbers[row]}"
 
     def places(self, rows: Ints) -> str:
+        """The first few of these rows, and how many more there are."""
         return listed([self.place(row) for row in rows[:8]] + [""] * max(len(rows) - 8, 0))
 
     def warn(self, problem: str) -> None:
+        """Warn of a problem with this file."""
         warn(self.label, problem)
 
     def name(self, column: int) -> str:
@@ -132,6 +140,7 @@ class Table:
         return quoted(self.name(column)) if self.name(column) else str(column + 1)
 
     def titles(self, columns: Sequence[int]) -> str:
+        """How messages refer to several columns."""
         return listed([self.title(column) for column in columns])
 
     def contents(self) -> str:
@@ -171,4 +180,5 @@ class Table:
 
 
 def warn(label: str, problem: str) -> None:
+    """Warn of a problem with the file that `label` names."""
     warnings.warn(f"{label}: {problem}", ModelWarning, stacklevel=3)
