@@ -151,7 +151,7 @@ def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
     cell = scenario.cell
     if cell.latitude is not None and hub.latitude is None and hub.longitude is None:
         hub = hub.model_copy(update={"latitude": cell.latitude, "longitude": cell.longitude})
-    hubs, origin = read_hubs(hub) if hub.file else (None, hub)
+    hubs, origin = read_hubs(hub, saps=scenario.saps) if hub.file else (None, hub)
     if not scenario.saps.file:
         return hubs, None
     layout = layout_of(scenario, hubs.positions if hubs else None)

@@ -154,6 +154,11 @@ def test_a_row_of_units_under_the_header_gives_the_units(tmp_path, units, keys):
     assert inputs.series.times_s.tolist() == [0, 900] and first_loads_mbps(inputs) == [1, 2]
 
 
+def test_a_row_of_units_is_not_taken_for_a_header_whose_names_are_unknown(tmp_path):
+    load = "Wann,Gate,Mill\nUTC,kbps,kbps\n2024-05-06 10:00,2000,1000\n2024-05-06 11:00,0,0\n"
+    assert first_loads_mbps(read_files(tmp_path, saps=SITES, traffic=load)) == [1, 2]
+
+
 def test_polls_that_each_have_their_own_timestamp_are_read_in_linear_memory(tmp_path):
     sites = 500
     polls = 24

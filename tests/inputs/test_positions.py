@@ -39,6 +39,15 @@ def test_the_hubs_position_confirms_the_customary_order_and_no_other(tmp_path, s
         read_files(tmp_path, HUB, **{section: LONGITUDE_FIRST})
 
 
+def test_the_saps_confirm_the_order_of_hubs_that_have_no_position(tmp_path):
+    saps = "lat,lon\n45.002,-9\n"
+    assert read_files(tmp_path, hub=LATITUDE_FIRST, saps=saps).hubs.frame[:2] == (-9, 45.001)
+    with pytest.raises(InputError, match=r"hub\.pair_order"):
+        read_files(tmp_path, hub=LONGITUDE_FIRST, saps=saps)
+    with pytest.raises(InputError, match="pair_order"):
+        read_files(tmp_path, hub=LONGITUDE_FIRST, saps=LONGITUDE_FIRST)
+
+
 def test_a_longitude_beyond_90_degrees_settles_the_order(tmp_path):
     assert read_files(tmp_path, hub="where,id\n35.5 139.5,A\n").hubs.frame[:2] == (139.5, 35.5)
 
@@ -85,6 +94,16 @@ def test_keys_that_name_the_degrees_bring_their_minutes_and_no_part_may_be_missi
     assert read_files(tmp_path, HUB, keys, saps=text).sites.positions == EXPECTED
     with pytest.raises(InputError, match=r"line 4, column 'lon_dir'.*a part of the angle"):
         read_files(tmp_path, HUB, saps=text + "45,0,9,0,\n")
+
+
+@pytest.mark.parametrize(
+    ("others", "cells"), [("lat_min,lat_max", "44,46"), ("lat_deg,lat_min,lat_sec", "45,,")]
+)
+def test_columns_beside_the_degrees_that_the_keys_name_are_left_alone(tmp_path, others, cells):
+    keys = {"saps": {"latitude_column": "lat", "longitude_column": "lon"}}
+    for header in (others, others.removesuffix(",lat_max") + ",note"):
+        sites = read_files(tmp_path, HUB, keys, saps=f"lat,lon,{header}\n45,-9,{cells}\n").sites
+        assert sites.positions.tolist() == [[0, 0]]
 
 
 def test_the_letter_for_east_is_not_an_exponent(tmp_path):

@@ -3,7 +3,7 @@
 import re
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.sites.points import is_point, join_split_angles
+from hetnet_sim.inputs.sites.points import is_point, join_split_angle
 from hetnet_sim.inputs.sites.roles import DEGREES, GRID, LENGTHS, Roles, role_of
 from hetnet_sim.inputs.tables.cells import squeezed, words
 from hetnet_sim.inputs.tables.table import Table
@@ -56,9 +56,7 @@ def named_pairs(table: Table, settings: SiteTable) -> dict[Roles, list[int]]:
     }
     stated = stated_roles(table, settings)
     if stated != GRID:
-        joined = join_split_angles(table)
-        for role in DEGREES:
-            found[role] = list(dict.fromkeys(joined.get(c, c) for c in found[role]))
+        found |= {role: join_split_angle(table, role, found[role]) for role in DEGREES}
     pairs = {}
     for roles in (pair for pair in (DEGREES, GRID) if all(found[role] for role in pair)):
         columns = [column for role in roles for column in found[role]]

@@ -26,6 +26,11 @@ def _degrees(file: SiteFile, coordinates: Floats) -> Floats:
     return to_degrees(_in_system(file, coordinates), file.crs) if file.crs else coordinates
 
 
+def has_no_position(hub: Hub) -> bool:
+    """Whether no key places the hub, in degrees or on a grid."""
+    return hub.latitude is None and hub.longitude is None and not (hub.x_m or hub.y_m)
+
+
 def _only_one_order_is_on_earth(file: SiteFile) -> bool:
     """Whether the pairs fit as they were read, and would give a latitude beyond 90° if swapped."""
     points = file.coordinates[np.isfinite(file.coordinates[:, 0])]
@@ -69,8 +74,7 @@ class Origin:
     @classmethod
     def or_first_site(cls, file: SiteFile, hub: Hub) -> Self:
         """An origin at the hub's position or, on the Earth without one, at the first site."""
-        unset = hub.latitude is None and hub.longitude is None and not (hub.x_m or hub.y_m)
-        if unset and (file.roles == DEGREES or file.crs):
+        if has_no_position(hub) and (file.roles == DEGREES or file.crs):
             if file.unordered_column is not None and not _only_one_order_is_on_earth(file):
                 raise _ask_for_order(file)
             given = file.coordinates[np.isfinite(file.coordinates[:, 0])]

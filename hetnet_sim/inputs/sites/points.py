@@ -6,7 +6,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from hetnet_sim.inputs.sites.roles import DEGREES, role_of
+from hetnet_sim.inputs.sites.roles import role_of
 from hetnet_sim.inputs.tables.cells import DECIMAL, is_blank, squeezed, words
 from hetnet_sim.inputs.tables.table import Table, as_arrow, as_numpy
 
@@ -92,22 +92,20 @@ def _is_east_first(name: str, pair_order: str) -> bool | None:
     return not run_together[1] if run_together else None
 
 
-def join_split_angles(table: Table) -> dict[int, int]:
-    """Add a column for each angle whose degrees, minutes, seconds or hemisphere stand apart.
+def join_split_angle(table: Table, role: str, candidates: list[int]) -> list[int]:
+    """Join a "latitude" or "longitude" whose minutes, seconds or hemisphere stand apart.
 
-    Returns, for the column of each part, the added column that takes its place.
+    Returns the `candidates` for that angle, with an added column in place of any of its parts.
     """
-    replaced: dict[int, int] = {}
-    for role in DEGREES:
-        own = [column for column, name in enumerate(table.header) if role_of(name) == role]
-        hemisphere = _hemisphere_column(table, own, _HEMISPHERES[role])
-        numbers = _number_columns(table, [column for column in own if column != hemisphere])
-        parts = numbers if hemisphere is None else [*numbers, hemisphere]
-        if numbers and len(parts) > 1:
-            name = " + ".join(table.name(column) for column in parts)
-            joined = table.append(name, _joined(table, numbers, hemisphere))
-            replaced |= dict.fromkeys(parts, joined)
-    return replaced
+    own = [column for column, name in enumerate(table.header) if role_of(name) == role]
+    hemisphere = _hemisphere_column(table, own, _HEMISPHERES[role])
+    numbers = _number_columns(table, [column for column in own if column != hemisphere])
+    parts = numbers if hemisphere is None else [*numbers, hemisphere]
+    if len(parts) < 2 or numbers[0] not in candidates:
+        return candidates
+    name = " + ".join(table.name(column) for column in parts)
+    joined = table.append(name, _joined(table, numbers, hemisphere))
+    return [column for column in candidates if column not in parts] + [joined]
 
 
 def _hemisphere_column(table: Table, own: list[int], letters: str) -> int | None:
@@ -133,9 +131,10 @@ def _number_columns(table: Table, own: list[int]) -> list[int]:
     degrees = with_word(_DEGREE_WORDS) or [c for c in own if c not in minutes + seconds]
     if len(degrees) != 1 or len(minutes) > 1 or len(seconds) > len(minutes):
         return []
-    # Beside decimal degrees, "lat_min" is the edge of a bounding box.
+    # Beside decimal degrees or a plain "lat", a lone "lat_min" is the edge of a bounding box.
     has_fractions = any(re.search(r"[.,]\d*[1-9]", text) for text in table.sample(degrees[0]))
-    return degrees if has_fractions else degrees + minutes + seconds
+    is_split = (seconds or with_word(_DEGREE_WORDS)) and not has_fractions
+    return degrees + minutes + seconds if is_split else degrees
 
 
 def _joined(table: Table, numbers: list[int], hemisphere: int | None) -> pa.Array:

@@ -1,5 +1,6 @@
 """Turn a user's list of sites into hubs or SAPs around one origin."""
 
+import warnings
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -7,10 +8,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hetnet_sim import limits
-from hetnet_sim.errors import InputError
+from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.inputs.sites.extras import read_extra
 from hetnet_sim.inputs.sites.frames import Frame
-from hetnet_sim.inputs.sites.origin import Origin
+from hetnet_sim.inputs.sites.origin import Origin, has_no_position
 from hetnet_sim.inputs.sites.site_file import SiteFile, read_site_file
 from hetnet_sim.inputs.tables.cells import counted, is_value, name_key, quoted, tidy, unescaped
 from hetnet_sim.inputs.tables.table import Cells
@@ -157,9 +158,21 @@ def _opened(settings: SiteTable, hub: Hub) -> SiteFile:
     return read_site_file(settings, hub.latitude is not None or not (hub.x_m or hub.y_m))
 
 
-def read_hubs(hub: Hub, most: int = limits.HUBS) -> tuple[Sites, Hub]:
+def _with_order_confirmed(file: SiteFile, hub: Hub, saps: Saps) -> SiteFile:
+    """A SAP's place can confirm the order of the hubs' bare pairs, as the hub's position would."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)  # the SAPs' own reading gives them
+        of_saps = _opened(saps, hub)
+    witness = Origin.or_first_site(of_saps, hub).hub
+    Origin(file, witness)  # stops and asks unless the order is plain from there
+    return replace(file, unordered_column=None)
+
+
+def read_hubs(hub: Hub, most: int = limits.HUBS, saps: Saps | None = None) -> tuple[Sites, Hub]:
     """Read `hub.file`. Also returns `hub` with an origin: on the Earth, the first site if unset."""
     file = _opened(hub, hub)
+    if file.unordered_column is not None and has_no_position(hub) and saps and saps.file:
+        file = _with_order_confirmed(file, hub, saps)
     origin = Origin(file, hub) if hub.within_m else Origin.or_first_site(file, hub)
     positions = origin.offsets(hub.within_m or np.inf)
     rows = np.flatnonzero(_within(positions, hub.within_m or np.inf))

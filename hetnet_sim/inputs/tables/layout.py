@@ -72,6 +72,8 @@ def find_layout(
     at = _known_header(rows, columns, is_known)
     if at is None:
         at = _likely_header(rows[:start])
+        if at and _stands_under_header(rows[at][1], rows[at - 1][1], columns):
+            at -= 1
     if at is None:
         start = start if start < len(rows) else 0
         return Layout(delimiter, [], rows[:start], rows[start][0], [c for _, c in rows[start:]])
@@ -160,6 +162,13 @@ def _likely_header(above_data: list[Row]) -> int | None:
     """The fullest row above the data; of equals, the nearest."""
     candidates = [i for i, (_, cells) in enumerate(above_data) if _could_be_header(cells)]
     return max(reversed(candidates), key=lambda i: sum(map(bool, above_data[i][1])), default=None)
+
+
+def _stands_under_header(cells: list[str], above: list[str], columns: list[int]) -> bool:
+    """Whether the row holds only units, under a row that names as many columns."""
+    filled = sum(map(bool, cells))
+    units = _units(cells, len(cells), columns)
+    return sum(map(bool, units)) == filled <= sum(map(bool, above))
 
 
 def _could_be_header(cells: list[str]) -> bool:
