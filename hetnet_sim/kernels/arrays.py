@@ -10,6 +10,7 @@ from hetnet_sim.units import Floats, Ints
 
 @step
 def squared(z: complex) -> float:
+    """|z|²"""
     return z.real * z.real + z.imag * z.imag
 
 
@@ -21,6 +22,7 @@ def scaled(z: complex, factor: float) -> complex:
 
 @step
 def total(values: Floats) -> float:
+    """The sum, taken in order."""
     result = 0.0
     for i in range(len(values)):
         result += values[i]
@@ -29,6 +31,7 @@ def total(values: Floats) -> float:
 
 @step
 def rescale(values: Floats, wanted_total: float) -> None:
+    """Scale the values in place, so that they have this sum."""
     factor = wanted_total / total(values)
     for i in range(len(values)):
         values[i] *= factor
@@ -36,17 +39,20 @@ def rescale(values: Floats, wanted_total: float) -> None:
 
 @step
 def assign(destination: Floats, source: Floats) -> None:
+    """destination[: len(source)] = source"""
     for i in range(len(source)):
         destination[i] = source[i]
 
 
 @step
 def largest(values: Floats) -> int:
-    """The position of the largest value."""
-    best, most = 0, values[0] if len(values) else 0.0
+    """The first position of the largest value; 0 if there are no values."""
+    best = 0
+    most = values[0] if len(values) else 0.0
     for i in range(1, len(values)):
         if values[i] > most:
-            best, most = i, values[i]
+            best = i
+            most = values[i]
     return best
 
 
@@ -56,12 +62,14 @@ def lead(values: Floats) -> float:
     most = runner_up = 0.0
     for i in range(len(values)):
         if values[i] > runner_up:
-            most, runner_up = (values[i], most) if values[i] > most else (most, values[i])
+            runner_up = most if values[i] > most else values[i]
+            most = values[i] if values[i] > most else most
     return 1.0 - runner_up / most
 
 
 @step
 def take(values: Floats, positions: Ints) -> Floats:
+    """values[positions]"""
     result = np.empty(len(positions))
     for i in range(len(positions)):
         result[i] = values[positions[i]]
@@ -70,6 +78,7 @@ def take(values: Floats, positions: Ints) -> Floats:
 
 @step
 def without(values: Any, position: int) -> Any:
+    """A copy that lacks the value at this position."""
     result = np.empty(len(values) - 1, values.dtype)
     for i in range(len(result)):
         result[i] = values[i if i < position else i + 1]
@@ -78,6 +87,7 @@ def without(values: Any, position: int) -> Any:
 
 @step
 def appended(values: Any, last: Any) -> Any:
+    """A copy with one more value at its end."""
     result = np.empty(len(values) + 1, values.dtype)
     for i in range(len(values)):
         result[i] = values[i]
@@ -96,7 +106,7 @@ def first_outside(values: Floats, low: float, high: float, zero_allowed: bool) -
 
 @kernel
 def drifted(now: Floats, then: Floats, factor: float) -> bool:
-    """Whether any value has moved by more than the factor. To or from 0 always counts."""
+    """Whether the length changed, or any value by more than the factor. To or from 0 counts."""
     moved = len(now) != len(then)
     for i in range(0 if moved else len(now)):
         moved |= now[i] > then[i] * factor or then[i] > now[i] * factor

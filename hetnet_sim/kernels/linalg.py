@@ -1,4 +1,9 @@
-"""The matrix arithmetic that everything else rests on."""
+"""The matrix arithmetic that everything else rests on, for small contiguous matrices.
+
+A SIMD vector holds two complex numbers. Products of such vectors are summed twice: `straight`, as
+they are, and `crossed`, with one side's real and imaginary parts exchanged. The real and imaginary
+parts of a complex dot product are then signed sums of those two.
+"""
 
 from typing import Any
 
@@ -12,17 +17,19 @@ from hetnet_sim.units import Complexes, Floats
 @step
 def inner(one: Any, start: int, other: Any, other_start: int, count: int) -> float:
     """The dot product of `count` doubles of each array, from these positions."""
-    total, whole = v.splat(0.0), count & -v.WIDTH
+    whole = count & -v.WIDTH  # the part that fills whole vectors
+    total = v.splat(0.0)
     for k in range(0, whole, v.WIDTH):
         total = v.fma(v.load(one, start + k), v.load(other, other_start + k), total)
-    rest = v.splat(0.0)
+    rest = v.splat(0.0)  # the same in every element, and so counted `WIDTH` times
     for k in range(whole, count):
-        rest = v.fma(v.spread(one, start + k), v.spread(other, other_start + k), rest)
+        rest = v.fma(v.load_splat(one, start + k), v.load_splat(other, other_start + k), rest)
     return v.summed(v.fma(rest, v.splat(1.0 / v.WIDTH), total))
 
 
 @step
-def _entry(straight: v.Lanes, crossed: v.Lanes, adjoint: bool) -> complex:
+def _entry(straight: v.Vector, crossed: v.Vector, adjoint: bool) -> complex:
+    """A complex dot product from its two sums; with `adjoint`, the right side is conjugated."""
     if adjoint:
         return complex(v.summed(straight), -v.summed(v.conjugated(crossed)))
     return complex(v.summed(v.conjugated(straight)), v.summed(crossed))
@@ -30,13 +37,19 @@ def _entry(straight: v.Lanes, crossed: v.Lanes, adjoint: bool) -> complex:
 
 @shared
 def products(left: Complexes, right: Complexes, gram: bool) -> Complexes:
-    """Two rows of each at a time. A last row without a partner is worked out twice."""
-    n, k, depth = len(left), len(right), left.shape[1]
-    result, width = np.empty((n, k), np.complex128), 2 * depth
+    """left @ right.T; or, with `gram` and the same matrix on both sides, left @ leftᴴ.
+
+    It takes two rows of each at a time. A last row without a partner is worked out twice.
+    """
+    n, depth = left.shape
+    k = len(right)
+    width = 2 * depth  # doubles in a row
+    result = np.empty((n, k), np.complex128)
     for i in range(0, n, 2):
         i2 = i + (i + 1 < n)
         for j in range(0, i + 1 if gram else k, 2):
             j2 = j + (j + 1 < k)
+            # The straight and crossed sums of the tile's four entries.
             s11 = s12 = s21 = s22 = c11 = c12 = c21 = c22 = v.splat(0.0)
             for m in range(0, width & -v.WIDTH, v.WIDTH):
                 a, a2 = v.load(left, i * width + m), v.load(left, i2 * width + m)
@@ -48,11 +61,11 @@ def products(left: Complexes, right: Complexes, gram: bool) -> Complexes:
                 c21, c22 = v.fma(a2, b, c21), v.fma(a2, b2, c22)
             result[i, j], result[i, j2] = _entry(s11, c11, gram), _entry(s12, c12, gram)
             result[i2, j], result[i2, j2] = _entry(s21, c21, gram), _entry(s22, c22, gram)
-    for i in range(n if depth % 2 else 0):
+    for i in range(n if depth % 2 else 0):  # an odd last column
         for j in range(i + 1 if gram else k):
             last = right[j, depth - 1]
             result[i, j] += left[i, depth - 1] * (last.conjugate() if gram else last)
-    for i in range(n if gram else 0):
+    for i in range(n if gram else 0):  # the upper triangle
         for j in range(i):
             result[j, i] = result[i, j].conjugate()
     return result
@@ -73,8 +86,10 @@ def gram_of(rows: Complexes) -> Complexes:
 @shared
 def combined(weights: Complexes, rows: Complexes) -> Complexes:
     """weights @ rows, in tiles of two by four. A row's last tile may overlap the one before."""
-    (n, depth), columns = weights.shape, rows.shape[1]
-    result, width = np.empty((n, columns), np.complex128), 2 * columns
+    n, depth = weights.shape
+    columns = rows.shape[1]
+    width = 2 * columns  # doubles in a row
+    result = np.empty((n, columns), np.complex128)
     if columns < v.WIDTH:
         for i in range(n):
             for m in range(columns):
@@ -86,24 +101,17 @@ def combined(weights: Complexes, rows: Complexes) -> Complexes:
         i2 = i + (i + 1 < n)
         for start in range(0, width, 2 * v.WIDTH):
             m = start if start + 2 * v.WIDTH <= width else width - 2 * v.WIDTH
+            # The rows summed with the weights' real parts (r) and imaginary parts (t).
             r11 = r12 = r21 = r22 = t11 = t12 = t21 = t22 = v.splat(0.0)
             for j in range(depth):
                 b, b2 = v.load(rows, j * width + m), v.load(rows, j * width + m + v.WIDTH)
                 at, at2 = 2 * (i * depth + j), 2 * (i2 * depth + j)
-                x, y = v.spread(weights, at), v.spread(weights, at + 1)
-                r11, r12, t11, t12 = (
-                    v.fma(x, b, r11),
-                    v.fma(x, b2, r12),
-                    v.fma(y, b, t11),
-                    v.fma(y, b2, t12),
-                )
-                x, y = v.spread(weights, at2), v.spread(weights, at2 + 1)
-                r21, r22, t21, t22 = (
-                    v.fma(x, b, r21),
-                    v.fma(x, b2, r22),
-                    v.fma(y, b, t21),
-                    v.fma(y, b2, t22),
-                )
+                x, y = v.load_splat(weights, at), v.load_splat(weights, at + 1)
+                r11, r12 = v.fma(x, b, r11), v.fma(x, b2, r12)
+                t11, t12 = v.fma(y, b, t11), v.fma(y, b2, t12)
+                x, y = v.load_splat(weights, at2), v.load_splat(weights, at2 + 1)
+                r21, r22 = v.fma(x, b, r21), v.fma(x, b2, r22)
+                t21, t22 = v.fma(y, b, t21), v.fma(y, b2, t22)
             v.store(result, i * width + m, v.add(r11, v.swapped(v.conjugated(t11))))
             v.store(result, i * width + m + v.WIDTH, v.add(r12, v.swapped(v.conjugated(t12))))
             v.store(result, i2 * width + m, v.add(r21, v.swapped(v.conjugated(t21))))
@@ -113,12 +121,12 @@ def combined(weights: Complexes, rows: Complexes) -> Complexes:
 
 @step
 def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
-    """out = vector @ matrix, for a matrix whose rows, like `out`, fill whole pairs of lanes."""
+    """out = vector @ matrix, for a matrix whose rows, like `out`, fill whole pairs of vectors."""
     width = matrix.shape[1]
     for j in range(0, width, 2 * v.WIDTH):
         one = other = v.splat(0.0)
         for i in range(len(matrix)):
-            factor = v.spread(vector, i)
+            factor = v.load_splat(vector, i)
             one = v.fma(v.load(matrix, i * width + j), factor, one)
             other = v.fma(v.load(matrix, i * width + j + v.WIDTH), factor, other)
         v.store(out, j, one)
@@ -127,10 +135,11 @@ def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
 
 @shared
 def solve_positive(matrix: Floats, vector: Floats) -> bool:
-    """Solve in place, for a matrix with no positive entry off its diagonal.
+    """Solve matrix @ x = vector, for a matrix with no positive entry off its diagonal.
 
-    Such a system has a positive solution exactly when every pivot is positive, so False means that
-    no powers meet the targets. Elimination needs no row exchanges here.
+    x replaces `vector`, and the matrix is overwritten. With a positive right side, such a system
+    has a positive solution exactly when every pivot is positive, so False means that no powers meet
+    the targets. Elimination needs no row exchanges here.
     """
     n = len(vector)
     for k in range(n - 1, -1, -1):

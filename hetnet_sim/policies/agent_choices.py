@@ -1,4 +1,4 @@
-"""Beamforming for an agent that only says whom to admit, or who matters most."""
+"""Beams and powers for an agent that only says whom to admit, or who matters most."""
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from hetnet_sim.units import Bools, Floats
 
 
 def _links(slot: Slot, wanted: Bools) -> Links:
+    """The slot's admission problem, in which only the `wanted` (N,) receivers have a target."""
     ones = np.ones(len(wanted))
     return finite_links(
         slot.channels, slot.targets * wanted, slot.power_budget, slot.noise * ones, ones
@@ -19,7 +20,11 @@ def _links(slot: Slot, wanted: Bools) -> Links:
 
 
 def serve_set(slot: Slot, admitted: Bools) -> Decision:
-    """MMSE beams at least power. While the set does not fit, its costliest link is shed."""
+    """MMSE beams at least power for the `admitted` (N,) receivers.
+
+    If the set does not fit, the beams start from those of max-min SINR, and the link that needs
+    the most power is shed until the rest fit. A shed link stays admitted, and so is in outage.
+    """
     links = _links(slot, admitted)
     members = feasible_alone(links)
     uplink = links.alone[members]
@@ -31,7 +36,7 @@ def serve_set(slot: Slot, admitted: Bools) -> Decision:
 
 
 def serve_by_priority(slot: Slot, priorities: Floats) -> Decision:
-    """`greedy`'s set for the largest sum of priorities. A priority of 0 is never admitted."""
+    """`greedy`'s set for the largest sum of `priorities` (N,). A priority of 0 is not admitted."""
     links = _links(slot, priorities > 0)
     chosen = METHODS["greedy"](links, Options(priorities))
     powers, beams = send_least_power(links, chosen.members, chosen.uplink)

@@ -1,4 +1,7 @@
-"""A policy as the engine drives it: over a stretch of slots that differ only in their fading."""
+"""A policy as the engine drives it: over a stretch of slots that differ only in their fading.
+
+Throughout this package, an array has M antennas and N receivers, and a stretch has T slots.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,16 +15,27 @@ from hetnet_sim.units import Bools, Complexes, Floats, Ints, stacked
 
 @dataclass(slots=True)
 class PolicyInput(Slot):
-    """A built-in policy's slot. Where less than a target will do, one of these two says how."""
+    """The public `Slot`, and what only built-in policies are told.
 
-    levels: RateLevels | None = None
-    bounds: RateBounds | None = None
-    # (N,) where powers will be solved for jointly: the expected interference, over the noise.
+    With neither `levels` nor `bounds`, a receiver gets its SINR target or nothing, as in the paper.
+    """
+
+    levels: RateLevels | None = None  # a receiver can be given any one of these rates
+    bounds: RateBounds | None = None  # a receiver can be given any rate within these
+    # (N,) the expected inter-cell interference over the noise, where the powers of all sectors will
+    # be solved for jointly afterwards.
     expected_interference: Floats | None = None
+
+    @property
+    def has_rate_choice(self) -> bool:
+        """Whether a receiver can be given less than it requests."""
+        return self.levels is not None or self.bounds is not None
 
 
 @dataclass(slots=True)
 class SolveReport:
+    """How one run of a solver went, for the trace of events."""
+
     iterations: int = 0
     converged: bool = True
     margin_db: float = 0.0  # what the policy chose, on top of `control.margin_db`
@@ -29,44 +43,65 @@ class SolveReport:
 
 
 class Decisions(NamedTuple):
-    """For T slots."""
+    """What an array sends in each slot of a stretch."""
 
     admitted: Bools  # (T, N)
-    powers: Floats  # (T, N)
+    powers: Floats  # (T, N) watts
     beams: Complexes  # (T, N, M)
-    cpu_s: list[float]
+    cpu_s: list[float]  # one for each slot
     solves: list[SolveReport]  # one for each slot; none from a cached policy
 
 
+def cpu_s_per_slot(start: float, slots: int) -> list[float]:
+    """The compute time since `start`, spread evenly over slots that were decided in one call."""
+    return [(cpu_seconds() - start) / slots] * slots
+
+
 class BuiltInPolicy:
-    state_fields: tuple[str, ...] = ()
+    """What the engine calls. A user's policy is wrapped in the subclass `CustomPolicy`.
+
+    A subclass gives either `decide`, for one slot, or `decide_stretch`, for many at once.
+    """
+
+    state_fields: tuple[str, ...] = ()  # the attributes that a checkpoint holds
     cached = False  # `plan` is called when gains or targets change
     stepwise = False  # it looks at the slot before, so its stretches are one slot long
     resumable = True  # `state_fields` holds all its state
-    skips_idle_slots = False  # a slot in which nobody asks leaves it as it was
-    custom = False  # a user's
+    skips_idle_slots = False  # a slot in which nobody requests anything leaves it as it was
+    custom = False  # it wraps a user's policy
     follows_channel = True  # its powers meet the targets on the channel that it is shown
 
     def plan(self, slot: PolicyInput) -> SolveReport:
+        """Prepare for the slots to come, from the large-scale gains and the targets."""
         raise NotImplementedError
 
     def regroup(self, before: Ints, now: Ints) -> None:
         """Be told that the receivers, by their numbers in the network, are others now."""
 
     def decide(self, slot: PolicyInput) -> Decision:
+        """Whom to serve in one slot, and with which beams and powers."""
         raise NotImplementedError
 
     def decide_stretch(self, slot: PolicyInput, channels: Complexes) -> Decisions:
-        """`slot` is the first of the stretch, and `channels` (T, N, M) are those of all."""
-        made, cpu_s = [], []
-        for index, known in enumerate(channels, slot.index):
-            slot.index, slot.channels, start = index, known, cpu_seconds()
-            made.append(self.decide(slot))
+        """Decide each slot in turn, for the `channels` (T, N, M) of a stretch.
+
+        `slot` describes the first slot, and is moved on to each of the others in place.
+        """
+        decisions = []
+        cpu_s = []
+        for index, estimate in enumerate(channels, slot.index):
+            slot.index = index
+            slot.channels = estimate
+            start = cpu_seconds()
+            decisions.append(self.decide(slot))
             cpu_s.append(cpu_seconds() - start)
+        solves = []
+        if not self.cached:
+            solves = [SolveReport(each.iterations, each.converged) for each in decisions]
         return Decisions(
-            stacked([decision.admitted for decision in made]),
-            stacked([decision.powers for decision in made]),
-            stacked([decision.beamformers.T for decision in made]),
+            stacked([decision.admitted for decision in decisions]),
+            stacked([decision.powers for decision in decisions]),
+            stacked([decision.beamformers.T for decision in decisions]),
             cpu_s,
-            [] if self.cached else [SolveReport(each.iterations, each.converged) for each in made],
+            solves,
         )

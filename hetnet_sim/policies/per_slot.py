@@ -1,4 +1,4 @@
-"""Policies that solve the admission problem afresh in every slot."""
+"""Policies that solve the admission problem afresh in every slot, on the estimated channel."""
 
 import numpy as np
 
@@ -12,34 +12,40 @@ from hetnet_sim.solvers.methods import METHODS, Options
 from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LEVEL_METHODS, single_level
 from hetnet_sim.units import Ints
 
-FLOOR_BPS = 100.0  # bounds the priority of whoever has never been served
+# The least average throughput, which bounds the priority of whoever has never been served.
+FLOOR_BPS = 100.0
+FLOOR_EFFICIENCY = 1e-6  # the same in bit/s/Hz, where rates are fixed
 
 
 class PerSlotPolicy(BuiltInPolicy):
-    """A method of `admit`, or `wmmse`, on the slot's channel."""
+    """`alg1`, `greedy`, `exact`, `hrua`, `sus` or `wmmse`, as `method` names it."""
 
     def __init__(self, method: str, control: Control) -> None:
         self.method = method
         self.options = Options(alpha=control.sus_alpha, work_limit=control.work_limit)
 
     def _select(self, slot: PolicyInput, links: Links) -> Selection:
-        if slot.bounds:
+        """Run the form of the method that suits the service model."""
+        if slot.bounds is not None:
             return ELASTIC_METHODS[self.method](links, slot.bounds, self.options)
-        if not slot.levels and self.method in METHODS:
+        if slot.levels is not None:
+            return LEVEL_METHODS[self.method](links, slot.levels, self.options)
+        if self.method in METHODS:
             return METHODS[self.method](links, self.options)
-        utility = self.options.priorities
-        rate_levels = slot.levels or single_level(
-            slot.targets, utility if len(utility) else np.log1p(slot.targets)
-        )
-        return LEVEL_METHODS[self.method](links, rate_levels, self.options)
+        # `wmmse` has no form for fixed rates, so it chooses between one level and none.
+        priorities = self.options.priorities
+        utility = priorities if len(priorities) else np.log1p(slot.targets)
+        return LEVEL_METHODS[self.method](links, single_level(slot.targets, utility), self.options)
 
     def decide(self, slot: PolicyInput) -> Decision:
         ones = np.ones(len(slot.targets))
+        # The methods that choose rates write their choice into the targets, hence the copy.
         links = finite_links(
             slot.channels, slot.targets.copy(), slot.power_budget, slot.noise * ones, ones
         )
         chosen = self._select(slot, links)
-        send = send_once if slot.bounds else send_least_power
+        # Elastic SINRs are those that the chosen powers reach, so there is no power to save.
+        send = send_least_power if slot.bounds is None else send_once
         powers, beams = send(links, chosen.members, chosen.uplink)
         admitted = np.zeros(len(ones), bool)
         admitted[chosen.members] = True
@@ -47,16 +53,21 @@ class PerSlotPolicy(BuiltInPolicy):
 
 
 class ProportionalFair(PerSlotPolicy):
-    """Maximises Σ rate / average throughput, which in the long run maximises Σ log throughput."""
+    """`fair`: maximises Σ rate / average throughput, and so in the long run Σ log throughput.
 
-    state_fields = ("average", "asked")
+    Each receiver's average follows  average ← average + (delivered − average) / window.  It is in
+    bit/s where rates can be chosen, and in bit/s/Hz where they are fixed.
+    """
+
+    state_fields = ("average", "requested")
     stepwise = True
-    FLOOR = 1e-6  # as FLOOR_BPS, in bit/s/Hz
 
     def __init__(self, control: Control) -> None:
         super().__init__(control.fair_solver, control)
         self.window = control.fair_window_slots
-        self.average = self.asked = np.zeros(1)
+        # Both are (N,), or one zero that stands for all receivers until there is a first value.
+        self.average = np.zeros(1)
+        self.requested = np.zeros(1)  # bit/s/Hz in the slot before, where rates are fixed
 
     def regroup(self, before: Ints, now: Ints) -> None:
         """A newcomer starts from the others' mean."""
@@ -64,24 +75,30 @@ class ProportionalFair(PerSlotPolicy):
             places = np.minimum(np.searchsorted(before, now), len(before) - 1)
             stayed = before[places] == now
             self.average = np.where(stayed, self.average[places], self.average.mean())
-            self.asked = np.broadcast_to(self.asked, len(before))[places] * stayed
+            self.requested = np.broadcast_to(self.requested, len(before))[places] * stayed
         if not len(now):
-            self.average = self.asked = np.zeros(1)
+            self.average = np.zeros(1)
+            self.requested = np.zeros(1)
 
-    def _weigh(self, slot: PolicyInput) -> None:
+    def _weigh_rates(self, slot: PolicyInput) -> None:
+        """Weigh each receiver's rate in `slot` by the inverse of its average."""
         self.average = self.average + (slot.delivered_bps - self.average) / self.window
         weights = FLOOR_BPS / np.maximum(self.average, FLOOR_BPS)
-        if slot.bounds:
+        if slot.bounds is not None:
             slot.bounds = slot.bounds._replace(weights=weights)
-        if slot.levels:
+        if slot.levels is not None:
             slot.levels = slot.levels._replace(utility=slot.levels.utility * weights[:, None])
 
-    def decide(self, slot: PolicyInput) -> Decision:
-        if slot.bounds or slot.levels:
-            self._weigh(slot)
-            return super().decide(slot)
-        self.average = self.average + (self.asked * slot.served - self.average) / self.window
-        self.asked = np.log2(1 + slot.targets)
-        priorities = self.asked / np.maximum(self.average, self.FLOOR)
+    def _set_priorities(self, slot: PolicyInput) -> None:
+        """Give each receiver the priority of its fixed rate over its average."""
+        self.average = self.average + (self.requested * slot.served - self.average) / self.window
+        self.requested = np.log2(1 + slot.targets)
+        priorities = self.requested / np.maximum(self.average, FLOOR_EFFICIENCY)
         self.options = self.options._replace(priorities=priorities)
+
+    def decide(self, slot: PolicyInput) -> Decision:
+        if slot.has_rate_choice:
+            self._weigh_rates(slot)
+        else:
+            self._set_priorities(slot)
         return super().decide(slot)

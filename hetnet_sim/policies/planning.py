@@ -8,36 +8,50 @@ from hetnet_sim.kernels.admission.removal import remove_until_feasible
 from hetnet_sim.kernels.precoding.feasibility import Selection
 from hetnet_sim.kernels.precoding.links import Links, large_links
 from hetnet_sim.kernels.rates.elastic import allocate_from, levels_under, to_selection
-from hetnet_sim.kernels.rates.rate_levels import step_down_by_gap
+from hetnet_sim.kernels.rates.rate_levels import RateLevels, step_down_by_gap
+from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.policies.base import PolicyInput
 from hetnet_sim.solvers.rate_methods import ALLOCATION_ROUNDS, start_at
 from hetnet_sim.units import Floats
 
 
 class Plan(NamedTuple):
+    """The links that a large system could serve together, and at which SINRs."""
+
     links: Links  # the members' targets are the SINRs planned for them
     chosen: Selection
-    utility: Floats  # (N,) of each link's rung; 1 where there are no rungs; 0 outside the plan
+    utility: Floats  # (N,) of each link's level; 1 where there are no levels; 0 outside the plan
 
 
 def make_plan(slot: PolicyInput, margin: float = 1.0) -> Plan:
-    ones, antennas = np.ones(len(slot.targets)), slot.channels.shape[1]
+    """Plan for the slot's gains, with its targets or levels multiplied by `margin`."""
+    ones = np.ones(len(slot.targets))
+    antennas = slot.channels.shape[1]
     links = large_links(
         slot.gains, antennas, slot.targets * margin, slot.power_budget, slot.noise * ones, ones
     )
-    rate_levels = levels_under(slot.bounds, links) if slot.bounds else slot.levels
-    if rate_levels is None:
-        chosen = remove_until_feasible(links)
-    else:
-        choice = start_at(rate_levels.top_levels)
-        chosen = step_down_by_gap(
-            links, rate_levels._replace(sinr=rate_levels.sinr * margin), choice
-        )
-        if not slot.bounds:
-            return Plan(links, chosen, rate_levels.utility[np.arange(len(ones)), choice.levels])
-        chosen = to_selection(
-            links, allocate_from(links, slot.bounds, chosen, ALLOCATION_ROUNDS), chosen
-        )
-    utility = np.zeros(len(ones))
+    if slot.bounds is not None:
+        return _plan_elastic(links, slot.bounds, margin)
+    if slot.levels is not None:
+        return _plan_levels(links, slot.levels, margin)
+    return _plan_of(links, remove_until_feasible(links))
+
+
+def _plan_of(links: Links, chosen: Selection) -> Plan:
+    utility = np.zeros(len(links.targets))
     utility[chosen.members] = 1.0
     return Plan(links, chosen, utility)
+
+
+def _plan_levels(links: Links, rate_levels: RateLevels, margin: float) -> Plan:
+    """Start with every link at its top level, and step down until all fit."""
+    choice = start_at(rate_levels.top_levels)
+    chosen = step_down_by_gap(links, rate_levels._replace(sinr=rate_levels.sinr * margin), choice)
+    return Plan(links, chosen, rate_levels.utility[np.arange(len(choice.levels)), choice.levels])
+
+
+def _plan_elastic(links: Links, bounds: RateBounds, margin: float) -> Plan:
+    """Choose the links by stepping down a grid of rates, and then their rates by water-filling."""
+    start = _plan_levels(links, levels_under(bounds, links), margin).chosen
+    allocation = allocate_from(links, bounds, start, ALLOCATION_ROUNDS)
+    return _plan_of(links, to_selection(links, allocation, start))

@@ -6,9 +6,7 @@ from typing import Any
 
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.plugins.call_syntax import parse_call
-from hetnet_sim.plugins.plugin import Plugin as Code
-from hetnet_sim.plugins.plugin import resolve_each
-from hetnet_sim.plugins.plugin import resolve_plugin as resolve_code
+from hetnet_sim.plugins.plugin import Plugin, resolve_each, resolve_plugin
 from hetnet_sim.policies.base import BuiltInPolicy
 from hetnet_sim.policies.cached import CachedAlgorithm2, StaticAlgorithm2
 from hetnet_sim.policies.custom import CustomPolicy
@@ -27,6 +25,7 @@ BUILT_IN: dict[str, Callable[[Control], BuiltInPolicy]] = {
 
 
 def _alg2(control: Control, service: str, as_modelled: bool) -> BuiltInPolicy:
+    """The form of `alg2` that suits the service model and the channel."""
     if service == "elastic":
         return ElasticAlgorithm2()
     as_published = as_modelled and not control.outage_target
@@ -35,7 +34,7 @@ def _alg2(control: Control, service: str, as_modelled: bool) -> BuiltInPolicy:
 
 
 def make(
-    policy: Code, control: Control, service: str, as_modelled: bool
+    policy: Plugin, control: Control, service: str, as_modelled: bool
 ) -> tuple[BuiltInPolicy, Control]:
     """A new instance, and the settings that it runs under.
 
@@ -49,11 +48,13 @@ def make(
     return BUILT_IN[policy.call.target](control), control
 
 
-def accepts(policy: Code, keyword: str) -> bool:
+def accepts(policy: Plugin, keyword: str) -> bool:
+    """Whether the policy takes an argument of this name."""
     return keyword in ARGUMENTS if policy.target is None else policy.accepts(keyword)
 
 
-def check(policy: Code) -> Code:
+def check(policy: Plugin) -> Plugin:
+    """The policy, unless its arguments are wrong."""
     if policy.target is None:
         control_for(policy.call, Control())
     else:
@@ -61,16 +62,19 @@ def check(policy: Code) -> Code:
     return policy
 
 
-def resolve_policy(given: Any) -> Code:
-    if isinstance(given, str) and ":" not in (call := parse_call("policy", given)).target:
+def resolve_policy(given: Any) -> Plugin:
+    """From a built-in name, `module:Class`, a class or a factory. Text may end in arguments."""
+    call = parse_call("policy", given) if isinstance(given, str) else None
+    if call is not None and ":" not in call.target:
         if call.target not in BUILT_IN:
             raise InputError(
                 f"policy {given!r} is not one of {', '.join(BUILT_IN)}, or module:Class."
                 f"{suggestion(call.target, BUILT_IN)}"
             )
-        return Code("policy", given.strip(), call)
-    policy = resolve_code("policy", given)
-    is_class, decides = isinstance(policy.target, type), hasattr(policy.target, "decide")
+        return Plugin("policy", given.strip(), call)
+    policy = resolve_plugin("policy", given)
+    is_class = isinstance(policy.target, type)
+    decides = hasattr(policy.target, "decide")
     if not callable(policy.target) or is_class != decides:
         raise InputError(
             f"policy {given!r} must be a class (not an instance) with a decide method, or a "
@@ -79,8 +83,8 @@ def resolve_policy(given: Any) -> Code:
     return policy
 
 
-def resolve(policies: Any) -> list[Code]:
-    """From names, classes and factories."""
+def resolve(policies: Any) -> list[Plugin]:
+    """The policies of a run, which must have different names."""
     found = resolve_each(policies, resolve_policy)
     names = [policy.name for policy in found]
     if not names or len(set(names)) < len(names):

@@ -48,7 +48,7 @@ def _compile_some() -> None:
     one, first, slots = np.ones(1), np.zeros(1, np.int64), np.ones((1, 1))
     gains, channels = np.ones((1, 1, 1)), np.ones((1, 1, 1), complex)
     large = links.large_links(one, 1, one, 1.0, one, one)
-    relax_by_series.compile(tuple(map(numba.typeof, (large, first, one, one, one, (1.0, 1.0), 1))))  # type: ignore[attr-defined]
+    relax_by_series.compile(tuple(map(numba.typeof, (large, first, one, one, one, 1.0, 1, 1.0))))  # type: ignore[attr-defined]
     admit_access(gains, first, one, slots, one, one)
     measure_access(gains, first, one, slots, one, one)
     mark_served(slots > 0, slots, one, 1.0)

@@ -30,6 +30,7 @@ class Admission:
 def _options(
     method: str, size: int, priorities: ArrayLike | None, alpha: float, work_limit: int
 ) -> Options:
+    """Check the method's name and settings. The defaults need no check, which saves time."""
     if not isinstance(method, str) or method not in METHODS:
         hint = suggestion(str(method), METHODS)
         raise InputError(f"method {method!r} is not one of {', '.join(METHODS)}.{hint}")
@@ -80,12 +81,12 @@ def admit(
     options = _options(method, size, priorities, alpha, work_limit)
     chosen = METHODS[method](links, options)
     powers, beams = send_least_power(links, chosen.members, chosen.uplink)
-    sinr = measure(links.channels[None], beams[None], powers[None], 1.0)[0][0]
+    sinr = measure(links.channels[None], beams[None], powers[None], 1.0).sinr[0]
     admitted = powers > 0
     converged = chosen.converged and np.count_nonzero(admitted) == len(chosen.members)
     if np.count_nonzero(links.targets) < size:
         idle = links.targets == 0
         admitted |= idle
-        beams[idle, 0] = 1.0
+        beams[idle, 0] = 1.0  # every admitted link has a beam of unit norm
     checks.report(converged, method, "the set is feasible but may not be the method's best")
     return Admission(admitted, powers, beams.T, sinr, chosen.iterations, bool(converged))

@@ -16,13 +16,14 @@ from hetnet_sim.units import Floats
 def _geometric_program(
     gains: Floats, targets: Floats, weights: Floats, budget: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The uplink problem for fixed beamformers, in logarithms. Returns q, x and ν."""
+    """Problem (10): the uplink for fixed beamformers, in logarithms. Returns q, x and ν."""
     cp = import_extra("cvxpy", "cvxpy")
     n = len(targets)
-    log_q, log_slack = cp.Variable(n), cp.Variable(n, nonneg=True)
+    log_q = cp.Variable(n)
+    log_slack = cp.Variable(n, nonneg=True)  # ln(1 + x)
     # Row i holds the interference at receiver i, with the noise in place of its own signal.
-    heard = np.where(np.eye(n, dtype=bool), weights[:, None], np.maximum(gains.T, 1e-300))
-    terms = np.log(heard) + (1 - np.eye(n)) @ cp.diag(log_q)
+    disturbance = np.where(np.eye(n, dtype=bool), weights[:, None], np.maximum(gains.T, 1e-300))
+    terms = np.log(disturbance) + (1 - np.eye(n)) @ cp.diag(log_q)
     sinr = cp.log_sum_exp(terms, axis=1) + np.log(targets / np.diag(gains)) <= log_q + log_slack
     problem = cp.Problem(
         cp.Minimize(cp.sum(cp.exp(log_slack))), [sinr, cp.log_sum_exp(log_q) <= np.log(budget)]
@@ -41,8 +42,8 @@ def _geometric_program(
 def _downlink(gains: Floats, uplink: Floats, weights: Floats) -> Floats:
     """The downlink powers that give the SINRs of this uplink."""
     cross = gains - np.diag(np.diag(gains))
-    heard = cross.T @ uplink + weights
-    return np.linalg.solve(np.diag(heard / uplink) - cross, np.ones(len(uplink)))
+    disturbance = cross.T @ uplink + weights
+    return np.linalg.solve(np.diag(disturbance / uplink) - cross, np.ones(len(uplink)))
 
 
 def auc(
@@ -64,19 +65,26 @@ def auc(
     tolerance = checks.scalar("tolerance", tolerance)
     most = checks.whole("max_iterations", max_iterations, 10**6)
     members = candidate_links(links)
-    targets, relative = links.targets[members], links.weights[members]
-    uplink, powers = np.zeros((2, len(links.targets)))
+    targets = links.targets[members]
+    relative = links.weights[members]
+    uplink = np.zeros(len(links.targets))
+    powers = np.zeros(len(links.targets))
     duals = np.where(links.targets > 0, np.inf, 0.0)
     uplink[members] = links.budget / max(len(members), 1)
-    used, objective, converged = 0, np.inf, not len(members)
+    used = 0
+    objective = np.inf
+    converged = not len(members)
     while used < most and not converged:
-        old, old_objective, used = uplink[members], objective, used + 1
-        gains = beams_and_gains(links, members, old)[1]
+        used += 1
+        old = uplink[members]
+        old_objective = objective
+        _, gains = beams_and_gains(links, members, old)
         new, gaps, duals[members] = _geometric_program(gains, targets, relative, links.budget)
-        uplink[members], objective = new, gaps.sum()
+        uplink[members] = new
+        objective = gaps.sum()
         converged = bool(np.max(np.abs(new - old) / new) <= tolerance or objective >= old_objective)
     if len(members):
-        gains = beams_and_gains(links, members, uplink[members])[1]
+        _, gains = beams_and_gains(links, members, uplink[members])
         powers[members] = _downlink(gains, uplink[members], relative)
     checks.report(converged, "AUC")
     return Relaxation(powers, duals, used, converged, None, links, uplink, (noise, weights))

@@ -9,12 +9,19 @@ from numpy.typing import ArrayLike
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
-from hetnet_sim.kernels.admission.algorithm1 import MAX_ITERATIONS, solve_relaxation
+from hetnet_sim.kernels.admission.algorithm1 import (
+    DOWNLINK,
+    DUALS,
+    MAX_ITERATIONS,
+    UPLINK,
+    RelaxedSolution,
+    solve_relaxation,
+)
 from hetnet_sim.kernels.precoding.feasibility import max_min
 from hetnet_sim.kernels.precoding.links import Links, candidate_links, large_links
 from hetnet_sim.kernels.precoding.mmse import beams_and_gains
 from hetnet_sim.solvers import checks
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Complexes, Floats, Ints
 
 NO_HISTORY = np.empty((0, 0, 0))
 
@@ -28,9 +35,10 @@ class Iterates(NamedTuple):
 
 
 def _beamformers(links: Links, uplink: Floats) -> Complexes:
+    """(M, N) MMSE beams for the uplink powers (N,); zeros for a link that has none."""
     members = np.flatnonzero(uplink)
     beams = np.zeros(links.channels.shape, complex)
-    beams[members] = beams_and_gains(links, members, uplink[members])[0]
+    beams[members], _ = beams_and_gains(links, members, uplink[members])
     return beams.T
 
 
@@ -45,7 +53,7 @@ class Relaxation:
     iterates: Iterates | None
     _links: Links = field(repr=False)
     _uplink: Floats = field(repr=False)
-    _scaling: tuple[Any, Any] = field(repr=False)
+    _scaling: tuple[Any, Any] = field(repr=False)  # the caller's noise and weights
 
     @property
     def gaps(self) -> Floats:
@@ -55,7 +63,8 @@ class Relaxation:
     @property
     def uplink_powers(self) -> Floats:
         """The paper's q / M."""
-        return _unscaled(self._uplink, *self._scaling)
+        noise, weights = self._scaling
+        return _unscaled(self._uplink, noise, weights)
 
     @cached_property
     def beamformers(self) -> Complexes | None:
@@ -64,24 +73,45 @@ class Relaxation:
 
 
 def _unscaled(uplink: Floats, noise: Any, weights: Any) -> Floats:
+    """The caller's uplink powers, from those of links with unit noise and a least weight of 1."""
     return uplink * np.min(weights, initial=np.inf) / np.asarray(noise)
 
 
+def _iterates(
+    history: Floats, members: Ints, solution: RelaxedSolution, noise: Any, weights: Any
+) -> Iterates:
+    """The members' history, among the unchanging values of the other links."""
+
+    def path(quantity: int, final: Floats) -> Floats:
+        rows = np.tile(final, (solution.iterations, 1))
+        rows[:, members] = history[1 : solution.iterations + 1, quantity]
+        return rows
+
+    return Iterates(
+        _unscaled(path(UPLINK, solution.uplink), noise, weights),
+        path(DOWNLINK, solution.downlink),
+        path(DUALS, solution.duals),
+    )
+
+
 def _relax(
-    links: Links, scaling: tuple[Any, Any], tolerance: float, max_iterations: int, iterates: bool
+    links: Links, noise: Any, weights: Any, tolerance: float, max_iterations: int, iterates: bool
 ) -> Relaxation:
+    """Algorithm 1 or 2, whichever the links are for. `noise` and `weights` are the caller's."""
     most = checks.whole("max_iterations", max_iterations, 10**6)
     members = candidate_links(links) if iterates else None
     history = NO_HISTORY if members is None else np.empty((most + 1, 3, len(members)))
-    answer, used, converged = solve_relaxation(
-        links, checks.scalar("tolerance", tolerance), most, history
+    solution = solve_relaxation(links, checks.scalar("tolerance", tolerance), most, history)
+    return Relaxation(
+        solution.downlink,
+        solution.duals,
+        solution.iterations,
+        solution.converged,
+        None if members is None else _iterates(history, members, solution, noise, weights),
+        links,
+        solution.uplink,
+        (noise, weights),
     )
-    path = None
-    if members is not None:
-        rows = np.tile(answer, (used, 1, 1))
-        rows[:, :, members] = history[1 : used + 1]
-        path = Iterates(_unscaled(rows[:, 0], *scaling), rows[:, 1], rows[:, 2])
-    return Relaxation(answer[1], answer[2], used, converged, path, links, answer[0], scaling)
 
 
 def algorithm1(
@@ -101,7 +131,7 @@ def algorithm1(
     than `tolerance`, relatively. With `iterates`, the result keeps every step.
     """
     links = checks.problem(channels, sinr_targets, power_budget, noise, weights)
-    result = _relax(links, (noise, weights), tolerance, max_iterations, iterates)
+    result = _relax(links, noise, weights, tolerance, max_iterations, iterates)
     checks.report(result.converged, "Algorithm 1")
     return result
 
@@ -131,7 +161,7 @@ def algorithm2(
         checks.vector("weights", weights, shape[0]),
     )
     checks.within_range(links)
-    result = _relax(links, (noise, weights), tolerance, max_iterations, iterates)
+    result = _relax(links, noise, weights, tolerance, max_iterations, iterates)
     checks.report(result.converged, "Algorithm 2")
     return result
 
@@ -155,13 +185,16 @@ def max_min_sinr(
 ) -> MaxMin:
     """Maximise min_i SINR_i / γ_i. With targets of 1, `ratio` is the max-min SINR itself."""
     links = checks.problem(channels, sinr_targets, power_budget, noise, weights)
-    members, size = candidate_links(links), len(links.targets)
-    ratio, converged, powers, uplink = np.inf, True, np.zeros(size), np.zeros(size)
+    members = candidate_links(links)
+    ratio = np.inf
+    converged = True
+    powers = np.zeros(len(links.targets))
+    uplink = np.zeros(len(links.targets))
     if len(members):
         start = links.alone[members]
         ratio, powers[members], converged = max_min(links, members, start)
         uplink[members] = start
-    if len(members) < np.count_nonzero(links.targets):
+    if len(members) < np.count_nonzero(links.targets):  # a link has a target and no channel
         ratio = 0.0
     checks.report(converged, "max-min SINR")
     return MaxMin(ratio, powers, _beamformers(links, uplink), converged)

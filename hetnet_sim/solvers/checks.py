@@ -12,12 +12,14 @@ from hetnet_sim.kernels.precoding.links import Links, finite_links
 from hetnet_sim.units import Floats
 
 # Far beyond anything physical, and far enough inside double precision that products stay finite.
-SMALLEST, LARGEST = 1e-100, 1e100
+SMALLEST = 1e-100
+LARGEST = 1e100
 LARGEST_SNR = 1e30
 SMALLEST_TARGET = 1e-30
 
 
 def _numbers(name: str, value: Any, kinds: str) -> Any:
+    """The value as an array, whose dtype must be of one of these NumPy kinds."""
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -48,6 +50,7 @@ def vector(
 
 
 def scalar(name: str, value: Any) -> float:
+    """One positive number."""
     if type(value) is float and SMALLEST <= value <= LARGEST:
         return value
     if np.ndim(value):
@@ -56,6 +59,7 @@ def scalar(name: str, value: Any) -> float:
 
 
 def whole(name: str, value: Any, most: int, least: int = 1) -> int:
+    """A whole number from `least` to `most`."""
     if (
         isinstance(value, bool)
         or not isinstance(value, int | np.integer)
@@ -66,6 +70,7 @@ def whole(name: str, value: Any, most: int, least: int = 1) -> int:
 
 
 def targets(value: Any, size: int) -> Floats:
+    """Linear SINR targets (size,), where 0 means no demand."""
     return vector("sinr_targets", value, size, zero=True, low=SMALLEST_TARGET)
 
 
@@ -85,12 +90,14 @@ def matrix(name: str, value: Any, dtype: type, shape: str, most_columns: int) ->
 
 
 def within_range(links: Links) -> Links:
+    """The links, unless an SNR is so high that the units must be wrong."""
     if not max(links.strength.tolist(), default=0.0) * links.budget <= LARGEST_SNR:
         raise InputError("a link's SNR at full power is above 300 dB; check the units")
     return links
 
 
 def problem(channels: Any, sinr_targets: Any, power_budget: Any, noise: Any, weights: Any) -> Links:
+    """The links that the first five arguments of `admit` describe."""
     channels = matrix("channels", channels, complex, "(links, antennas)", limits.ANTENNAS)
     size = len(channels)
     links = finite_links(
@@ -104,6 +111,7 @@ def problem(channels: Any, sinr_targets: Any, power_budget: Any, noise: Any, wei
 
 
 def report(converged: bool, solver: str, consequence: str = "the result is approximate") -> None:
+    """Warn the caller of a public solver if it did not converge."""
     if not converged:
         warnings.warn(
             f"{solver} reached its limit; {consequence}", ConvergenceWarning, stacklevel=3

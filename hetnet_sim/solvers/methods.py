@@ -1,4 +1,7 @@
-"""The per-slot admission methods behind one call, on arrays that are already checked."""
+"""The per-slot admission methods behind one call, on arrays that are already checked.
+
+Each gives a link its SINR target or nothing. `rate_methods` has the forms that choose rates.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -19,12 +22,15 @@ SMALL_SEARCH = 12
 
 
 class Options(NamedTuple):
-    priorities: Floats = NO_PRIORITIES
-    alpha: float = 0.3
-    work_limit: int = 200_000
+    """The settings of all methods. Each reads those that concern it."""
+
+    priorities: Floats = NO_PRIORITIES  # (N,) for `greedy` and `exact`; empty to count links
+    alpha: float = 0.3  # the correlation threshold of `sus`
+    work_limit: int = 200_000  # the most sets that `exact` tests
 
 
 def _greedy(links: Links, options: Options) -> Selection:
+    """Equal priorities ask for the most links, for which there is a stronger search."""
     priorities = options.priorities
     if len(priorities) and priorities.min() == priorities.max():
         priorities = NO_PRIORITIES
@@ -32,6 +38,7 @@ def _greedy(links: Links, options: Options) -> Selection:
 
 
 def _exact(links: Links, options: Options) -> Selection:
+    """Branch and bound, over the links in falling order of priority and then of target."""
     priorities = options.priorities if len(options.priorities) else np.ones(len(links.targets))
     candidates = feasible_alone(links)
     # Among sets that tie, the search keeps the first, so cheap links go before dear ones.

@@ -1,5 +1,6 @@
-"""The per-slot methods where a link's rate is theirs to choose: from a ladder, or freely.
+"""The per-slot methods where a link's rate is theirs to choose: from levels, or freely.
 
+`LEVEL_METHODS` serve `per-user` service, and `ELASTIC_METHODS` serve `elastic` service.
 All of them set `links.targets` to the SINRs that they chose, so the links must own that array.
 """
 
@@ -27,136 +28,163 @@ from hetnet_sim.kernels.rates.zero_forcing import search_by_rate, select_by_rate
 from hetnet_sim.solvers.methods import Options
 from hetnet_sim.units import Floats, Ints
 
-ALLOCATION_ROUNDS, GREEDY_MOVES = 12, 2
-WMMSE_TOLERANCE, WMMSE_ITERATIONS = 1e-4, 1000
+ALLOCATION_ROUNDS = 12  # of water-filling
+GREEDY_MOVES = 2  # of the local search
+WMMSE_TOLERANCE = 1e-4
+WMMSE_ITERATIONS = 1000
 
-Stepper = Callable[[Links, RateLevels, LevelChoice], Selection]
+# Lowers the levels in a choice until they fit: `step_down_by_gap` or `step_down_by_cost`.
+StepDown = Callable[[Links, RateLevels, LevelChoice], Selection]
 
 
 def single_level(targets: Floats, utility: Floats) -> RateLevels:
-    rows = np.zeros((2, len(targets), 2))
-    rows[0, :, 1], rows[1, :, 1] = targets, utility
-    return RateLevels(rows[0], rows[1], (targets > 0).astype(np.int64))
+    """Fixed rates as levels: each link gets its target (N,), which has this utility, or nothing."""
+    level_sinr = np.zeros((len(targets), 2))
+    level_sinr[:, 1] = targets
+    level_utility = np.zeros((len(targets), 2))
+    level_utility[:, 1] = utility
+    return RateLevels(level_sinr, level_utility, (targets > 0).astype(np.int64))
 
 
 def start_at(levels: Ints) -> LevelChoice:
+    """A choice with a copy of these levels (N,), and no warm start."""
     return LevelChoice(levels.copy(), np.zeros(len(levels)))
 
 
 def _down_and_up(
-    down: Stepper, links: Links, rate_levels: RateLevels, choice: LevelChoice
+    step_down: StepDown, links: Links, rate_levels: RateLevels, choice: LevelChoice
 ) -> Selection:
     """The last step down often frees more than was lacking, and the steps up use that."""
-    return step_up(links, rate_levels, choice, down(links, rate_levels, choice))
+    return step_up(links, rate_levels, choice, step_down(links, rate_levels, choice))
 
 
-def _from_top(down: Stepper, links: Links, rate_levels: RateLevels, options: Options) -> Selection:
-    return _down_and_up(down, links, rate_levels, start_at(rate_levels.top_levels))
+def _from_top(
+    step_down: StepDown, links: Links, rate_levels: RateLevels, options: Options
+) -> Selection:
+    """Removal: start with every link at its top level."""
+    return _down_and_up(step_down, links, rate_levels, start_at(rate_levels.top_levels))
 
 
-def _sus_rungs(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
-    top_levels, chosen = (
-        np.zeros_like(rate_levels.top_levels),
-        semi_orthogonal(links, options.alpha),
-    )
+def _sus_levels(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
+    """Removal among the semi-orthogonal links only."""
+    chosen = semi_orthogonal(links, options.alpha)
+    top_levels = np.zeros_like(rate_levels.top_levels)
     top_levels[chosen] = rate_levels.top_levels[chosen]
     return _from_top(step_down_by_cost, links, rate_levels._replace(top_levels=top_levels), options)
 
 
-def _greedy_rungs(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
-    return local_search(links, rate_levels, start_at(0 * rate_levels.top_levels), GREEDY_MOVES)[0]
+def _greedy_levels(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
+    """Local search, starting with no link served."""
+    choice = start_at(0 * rate_levels.top_levels)
+    return local_search(links, rate_levels, choice, GREEDY_MOVES).selection
 
 
-def _exact_rungs(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
-    choice, asking = start_at(0 * rate_levels.top_levels), np.flatnonzero(rate_levels.top_levels)
+def _exact_levels(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
+    """Branch and bound from the greedy levels, over the links in falling order of strength."""
+    choice = start_at(0 * rate_levels.top_levels)
     local_search(links, rate_levels, choice, GREEDY_MOVES)
-    ranked = asking[np.argsort(-links.strength[asking], kind="stable")]
-    work, proven = search_levels(links, rate_levels, choice, ranked, options.work_limit)
-    return step_down_by_cost(links, rate_levels, choice)._replace(iterations=work, converged=proven)
+    requesting = np.flatnonzero(rate_levels.top_levels)
+    ranked = requesting[np.argsort(-links.strength[requesting], kind="stable")]
+    effort = search_levels(links, rate_levels, choice, ranked, options.work_limit)
+    chosen = step_down_by_cost(links, rate_levels, choice)  # they fit, so it only finds the powers
+    return chosen._replace(iterations=effort.tests, converged=effort.proven)
 
 
-def _wmmse_rungs(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
-    """The rungs below WMMSE's rates, and steps up with the power that this saves."""
-    ones, every = np.ones(len(rate_levels.top_levels)), np.arange(len(rate_levels.top_levels))
-    caps, utility = (
-        rate_levels.sinr[every, rate_levels.top_levels],
-        rate_levels.utility[every, rate_levels.top_levels],
+def _wmmse_levels(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
+    """The levels below WMMSE's rates, and steps up with the power that this saves."""
+    count = len(rate_levels.top_levels)
+    top = (np.arange(count), rate_levels.top_levels)
+    caps = rate_levels.sinr[top]
+    weights = np.divide(
+        rate_levels.utility[top], np.log1p(caps), out=np.ones(count), where=caps > 0
     )
-    weights = np.divide(utility, np.log1p(caps), out=ones.copy(), where=caps > 0)
-    found = _wmmse(links, RateBounds(caps, 0 * ones, ones, weights), options)
-    reached = np.zeros(len(ones))
+    bounds = RateBounds(caps, floors=np.zeros(count), gaps=np.ones(count), weights=weights)
+    found = _wmmse(links, bounds, options)
+    reached = np.zeros(count)
+    # Undoing the back-off twice lets an SINR that is exactly on a level count.
     reached[found.members] = links.targets[found.members] / SINR_BACKOFF**2
-    levels = np.minimum(
-        (rate_levels.sinr[:, 1:] <= reached[:, None]).sum(axis=1), rate_levels.top_levels
-    )
-    chosen = _down_and_up(step_down_by_cost, links, rate_levels, start_at(levels))
+    levels_reached = (rate_levels.sinr[:, 1:] <= reached[:, None]).sum(axis=1)
+    choice = start_at(np.minimum(levels_reached, rate_levels.top_levels))
+    chosen = _down_and_up(step_down_by_cost, links, rate_levels, choice)
     return chosen._replace(iterations=found.iterations, converged=found.converged)
 
 
 LEVEL_METHODS: dict[str, Callable[[Links, RateLevels, Options], Selection]] = {
     "alg1": partial(_from_top, step_down_by_gap),
-    "greedy": _greedy_rungs,
-    "exact": _exact_rungs,
+    "greedy": _greedy_levels,
+    "exact": _exact_levels,
     "hrua": partial(_from_top, step_down_by_cost),
-    "sus": _sus_rungs,
-    "wmmse": _wmmse_rungs,
+    "sus": _sus_levels,
+    "wmmse": _wmmse_levels,
 }
 
 
-def _evenly(links: Links, members: Ints) -> Selection:
+def _equal_powers(links: Links, members: Ints) -> Selection:
     """Equal powers, but no more than a link's cap would need if it were alone."""
     share = links.budget / max(len(members), 1)
     return Selection(members, np.minimum(links.alone[members], share), 0, True)
 
 
-def _asking(links: Links, bounds: RateBounds) -> Ints:
-    reach = links.strength * links.budget
-    return np.flatnonzero((bounds.caps > 0) & (reach > np.maximum(bounds.floors, 1e-12)))
+def _usable_links(links: Links, bounds: RateBounds) -> Ints:
+    """The links that request a rate, and could pass their floor with the array to themselves."""
+    snr = links.strength * links.budget
+    return np.flatnonzero((bounds.caps > 0) & (snr > np.maximum(bounds.floors, 1e-12)))
 
 
-def _best(links: Links, bounds: RateBounds, starts: list[Selection]) -> Selection:
-    best = max(
-        (allocate_from(links, bounds, start, ALLOCATION_ROUNDS) for start in starts),
-        key=lambda f: f.utility,
+def _best_allocation(links: Links, bounds: RateBounds, starts: list[Selection]) -> Selection:
+    """Water-filling from each start, and the best of the results."""
+    allocations = (allocate_from(links, bounds, start, ALLOCATION_ROUNDS) for start in starts)
+    best = max(allocations, key=lambda allocation: allocation.utility)
+    all_starts = starts[0]._replace(
+        iterations=sum(start.iterations for start in starts),
+        converged=all(start.converged for start in starts),
     )
-    iterations, converged = sum(s.iterations for s in starts), all(s.converged for s in starts)
-    return to_selection(links, best, starts[0]._replace(iterations=iterations, converged=converged))
+    return to_selection(links, best, all_starts)
 
 
-def _by_removal(down: Stepper, links: Links, bounds: RateBounds, options: Options) -> Selection:
-    return _best(links, bounds, [_from_top(down, links, levels_under(bounds, links), options)])
+def _by_removal(
+    step_down: StepDown, links: Links, bounds: RateBounds, options: Options
+) -> Selection:
+    """Start from removal over a grid of rates."""
+    start = _from_top(step_down, links, levels_under(bounds, links), options)
+    return _best_allocation(links, bounds, [start])
 
 
 def _sus(links: Links, bounds: RateBounds, options: Options) -> Selection:
-    return _best(links, bounds, [_evenly(links, semi_orthogonal(links, options.alpha))])
+    """Start from the semi-orthogonal links."""
+    start = _equal_powers(links, semi_orthogonal(links, options.alpha))
+    return _best_allocation(links, bounds, [start])
 
 
-def _starts(links: Links, bounds: RateBounds) -> list[Selection]:
+def _two_starts(links: Links, bounds: RateBounds) -> list[Selection]:
     """Zero-forcing suits high rates. At low ones, MMSE beams serve more links than antennas."""
-    return [select_by_rate(links, bounds), _evenly(links, _asking(links, bounds))]
+    return [select_by_rate(links, bounds), _equal_powers(links, _usable_links(links, bounds))]
 
 
 def _greedy(links: Links, bounds: RateBounds, options: Options) -> Selection:
-    return _best(links, bounds, _starts(links, bounds))
+    """Start from greedy zero-forcing, and from all links at once."""
+    return _best_allocation(links, bounds, _two_starts(links, bounds))
 
 
 def _exact(links: Links, bounds: RateBounds, options: Options) -> Selection:
-    starts, asking = _starts(links, bounds), _asking(links, bounds)
+    """Start from the best zero-forcing set too. Only that set is proven, not the result."""
+    zero_forcing, everyone = _two_starts(links, bounds)
+    usable = everyone.members
     merit = bounds.weights * np.log1p(np.minimum(links.strength * links.budget, bounds.caps))
-    ranked = asking[np.argsort(-merit[asking], kind="stable")]
-    found = search_by_rate(links, bounds, ranked, starts[0].members, options.work_limit)
-    return _best(links, bounds, [found, *starts])
+    ranked = usable[np.argsort(-merit[usable], kind="stable")]
+    found = search_by_rate(links, bounds, ranked, zero_forcing.members, options.work_limit)
+    return _best_allocation(links, bounds, [found, zero_forcing, everyone])
 
 
 def _wmmse(links: Links, bounds: RateBounds, options: Options) -> Selection:
-    """It finds a local optimum and knows no caps, so it has two starts and a last `fill`."""
-    starts = _starts(links, bounds)
+    """WMMSE finds a local optimum and meets caps only roughly: two starts, then water-filling."""
+    starts = _two_starts(links, bounds)
     ends = [
         wmmse(links, bounds, start.members, start.uplink, WMMSE_TOLERANCE, WMMSE_ITERATIONS)
         for start in starts
         if len(start.members)
     ]
-    return _best(links, bounds, [*ends, *starts])
+    return _best_allocation(links, bounds, [*ends, *starts])
 
 
 ELASTIC_METHODS: dict[str, Callable[[Links, RateBounds, Options], Selection]] = {

@@ -26,6 +26,7 @@ class UserAdmission:
 
 
 def _serving(serving: ArrayLike | None, users: int, saps: int) -> Ints:
+    """Each user's SAP, checked."""
     if serving is None and users != saps:
         raise InputError(f"gains has {users} users and {saps} SAPs; say who serves whom in serving")
     index = np.arange(users) if serving is None else np.asarray(serving)
@@ -37,11 +38,12 @@ def _serving(serving: ArrayLike | None, users: int, saps: int) -> Ints:
 
 def _gaps(users: Users) -> tuple[Floats, bool]:
     """The gaps at powers that keep within the limits: the iteration nears them from outside."""
-    powers, _, _, converged = relax_users(users, 1e-6, 100 * MAX_ITERATIONS, np.inf)
-    sent = np.bincount(users.sap, powers)
+    relaxed = relax_users(users, 1e-6, 100 * MAX_ITERATIONS, np.inf)
+    sent = np.bincount(users.sap, relaxed.powers)
     within = np.minimum(sent, users.limits)
     need = users.floor + users.coupling @ within
-    return np.maximum(need / (powers * (within / sent)[users.sap]) - 1, 0), converged
+    powers = relaxed.powers * (within / sent)[users.sap]
+    return np.maximum(need / powers - 1, 0), relaxed.converged
 
 
 def admit_users(
@@ -70,10 +72,12 @@ def admit_users(
     share = checks.vector("shares", 1 / np.bincount(own)[own] if shares is None else shares, count)
     if (np.bincount(own, share) > 1 + 1e-9).any():
         raise InputError("shares must sum to at most 1 over the users of each SAP")
-    targets, noises = checks.targets(sinr_targets, count), checks.vector("noise", noise, count)
+    targets = checks.targets(sinr_targets, count)
+    noises = checks.vector("noise", noise, count)
     caps = checks.vector("power_limits", power_limits, saps)
-    sent, _, done = admit_access(gain[None], own, share, targets[None], noises, caps)
-    powers, converged = sent[0], bool(done[0])
+    admission = admit_access(gain[None], own, share, targets[None], noises, caps)
+    powers = admission.powers[0]
+    converged = bool(admission.converged[0])
     admitted = (powers > 0) | (targets == 0)
     gaps = np.where(admitted, 0.0, np.inf)
     members = np.flatnonzero((targets > 0) & (gain[np.arange(count), own] > 0))
@@ -82,5 +86,5 @@ def admit_users(
         gaps[members], relaxed = _gaps(users)
         converged = converged and relaxed
     checks.report(converged, "user admission", "the set is feasible but the gaps are approximate")
-    sinr = measure_access(gain[None], own, share, sent, noises, caps)[0][0]
+    sinr = measure_access(gain[None], own, share, admission.powers, noises, caps).sinr[0]
     return UserAdmission(admitted, powers, sinr, gaps, converged)

@@ -80,7 +80,7 @@ def test_the_series_takes_the_steps_of_the_full_gains(antennas, count):
     for seed in range(8):
         links, members = large_system(seed, antennas, count), np.arange(count)
         short, full = (np.ones((3, count)) / [[count], [1], [count]] for _ in range(2))
-        used = by_series(links, members, *short, (1e-5, np.inf), 2000)
+        used = by_series(links, members, *short, 1e-5, 2000, np.inf)
         # A history to fill keeps `relax` on the full gains.
         if used and in_full(links, members, *full, 1e-5, 2000, np.inf, np.empty((1, 3, count)))[1]:
             assert short == pytest.approx(full, rel=1e-4)
@@ -101,7 +101,7 @@ def test_removal_ends_at_the_first_feasible_set_of_the_plain_order(antennas, cou
         while least_power(links, kept, links.alone[kept], 0.0 * kept, 1.0, np.inf) != FEASIBLE:
             history = np.empty((1, 3, len(kept)))
             kept = np.delete(
-                kept, solve_relaxation(part(links, kept), 1e-5, 2000, history)[0][2].argmax()
+                kept, solve_relaxation(part(links, kept), 1e-5, 2000, history).duals.argmax()
             )
         same += np.array_equal(remove_until_feasible(links).members, kept)
     assert same >= 5  # removal stops iterating early, so a near tie may go the other way
@@ -113,13 +113,13 @@ def test_cosines_and_sines_are_numpys():
     assert cosines_and_sines(phases) == pytest.approx(expected, abs=1e-10)
 
 
-def test_thinning_admits_within_a_per_cent_of_removal_one_at_a_time():
+def test_bulk_removal_admits_within_a_per_cent_of_removal_one_at_a_time():
     rng, counts = np.random.default_rng(0), np.zeros(3)
     for saps, per_sap, radius_m in [(150, 1, 500), (150, 1, 1200), (60, 3, 500)] * 4:
         gains, targets, serving = reference.access_instance(rng, saps, per_sap, radius_m)
-        ones, thinned = np.ones(len(serving)), targets[None].copy()
+        ones, pruned = np.ones(len(serving)), targets[None].copy()
         link, rest = (gains[None], serving, ones / per_sap), (ones, np.ones(saps))
-        remove_in_bulk(*link, thinned, *rest)
-        admitted = (admit_access(*link, t, *rest)[0] for t in (thinned, targets[None]))
-        counts += [*map(np.count_nonzero, admitted), (thinned == 0).sum()]
+        remove_in_bulk(*link, pruned, *rest)
+        admitted = (admit_access(*link, t, *rest)[0] for t in (pruned, targets[None]))
+        counts += [*map(np.count_nonzero, admitted), (pruned == 0).sum()]
     assert counts[0] == pytest.approx(counts[1], rel=0.01) and counts[2] > 200

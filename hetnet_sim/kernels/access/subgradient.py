@@ -1,10 +1,16 @@
 """The ℓ1 relaxation of user admission, by the projected subgradient method.
 
-User u holds a share of its SAP's band and hears that share of every other SAP's power, so it needs
+This is problem (31) of Zhao, Quek and Lei (2015), with any number of users for each SAP. User u
+holds a share of its SAP's band and gets that share of every other SAP's power, so it needs
 
-    need_u = floor_u + Σ_s coupling[u, s] sent_s
+    need_u = floor_u + Σ_s coupling[u, s] P_s
 
-watts, where sent_s is the total of SAP s. With one user a SAP this is the paper's problem.
+watts, where P_s is the total of SAP s. The relaxation minimises Σ_u max(need_u / p_u − 1, 0).
+
+A watt at SAP s has a price: the weight w_s of its power limit, plus the harm that it does to other
+users. At that price, the optimality conditions give p = min(need, √(need / price)) and
+ν = p · price. The paper solves (32) fully for each set of weights. Here powers, prices and weights
+all move in every iteration, to the same solution. Plain twin: `reference.relax_users`.
 """
 
 from typing import NamedTuple
@@ -17,21 +23,49 @@ from hetnet_sim.kernels.jit import simd as v
 from hetnet_sim.kernels.linalg import multiply
 from hetnet_sim.units import Floats, Ints
 
-# The first subgradient step, the part of a step that the weights keep, and what a step shrinks to
-# each time its SAP crosses its limit.
-STEP, KEPT, SHRINK = 3.0, 0.05, 0.9
-# The rows of the relaxation's array for SAPs, and of that for users.
-SENT, WEIGHT, HARM, LIMIT, STRIDE, WANTED, PRICE, USED, LEVEL, SPARE, SLOPE = range(11)
-NEED, CHARGE, POWER, DUAL, PAIN = range(5)
+FIRST_STEP = 3.0  # of the subgradient method, relative to a SAP's price
+STEP_KEPT = 0.05  # the part of a step that the weights keep
+STEP_SHRINK = 0.9  # what a step shrinks to each time its SAP crosses its limit
+
+# The SIMD loops read all that they need from two arrays, `by_sap` and `by_user`, whose rows are
+# filled up to whole pairs of vectors with idle entries. These are the rows of `by_sap`:
+SENT = 0  # P_s, the power that the users' needs are worked out for
+WEIGHT = 1  # w_s
+HARM = 2  # the rise in the objective for each watt of interference from this SAP
+LIMIT = 3
+STEP = 4  # the size of the subgradient step, with the sign of the last subgradient
+NEEDED = 5  # the sum of its users' needs
+PRICE = 6
+SPENT = 7  # the sum of its users' powers
+THRESHOLD, SPARE, SLOPE = 8, 9, 10  # of Newton's method in `_clearing_prices`
+SAP_ROWS = 11
+STATE_ROWS = 3  # the first rows, which are all that a warm start needs
+
+# The rows of `by_user`:
+NEED = 0
+USER_PRICE = 1  # that of its SAP
+POWER = 2
+DUAL = 3  # ν
+SENSITIVITY = 4  # ν / need: the rise in the objective for each further watt that the user needs
+USER_ROWS = 5
 
 
 class Users(NamedTuple):
-    """The users in play and the SAPs that have any, both numbered afresh."""
+    """The n users in play and the S SAPs that have any, both numbered afresh."""
 
-    coupling: Floats  # (users, SAPs); zero at a user's own SAP
-    floor: Floats
-    sap: Ints
-    limits: Floats
+    coupling: Floats  # (n, S); zero at a user's own SAP
+    floor: Floats  # (n,) the watts that a user needs against noise alone
+    sap: Ints  # (n,)
+    limits: Floats  # (S,) watts
+
+
+class UserRelaxation(NamedTuple):
+    """A solution of the relaxation for n users."""
+
+    powers: Floats  # (n,) watts
+    duals: Floats  # (n,) ν; a user with ν > 1 gets the SINR target / ν
+    iterations: int
+    converged: bool
 
 
 @kernel
@@ -44,172 +78,217 @@ def gather_users(
     limits: Floats,
     members: Ints,
 ) -> Users:
-    place, live = np.full(len(limits), -1), np.empty(len(limits), np.int64)
-    sap, live_limits, count = np.empty(len(members), np.int64), np.empty(len(limits)), 0
+    """The problem of these members. The other arguments are one slot's of `admit_access`."""
+    new_numbers = np.full(len(limits), -1)
+    old_numbers = np.empty(len(limits), np.int64)
+    new_limits = np.empty(len(limits))
+    sap = np.empty(len(members), np.int64)
+    saps = 0
     for i in range(len(members)):
         own = serving[members[i]]
-        if place[own] < 0:
-            place[own], live[count], live_limits[count] = count, own, limits[own]
-            count += 1
-        sap[i] = place[own]
-    coupling, floor = np.empty((len(members), count)), np.empty(len(members))
+        if new_numbers[own] < 0:
+            new_numbers[own] = saps
+            old_numbers[saps] = own
+            new_limits[saps] = limits[own]
+            saps += 1
+        sap[i] = new_numbers[own]
+    coupling = np.empty((len(members), saps))
+    floor = np.empty(len(members))
     for i in range(len(members)):
         user = members[i]
         factor = targets[user] * shares[user] / gains[user, serving[user]]
         floor[i] = factor * noise[user]
-        for s in range(count):
-            coupling[i, s] = factor * gains[user, live[s]]
+        for s in range(saps):
+            coupling[i, s] = factor * gains[user, old_numbers[s]]
         coupling[i, sap[i]] = 0.0
-    return Users(coupling, floor, sap, live_limits[:count])
+    return Users(coupling, floor, sap, new_limits[:saps])
 
 
 @step
-def _clearing_prices(users: Users, need: Floats, sums: Floats) -> None:
-    """The price at which each SAP spends exactly its limit, or else starts to stint a user.
+def _clearing_prices(users: Users, need: Floats, by_sap: Floats) -> None:
+    """Set PRICE to that at which each SAP spends exactly its limit, and fill in NEEDED.
 
-    Spending, Σ min(need, √need · t) with t = price^-½, is concave and piecewise linear in t, so
+    A SAP that can meet all needs gets the highest price at which it still does. Spending,
+    Σ min(need, √need · t) with the threshold t = price^-½, is concave and piecewise linear in t, so
     Newton's method from t = 0 ends after a few steps. Only SAPs over their limits need any.
     """
-    count = len(users.limits)
-    for s in range(count):
-        sums[WANTED, s] = sums[LEVEL, s] = sums[PRICE, s] = 0.0
+    saps = len(users.limits)
+    for s in range(saps):
+        by_sap[NEEDED, s] = by_sap[THRESHOLD, s] = by_sap[PRICE, s] = 0.0
     for u in range(len(users.sap)):
-        own = users.sap[u]
-        sums[WANTED, own], sums[PRICE, own] = (
-            sums[WANTED, own] + need[u],
-            max(sums[PRICE, own], need[u]),
-        )
-    for s in range(count):
-        sums[PRICE, s] = 1.0 / sums[PRICE, s]
-    short, left = np.empty(len(users.sap), np.int64), 0
+        s = users.sap[u]
+        by_sap[NEEDED, s] += need[u]
+        by_sap[PRICE, s] = max(by_sap[PRICE, s], need[u])
+    for s in range(saps):
+        by_sap[PRICE, s] = 1.0 / by_sap[PRICE, s]
+
+    short = np.empty(len(users.sap), np.int64)  # the users of SAPs that are over their limits
+    count = 0
     for u in range(len(users.sap)):
-        short[left] = u
-        left += sums[WANTED, users.sap[u]] > users.limits[users.sap[u]]
-    moving = left > 0
+        short[count] = u
+        count += by_sap[NEEDED, users.sap[u]] > users.limits[users.sap[u]]
+    moving = count > 0
     while moving:
         moving = False
-        for i in range(left):
-            own = users.sap[short[i]]
-            sums[SPARE, own], sums[SLOPE, own] = users.limits[own], 0.0
-        for i in range(left):
-            u = short[i]
-            own = users.sap[u]
-            if need[u] <= sums[LEVEL, own] ** 2:
-                sums[SPARE, own] -= need[u]
-            else:
-                sums[SLOPE, own] += np.sqrt(need[u])
-        for i in range(left):
+        for i in range(count):
             s = users.sap[short[i]]
-            if sums[SLOPE, s] > 0.0 and sums[SPARE, s] / sums[SLOPE, s] > sums[LEVEL, s]:
-                sums[LEVEL, s], moving = sums[SPARE, s] / sums[SLOPE, s], True
-                sums[PRICE, s] = 1.0 / sums[LEVEL, s] ** 2
+            by_sap[SPARE, s] = users.limits[s]
+            by_sap[SLOPE, s] = 0.0
+        for i in range(count):
+            u = short[i]
+            s = users.sap[u]
+            if need[u] <= by_sap[THRESHOLD, s] ** 2:
+                by_sap[SPARE, s] -= need[u]
+            else:
+                by_sap[SLOPE, s] += np.sqrt(need[u])
+        for i in range(count):
+            s = users.sap[short[i]]
+            if by_sap[SLOPE, s] > 0.0:
+                threshold = by_sap[SPARE, s] / by_sap[SLOPE, s]
+                if threshold > by_sap[THRESHOLD, s]:
+                    by_sap[THRESHOLD, s] = threshold
+                    by_sap[PRICE, s] = 1.0 / threshold**2
+                    moving = True
 
 
 @step
-def _subgradient_step(sums: Floats) -> None:
-    """Move each weight along its subgradient, w ← max(w + t (wanted − limit), 0), and set prices.
+def _subgradient_step(by_sap: Floats) -> None:
+    """Move each weight, w ← max(w + t (needed − limit), 0), set the prices, and clear SPENT.
 
-    Gains span many decades, so t is scaled to each SAP's own price and limit. A step never passes
-    the clearing price. Prices see the whole step and weights keep a part of it, which damps the
-    cycles that plain steps fall into when a user is just served at its SAP's limit. Each step
-    carries the sign of its last subgradient, and shrinks when that flips (Kesten's rule).
+    This is (33) with its sign corrected. Gains span many decades, so t is scaled to each SAP's own
+    price and limit. A step never passes the clearing price. Prices see the whole step and weights
+    keep a part of it, which damps the cycles that plain steps fall into when a user is just served
+    at its SAP's limit. A step shrinks whenever the subgradient changes sign (Kesten's rule).
     """
-    n = sums.shape[1]
+    n = by_sap.shape[1]
+    zero = v.splat(0.0)
     for s in range(0, n, v.WIDTH):
-        wanted, limit = v.load(sums, WANTED * n + s), v.load(sums, LIMIT * n + s)
-        excess = v.div(v.sub(wanted, limit), v.larger(wanted, limit))
-        stride, price = v.load(sums, STRIDE * n + s), v.load(sums, PRICE * n + s)
-        flipped = v.fms(stride, excess, v.splat(-1e-6))
-        stride = v.where(flipped, v.mul(stride, v.splat(-SHRINK)), stride)
-        weight, harm = v.load(sums, WEIGHT * n + s), v.load(sums, HARM * n + s)
-        stepped = v.fma(v.mul(v.size(stride), price), excess, weight)
-        stepped = v.larger(v.smaller(stepped, v.sub(price, harm)), v.splat(0.0))
-        v.store(sums, STRIDE * n + s, stride)
-        v.store(sums, PRICE * n + s, v.add(stepped, harm))
-        v.store(sums, WEIGHT * n + s, v.fma(v.splat(KEPT), v.sub(stepped, weight), weight))
-        v.store(sums, USED * n + s, v.splat(0.0))
+        needed = v.load(by_sap, NEEDED * n + s)
+        limit = v.load(by_sap, LIMIT * n + s)
+        clearing_price = v.load(by_sap, PRICE * n + s)
+        weight = v.load(by_sap, WEIGHT * n + s)
+        harm = v.load(by_sap, HARM * n + s)
+        signed_step = v.load(by_sap, STEP * n + s)
+
+        excess = v.div(v.sub(needed, limit), v.larger(needed, limit))
+        sign_changed = v.fms(signed_step, excess, v.splat(-1e-6))
+        signed_step = v.where(sign_changed, v.mul(signed_step, v.splat(-STEP_SHRINK)), signed_step)
+        stepped = v.fma(v.mul(v.absolute(signed_step), clearing_price), excess, weight)
+        stepped = v.larger(v.smaller(stepped, v.sub(clearing_price, harm)), zero)
+
+        v.store(by_sap, STEP * n + s, signed_step)
+        v.store(by_sap, PRICE * n + s, v.add(stepped, harm))
+        v.store(by_sap, WEIGHT * n + s, v.fma(v.splat(STEP_KEPT), v.sub(stepped, weight), weight))
+        v.store(by_sap, SPENT * n + s, zero)
 
 
 @step
-def _spend(each: Floats) -> float:
-    """Each user's power, ν and pain at its price. Returns the largest change in ν, over the top."""
-    n, one = each.shape[1], v.splat(1.0)
-    change, top = v.splat(0.0), one
+def _update_users(by_user: Floats) -> float:
+    """Each user's POWER, DUAL and SENSITIVITY at its price.
+
+    Returns the largest change in ν, relative to the largest ν before or to 1.
+    """
+    n = by_user.shape[1]
+    change = v.splat(0.0)
+    top = v.splat(1.0)
     for u in range(0, n, v.WIDTH):
-        need, price = v.load(each, NEED * n + u), v.load(each, CHARGE * n + u)
-        old, pain = v.load(each, DUAL * n + u), v.smaller(price, v.root(v.div(price, need)))
-        dual = v.mul(pain, need)
-        change, top = v.larger(v.size(v.sub(dual, old)), change), v.larger(old, top)
-        v.store(each, POWER * n + u, v.where(v.sub(price, pain), v.div(dual, price), need))
-        v.store(each, DUAL * n + u, dual)
-        v.store(each, PAIN * n + u, pain)
+        need = v.load(by_user, NEED * n + u)
+        price = v.load(by_user, USER_PRICE * n + u)
+        old_dual = v.load(by_user, DUAL * n + u)
+        sensitivity = v.smaller(price, v.sqrt(v.div(price, need)))
+        dual = v.mul(sensitivity, need)
+        change = v.larger(v.absolute(v.sub(dual, old_dual)), change)
+        top = v.larger(old_dual, top)
+        power = v.where(v.sub(price, sensitivity), v.div(dual, price), need)
+        v.store(by_user, POWER * n + u, power)
+        v.store(by_user, DUAL * n + u, dual)
+        v.store(by_user, SENSITIVITY * n + u, sensitivity)
     return v.highest(change) / v.highest(top)
 
 
 @step
-def _follow_spending(sums: Floats) -> float:
-    """Half steps, as in Algorithm 1; whole ones oscillate. Returns the largest change or excess."""
-    n, change = sums.shape[1], v.splat(0.0)
+def _update_sent(by_sap: Floats) -> float:
+    """Move SENT halfway, in dB, to SPENT; whole steps oscillate.
+
+    Returns the largest relative difference of the two, or excess of SPENT over a limit.
+    """
+    n = by_sap.shape[1]
+    change = v.splat(0.0)
     for s in range(0, n, v.WIDTH):
-        used, sent = v.load(sums, USED * n + s), v.load(sums, SENT * n + s)
-        change = v.larger(v.div(v.size(v.sub(used, sent)), v.larger(used, sent)), change)
-        change = v.larger(v.sub(v.div(used, v.load(sums, LIMIT * n + s)), v.splat(1.0)), change)
-        v.store(sums, SENT * n + s, v.root(v.mul(sent, used)))
+        spent = v.load(by_sap, SPENT * n + s)
+        sent = v.load(by_sap, SENT * n + s)
+        difference = v.div(v.absolute(v.sub(spent, sent)), v.larger(spent, sent))
+        excess = v.sub(v.div(spent, v.load(by_sap, LIMIT * n + s)), v.splat(1.0))
+        change = v.larger(excess, v.larger(difference, change))
+        v.store(by_sap, SENT * n + s, v.sqrt(v.mul(sent, spent)))
     return v.highest(change)
 
 
 @step
-def cold_start(users: Users) -> Floats:
-    """The rows SENT to HARM, for each SAP."""
-    start = np.zeros((HARM + 1, len(users.limits)))
-    for s in range(len(users.limits)):
-        start[SENT, s] = users.limits[s]
-    return start
+def cold_start(limits: Floats) -> Floats:
+    """A state (STATE_ROWS, S) in which every SAP sends at its limit, and power is free."""
+    state = np.zeros((STATE_ROWS, len(limits)))
+    for s in range(len(limits)):
+        state[SENT, s] = limits[s]
+    return state
 
 
 @shared
 def relax_from(
-    users: Users, start: Floats, tolerance: float, max_iterations: int, settled: float
-) -> tuple[Floats, Floats, int, bool]:
-    """The ℓ1 relaxation. Returns the powers, ν, the iterations, and whether they converged.
+    users: Users, state: Floats, tolerance: float, max_iterations: int, settled: float
+) -> UserRelaxation:
+    """Iterate from `state` (STATE_ROWS, S), which is left where the iteration ended.
 
-    A watt at SAP s costs its weight plus the harm it does to other users. At that price the
-    optimality conditions give p = min(need, √(need / price)) and ν = p · price. `start` is left
-    where the iteration ended. Rows are filled up to whole pairs of lanes with idle entries.
+    It stops when the relative change is within `tolerance`. A finite `settled` also stops it once
+    the largest ν leads the next by that many times the change.
     """
-    n, count = len(users.sap), len(users.limits)
-    each, sums = np.zeros((PAIN + 1, (n + 7) & -8)), np.zeros((SLOPE + 1, (count + 7) & -8))
-    heard, harmed = np.zeros((count, each.shape[1])), np.zeros((n, sums.shape[1]))
-    for s in range(count):
-        sums[LIMIT, s], sums[STRIDE, s] = users.limits[s], STEP
-        for row in range(HARM + 1):
-            sums[row, s] = start[row, s]
+    n = len(users.sap)
+    saps = len(users.limits)
+    by_user = np.zeros((USER_ROWS, (n + 7) & -8))
+    by_sap = np.zeros((SAP_ROWS, (saps + 7) & -8))
+    sap_to_user = np.zeros((saps, by_user.shape[1]))
+    user_to_sap = np.zeros((n, by_sap.shape[1]))
+    for s in range(saps):
+        by_sap[LIMIT, s] = users.limits[s]
+        by_sap[STEP, s] = FIRST_STEP
+        for row in range(STATE_ROWS):
+            by_sap[row, s] = state[row, s]
         for u in range(n):
-            heard[s, u] = harmed[u, s] = users.coupling[u, s]
-    need, sent, harm, pain, duals = each[NEED], sums[SENT], sums[HARM], each[PAIN], each[DUAL, :n]
-    iterations, done = 0, False
+            sap_to_user[s, u] = user_to_sap[u, s] = users.coupling[u, s]
+    need = by_user[NEED]
+    sensitivity = by_user[SENSITIVITY]
+    duals = by_user[DUAL, :n]
+    sent = by_sap[SENT]
+    harm = by_sap[HARM]
+
+    iterations = 0
+    done = False
     while iterations < max_iterations and not done:
-        multiply(heard, sent, need)
+        multiply(sap_to_user, sent, need)
         for u in range(n):
             need[u] += users.floor[u]
-        _clearing_prices(users, need, sums)
-        _subgradient_step(sums)
+        _clearing_prices(users, need, by_sap)
+        _subgradient_step(by_sap)
         for u in range(n):
-            each[CHARGE, u] = sums[PRICE, users.sap[u]]
-        change = _spend(each)
+            by_user[USER_PRICE, u] = by_sap[PRICE, users.sap[u]]
+        change = _update_users(by_user)
         for u in range(n):
-            sums[USED, users.sap[u]] += each[POWER, u]
-        multiply(harmed, pain, harm)
-        change, iterations = max(change, _follow_spending(sums)), iterations + 1
+            by_sap[SPENT, users.sap[u]] += by_user[POWER, u]
+        multiply(user_to_sap, sensitivity, harm)
+        change = max(change, _update_sent(by_sap))
+        iterations += 1
+        # A lead is below 1, so the first comparison often saves working it out.
         done = change <= tolerance or (change * settled < 1.0 and change * settled < lead(duals))
-    for s in range(count):
-        for row in range(HARM + 1):
-            start[row, s] = sums[row, s]
-    return each[POWER, :n], duals, iterations, done
+
+    for s in range(saps):
+        for row in range(STATE_ROWS):
+            state[row, s] = by_sap[row, s]
+    return UserRelaxation(by_user[POWER, :n], duals, iterations, done)
 
 
 @kernel
 def relax_users(
     users: Users, tolerance: float, max_iterations: int, settled: float
-) -> tuple[Floats, Floats, int, bool]:
-    return relax_from(users, cold_start(users), tolerance, max_iterations, settled)
+) -> UserRelaxation:
+    """`relax_from` a cold start."""
+    return relax_from(users, cold_start(users.limits), tolerance, max_iterations, settled)

@@ -1,4 +1,8 @@
-"""User admission on the access links, under a power limit for each SAP."""
+"""User admission on the access links, under a power limit for each SAP.
+
+This is section III-C of Zhao, Quek and Lei (2015): the relaxation in `subgradient` ranks the users
+by their SINR gaps, and the worst is removed until the rest fit. An exact test says if they do.
+"""
 
 from typing import NamedTuple
 
@@ -26,9 +30,15 @@ class AccessAdmission(NamedTuple):
 
 @step
 def _least_powers(users: Users) -> tuple[Floats, bool]:
-    """Each user's least power, and whether all SAPs keep within their limits: one linear solve."""
+    """Each user's least power (n,), and whether all SAPs then keep within their limits.
+
+    Summing the needs of each SAP's users gives a linear system for the SAPs' total powers. The
+    users' powers are filled in only if they fit.
+    """
     count = len(users.limits)
-    system, sent, need = np.zeros((count, count)), np.zeros(count), np.empty(len(users.sap))
+    system = np.zeros((count, count))
+    sent = np.zeros(count)  # the right-hand side, which the solve replaces by the totals
+    need = np.empty(len(users.sap))
     for u in range(len(need)):
         own = users.sap[u]
         sent[own] += users.floor[u]
@@ -49,11 +59,12 @@ def _least_powers(users: Users) -> tuple[Floats, bool]:
 def users_in_range(
     gains: Floats, serving: Ints, shares: Floats, targets: Floats, noise: Floats, limits: Floats
 ) -> Ints:
-    """The users with a target that they could meet alone."""
-    members, count = np.empty(len(targets), np.int64), 0
+    """The users of one slot who have a target that they could meet without interference."""
+    members = np.empty(len(targets), np.int64)
+    count = 0
     for u in range(len(targets)):
-        reach = gains[u, serving[u]] * limits[serving[u]] * (1.0 + 1e-12)
-        if 0.0 < targets[u] * shares[u] * noise[u] <= reach:
+        strongest_signal = gains[u, serving[u]] * limits[serving[u]] * (1.0 + 1e-12)
+        if 0.0 < targets[u] * shares[u] * noise[u] <= strongest_signal:
             members[count] = u
             count += 1
     return members[:count]
@@ -93,6 +104,7 @@ def _admit_access(
     iterations: Ints,
     converged: Bools,
 ) -> None:
+    """Fill in the last three arrays; the first two of them start as zeros."""
     for slot in range(len(targets)):
         gain = gains[slot]
         target = targets[slot]
@@ -103,11 +115,10 @@ def _admit_access(
             need, fit = _least_powers(users)
             if fit:
                 break
-            _, duals, used, done = relax_from(
-                users, cold_start(users), TOLERANCE, MAX_ITERATIONS, SETTLED
-            )
-            iterations[slot] += used
-            converged[slot] &= done
-            members = without(members, largest(duals))
+            start = cold_start(users.limits)
+            relaxed = relax_from(users, start, TOLERANCE, MAX_ITERATIONS, SETTLED)
+            iterations[slot] += relaxed.iterations
+            converged[slot] &= relaxed.converged
+            members = without(members, largest(relaxed.duals))
         for i in range(len(members)):
             powers[slot, members[i]] = need[i]

@@ -25,7 +25,9 @@ def select_hrua(links: Links) -> Selection:
     The multipliers of power minimisation are the uplink powers. Where no power meets the targets
     they do not exist, and those of the max-min problem at the budget stand in.
     """
-    members, removals, converged = candidate_links(links), 0, True
+    members = candidate_links(links)
+    removals = 0
+    converged = True
     while True:
         verdict, uplink = fits(links, members)
         if verdict == FEASIBLE:
@@ -34,7 +36,7 @@ def select_hrua(links: Links) -> Selection:
         ceiling = links.budget * UNLIMITED
         if least_power(links, members, uplink, uplink.copy(), ceiling, 1e-4) != FEASIBLE:
             uplink = take(links.alone, members)
-            converged = max_min(links, members, uplink)[2] and converged
+            converged = max_min(links, members, uplink).converged and converged
         converged = converged and verdict != UNDECIDED
         members = without(members, largest(uplink))
         removals += 1
@@ -43,7 +45,8 @@ def select_hrua(links: Links) -> Selection:
 @step
 def _project_out(remainders: Complexes, row: int, pivot: int) -> tuple[float, float]:
     """Remove the pivot's direction from a row. Returns the power removed and the power left."""
-    along, pivot_norm, left = 0j, 0.0, 0.0
+    along = 0j
+    pivot_norm = left = 0.0
     for m in range(remainders.shape[1]):
         along += remainders[row, m] * remainders[pivot, m].conjugate()
         pivot_norm += squared(remainders[pivot, m])
@@ -55,14 +58,20 @@ def _project_out(remainders: Complexes, row: int, pivot: int) -> tuple[float, fl
 
 @kernel
 def semi_orthogonal(links: Links, alpha: float) -> Ints:
+    """Up to M links, each with the most gain outside the span of those before (Yoo and Goldsmith).
+
+    A candidate drops out once its correlation with a chosen direction reaches `alpha`.
+    """
     candidates = candidate_links(links)
-    remainders, left = rows(links.channels, candidates), take(links.strength, candidates)
+    remainders = rows(links.channels, candidates)  # each channel's part outside the span
+    left = take(links.strength, candidates)  # the gain of that part; 0 for a link that is out
     chosen = candidates[:0]
     while len(chosen) < min(links.antennas, len(candidates)):
         pivot = largest(left)
         if not left[pivot] > 0.0:
             break
-        chosen, left[pivot] = appended(chosen, candidates[pivot]), 0.0
+        chosen = appended(chosen, candidates[pivot])
+        left[pivot] = 0.0
         for c in range(len(candidates)):
             if left[c] > 0.0:
                 removed, rest = _project_out(remainders, c, pivot)
@@ -74,8 +83,10 @@ def semi_orthogonal(links: Links, alpha: float) -> Ints:
 
 @kernel
 def select_sus(links: Links, alpha: float) -> Selection:
-    """Semi-orthogonal selection (Yoo and Goldsmith); then drop the neediest until the rest fit."""
-    members, removals, converged = semi_orthogonal(links, alpha), 0, True
+    """`semi_orthogonal` selection; then drop the link that needs the most alone, until all fit."""
+    members = semi_orthogonal(links, alpha)
+    removals = 0
+    converged = True
     while True:
         verdict, uplink = fits(links, members)
         if verdict == FEASIBLE:

@@ -3,6 +3,7 @@
 Sets are ranked by their sum of priorities, then by their sum rate. Every subset of a feasible set
 is feasible, and a link's cost only rises as others join, so a branch ends as soon as even its
 cheapest candidates could not lift it above the best set so far.
+Plain twin: `enumerate_best` in `tests/reference.py`.
 """
 
 import numpy as np
@@ -19,7 +20,10 @@ TIE = 1e-12
 
 @step
 def _utility(links: Links, priorities: Floats, members: Ints) -> complex:
-    """The sum of priorities and the sum rate, as one number's real and imaginary parts."""
+    """The sum of priorities and the sum rate, as one number's real and imaginary parts.
+
+    A complex number is used as a pair, because two of them can be added.
+    """
     utility = 0j
     for link in members:
         utility += complex(priorities[link], np.log1p(links.targets[link]))
@@ -28,6 +32,7 @@ def _utility(links: Links, priorities: Floats, members: Ints) -> complex:
 
 @step
 def _beats(utility: complex, best: complex) -> bool:
+    """Whether it has more priority; or as much, and a larger sum rate."""
     if abs(utility.real - best.real) > TIE * best.real:
         return utility.real > best.real
     return utility.imag > best.imag * (1.0 + TIE)
@@ -35,9 +40,9 @@ def _beats(utility: complex, best: complex) -> bool:
 
 @step
 def _how_many_fit(costs: Floats, spare: float) -> int:
-    """How many of the smallest costs sum to no more than `spare`. The costs are used up."""
+    """How many of the smallest costs sum to no more than `spare`. The costs are overwritten."""
     for i in range(len(costs)):
-        costs[i] = -costs[i]
+        costs[i] = -costs[i]  # so that `largest` finds the cheapest
     for count in range(len(costs)):
         cheapest = largest(costs)
         spare += costs[cheapest]
@@ -51,23 +56,23 @@ def _how_many_fit(costs: Floats, spare: float) -> int:
 def _screen(
     links: Links, members: Ints, floor: Floats, candidates: Ints, kept: Ints, entry: Floats
 ) -> tuple[int, int]:
-    """Keep the candidates that might still fit, each with a lower bound on its power.
+    """Put the candidates that might still fit in `kept`, with bounds on their powers in `entry`.
 
     Returns how many were kept, and at most how many of them can join together.
     """
-    residual = residual_gains(links, members, floor, candidates)[0]
-    spare, free = links.budget * (1.0 + 1e-9) - total(floor), links.antennas * (1.0 + 1e-9)
+    residual = residual_gains(links, members, floor, candidates).residual
+    spare = links.budget * (1.0 + 1e-9) - total(floor)
+    free = links.antennas * (1.0 + 1e-9)
     for link in members:
         free -= antenna_load(links.targets[link])
-    loads, count = np.empty(len(candidates)), 0
+    loads = np.empty(len(candidates))
+    count = 0
     for c in range(len(candidates)):
         target = links.targets[candidates[c]]
         if target / residual[c] <= spare and antenna_load(target) <= free:
-            kept[count], entry[count], loads[count] = (
-                candidates[c],
-                target / residual[c],
-                antenna_load(target),
-            )
+            kept[count] = candidates[c]
+            entry[count] = target / residual[c]
+            loads[count] = antenna_load(target)
             count += 1
     room = min(_how_many_fit(entry[:count].copy(), spare), _how_many_fit(loads[:count], free))
     return count, room
@@ -82,28 +87,35 @@ def select_exact(
     `ranked` lists the candidates by falling priority, then rate. `start` is a known feasible set.
     """
     size = len(ranked)
-    # One row for each depth: its candidates, their costs, and the members' least powers.
-    kept, entry = np.empty((size + 1, size), np.int64), np.empty((size + 1, size))
-    floors, chosen = np.empty((size + 1, size)), np.empty(size, np.int64)
-    count, room = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
-    cursor = np.zeros(size + 1, np.int64)
-    best, best_uplink, best_utility = start, start_uplink, _utility(links, priorities, start)
-    depth, work, proven = 0, 0, True
+    chosen = np.empty(size, np.int64)  # at depth k, the first k are the members
+    # Each of these has an entry for each depth.
+    kept = np.empty((size + 1, size), np.int64)  # the candidates that might join
+    entry = np.empty((size + 1, size))  # lower bounds on their uplink powers
+    floors = np.empty((size + 1, size))  # lower bounds on the members' uplink powers
+    count = np.empty(size + 1, np.int64)  # of those candidates
+    room = np.empty(size + 1, np.int64)  # the most of them that can join together
+    cursor = np.zeros(size + 1, np.int64)  # the next of them to try
+    best = start
+    best_uplink = start_uplink
+    best_utility = _utility(links, priorities, start)
+    depth = tests = 0
+    proven = True
     count[0], room[0] = _screen(links, chosen[:0], floors[0, :0], ranked, kept[0], entry[0])
     while depth >= 0:
         at = cursor[depth]
-        hope = kept[depth, at : min(at + room[depth], count[depth])]
-        bound = _utility(links, priorities, chosen[:depth]) + _utility(links, priorities, hope)
-        if len(hope) == 0 or not _beats(bound, best_utility):
+        best_case = kept[depth, at : min(at + room[depth], count[depth])]
+        bound = _utility(links, priorities, chosen[:depth]) + _utility(links, priorities, best_case)
+        if len(best_case) == 0 or not _beats(bound, best_utility):
             depth -= 1
             continue
-        if work >= limit:
+        if tests >= limit:
             proven = False
             break
-        work += 1
+        tests += 1
         cursor[depth] += 1
         chosen[depth] = kept[depth, at]
-        members, floor = chosen[: depth + 1], appended(floors[depth, :depth], entry[depth, at])
+        members = chosen[: depth + 1]
+        floor = appended(floors[depth, :depth], entry[depth, at])
         uplink = floor.copy()
         verdict = least_power(links, members, uplink, floor, links.budget, np.inf)
         if verdict != FEASIBLE:
@@ -111,7 +123,9 @@ def select_exact(
             continue
         utility = _utility(links, priorities, members)
         if _beats(utility, best_utility):
-            best, best_uplink, best_utility = members.copy(), uplink, utility
+            best = members.copy()
+            best_uplink = uplink
+            best_utility = utility
         rest = kept[depth, at + 1 : count[depth]]
         if room[depth] > 1 and len(rest):
             depth += 1
@@ -120,4 +134,4 @@ def select_exact(
             count[depth], room[depth] = _screen(
                 links, members, floor, rest, kept[depth], entry[depth]
             )
-    return Selection(best, best_uplink, work, proven)
+    return Selection(best, best_uplink, tests, proven)

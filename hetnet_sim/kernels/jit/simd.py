@@ -17,10 +17,12 @@ from numba.extending import intrinsic, models, register_model
 
 WIDTH = 4
 _VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
-Lanes = Any
+Vector = Any
 
-_LANES = type("LanesType", (types.Type,), {})("Lanes")
-register_model(type(_LANES))(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+_VECTOR_TYPE = type("VectorType", (types.Type,), {})("Vector")
+register_model(type(_VECTOR_TYPE))(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR)
+)
 
 
 def _operation(result: Any, build: Callable[..., Any], plain: Callable[..., Any]) -> Any:
@@ -88,12 +90,12 @@ def _doubles(array: Any) -> Any:
     return array.reshape(-1).view(float)
 
 
-def _plain_store(array: Any, at: int, value: Lanes) -> None:
+def _plain_store(array: Any, at: int, value: Vector) -> None:
     _doubles(array)[at : at + WIDTH] = value
 
 
 load = _operation(
-    _LANES,
+    _VECTOR_TYPE,
     lambda b, data, at: b.load(_vector(b, data, at), align=8),
     lambda array, at: _doubles(array)[at : at + WIDTH].copy(),
 )
@@ -111,32 +113,34 @@ put = _operation(
     lambda array, at, x: _doubles(array).__setitem__(at, x),
 )
 # One number in every lane: a given one, or one of an array's.
-splat = _operation(_LANES, _splat, lambda x: np.full(WIDTH, x))
-spread = _operation(
-    _LANES,
+splat = _operation(_VECTOR_TYPE, _splat, lambda x: np.full(WIDTH, x))
+load_splat = _operation(
+    _VECTOR_TYPE,
     lambda b, data, at: _splat(b, b.load(_double(b, data, at))),
     lambda array, at: np.full(WIDTH, _doubles(array)[at]),
 )
-add = _operation(_LANES, lambda b, x, y: b.fadd(x, y), lambda x, y: x + y)
-sub = _operation(_LANES, lambda b, x, y: b.fsub(x, y), lambda x, y: x - y)
-mul = _operation(_LANES, lambda b, x, y: b.fmul(x, y), lambda x, y: x * y)
-div = _operation(_LANES, lambda b, x, y: b.fdiv(x, y), lambda x, y: x / y)
+add = _operation(_VECTOR_TYPE, lambda b, x, y: b.fadd(x, y), lambda x, y: x + y)
+sub = _operation(_VECTOR_TYPE, lambda b, x, y: b.fsub(x, y), lambda x, y: x - y)
+mul = _operation(_VECTOR_TYPE, lambda b, x, y: b.fmul(x, y), lambda x, y: x * y)
+div = _operation(_VECTOR_TYPE, lambda b, x, y: b.fdiv(x, y), lambda x, y: x / y)
 # z + x y and z − x y.
-fma = _operation(_LANES, lambda b, x, y, z: _call(b, "fmuladd", x, y, z), lambda x, y, z: z + x * y)
-fms = _operation(
-    _LANES, lambda b, x, y, z: _call(b, "fmuladd", b.fneg(x), y, z), lambda x, y, z: z - x * y
+fma = _operation(
+    _VECTOR_TYPE, lambda b, x, y, z: _call(b, "fmuladd", x, y, z), lambda x, y, z: z + x * y
 )
-root = _operation(_LANES, lambda b, x: _call(b, "sqrt", x), lambda x: np.sqrt(x))
-size = _operation(_LANES, lambda b, x: _call(b, "fabs", x), lambda x: np.abs(x))
-larger = _operation(_LANES, _larger, lambda x, y: np.where(x > y, x, y))
+fms = _operation(
+    _VECTOR_TYPE, lambda b, x, y, z: _call(b, "fmuladd", b.fneg(x), y, z), lambda x, y, z: z - x * y
+)
+sqrt = _operation(_VECTOR_TYPE, lambda b, x: _call(b, "sqrt", x), lambda x: np.sqrt(x))
+absolute = _operation(_VECTOR_TYPE, lambda b, x: _call(b, "fabs", x), lambda x: np.abs(x))
+larger = _operation(_VECTOR_TYPE, _larger, lambda x, y: np.where(x > y, x, y))
 smaller = _operation(
-    _LANES,
+    _VECTOR_TYPE,
     lambda b, x, y: b.select(b.fcmp_ordered("<", x, y), x, y),
     lambda x, y: np.where(x < y, x, y),
 )
 # The second argument where the first is positive, and else the third.
 where = _operation(
-    _LANES,
+    _VECTOR_TYPE,
     lambda b, x, y, z: b.select(b.fcmp_ordered(">", x, ir.Constant(_VECTOR, None)), y, z),
     lambda x, y, z: np.where(x > 0, y, z),
 )
@@ -148,10 +152,10 @@ highest = _operation(
 )
 # As two complex numbers: with real and imaginary parts exchanged, and conjugated.
 swapped = _operation(
-    _LANES, lambda b, x: _shuffled(b, x, x, [1, 0, 3, 2]), lambda x: x[[1, 0, 3, 2]]
+    _VECTOR_TYPE, lambda b, x: _shuffled(b, x, x, [1, 0, 3, 2]), lambda x: x[[1, 0, 3, 2]]
 )
 conjugated = _operation(
-    _LANES,
+    _VECTOR_TYPE,
     lambda b, x: b.fmul(x, ir.Constant(_VECTOR, [1.0, -1.0, 1.0, -1.0])),
     lambda x: x * [1, -1, 1, -1],
 )

@@ -18,27 +18,41 @@ from hetnet_sim.units import Floats, Ints
 
 FEASIBLE, INFEASIBLE, UNDECIDED = 0, 1, 2
 MAX_STEPS = 300
-PLAIN_STEPS = 3
+PLAIN_STEPS = 3  # of q ← T(q) where no Newton step exists; after these, steps towards max-min
 # Lets a set that needs exactly the budget through, whichever way it rounds.
 ROUNDING = 1.0 + 1e-12
 
 
 class Selection(NamedTuple):
-    members: Ints
-    uplink: Floats  # powers whose MMSE beamformers can serve the members
-    iterations: int
+    """The n links that an admission method chose."""
+
+    members: Ints  # (n,)
+    uplink: Floats  # (n,) powers whose MMSE beamformers can serve the members
+    iterations: int  # the method's own measure of its work
+    converged: bool
+
+
+class MaxMinPowers(NamedTuple):
+    """The whole budget, shared among n links so that all have the same SINR / target."""
+
+    ratio: float  # that SINR / target
+    downlink: Floats  # (n,)
     converged: bool
 
 
 @step
-def _raise_floor(uplink: Floats, need: Floats, lonely: Floats, floor: Floats) -> float:
-    """Tighten a lower bound on the least powers, by T(s q) ≥ s T(q) + (1 − s) T(0)."""
+def _raise_floor(uplink: Floats, need: Floats, alone: Floats, floor: Floats) -> float:
+    """Tighten `floor`, a lower bound on the least powers, and return its sum.
+
+    `need` is T(q) and `alone` is T(0). By concavity, T(s q) ≥ s T(q) + (1 − s) T(0), and any point
+    that T does not lower lies below the least powers.
+    """
     scale = 1.0
     for i in range(len(need)):
         if need[i] < uplink[i]:
-            scale = min(scale, lonely[i] / (uplink[i] - need[i] + lonely[i]))
+            scale = min(scale, alone[i] / (uplink[i] - need[i] + alone[i]))
     for i in range(len(need)):
-        floor[i] = max(floor[i], scale * need[i] + (1.0 - scale) * lonely[i])
+        floor[i] = max(floor[i], scale * need[i] + (1.0 - scale) * alone[i])
     return total(floor)
 
 
@@ -49,10 +63,12 @@ def _balance(
     """One step towards equal SINR / target at full power: Noda's inverse iteration."""
     n = len(uplink)
     rescale(uplink, budget)
-    need, shift = uplink_need(gains, targets, weights, uplink), 0.0
+    need = uplink_need(gains, targets, weights, uplink)
+    shift = 0.0
     for i in range(n):
         shift = max(shift, need[i] / uplink[i])
-    system, better = np.empty((n, n)), uplink.copy()
+    system = np.empty((n, n))
+    better = uplink.copy()
     for i in range(n):
         factor = targets[i] / gains[i, i]
         for j in range(n):
@@ -70,26 +86,30 @@ def least_power(
 
     If they do, `uplink` becomes powers that serve them, above the least by about tolerance².
     `floor` is a lower bound on the least powers (zeros will do), and is tightened in place.
+    Returns FEASIBLE, INFEASIBLE or UNDECIDED. Plain twin: `reference.least_power`.
     """
     n = len(members)
-    targets, weights = take(links.targets, members), take(links.weights, members)
-    lonely, loads = take(links.alone, members), 0.0
+    targets = take(links.targets, members)
+    weights = take(links.weights, members)
+    alone = take(links.alone, members)
+    loads = 0.0
     for i in range(n):
         loads += antenna_load(targets[i])
     budget *= ROUNDING
     if n == 0:
         return FEASIBLE
-    if loads >= links.antennas * ROUNDING or total(lonely) > budget:
+    if loads >= links.antennas * ROUNDING or total(alone) > budget:
         return INFEASIBLE
     previous = np.inf
     for attempt in range(MAX_STEPS):
         gains = mmse_gains(links, members, uplink)
         need = uplink_need(gains, targets, weights, uplink)
-        if _raise_floor(uplink, need, lonely, floor) > budget:
+        if _raise_floor(uplink, need, alone, floor) > budget:
             return INFEASIBLE
         newton, exists = exact_powers(gains.T, targets, weights)
         if exists:
-            change, power = 0.0, total(newton)
+            power = total(newton)
+            change = 0.0
             for i in range(n):
                 change = max(change, abs(newton[i] - uplink[i]) / newton[i])
             assign(uplink, newton)
@@ -109,13 +129,15 @@ def least_power(
 @step
 def _too_crowded(links: Links, members: Ints) -> bool:
     """A quick proof that a large system is infeasible: no φ exceeds 1 − (loads but one) / M."""
-    loads, most, power = 0.0, 0.0, 0.0
+    loads = largest_load = power = 0.0
     for i in range(len(members)):
         share = antenna_load(links.targets[members[i]])
-        loads, most, power = loads + share, max(most, share), power + links.alone[members[i]]
+        loads += share
+        largest_load = max(largest_load, share)
+        power += links.alone[members[i]]
         if power > 2.0 * links.budget:
             break
-    return power > links.budget * (1.0 + 1e-9) * (1.0 - (loads - most) / links.antennas)
+    return power > links.budget * (1.0 + 1e-9) * (1.0 - (loads - largest_load) / links.antennas)
 
 
 @step
@@ -124,26 +146,31 @@ def fits(links: Links, members: Ints) -> tuple[int, Floats]:
     if links.large and not links.weighted and _too_crowded(links, members):
         return INFEASIBLE, np.empty(0)
     uplink = take(links.alone, members)
-    return least_power(
-        links, members, uplink, take(links.alone, members), links.budget, np.inf
-    ), uplink
+    floor = take(links.alone, members)
+    verdict = least_power(links, members, uplink, floor, links.budget, np.inf)
+    return verdict, uplink
 
 
 @kernel
-def max_min(links: Links, members: Ints, uplink: Floats) -> tuple[float, Floats, bool]:
+def max_min(links: Links, members: Ints, uplink: Floats) -> MaxMinPowers:
     """Maximise the least SINR / target with the whole budget; `uplink` is updated in place.
 
-    Returns that ratio, the downlink powers, and whether the iteration converged.
+    At any uplink powers that fill the budget, the optimum lies between the links' lowest and
+    highest ratio, so the iteration ends when those meet.
     """
     n = len(members)
-    targets, weights = take(links.targets, members), take(links.weights, members)
+    targets = take(links.targets, members)
+    weights = take(links.weights, members)
     rescale(uplink, links.budget)
     for attempt in range(MAX_STEPS + 1):
         gains = mmse_gains(links, members, uplink)
         need = uplink_need(gains, targets, weights, uplink)
-        low, high = np.inf, 0.0
+        low = np.inf
+        high = 0.0
         for i in range(n):
-            low, high = min(low, uplink[i] / need[i]), max(high, uplink[i] / need[i])
+            ratio = uplink[i] / need[i]
+            low = min(low, ratio)
+            high = max(high, ratio)
         converged = high - low <= 1e-8 * low
         if converged or attempt == MAX_STEPS:
             break
@@ -157,4 +184,4 @@ def max_min(links: Links, members: Ints, uplink: Floats) -> tuple[float, Floats,
     for i in range(n):
         spent += weights[i] * downlink[i]
     rescale(downlink, total(downlink) * links.budget / spent)
-    return low, downlink, converged and exists
+    return MaxMinPowers(low, downlink, converged and exists)

@@ -14,7 +14,9 @@ from hetnet_sim.units import Complexes, Floats, Ints
 @step
 def _take_pivot(panels: Floats, k: int, pivots: Floats, to: int) -> None:
     """Move row k of the matrix to `to` in `pivots`, real parts first, and clear row and column."""
-    (count, n, _), own, c, zero = panels.shape, k >> 2, k & 3, v.splat(0.0)
+    count, n, _ = panels.shape
+    own, c = k >> 2, k & 3  # the panel of column k, and its place there
+    zero = v.splat(0.0)
     imaginary = to + 4 * count
     for p in range(own + 1):
         at = 8 * (p * n + k)
@@ -38,6 +40,7 @@ def _sweep(panels: Floats) -> None:
     """
     count, n, _ = panels.shape
     w = 4 * count
+    # The real and imaginary parts of row k, and then those of row k + 1.
     pivots = np.zeros((4, w))
     for k in range(0, n, 2):
         _take_pivot(panels, k + 1, pivots, 2 * w)
@@ -48,20 +51,25 @@ def _sweep(panels: Floats) -> None:
         second = pivots[2, k + 1] - (real * real + imaginary * imaginary) * scale
         pivots[0, k], pivots[1, k], pivots[2, k], pivots[3, k] = -1.0, 0.0, 0.0, 0.0
         pivots[0, k + 1] = pivots[1, k + 1] = pivots[3, k + 1] = 0.0
-        pivots[2, k + 1], x, y = -1.0, v.splat(real * scale), v.splat(imaginary * scale)
+        pivots[2, k + 1] = -1.0
+        # Sweep row k + 1 on pivot k.
+        x, y = v.splat(real * scale), v.splat(imaginary * scale)
         for j in range(0, w, 4):
             a, b = v.load(pivots, j), v.load(pivots, w + j)
             v.store(pivots, 2 * w + j, v.fms(x, a, v.fma(y, b, v.load(pivots, 2 * w + j))))
             v.store(pivots, 3 * w + j, v.fms(x, b, v.fms(y, a, v.load(pivots, 3 * w + j))))
-        first, last = v.splat(scale), v.splat(1.0 / second if second > 1.0 else 1.0)
+        # Subtract both pivots' outer products from the whole triangle.
+        first = v.splat(scale)
+        last = v.splat(1.0 / second if second > 1.0 else 1.0)
         for j in range(0, w, 4):
             a, b = v.mul(v.load(pivots, j), first), v.mul(v.load(pivots, w + j), first)
             c, d = v.mul(v.load(pivots, 2 * w + j), last), v.mul(v.load(pivots, 3 * w + j), last)
             for i in range(j, n):
-                x, y, at = v.spread(pivots, i), v.spread(pivots, w + i), 2 * j * n + 8 * i
+                at = 2 * j * n + 8 * i
+                x, y = v.load_splat(pivots, i), v.load_splat(pivots, w + i)
                 one = v.fms(x, a, v.fms(y, b, v.load(panels, at)))
                 other = v.fms(x, b, v.fma(y, a, v.load(panels, at + 4)))
-                x, y = v.spread(pivots, 2 * w + i), v.spread(pivots, 3 * w + i)
+                x, y = v.load_splat(pivots, 2 * w + i), v.load_splat(pivots, 3 * w + i)
                 v.store(panels, at, v.fms(x, c, v.fms(y, d, one)))
                 v.store(panels, at + 4, v.fms(x, d, v.fma(y, c, other)))
 
@@ -72,13 +80,17 @@ def inverse_panels(gram: Complexes, members: Ints, roots: Floats) -> tuple[Float
 
     Also returns max_i B_ii (B⁻¹)_ii of that matrix B, the factor by which rounding errors grew.
     """
-    n, width = len(members), 2 * gram.shape[1]
+    n = len(members)
+    width = 2 * gram.shape[1]
     panels = np.zeros(((n + 3) >> 2, n + (n & 1), 8))
     rows = panels.shape[1]
     for j in range(n):
-        column, root, first = 2 * members[j], roots[j], 8 * (j >> 2) * rows + (j & 3)
+        column = 2 * members[j]
+        root = roots[j]
+        first = 8 * (j >> 2) * rows + (j & 3)  # the position of entry (0, j)
         for i in range(j, n):
-            at, factor = members[i] * width + column, v.get(roots, i) * root
+            at = members[i] * width + column
+            factor = v.get(roots, i) * root
             v.put(panels, first + 8 * i, v.get(gram, at) * factor + (i == j))
             v.put(panels, first + 8 * i + 4, v.get(gram, at + 1) * factor)
     _sweep(panels)
@@ -86,20 +98,23 @@ def inverse_panels(gram: Complexes, members: Ints, roots: Floats) -> tuple[Float
     for i in range(n):
         entry = -panels[i >> 2, i, i & 3]
         grown = entry * (1.0 + gram[members[i], members[i]].real * roots[i] ** 2)
-        inflation = np.inf if not entry > 0.0 else grown if grown > inflation else inflation
+        if not entry > 0.0:
+            inflation = np.inf
+        elif grown > inflation:
+            inflation = grown
     return panels, inflation
 
 
 @step
 def unpacked(panels: Floats, n: int) -> Complexes:
-    inverse, rows = np.empty((n, n), np.complex128), panels.shape[1]
+    """The inverse (n, n) as an ordinary Hermitian matrix, from `inverse_panels`."""
+    inverse = np.empty((n, n), np.complex128)
+    rows = panels.shape[1]
     for j in range(n):
         first = 8 * (j >> 2) * rows + (j & 3)
         for i in range(j, n):
-            real, imaginary = (
-                -v.get(panels, first + 8 * i),
-                v.get(panels, first + 8 * i + 4) * (i > j),
-            )
+            real = -v.get(panels, first + 8 * i)
+            imaginary = v.get(panels, first + 8 * i + 4) * (i > j)
             v.put(inverse, 2 * (i * n + j), real)
             v.put(inverse, 2 * (i * n + j) + 1, -imaginary)
             v.put(inverse, 2 * (j * n + i), real)
@@ -109,8 +124,9 @@ def unpacked(panels: Floats, n: int) -> Complexes:
 
 @step
 def fill_squares(panels: Floats, squares: Floats) -> None:
-    """The inverse's squared magnitudes, with zeros on the diagonal."""
-    n, rows = len(squares), panels.shape[1]
+    """Fill `squares` (n, n) with the inverse's squared magnitudes, and zeros on the diagonal."""
+    n = len(squares)
+    rows = panels.shape[1]
     for j in range(n):
         first = 8 * (j >> 2) * rows + (j & 3)
         v.put(squares, j * n + j, 0.0)

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.arrays import scaled
-from hetnet_sim.kernels.jit import kernel, step
+from hetnet_sim.kernels.jit import FALSE, TRUE, kernel, step
 from hetnet_sim.kernels.linalg import gram_of
 from hetnet_sim.units import Complexes, Floats, Ints
 
@@ -28,24 +28,28 @@ HOPELESS = 1e-40
 
 
 class Links(NamedTuple):
+    """N links of one array with M antennas."""
+
     channels: Complexes  # (N, M); empty in a large system
     gram: Complexes  # (N, N), channels @ channelsᴴ; empty in a large system
-    strength: Floats
-    targets: Floats
-    weights: Floats
-    alone: Floats  # the uplink power that a link needs with nobody else on the air
-    phi: Floats  # the last φ of a large system, kept as a warm start
+    strength: Floats  # (N,) the SNR for each watt, with a matched beam
+    targets: Floats  # (N,)
+    weights: Floats  # (N,)
+    alone: Floats  # (N,) the uplink power that a link needs without interference
+    phi: Floats  # (N,) the last φ of a large system, kept as a warm start; else empty
     budget: float
     antennas: int
-    weighted: bool
-    large: bool
+    weighted: bool  # the weights are not all equal
+    large: bool  # only the large-scale gains are known, as in Algorithm 2
 
 
 @step
 def _extremes(weights: Floats) -> tuple[float, float]:
-    least, most = (weights[0], weights[0]) if len(weights) else (1.0, 1.0)
+    """The least and the largest weight."""
+    least = most = weights[0] if len(weights) else 1.0
     for i in range(len(weights)):
-        least, most = min(least, weights[i]), max(most, weights[i])
+        least = min(least, weights[i])
+        most = max(most, weights[i])
     return least, most
 
 
@@ -53,44 +57,74 @@ def _extremes(weights: Floats) -> tuple[float, float]:
 def finite_links(
     channels: Complexes, targets: Floats, budget: float, noise: Floats, weights: Floats
 ) -> Links:
+    """Links with known `channels` (N, M). The other arrays are (N,); `targets` is not copied."""
     n, antennas = channels.shape
     whitened = np.empty((n, antennas), np.complex128)
-    strength, relative, alone = np.empty(n), np.empty(n), np.empty(n)
-    least, most = _extremes(weights)
     for i in range(n):
         factor = 1.0 / np.sqrt(noise[i])
         for m in range(antennas):
             whitened[i, m] = scaled(channels[i, m], factor)
     gram = gram_of(whitened)
+    least_weight, most_weight = _extremes(weights)
+    strength = np.empty(n)
+    relative_weights = np.empty(n)
+    alone = np.empty(n)
     for i in range(n):
-        strength[i], relative[i] = gram[i, i].real, weights[i] / least
-        alone[i] = targets[i] * relative[i] / strength[i]
+        strength[i] = gram[i, i].real
+        relative_weights[i] = weights[i] / least_weight
+        alone[i] = targets[i] * relative_weights[i] / strength[i]
     return Links(
-        whitened, gram, strength, targets, relative, alone, np.empty(0), budget / least, antennas,
-        most > least, antennas < 0,
-    )  # fmt: skip
+        channels=whitened,
+        gram=gram,
+        strength=strength,
+        targets=targets,
+        weights=relative_weights,
+        alone=alone,
+        phi=np.empty(0),
+        budget=budget / least_weight,
+        antennas=antennas,
+        weighted=most_weight > least_weight,
+        large=FALSE,
+    )
 
 
 @kernel
 def large_links(
     gains: Floats, antennas: int, targets: Floats, budget: float, noise: Floats, weights: Floats
 ) -> Links:
-    n, nothing = len(gains), np.empty((0, 0), np.complex128)
-    strength, relative, alone, phi = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
-    least, most = _extremes(weights)
+    """Links of a large system, from the large-scale `gains` d (N,). `targets` is not copied."""
+    n = len(gains)
+    least_weight, most_weight = _extremes(weights)
+    strength = np.empty(n)
+    relative_weights = np.empty(n)
+    alone = np.empty(n)
+    phi = np.empty(n)
     for i in range(n):
-        strength[i], relative[i] = antennas * gains[i] / noise[i], weights[i] / least
-        alone[i], phi[i] = targets[i] * relative[i] / strength[i], 1.0 / relative[i]
+        strength[i] = antennas * gains[i] / noise[i]
+        relative_weights[i] = weights[i] / least_weight
+        alone[i] = targets[i] * relative_weights[i] / strength[i]
+        phi[i] = 1.0 / relative_weights[i]  # its value without interference
+    unknown = np.empty((0, 0), np.complex128)
     return Links(
-        nothing, nothing, strength, targets, relative, alone, phi, budget / least, antennas,
-        most > least, antennas >= 0,
-    )  # fmt: skip
+        channels=unknown,
+        gram=unknown,
+        strength=strength,
+        targets=targets,
+        weights=relative_weights,
+        alone=alone,
+        phi=phi,
+        budget=budget / least_weight,
+        antennas=antennas,
+        weighted=most_weight > least_weight,
+        large=TRUE,
+    )
 
 
 @kernel
 def candidate_links(links: Links) -> Ints:
-    """The links that ask for something and can be heard at all."""
-    members, count = np.empty(len(links.targets), np.int64), 0
+    """The links that have a target, and a channel that is not `HOPELESS`."""
+    members = np.empty(len(links.targets), np.int64)
+    count = 0
     for i in range(len(members)):
         if links.targets[i] > 0.0 and links.alone[i] * HOPELESS < links.budget:
             members[count] = i

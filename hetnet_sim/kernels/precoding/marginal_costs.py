@@ -2,7 +2,7 @@
 
 With R = I + Σ_j q_j h_j h_jᴴ over the members and K_ab = h_aᴴ R⁻¹ h_b, a newcomer c needs at least
 γ_c / K_cc. To first order the total power rises by (γ_c / K_cc) (1 + I_c / (1 + γ_c)), where I_c is
-the downlink interference that c would hear. The estimate is exact in the zero-forcing limit.
+the downlink interference that c would get. The estimate is exact in the zero-forcing limit.
 """
 
 from typing import NamedTuple
@@ -17,62 +17,77 @@ from hetnet_sim.kernels.precoding.powers import exact_powers
 from hetnet_sim.units import Complexes, Floats, Ints
 
 
+class ResidualGains(NamedTuple):
+    """How k candidates lie to n members."""
+
+    residual: Floats  # (k,) K_cc, rounded up so that it bounds the truth
+    cross: Complexes  # (k, n) K_cj
+    inverse: Complexes  # (n, n) the members' C, as in `mmse.gram_inverse`
+
+
 class Marginals(NamedTuple):
-    cross: Complexes  # K_cj, (candidates, members)
-    residual: Floats  # K_cc
-    heard: Floats  # I_c
-    mutual: Complexes  # K_ij between members, with a zero diagonal
-    beam_powers: Floats  # downlink power per unit of the unnormalised beam R⁻¹ h_j
+    """What the estimates need, for k candidates and n members."""
+
+    cross: Complexes  # (k, n) K_cj
+    residual: Floats  # (k,) K_cc
+    interference: Floats  # (k,) I_c
+    mutual: Complexes  # (n, n) K_ij between members, with a zero diagonal
+    beam_powers: Floats  # (n,) downlink power per unit of the unnormalised beam R⁻¹ h_j
 
 
 @step
-def residual_gains(
-    links: Links, members: Ints, uplink: Floats, candidates: Ints
-) -> tuple[Floats, Complexes, Complexes]:
-    """K_cc, rounded up so that it bounds the truth; K_cj; and the members' C."""
-    n, count = len(members), len(candidates)
+def residual_gains(links: Links, members: Ints, uplink: Floats, candidates: Ints) -> ResidualGains:
+    """K for the candidates, from the Gram matrix by the matrix inversion lemma."""
+    n = len(members)
+    count = len(candidates)
     inverse, inflation = gram_inverse(links.gram, members, uplink)
-    overlap, roots = np.empty((count, n), np.complex128), np.empty(n)
+    overlap = np.empty((count, n), np.complex128)
+    roots = np.empty(n)
     for j in range(n):
         roots[j] = np.sqrt(uplink[j])
     for c in range(count):
         for j in range(n):
             overlap[c, j] = links.gram[candidates[c], members[j]] * roots[j]
-    cross, residual = np.dot(overlap, inverse), np.empty(count)
+    cross = np.dot(overlap, inverse)
+    residual = np.empty(count)
     for c in range(count):
-        whole, lost = links.strength[candidates[c]], 0.0
+        whole = links.strength[candidates[c]]
+        lost = 0.0
         for j in range(n):
             lost += (cross[c, j] * overlap[c, j].conjugate()).real
             cross[c, j] *= 1.0 / roots[j]
         bound = max(whole - lost, 0.0) + whole * 1e-14 * inflation**2
         residual[c] = bound if bound < whole else whole
-    return residual, cross, inverse
+    return ResidualGains(residual, cross, inverse)
 
 
 @step
 def marginals(links: Links, members: Ints, uplink: Floats, candidates: Ints) -> Marginals:
+    """For members at the least uplink powers that meet their targets."""
     n = len(members)
     residual, cross, mutual = residual_gains(links, members, uplink, candidates)
-    gains = np.empty((n, n))
+    gains = np.empty((n, n))  # of the unnormalised beams; `mutual` turns from C into K alongside
     for i in range(n):
         own = (1.0 - mutual[i, i].real) / uplink[i]
         for j in range(n):
             mutual[i, j] *= -1.0 / np.sqrt(uplink[i] * uplink[j])
             gains[i, j] = squared(mutual[i, j])
-        mutual[i, i], gains[i, i] = 0.0, own * own
+        mutual[i, i] = 0.0
+        gains[i, i] = own * own
     beam_powers, exists = exact_powers(gains, take(links.targets, members), np.ones(n))
     if not exists:
         beam_powers = np.zeros(n)
-    heard = np.zeros(len(candidates))
+    interference = np.zeros(len(candidates))
     for c in range(len(candidates)):
         for j in range(n):
-            heard[c] += beam_powers[j] * squared(cross[c, j])
-    return Marginals(cross, residual, heard, mutual, beam_powers)
+            interference[c] += beam_powers[j] * squared(cross[c, j])
+    return Marginals(cross, residual, interference, mutual, beam_powers)
 
 
 @step
-def entry_cost(target: float, weight: float, residual: float, heard: float) -> float:
-    return weight * target / residual * (1.0 + max(heard, 0.0) / (1.0 + target))
+def entry_cost(target: float, weight: float, residual: float, interference: float) -> float:
+    """The estimated rise in total power when a link joins with this target, K_cc and I_c."""
+    return weight * target / residual * (1.0 + max(interference, 0.0) / (1.0 + target))
 
 
 @step
@@ -83,23 +98,27 @@ def swap_costs(
 
     Removing j is a rank-one change, K + κ K_·j K_j· with κ = q_j (1 + γ_j).
     """
-    n, count = len(members), len(candidates)
-    weighted, own_heard = np.empty((n, n), np.complex128), np.zeros(n)
+    n = len(members)
+    count = len(candidates)
+    weighted = np.empty((n, n), np.complex128)
+    member_leak = np.zeros(n)
     for i in range(n):
         for j in range(n):
             weighted[i, j] = state.mutual[i, j] * state.beam_powers[i]
-            own_heard[j] += state.beam_powers[i] * squared(state.mutual[i, j])
-    echo, costs = np.dot(state.cross, weighted), np.empty(count * n)
+            member_leak[j] += state.beam_powers[i] * squared(state.mutual[i, j])
+    mixed = np.dot(state.cross, weighted)
+    costs = np.empty(count * n)
     for c in range(count):
-        target, weight = links.targets[candidates[c]], links.weights[candidates[c]]
+        target = links.targets[candidates[c]]
+        weight = links.weights[candidates[c]]
         for j in range(n):
             kappa = uplink[j] * (1.0 + links.targets[members[j]])
             overlap = squared(state.cross[c, j])
-            heard = (
-                state.heard[c]
-                + overlap * (kappa * kappa * own_heard[j] - state.beam_powers[j])
-                + 2.0 * kappa * (state.cross[c, j].conjugate() * echo[c, j]).real
+            interference = (
+                state.interference[c]
+                + overlap * (kappa * kappa * member_leak[j] - state.beam_powers[j])
+                + 2.0 * kappa * (state.cross[c, j].conjugate() * mixed[c, j]).real
             )
-            entry = entry_cost(target, weight, state.residual[c] + kappa * overlap, heard)
-            costs[c * n + j] = entry - uplink[j] - kappa * own_heard[j]
+            entry = entry_cost(target, weight, state.residual[c] + kappa * overlap, interference)
+            costs[c * n + j] = entry - uplink[j] - kappa * member_leak[j]
     return costs

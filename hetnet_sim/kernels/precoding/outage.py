@@ -10,9 +10,14 @@ from hetnet_sim.units import Complexes, Floats
 
 @kernel
 def static_sinr(channels: Complexes, uplink: Floats, downlink: Floats) -> Floats:
-    """Downlink SINR (draws, n) for channels (draws, n, M) with unit noise and MMSE beams."""
+    """The downlink SINR (draws, n) of (2), for `channels` (draws, n, M) with unit noise.
+
+    The beams are each draw's MMSE beams for the powers `uplink` (n,), and carry `downlink` (n,).
+    """
     n = len(uplink)
-    sinr, ones, members = np.empty((len(channels), n)), np.ones(n), np.arange(n)
+    sinr = np.empty((len(channels), n))
+    ones = np.ones(n)
+    members = np.arange(n)
     for draw in range(len(channels)):
         gains = mmse_gains(finite_links(channels[draw], ones, 1.0, ones, ones), members, uplink)
         # Transposed gains turn the uplink's formula into the downlink's.

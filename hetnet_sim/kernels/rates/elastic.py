@@ -1,4 +1,4 @@
-"""Water-filling from a given start, and from a cached plan in each slot."""
+"""`elastic` service at an array: starts for `water_filling.allocate`, and its use in each slot."""
 
 import numpy as np
 
@@ -7,35 +7,45 @@ from hetnet_sim.kernels.jit import kernel
 from hetnet_sim.kernels.precoding.feasibility import Selection
 from hetnet_sim.kernels.precoding.links import Links, finite_links
 from hetnet_sim.kernels.precoding.mmse import rows
-from hetnet_sim.kernels.precoding.transmit import fit_by_shedding
+from hetnet_sim.kernels.precoding.transmit import Precoding, fit_by_shedding
 from hetnet_sim.kernels.rates.rate_levels import RateLevels
-from hetnet_sim.kernels.rates.refit import LONGEST_WAIT, RESERVES, keep_pace, shortlist
+from hetnet_sim.kernels.rates.refit import (
+    LONGEST_PAUSE,
+    RESERVES,
+    SearchPause,
+    next_pause,
+    shortlist,
+)
 from hetnet_sim.kernels.rates.water_filling import Allocation, RateBounds, allocate, bounds_of
 from hetnet_sim.kernels.rates.zero_forcing import select_by_rate
-from hetnet_sim.units import Complexes, Floats, Ints
+from hetnet_sim.units import Complexes, Floats
 
-# The bit/s/Hz that the removal methods step through, when rates are free.
-EFFICIENCIES = np.array([0.0, 0.25, 0.5, *range(1, 41)])
-STEPS = np.exp2(EFFICIENCIES) - 1
+# The bit/s/Hz that the removal methods step through when rates are free, and their SINRs.
+GRID_EFFICIENCIES = np.array([0.0, 0.25, 0.5, *range(1, 41)])
+GRID_SINR = np.exp2(GRID_EFFICIENCIES) - 1
 # Of a chosen SINR. The powers that reach it spend the whole budget, and must not round above it.
 SINR_BACKOFF = 1.0 - 1e-8
-ROUNDS = 3  # of a slot that starts from a plan
-GAIN = 1.01  # a zero-forcing choice pays if it carries this much more
-FAINT = 0.01  # the SNR, with the hub to itself, at which a reserve starts
+SLOT_ROUNDS = 3  # of water-filling, in a slot that starts from a plan
+WORTHWHILE = 1.01  # a zero-forcing start has helped if it raises the utility by this factor
+RESERVE_SNR = 0.01  # at which a link from outside the plan starts
 
 
 @kernel
 def levels_under(bounds: RateBounds, links: Links) -> RateLevels:
-    """Steps of rate up to each cap, or to the most that any link could carry."""
-    n, best, count = len(bounds.caps), 0.0, 2
+    """A grid of rate levels from each link's floor to its cap, or to the most any could carry."""
+    n = len(bounds.caps)
+    best_snr = 0.0
     for i in range(n):
-        best = max(best, links.strength[i] * links.budget / bounds.gaps[i])
-    while count < len(STEPS) and STEPS[count - 2] < best:
+        best_snr = max(best_snr, links.strength[i] * links.budget / bounds.gaps[i])
+    count = 2
+    while count < len(GRID_SINR) and GRID_SINR[count - 2] < best_snr:
         count += 1
-    sinr, utility, top_levels = np.zeros((n, count)), np.zeros((n, count)), np.zeros(n, np.int64)
+    sinr = np.zeros((n, count))
+    utility = np.zeros((n, count))
+    top_levels = np.zeros(n, np.int64)
     for i in range(n):
         for k in range(1, count if bounds.caps[i] > 0.0 else 0):
-            sinr[i, k] = min(max(bounds.gaps[i] * STEPS[k], bounds.floors[i]), bounds.caps[i])
+            sinr[i, k] = min(max(bounds.gaps[i] * GRID_SINR[k], bounds.floors[i]), bounds.caps[i])
             utility[i, k] = bounds.weights[i] * np.log1p(sinr[i, k] / bounds.gaps[i])
             top_levels[i] += sinr[i, k - 1] < bounds.caps[i]
     return RateLevels(sinr, utility, top_levels)
@@ -43,70 +53,108 @@ def levels_under(bounds: RateBounds, links: Links) -> RateLevels:
 
 @kernel
 def allocate_from(links: Links, bounds: RateBounds, start: Selection, rounds: int) -> Allocation:
-    """If nobody reached a rung, the best link still carries something."""
-    members, uplink = start.members, start.uplink
+    """`allocate` from a selection. If that is empty, from the link with the best weighted gain."""
+    members = start.members
+    uplink = start.uplink
     if len(bounds.caps) and not len(members):
         merit = np.empty(len(bounds.caps))
         for i in range(len(merit)):
             merit[i] = links.strength[i] * bounds.weights[i] * (bounds.caps[i] > 0.0)
         best = largest(merit)
         if merit[best] > 0.0:
-            members, uplink = np.full(1, best), np.full(1, min(links.alone[best], links.budget))
+            members = np.full(1, best)
+            uplink = np.full(1, min(links.alone[best], links.budget))
     return allocate(links, bounds, members, uplink, rounds)
 
 
 @kernel
-def to_selection(links: Links, allocation: Allocation, work: Selection) -> Selection:
-    """Set the links' targets to the SINRs that were reached."""
-    members, uplink, count = (
-        np.empty(len(allocation.sinr), np.int64),
-        np.empty(len(allocation.sinr)),
-        0,
-    )
+def to_selection(links: Links, allocation: Allocation, start: Selection) -> Selection:
+    """The members above their floors. Their SINRs become the links' targets; the others get 0.
+
+    `start` gives the work that was done before the allocation, and whether that converged.
+    """
     for link in range(len(links.targets)):
         links.targets[link] = 0.0
+    members = np.empty(len(allocation.sinr), np.int64)
+    uplink = np.empty(len(allocation.sinr))
+    count = 0
     for i in range(len(members)):
-        link = members[count] = allocation.members[i]
-        links.targets[link], uplink[count] = allocation.sinr[i] * SINR_BACKOFF, allocation.uplink[i]
+        link = allocation.members[i]
+        links.targets[link] = allocation.sinr[i] * SINR_BACKOFF
         links.alone[link] = links.targets[link] / links.strength[link]
-        count += allocation.sinr[i] > 0.0
-    iterations = work.iterations + allocation.iterations
-    return Selection(members[:count], uplink[:count], iterations, work.converged)
+        if allocation.sinr[i] > 0.0:
+            members[count] = link
+            uplink[count] = allocation.uplink[i]
+            count += 1
+    iterations = start.iterations + allocation.iterations
+    return Selection(members[:count], uplink[:count], iterations, start.converged)
 
 
-@kernel
 def allocate_from_plan(
     channels: Complexes,
     budget: float,
     noise: float,
     bounds: RateBounds,
     planned: Floats,
-    pace: Ints,
-) -> tuple[Floats, Complexes]:
-    """Powers (T, N) and beams (T, N, M) for the channels of T slots, from planned uplink powers."""
-    powers, all_beams = np.zeros(channels.shape[:2]), np.zeros(channels.shape, np.complex128)
-    asking = np.empty(len(planned))
+    pause: SearchPause,
+) -> Precoding:
+    """Powers and beams for the `channels` (T, N, M) of T slots, from planned uplink powers (N,).
+
+    Unless it is paused, a slot also starts from a zero-forcing choice, and keeps the better result.
+    """
+    powers = np.zeros(channels.shape[:2])
+    beams = np.zeros(channels.shape, complex)
+    pause.slots_left, pause.length = _allocate_from_plan(
+        channels, budget, noise, bounds, planned, pause.slots_left, pause.length, powers, beams
+    )
+    return Precoding(powers, beams)
+
+
+@kernel
+def _allocate_from_plan(
+    channels: Complexes,
+    budget: float,
+    noise: float,
+    bounds: RateBounds,
+    planned: Floats,
+    pause_left: int,
+    pause_length: int,
+    powers: Floats,
+    beams: Complexes,
+) -> tuple[int, int]:
+    """Fill in `powers` and `beams` for the links that are served, and return the new pause."""
+    requesting = np.empty(len(planned))
     for link in range(len(planned)):
-        asking[link] = bounds.caps[link] > 0.0
+        requesting[link] = bounds.caps[link] > 0.0
     for slot in range(len(channels)):
-        few = shortlist(channels[slot], asking, planned, RESERVES * channels.shape[2])
-        n, theirs, uplink = len(few), bounds_of(bounds, few), take(planned, few)
-        heard, caps = rows(channels[slot], few), take(bounds.caps, few)
-        links = finite_links(heard, caps, budget, np.full(n, noise), np.ones(n))
-        for i in range(n):  # a reserve starts faint, unless all that it asks is cheap
-            cheap, faint = links.alone[i] * n < budget, min(FAINT / links.strength[i], budget)
+        # From here on, links are numbered by their place in the shortlist.
+        listed = shortlist(channels[slot], requesting, planned, RESERVES * channels.shape[2])
+        n = len(listed)
+        own_bounds = bounds_of(bounds, listed)
+        targets = take(bounds.caps, listed)
+        listed_channels = rows(channels[slot], listed)
+        links = finite_links(listed_channels, targets, budget, np.full(n, noise), np.ones(n))
+        uplink = take(planned, listed)
+        for i in range(n):  # a reserve starts faint, unless all that it requests is cheap
+            cheap = links.alone[i] * n < budget
+            faint = min(RESERVE_SNR / links.strength[i], budget)
             uplink[i] = max(uplink[i], links.alone[i] if cheap else faint)
+
         start = Selection(np.arange(n), uplink, 0, True)
-        best, gained = allocate_from(links, theirs, start, ROUNDS), False
-        if n and not pace[0]:
-            other = allocate_from(links, theirs, select_by_rate(links, theirs), ROUNDS)
-            gained = other.utility > GAIN * best.utility
-            best = other if other.utility > best.utility else best
-        keep_pace(pace, gained, LONGEST_WAIT)
+        best = allocate_from(links, own_bounds, start, SLOT_ROUNDS)
+        helped = False
+        if n and not pause_left:
+            other = allocate_from(links, own_bounds, select_by_rate(links, own_bounds), SLOT_ROUNDS)
+            helped = other.utility > WORTHWHILE * best.utility
+            if other.utility > best.utility:
+                best = other
+        pause_left, pause_length = next_pause(pause_left, pause_length, helped, LONGEST_PAUSE)
+
         chosen = to_selection(links, best, start)
-        kept, sent, beams = fit_by_shedding(links, chosen.members, chosen.uplink)
-        for i in range(len(kept)):
-            powers[slot, few[kept[i]]] = sent[i]
+        served = fit_by_shedding(links, chosen.members, chosen.uplink)
+        for i in range(len(served.members)):
+            link = listed[served.members[i]]
+            powers[slot, link] = served.powers[i]
             for m in range(links.antennas):
-                all_beams[slot, few[kept[i]], m] = beams[i, m]
-    return powers, all_beams
+                beams[slot, link, m] = served.beams[i, m]
+    return pause_left, pause_length

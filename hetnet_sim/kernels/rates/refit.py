@@ -1,122 +1,178 @@
-"""A cached plan, fitted to each slot's channel by a few steps down and up."""
+"""A cached plan of rate levels, fitted to each slot's channel by a few steps down and up."""
 
 import numpy as np
 
 from hetnet_sim.kernels.arrays import largest, squared, take, total
-from hetnet_sim.kernels.jit import inlined, kernel, step
+from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.precoding.links import Links, finite_links
 from hetnet_sim.kernels.precoding.mmse import beams_and_gains, rows
 from hetnet_sim.kernels.precoding.powers import exact_powers
-from hetnet_sim.kernels.precoding.transmit import BUDGET_SLACK
-from hetnet_sim.kernels.rates.local_search import below_top, local_search
+from hetnet_sim.kernels.precoding.transmit import BUDGET_SLACK, Precoding, ServedLinks
+from hetnet_sim.kernels.rates.local_search import count_below_top, local_search
 from hetnet_sim.kernels.rates.rate_levels import LevelChoice, RateLevels, active_links, set_levels
 from hetnet_sim.units import Complexes, Floats, Ints
 
 RESERVES = 2  # for each antenna: the most links from outside the plan that a slot considers
-MOVES, LONGEST_WAIT = 2, 15
+MOVES = 2  # of the local search, in a slot that does not pause it
+LONGEST_PAUSE = 15  # slots
 
 
-@kernel
-def keep_pace(pace: Ints, gained: bool, longest: int) -> None:
-    """Search harder only while it pays. `pace` is the slots left to wait, and the last wait."""
-    if pace[0]:
-        pace[0] -= 1
-    else:
-        pace[0] = pace[1] = min(pace[1] // 4 if gained else pace[1] + 1, longest)
+class SearchPause:
+    """How long a policy goes without its costlier search, which it runs only while that helps."""
+
+    state_fields = ("slots_left", "length")
+
+    def __init__(self) -> None:
+        self.slots_left = 0
+        self.length = 0  # of the last pause
+
+
+@step
+def next_pause(slots_left: int, length: int, helped: bool, longest: int) -> tuple[int, int]:
+    """The two fields of a `SearchPause`, one slot later.
+
+    After a search that helped, a pause is a quarter as long as the last. Else it is a slot longer.
+    """
+    if slots_left:
+        return slots_left - 1, length
+    new_length = min(length // 4 if helped else length + 1, longest)
+    return new_length, new_length
 
 
 @kernel
 def shortlist(channels: Complexes, needs: Floats, planned: Floats, reserves: int) -> Ints:
-    """Of the links with a need: those in the plan, and the reserves that are strongest for it."""
-    merit, chosen, count = np.zeros(len(needs)), np.empty(len(needs), np.int64), 0
+    """The links that one slot considers, among those with a positive SINR in `needs` (N,).
+
+    They are those with a positive entry in `planned` (N,), and then up to `reserves` others in
+    falling order of ‖h‖² / need.
+    """
+    merit = np.zeros(len(needs))
+    chosen = np.empty(len(needs), np.int64)
+    count = 0
     for link in range(len(needs)):
         if needs[link] > 0.0:
             for m in range(channels.shape[1]):
                 merit[link] += squared(channels[link, m]) / needs[link]
             if planned[link] > 0.0 and merit[link] > 0.0:
-                chosen[count], merit[link], count = link, 0.0, count + 1
+                chosen[count] = link
+                merit[link] = 0.0
+                count += 1
     for _ in range(reserves):
         link = largest(merit)
         if not merit[link] > 0.0:
             break
-        chosen[count], merit[link], count = link, 0.0, count + 1
+        chosen[count] = link
+        merit[link] = 0.0
+        count += 1
     return chosen[:count]
 
 
 @step
-def _part(
-    rate_levels: RateLevels, planned_utility: Floats, chosen: Ints
-) -> tuple[RateLevels, Ints]:
-    """The ladders of these links, and the highest rung of each that is within its level."""
-    shape = (len(chosen), rate_levels.sinr.shape[1])
-    part = RateLevels(np.empty(shape), np.empty(shape), np.empty(len(chosen), np.int64))
-    levels = np.zeros(len(chosen), np.int64)
-    for i, link in enumerate(chosen):
+def _rows_of(rate_levels: RateLevels, listed: Ints) -> RateLevels:
+    """The levels of the listed links."""
+    shape = (len(listed), rate_levels.sinr.shape[1])
+    part = RateLevels(np.empty(shape), np.empty(shape), np.empty(len(listed), np.int64))
+    for i, link in enumerate(listed):
         part.top_levels[i] = rate_levels.top_levels[link]
         for level in range(part.top_levels[i] + 1):
             part.sinr[i, level] = rate_levels.sinr[link, level]
             part.utility[i, level] = rate_levels.utility[link, level]
-            if part.utility[i, level] <= planned_utility[link] * (1.0 + 1e-9):
+    return part
+
+
+@step
+def _levels_up_to(rate_levels: RateLevels, utility: Floats) -> Ints:
+    """Each link's highest level that has no more than this utility."""
+    levels = np.zeros(len(utility), np.int64)
+    for i in range(len(utility)):
+        for level in range(rate_levels.top_levels[i] + 1):
+            if rate_levels.utility[i, level] <= utility[i] * (1.0 + 1e-9):
                 levels[i] = level
-    return part, levels
+    return levels
 
 
-@inlined
-def _fit(
-    links: Links, rate_levels: RateLevels, choice: LevelChoice, pace: Ints
-) -> tuple[Ints, Floats, Complexes]:
-    """The cached uplink powers will do if they serve all that is asked. Else the rungs move."""
-    set_levels(links, rate_levels, choice.levels)
-    members, uplink = active_links(links, choice)
-    for attempt in range(1 if below_top(links, rate_levels, choice.levels) else 0, 2):
-        if attempt:
-            fitted, gained = local_search(links, rate_levels, choice, 0 if pace[0] else MOVES)
-            members, uplink = fitted.members, fitted.uplink
-            short = max(
-                below_top(links, rate_levels, choice.levels), 1
-            )  # the more, the more to find
-            keep_pace(pace, gained, min(2 * len(members) // short, LONGEST_WAIT))
-        if len(members):
-            beams, gains = beams_and_gains(links, members, uplink)
-            targets = take(links.targets, members)
-            powers, exists = exact_powers(gains, targets, np.ones(len(members)))
-            if exists and total(powers) <= links.budget * BUDGET_SLACK:
-                return members, powers, beams
-    return members[:0], np.empty(0), np.empty((0, links.antennas), np.complex128)
+@step
+def _serve_all_or_none(links: Links, members: Ints, uplink: Floats) -> ServedLinks:
+    """All the members, if the MMSE beams of these uplink powers serve them within the budget."""
+    if len(members):
+        beams, gains = beams_and_gains(links, members, uplink)
+        powers, exists = exact_powers(gains, take(links.targets, members), np.ones(len(members)))
+        if exists and total(powers) <= links.budget * BUDGET_SLACK:
+            return ServedLinks(members, powers, beams)
+    return ServedLinks(members[:0], np.empty(0), np.empty((0, links.antennas), np.complex128))
 
 
-@kernel
 def refit(
     channels: Complexes,
     budget: float,
     noise: float,
     rate_levels: RateLevels,
-    planned_utility: Floats,
+    utility: Floats,
     unit_uplink: Floats,
-    pace: Ints,
-) -> tuple[Floats, Complexes]:
-    """Powers (T, N) and beams (T, N, M), for the channels of T slots.
+    pause: SearchPause,
+) -> Precoding:
+    """Powers and beams for the `channels` (T, N, M) of T slots.
 
-    `levels` holds the worth of each link's rung, and `unit_uplink` is as in `Climb`. Each slot
-    starts from them and leaves its own in their place, as a direct ray or a correlation lasts.
+    `utility` (N,) is that of each link's present level, which still identifies a level when the
+    list of levels has changed. `unit_uplink` is as in `LevelChoice`. Each slot starts from these
+    two and leaves its own in their place, since a direct ray or a correlation lasts.
     """
-    powers, all_beams = np.zeros(channels.shape[:2]), np.zeros(channels.shape, np.complex128)
-    needs = np.zeros(len(planned_utility))
-    for link in range(len(needs)):
-        needs[link] = rate_levels.sinr[link, 1] if rate_levels.top_levels[link] else 0.0
+    powers = np.zeros(channels.shape[:2])
+    beams = np.zeros(channels.shape, complex)
+    pause.slots_left, pause.length = _refit(
+        channels, budget, noise, rate_levels, utility, unit_uplink, pause.slots_left, pause.length,
+        powers, beams,
+    )  # fmt: skip
+    return Precoding(powers, beams)
+
+
+@kernel
+def _refit(
+    channels: Complexes,
+    budget: float,
+    noise: float,
+    rate_levels: RateLevels,
+    utility: Floats,
+    unit_uplink: Floats,
+    pause_left: int,
+    pause_length: int,
+    powers: Floats,
+    beams: Complexes,
+) -> tuple[int, int]:
+    """Fill in `powers` and `beams` for the links that are served, and return the new pause."""
+    lowest_sinr = np.zeros(len(utility))
+    for link in range(len(utility)):
+        lowest_sinr[link] = rate_levels.sinr[link, 1] if rate_levels.top_levels[link] else 0.0
     for slot in range(len(channels)):
-        chosen = shortlist(channels[slot], needs, planned_utility, RESERVES * channels.shape[2])
-        n, (part, levels) = len(chosen), _part(rate_levels, planned_utility, chosen)
-        choice, heard = LevelChoice(levels, take(unit_uplink, chosen)), rows(channels[slot], chosen)
-        links = finite_links(heard, np.zeros(n), budget, np.full(n, noise), np.ones(n))
-        members, sent, beams = _fit(links, part, choice, pace)
-        for i, link in enumerate(chosen):
-            planned_utility[link], unit_uplink[link] = (
-                part.utility[i, levels[i]],
-                choice.unit_uplink[i],
-            )
-        for i in range(len(members)):
-            powers[slot, chosen[members[i]]] = sent[i]
+        # From here on, links are numbered by their place in the shortlist.
+        listed = shortlist(channels[slot], lowest_sinr, utility, RESERVES * channels.shape[2])
+        n = len(listed)
+        listed_channels = rows(channels[slot], listed)
+        links = finite_links(listed_channels, np.zeros(n), budget, np.full(n, noise), np.ones(n))
+        part = _rows_of(rate_levels, listed)
+        levels = _levels_up_to(part, take(utility, listed))
+        choice = LevelChoice(levels, take(unit_uplink, listed))
+        set_levels(links, part, levels)
+
+        # If no link could step up, the cached uplink powers may do as they are.
+        members, uplink = active_links(links, choice)
+        if count_below_top(links, part, levels):
+            members = members[:0]
+        served = _serve_all_or_none(links, members, uplink)
+        if not len(served.members):
+            found, helped = local_search(links, part, choice, 0 if pause_left else MOVES)
+            # The more links are below their top level, the more a search may find.
+            below_top = max(count_below_top(links, part, levels), 1)
+            longest = min(2 * len(found.members) // below_top, LONGEST_PAUSE)
+            pause_left, pause_length = next_pause(pause_left, pause_length, helped, longest)
+            served = _serve_all_or_none(links, found.members, found.uplink)
+
+        for i, link in enumerate(listed):
+            utility[link] = part.utility[i, levels[i]]
+            unit_uplink[link] = choice.unit_uplink[i]
+        for i in range(len(served.members)):
+            link = listed[served.members[i]]
+            powers[slot, link] = served.powers[i]
             for m in range(links.antennas):
-                all_beams[slot, chosen[members[i]], m] = beams[i, m]
-    return powers, all_beams
+                beams[slot, link, m] = served.beams[i, m]
+    return pause_left, pause_length

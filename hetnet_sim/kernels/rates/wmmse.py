@@ -12,7 +12,7 @@ fixed points. These are MMSE beams for the uplink powers q = ω |u|² / μ, so g
 import numpy as np
 
 from hetnet_sim.kernels.arrays import rescale, take
-from hetnet_sim.kernels.jit import kernel
+from hetnet_sim.kernels.jit import FALSE, TRUE, kernel
 from hetnet_sim.kernels.precoding.feasibility import Selection
 from hetnet_sim.kernels.precoding.links import Links
 from hetnet_sim.kernels.precoding.powers import mmse_gains, uplink_need
@@ -25,39 +25,67 @@ PATIENCE = 3  # iterations without a gain that end it. Caps can make the sum rat
 
 @kernel
 def wmmse(
-    links: Links, bounds: RateBounds, members: Ints, uplink: Floats, tolerance: float, most: int
+    links: Links,
+    bounds: RateBounds,
+    members: Ints,
+    uplink: Floats,
+    tolerance: float,
+    max_iterations: int,
 ) -> Selection:
-    """Iterate from MMSE beams with these powers in both directions. Returns the best q.
+    """Iterate from MMSE beams with the powers `uplink` in both directions. Returns the best q.
 
     With a gap Γ, the same gradient needs ω times (1 + SINR) / (Γ + SINR). A link that is above
     its cap has its weight lowered, as a multiplier on that cap would do.
+    Plain twin, without gaps and caps: `wmmse` in `tests/reference.py`.
     """
-    downlink, weights, last = uplink.copy(), take(bounds.weights, members), 0.0
-    gains, best, stalled = mmse_gains(links, members, uplink), (members, uplink), 0
-    for iteration in range(1, most + 1):
-        n, theirs = len(members), bounds_of(bounds, members)
-        heard = uplink_need(gains.T.copy(), np.ones(n), np.ones(n), downlink)
-        kept, errors, uplink, count, utility = members.copy(), np.empty(n), np.empty(n), 0, 0.0
+    downlink = uplink.copy()
+    weights = take(bounds.weights, members)
+    gains = mmse_gains(links, members, uplink)
+    best_members = members
+    best_uplink = uplink
+    best_utility = 0.0
+    stalled = 0
+    for iteration in range(1, max_iterations + 1):
+        # The receivers' step: error weights, and from them the uplink powers.
+        n = len(members)
+        own_bounds = bounds_of(bounds, members)
+        # Transposed gains turn the uplink's formula into the downlink's.
+        power_per_sinr = uplink_need(gains.T.copy(), np.ones(n), np.ones(n), downlink)
+        kept = members.copy()
+        error_weights = np.empty(n)
+        uplink = np.empty(n)
+        count = 0
+        utility = 0.0
         for i in range(n):
-            sinr, gap = downlink[i] / heard[i], theirs.gaps[i]
-            rate, cap = np.log1p(sinr / gap), np.log1p(theirs.caps[i] / gap)
-            utility += theirs.weights[i] * min(rate, cap)
+            sinr = downlink[i] / power_per_sinr[i]
+            gap = own_bounds.gaps[i]
+            rate = np.log1p(sinr / gap)
+            top_rate = np.log1p(own_bounds.caps[i] / gap)
+            utility += own_bounds.weights[i] * min(rate, top_rate)
             if sinr > SILENT or downlink[i] > SILENT * links.budget:
-                weight = min(weights[i] * np.sqrt(cap / rate), theirs.weights[i])
-                kept[count], weights[count] = members[i], weight
-                errors[count] = weight * (1.0 + sinr) ** 2 / (gap + sinr)
-                uplink[count] = errors[count] * sinr / ((1.0 + sinr) ** 2 * heard[i] * gains[i, i])
+                kept[count] = members[i]
+                weights[count] = min(weights[i] * np.sqrt(top_rate / rate), own_bounds.weights[i])
+                error_weights[count] = weights[count] * (1.0 + sinr) ** 2 / (gap + sinr)
+                scale = (1.0 + sinr) ** 2 * power_per_sinr[i] * gains[i, i]
+                uplink[count] = error_weights[count] * sinr / scale
                 count += 1
-        members, uplink, downlink = kept[:count], uplink[:count], np.empty(count)
+        members = kept[:count]
+        uplink = uplink[:count]
         rescale(uplink, links.budget)
-        stalled = 0 if utility > last * (1.0 + tolerance) else stalled + 1
-        if utility > last:
-            best, last = (members, uplink), utility
+
+        stalled = 0 if utility > best_utility * (1.0 + tolerance) else stalled + 1
+        if utility > best_utility:
+            best_members = members
+            best_uplink = uplink
+            best_utility = utility
         if stalled == PATIENCE or not count:
-            return Selection(best[0], best[1], iteration, True)
+            return Selection(best_members, best_uplink, iteration, TRUE)
+
+        # The transmitter's step: MMSE beams for those uplink powers, and the powers on them.
         gains = mmse_gains(links, members, uplink)
-        own = uplink_need(gains, np.ones(count), np.ones(count), uplink)
+        need = uplink_need(gains, np.ones(count), np.ones(count), uplink)
+        downlink = np.empty(count)
         for i in range(count):
-            downlink[i] = errors[i] * uplink[i] / ((own[i] + uplink[i]) ** 2 * gains[i, i])
+            downlink[i] = error_weights[i] * uplink[i] / ((need[i] + uplink[i]) ** 2 * gains[i, i])
         rescale(downlink, links.budget)
-    return Selection(best[0], best[1], most, False)
+    return Selection(best_members, best_uplink, max_iterations, FALSE)

@@ -10,12 +10,15 @@ from hetnet_sim.kernels.linalg import gram_of
 from hetnet_sim.units import Bools, Complexes, Floats
 
 FEATURES = ("asking", "headroom", "mean_headroom", "rate", "overlap", "served", "backlog")
-HEADROOM_DB, TOP_RATE, BACKLOG_BITS = 50.0, 10.0, 1e7
+# The scales that bring the features between −1 and 1.
+HEADROOM_DB = 50.0
+TOP_RATE = 10.0  # bit/s/Hz
+BACKLOG_BITS = 1e7
 
 
 @step
 def _headroom(snr: float, target: float) -> float:
-    """The SNR alone at full power, over the target."""
+    """SNR / target in units of `HEADROOM_DB`; −1 for a link without a target."""
     return 10.0 * np.log10(snr / target) / HEADROOM_DB if target > 0.0 else -1.0
 
 
@@ -29,10 +32,17 @@ def fill_features(
     backlog: Floats,
     out: Any,
 ) -> None:
-    """A row of FEATURES for each link, all between −1 and 1."""
-    gram, antennas = gram_of(channels), channels.shape[1]
+    """Fill `out` (N, features) with a row of `FEATURES` for each link, all between −1 and 1.
+
+    The headrooms use the SNR that a link would have alone at full power: on its channel, a row of
+    `channels` (N, M), and on average. The overlap is the largest squared correlation of that
+    channel with the channel of another link that has a target. The other arrays are (N,).
+    """
+    gram = gram_of(channels)
+    antennas = channels.shape[1]
     for i in range(len(targets)):
-        strength, overlap = gram[i, i].real, 0.0
+        strength = gram[i, i].real
+        overlap = 0.0
         for j in range(len(targets)):
             if j != i and targets[j] > 0.0:
                 share = squared(gram[i, j]) / max(strength * gram[j, j].real, 1e-300)
