@@ -1,8 +1,11 @@
 import ast
+import graphlib
 import re
 import sys
 import tomllib
 from importlib.metadata import packages_distributions
+
+import pytest
 
 import hetnet_sim as hs
 from tests.support import ROOT
@@ -40,6 +43,46 @@ def test_imports_point_one_way():
             if rest and rest[0] in LEVEL and home != rest[0]:
                 assert LEVEL[rest[0]] < LEVEL.get(home, -1), f"{home} imports {rest[0]}"
         assert top != "simpy" or home == "engine"
+
+
+def import_circle(package):
+    """Modules that import each other in a circle, even inside functions or only for types."""
+    paths = {}
+    for path in package.rglob("*.py"):
+        parts = path.relative_to(package.parent).with_suffix("").parts
+        paths[".".join(parts).removesuffix(".__init__")] = path
+    imported = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imported[module] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                imported[module] |= {name if name in paths else node.module for name in names}
+    try:
+        graphlib.TopologicalSorter(imported).prepare()
+    except graphlib.CycleError as error:
+        return error.args[1]
+    return []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert import_circle(PACKAGE) == []
+
+
+@pytest.mark.parametrize(
+    "way_back",
+    [
+        "import toy.inner.a",
+        "def f():\n    from toy.inner import a",
+        "if TYPE_CHECKING:\n    from toy.inner.a import A",
+    ],
+)
+def test_a_circle_is_found_however_it_is_written(tmp_path, way_back):
+    (inner := tmp_path / "toy" / "inner").mkdir(parents=True)
+    (inner / "a.py").write_text("from toy.inner.b import B")
+    (inner / "b.py").write_text(way_back)
+    assert set(import_circle(inner.parent)) == {"toy.inner.a", "toy.inner.b"}
 
 
 def test_kernels_keep_to_their_folder_and_the_engine_to_memory():

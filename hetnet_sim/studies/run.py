@@ -7,69 +7,27 @@ import tempfile
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from hetnet_sim.errors import InputError, suggestion
-from hetnet_sim.scenario.loader import from_tree, load_scenario
+from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import formats
-from hetnet_sim.studies.diagnostics.caveats import caveats, circumstances
 from hetnet_sim.studies.diagnostics.notes import Note
 from hetnet_sim.studies.display import Displayed, Grid
+from hetnet_sim.studies.sites import site_table
 from hetnet_sim.studies.statistics import comparisons
 from hetnet_sim.studies.statistics import metrics as catalogue
-from hetnet_sim.studies.statistics.readings import Doubt, Readings, read
-from hetnet_sim.studies.statistics.samples import Samples, collect, usable_drops
+from hetnet_sim.studies.statistics.readings import Doubt
+from hetnet_sim.studies.stored_run import Names, StoredRun
 from hetnet_sim.traces import scenario_file
-from hetnet_sim.traces.directory import RunDirectory
-from hetnet_sim.traces.schema import SCHEMAS
-
-Names = Sequence[str] | None
 
 
-class _Dataset:
-    """Makes `run.NAME(columns=None, policy=None, drop=None)` read the dataset NAME."""
-
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
-
-    def __get__(self, run: "Run", owner: type) -> Callable[..., pd.DataFrame]:
-        def read(
-            columns: Names = None, *, policy: str | None = None, drop: int | None = None
-        ) -> pd.DataFrame:
-            """The rows; on a long run, pick columns, a policy or a drop to save memory."""
-            return run._read(self.name, columns, policy, drop)
-
-        return read
-
-
-class Run(Displayed):
+class Run(StoredRun, Displayed):
     """A run directory, finished or not. Get one from `simulate` or `open_run`."""
-
-    slots, links, events, metrics = _Dataset(), _Dataset(), _Dataset(), _Dataset()
-    layout, totals, files, unfinished = _Dataset(), _Dataset(), _Dataset(), _Dataset()
-
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.path = Path(path).expanduser().absolute()
-        self._directory = RunDirectory(self.path)
-        self._manifest = self._directory.read_manifest()
-        self._directory.check_whole()
-        try:
-            self.scenario: Scenario = from_tree(self._manifest.scenario)
-        except InputError as error:
-            raise InputError(f"{self._directory.manifest_file} is damaged: {error}") from None
-        self.policies: list[str] = self._manifest.policies
-        self.complete: bool = self._manifest.complete
-        for drop in range(self.scenario.run.drops if self.complete else 0):
-            if self._directory.record(drop).next_slot != self.scenario.run.slots:
-                missing = self._directory.drop_file(drop, ".json")
-                raise InputError(f"the run is damaged: {missing} is missing or out of date")
 
     def _shown(self) -> tuple[str, Grid, int, list[str]]:
         state = "complete" if self.complete else "incomplete"
@@ -78,66 +36,6 @@ class Run(Displayed):
             return title, [], 1, ["No slot has been measured yet; resume the run."]
         names = self._headlines()
         return title, formats.summary_grid(self.summary(names)), 1, self.notes(names)
-
-    def _reached(self, drop: int) -> int:
-        return self._directory.record(drop).next_slot
-
-    def _has_figures(self) -> bool:
-        """False while no drop has got past the warm-up."""
-        plan = self.scenario.run
-        return any(self._reached(drop) > plan.warmup_slots for drop in range(plan.drops))
-
-    def _check_policy(self, policy: str) -> None:
-        if policy not in self.policies:
-            raise InputError(f"the run has no policy {policy!r}, only {', '.join(self.policies)}")
-
-    def _read(
-        self, name: str, columns: Names, policy: str | None, drop: int | None
-    ) -> pd.DataFrame:
-        known, drops = SCHEMAS[name].names, range(self.scenario.run.drops)
-        wanted = [columns] if isinstance(columns, str) else list(columns or known)
-        needed = list(dict.fromkeys(wanted if policy is None else [*wanted, "policy"]))
-        for column in needed:
-            if column not in known:
-                raise InputError(f"{name} has no column {column!r}.{suggestion(column, known)}")
-        if drop is not None and drop not in drops:
-            raise InputError(f"drop = {drop!r}: the run's drops are 0 to {drops[-1]}")
-        parts = self._directory.scan(name, list(drops) if drop is None else [int(drop)], needed)
-        if policy is not None:
-            self._check_policy(policy)
-            ours = (pc.field("policy") == policy) | pc.field("policy").is_null()
-            parts = (part.filter(ours) for part in parts)
-        tables = [SCHEMAS[name].empty_table().select(needed), *parts]
-        return pa.concat_tables(tables).select(wanted).to_pandas()
-
-    @cached_property
-    def _samples(self) -> dict[str, Samples]:
-        drops = usable_drops(self._directory, self.scenario)
-        return collect(self._directory, self.scenario, self.policies, drops)
-
-    @cached_property
-    def _readings(self) -> dict[str, Readings]:
-        return read(self._samples, self._manifest.own)
-
-    def _chosen(self, metrics: Names) -> list[str]:
-        return catalogue.chosen(metrics, self.scenario, self._manifest.own.metrics)
-
-    def _headlines(self) -> list[str]:
-        return catalogue.headlines(self.scenario, self._manifest.own.metrics)
-
-    def _notes(self, metrics: Names) -> list[Note]:
-        names = self._chosen(metrics)
-        return list(caveats(self._readings, self._manifest, names))
-
-    def notes(self, metrics: Names = None) -> list[str]:
-        """What a reader of the summary must know: why an interval is missing, what limits the
-        run, and any warnings."""
-        return [note.text for note in self._notes(metrics)]
-
-    def _findings(self) -> list[Note]:
-        """The notes that hold whatever figures are shown."""
-        partial = [note for note in self._notes(None) if note.kind == "incomplete"]
-        return [*partial, *circumstances(self._readings, self._manifest)]
 
     def _comparison_marks(self, comparison: pd.DataFrame) -> list[str]:
         return list(comparisons.marks(self._readings[self.policies[0]], comparison))
@@ -153,8 +51,6 @@ class Run(Displayed):
         Sites from a file have one row for each policy, over all drops. Random sites are others in
         each drop, so they have a row for each. A site's users are those whose home it is.
         """
-        from hetnet_sim.studies.sites import site_table
-
         table = site_table(self)
         if policy is not None:
             self._check_policy(policy)

@@ -9,8 +9,8 @@ from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats, views
 from hetnet_sim.studies.diagnostics.findings import EVERYTHING, HALF
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.intervals import divide
+from hetnet_sim.studies.stored_run import StoredRun
 from hetnet_sim.traces.schema import LOST_BITS
 
 FLOWS = ["offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits"]
@@ -23,11 +23,11 @@ CAUSES = (
 NO_CAUSE, ANY_BACKHAUL = "", "backhaul"
 
 
-def has_fixed_sites(run: Run) -> bool:
+def has_fixed_sites(run: StoredRun) -> bool:
     return bool(run.scenario.saps.file)
 
 
-def frame_of(run: Run) -> Frame:
+def frame_of(run: StoredRun) -> Frame:
     """Format 1 has none on record, but its scenario gives an origin in degrees."""
     hub, manifest = run.scenario.hub, run._manifest
     if manifest.frame or hub.longitude is None or hub.latitude is None:
@@ -37,12 +37,12 @@ def frame_of(run: Run) -> Frame:
 
 
 @views.once_per_run
-def _layouts(run: Run) -> pd.DataFrame:
+def _layouts(run: StoredRun) -> pd.DataFrame:
     layout = run.layout()
     return layout[layout["drop"].isin(views.summary_drops(run))]
 
 
-def drop_sums(run: Run, drops: list[int], layout: pd.DataFrame) -> pd.DataFrame:
+def drop_sums(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd.DataFrame:
     """Bits by policy, drop and SAP; the seconds that they cover; and the slots behind them."""
     keys, values = ["policy", "drop", "kind", "node"], [*FLOWS, *LOST_BITS, *COUNTS]
     parts = run._directory.scan("totals", drops, [*keys, *values, "batch"])
@@ -57,7 +57,7 @@ def drop_sums(run: Run, drops: list[int], layout: pd.DataFrame) -> pd.DataFrame:
     )  # fmt: skip
 
 
-def _causes(run: Run, sums: pd.DataFrame) -> np.ndarray:
+def _causes(run: StoredRun, sums: pd.DataFrame) -> np.ndarray:
     if run._manifest.format_version < 2:  # only slots were counted, so only the hop is known
         reached = divide(*sums[["sap_served", "sap_requesting"]].to_numpy(float).T)
         served = divide(*sums[["served_slots", "requesting_slots"]].to_numpy().T)
@@ -68,7 +68,7 @@ def _causes(run: Run, sums: pd.DataFrame) -> np.ndarray:
     return np.array(CAUSES)[np.column_stack([lost, unasked]).argmax(axis=1)]
 
 
-def figures(run: Run, sums: pd.DataFrame) -> pd.DataFrame:
+def figures(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
     delivered = sums["with_saps_bits"] + sums["fallback_bits"]
     offered = sums["offered_bits"] * (np.nan if is_unbounded(run.scenario) else 1.0)
     share, causes = divide(delivered, offered), _causes(run, sums)
@@ -90,7 +90,7 @@ def figures(run: Run, sums: pd.DataFrame) -> pd.DataFrame:
 
 
 @views.once_per_run
-def site_table(run: Run) -> pd.DataFrame:
+def site_table(run: StoredRun) -> pd.DataFrame:
     layout, drops = _layouts(run), views.summary_drops(run)
     sums, saps = drop_sums(run, drops, layout), layout[layout["kind"] == "sap"]
     table, places = figures(run, sums), saps[["drop", "sap", "name", "x_m", "y_m"]]
@@ -140,7 +140,7 @@ def site_grid(table: pd.DataFrame) -> Grid:
     return formats.across([*columns, ["Main cause", *table["cause"]]])
 
 
-def site_notes(run: Run) -> list[str]:
+def site_notes(run: StoredRun) -> list[str]:
     drops = len(views.summary_drops(run))
     notes = [
         f"Figures are over {drops:,} drop{'s' * (drops > 1)}, and have no intervals."

@@ -16,12 +16,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.estimators import user_rates
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.metrics import WITH, WITHOUT
 from hetnet_sim.studies.statistics.samples import usable_drops
+from hetnet_sim.studies.stored_run import StoredRun
 from hetnet_sim.traces.schema import LOSSES
 from hetnet_sim.units import Floats, Ints, to_db
 
@@ -48,11 +48,11 @@ class Timeline(NamedTuple):
     solve_slots: Ints  # on a long drop, only the first of solves too close to tell apart
 
 
-def once_per_run(view: Callable[[Run], Any]) -> Callable[[Run], Any]:
-    known: weakref.WeakKeyDictionary[Run, Any] = weakref.WeakKeyDictionary()
+def once_per_run(view: Callable[[StoredRun], Any]) -> Callable[[StoredRun], Any]:
+    known: weakref.WeakKeyDictionary[StoredRun, Any] = weakref.WeakKeyDictionary()
 
     @functools.wraps(view)
-    def cached(run: Run) -> Any:
+    def cached(run: StoredRun) -> Any:
         if run not in known:
             known[run] = view(run)
         return known[run]
@@ -85,11 +85,11 @@ def _cdf(values: Any, counts: Any) -> Cdf:
 
 
 @once_per_run
-def summary_drops(run: Run) -> list[int]:
+def summary_drops(run: StoredRun) -> list[int]:
     return usable_drops(run._directory, run.scenario)
 
 
-def chosen_drop(run: Run, drop: int | None) -> int:
+def chosen_drop(run: StoredRun, drop: int | None) -> int:
     """This drop, checked; by default the first that the summary covers."""
     if drop is None:
         return summary_drops(run)[0]
@@ -100,7 +100,7 @@ def chosen_drop(run: Run, drop: int | None) -> int:
     return int(drop)
 
 
-def slots_within(run: Run, drop: int, time_s: TimeRange | None) -> range:
+def slots_within(run: StoredRun, drop: int, time_s: TimeRange | None) -> range:
     """The drop's slots that this time touches."""
     end, slot_s = run._reached(drop), run.scenario.run.slot_s
     if time_s is None:
@@ -121,7 +121,7 @@ def slots_within(run: Run, drop: int, time_s: TimeRange | None) -> range:
 
 
 def timeline(
-    run: Run, policy: str, drop: int, slots: range, window_slots: int | None = None
+    run: StoredRun, policy: str, drop: int, slots: range, window_slots: int | None = None
 ) -> Timeline:
     """Rates in these slots of one drop, as means over windows. The last may be shorter."""
     window = -(-len(slots) // WINDOWS) if window_slots is None else window_slots
@@ -144,7 +144,7 @@ def timeline(
     return Timeline(edges, means, sums[-1].astype(np.int64), marks)
 
 
-def _binned_links(run: Run) -> Iterator[pa.Table]:
+def _binned_links(run: StoredRun) -> Iterator[pa.Table]:
     columns = ["policy", "hop", "slot", "target_sinr", "sinr", "reason"]
     wanted = (pc.field("slot") >= run.scenario.run.warmup_slots) & (pc.field("target_sinr") > 0)
     for part in run._directory.scan("links", summary_drops(run), columns):
@@ -159,7 +159,7 @@ def _binned_links(run: Run) -> Iterator[pa.Table]:
 
 
 @once_per_run
-def sinr_cdfs(run: Run) -> dict[tuple[str, str, str], Cdf]:
+def sinr_cdfs(run: StoredRun) -> dict[tuple[str, str, str], Cdf]:
     """By policy, hop and quantity, in dB rounded down to STEP_DB; -inf if nothing was sent.
 
     `sinr` and `target` cover links with demand. `excess`, their ratio, covers admitted links.
@@ -169,7 +169,7 @@ def sinr_cdfs(run: Run) -> dict[tuple[str, str, str], Cdf]:
     return {key: _cdf(rows["step"] * STEP_DB, rows["rows"]) for key, rows in groups}
 
 
-def user_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
+def user_cdfs(run: StoredRun) -> dict[tuple[str, str], Cdf]:
     """By policy and arm: each user's mean bit/s over its drop."""
     cdfs = {}
     for policy, samples in run._samples.items():
@@ -179,7 +179,7 @@ def user_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
     return cdfs
 
 
-def delay_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
+def delay_cdfs(run: StoredRun) -> dict[tuple[str, str], Cdf]:
     """By policy and arm: delay in seconds, among all files that arrived after the warm-up."""
     keys, cdfs = ["policy", "arm", "delay_s"], {}
     parts = run._directory.scan("files", summary_drops(run), [*keys, "arrival_slot"])
@@ -192,7 +192,7 @@ def delay_cdfs(run: Run) -> dict[tuple[str, str], Cdf]:
     return cdfs
 
 
-def loss_shares(run: Run) -> pd.DataFrame:
+def loss_shares(run: StoredRun) -> pd.DataFrame:
     """Policies down, causes across: the share of demand lost; NaN if there was no demand."""
     shares = {
         policy: [float(divide(s.sums[loss].sum(), s.sums["demand_bps"].sum())) for loss in LOSSES]

@@ -1,7 +1,7 @@
 """Differences between policies, in one run or across two."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,9 +11,7 @@ from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.readings import Readings, drops_needed, longest_memory
 from hetnet_sim.studies.statistics.samples import collect, usable_drops
-
-if TYPE_CHECKING:
-    from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.stored_run import StoredRun
 
 COLUMNS = [
     "metric", "policy", "baseline", "value", "baseline_value", "difference", "low", "high",
@@ -60,7 +58,7 @@ def marks(readings: Readings, comparison: pd.DataFrame, paired: bool = True) -> 
         yield "Of two policies with the same solver, the second computes faster, on warm caches."
 
 
-def _places(run: "Run", drops: list[int]) -> np.ndarray:
+def _places(run: StoredRun, drops: list[int]) -> np.ndarray:
     """Of SAPs and users from their drop's first SAP, so that moving a hub does not count."""
     rows = run.layout(["drop", "kind", "x_m", "y_m"])
     rows = rows[(rows["kind"] != "hub") & rows["drop"].isin(drops)]
@@ -72,7 +70,7 @@ def _places(run: "Run", drops: list[int]) -> np.ndarray:
 class TwoRuns:
     """One run against another. Drop k of each is one unit if they share their seed and layouts."""
 
-    def __init__(self, ours: "Run", theirs: "Run", baseline: str | None) -> None:
+    def __init__(self, ours: StoredRun, theirs: StoredRun, baseline: str | None) -> None:
         if baseline is not None:
             theirs._check_policy(baseline)
         self.runs = (ours, theirs)

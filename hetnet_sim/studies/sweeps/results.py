@@ -21,10 +21,11 @@ from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.diagnostics.notes import Note
 from hetnet_sim.studies.display import Displayed, Grid
-from hetnet_sim.studies.run import Names, Run
+from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics import comparisons, metrics
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.readings import Doubt
+from hetnet_sim.studies.stored_run import Names
 from hetnet_sim.studies.sweeps import sweep_notes
 from hetnet_sim.traces.directory import RUN_CONTENTS, OwnCode, RunDirectory, read_index
 from hetnet_sim.traces.files import read_json
