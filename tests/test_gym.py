@@ -102,7 +102,7 @@ def test_the_observation_is_of_the_channel_that_the_action_meets():
 
 
 @pytest.mark.parametrize("mode", ["sync", "async"])
-def test_it_runs_in_a_vector_environment_and_each_copy_has_its_own_world(mode):
+def test_it_runs_in_a_vector_environment_and_each_copy_has_its_own_realisation(mode):
     options = {"vector_kwargs": {"context": "spawn"}} if mode == "async" else {}
     name, made = "hetnet_sim.gym:hetnet_sim/Admission-v0", scenario(SHORT)
     envs = gymnasium.make_vec(name, 2, mode, scenario=made, **options)

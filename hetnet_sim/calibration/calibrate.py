@@ -1,4 +1,4 @@
-"""Runs the cases, and sets their curves beside the companies'."""
+"""Runs the cases, and sets their curves beside 3GPP's calibration results."""
 
 import re
 from collections.abc import Callable
@@ -37,16 +37,16 @@ def _figure(samples: dict[str, dict[str, Floats]]) -> Figure:
                 ax.plot(mean, companies.PERCENTS, "o", color=colour, markersize=3.5)
         ax.set(xlabel=f"{QUANTITIES[quantity]} (dB)", ylabel="CDF (% of users)", ylim=(0, 100))
         ax.set_title(environment, fontsize="medium")
-    axes[0].plot([], [], "o", color=GREY, markersize=3.5, label="Companies' mean")
-    axes[0].fill_betweenx([], [], [], color=GREY, alpha=0.25, lw=0, label="Their range")
+    axes[0].plot([], [], "o", color=GREY, markersize=3.5, label="3GPP calibration average")
+    axes[0].fill_betweenx([], [], [], color=GREY, alpha=0.25, lw=0, label="Range of 3GPP results")
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     figure.supxlabel(f"Reference: {companies.CREDIT}.", fontsize="small")
     return figure
 
 
 def deviations(table: pd.DataFrame) -> Grid:
-    """For each case and quantity, the percentile that lies furthest from the companies' mean."""
-    grid = [["Largest gap to the companies' mean (dB)", *QUANTITIES.values()]]
+    """For each case and quantity, the largest gap to the 3GPP calibration average."""
+    grid = [["Largest gap to the 3GPP calibration average (dB)", *QUANTITIES.values()]]
     for name, rows in table.groupby("scenario", sort=False):
         cells = ["no reference"] * len(QUANTITIES)
         for place, (quantity, theirs) in enumerate(companies.RESULTS.get(str(name), {}).items()):

@@ -15,7 +15,7 @@ def calibrate(
     drops: Annotated[int, Option(help="Layouts of 3,800 users for each case.")] = 16,
     seed: Annotated[int, Option(help="Root of every random stream.")] = 0,
 ) -> None:
-    """Run TR 38.901's large-scale calibration, and compare with the companies' results."""
+    """Run TR 38.901's large-scale calibration, and compare with 3GPP's results."""
     from hetnet_sim.calibration import calibrate as calibration
     from hetnet_sim.calibration.companies import CREDIT
 

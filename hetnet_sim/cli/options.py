@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 
 class Format(StrEnum):
+    """The values of --format."""
+
     table = "table"
     json = "json"
     csv = "csv"
@@ -34,6 +36,7 @@ def count(text: str) -> int:
 
 
 def whole(text: str) -> Any:
+    """An option for a whole number, with this help text."""
     return Option(parser=count, metavar="INTEGER", help=text)
 
 
@@ -78,6 +81,7 @@ Metrics = Annotated[
 
 
 def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    """The KEY=VALUE texts of a repeated flag, as a mapping."""
     found = {}
     for text in texts or []:
         key, equals, value = text.partition("=")
@@ -88,6 +92,7 @@ def pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
 
 
 def scenario_from(source: str, settings: list[str] | None, **run_keys: Any) -> "Scenario":
+    """Load a scenario with its --set overrides. `run_keys` that are not None go in [run]."""
     from hetnet_sim.scenario.loader import load_scenario, parse_value
 
     overrides = {key: parse_value(text) for key, text in pairs("--set", settings).items()}
@@ -96,6 +101,7 @@ def scenario_from(source: str, settings: list[str] | None, **run_keys: Any) -> "
 
 
 def policy_names(texts: list[str] | None) -> list[str]:
+    """The policies that all the --policy flags name."""
     return [name for text in texts or [] for name in split_calls(text)]
 
 

@@ -22,6 +22,8 @@ Overwrite = Annotated[bool, Option("--overwrite", help="Replace the earlier answ
 
 
 class SiteFormat(StrEnum):
+    """The values of --format for `sites`."""
+
     table = "table"
     json = "json"
     csv = "csv"
@@ -47,12 +49,15 @@ def sites(
 
     if isinstance(run := open_study(folder), Sweep):
         raise InputError(f"{folder} is a sweep; name one of the runs in {folder / 'points'}")
-    table, notes, form = run.sites(policy), site_notes(run), SiteFormat.json if json else form
+    table = run.sites(policy)
+    notes = site_notes(run)
+    form = SiteFormat.json if json else form
     if form is SiteFormat.geojson:
         print(formats.to_geojson(table, frame_of(run)), end="")
         print_notes(notes + formats.off_earth_note(frame_of(run)), sys.stderr)
         return
-    groups, most = table.groupby("policy", sort=False), len(table) if everything else SHOWN_SITES
+    groups = table.groupby("policy", sort=False)
+    most = len(table) if everything else SHOWN_SITES
     grids = {f"Under {name}": site_grid(rows[:most]) for name, rows in groups}
     if (count := groups.size().max()) > most and form in (SiteFormat.table, SiteFormat.latex):
         notes.insert(0, f"These are the worst {most} of {count:,}; --all shows the rest.")
@@ -95,7 +100,7 @@ def size(
     overwrite: Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Find the least value of a key that meets a goal under every policy, or what binds instead."""
+    """Find the least value of a key that meets a goal under every policy, or the bottleneck."""
     if len(vary) > 1:
         raise InputError("size varies one key; fix the others with --set, or use sweep")
     scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
@@ -105,7 +110,8 @@ def size(
         from hetnet_sim.studies.planning import goals, sizing
         from hetnet_sim.studies.sweeps.results import Sweep
 
-        ((key, text),), wanted = o.pairs("--vary", vary).items(), goals.parse_goal(goal)
+        ((key, text),) = o.pairs("--vary", vary).items()
+        wanted = goals.parse_goal(goal)
         if ":" in wanted.metric:  # one of the user's own
             measures = list(dict.fromkeys([*(measures or []), wanted.metric]))
         found = sizing.size(

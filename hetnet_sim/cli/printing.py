@@ -11,12 +11,14 @@ if TYPE_CHECKING:
 
 
 def print_notes(notes: list[str], file: Any = None) -> None:
+    """Print each note, wrapped to the screen."""
     width = screen_width()
     for note in notes:
         print(*wrapped(printable(note), width, "  "), sep="\n", file=file)
 
 
 def print_grid(grid: Grid, lead: int = 1) -> None:
+    """Print a table that fits the screen. Its first `lead` columns label the rows."""
     print(to_text(grid, screen_width(), lead))
 
 

@@ -6,10 +6,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-FIRST_S, SHORTEST_GAP_S, LONGEST_GAP_S = 0.7, 2.0, 10.0  # between the lines of a log
+# The time before a log's first line, and between its lines.
+FIRST_S = 0.7
+SHORTEST_GAP_S = 2.0
+LONGEST_GAP_S = 10.0
 
 
 def span(seconds: float) -> str:
+    """A duration in rough words, such as "3 min"."""
     for unit, size in (("days", 86_400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}"
@@ -21,16 +25,22 @@ class Pace:
 
     def __init__(self) -> None:
         self.began = time.monotonic()
-        self.done, self.total = 0, 0
+        self.done = 0
+        self.total = 0
         self.first = (self.began, 0)  # the first report, which leaves compiling out of the pace
 
     def update(self, done: int, total: int) -> None:
+        """Take a report of progress. The pace is measured afresh when a new stage begins."""
         if done < self.done or total != self.total:
             self.first = (time.monotonic(), done)
-        self.done, self.total = done, total
+        self.done = done
+        self.total = total
 
     def __str__(self) -> str:
-        now, (since, start), done, total = time.monotonic(), self.first, self.done, self.total
+        now = time.monotonic()
+        since, start = self.first
+        done = self.done
+        total = self.total
         so_far = f"{span(now - self.began)} so far"
         if not 0 < done < total:
             return f"{'Working' if done else 'Starting'}, {so_far}"
@@ -52,7 +62,8 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
     """A bar with the time left on a terminal; in a log, a line now and then."""
     from rich import console, live, progress_bar, table
 
-    pace, screen = Pace(), console.Console(stderr=True)
+    pace = Pace()
+    screen = console.Console(stderr=True)
 
     def bar() -> table.Table:
         line = table.Table.grid(padding=(0, 1))

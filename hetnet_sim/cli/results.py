@@ -26,6 +26,7 @@ def _shown(
 def print_run(
     run: "Run", form: Format, metrics: list[str] | None = None, everything: bool = False
 ) -> None:
+    """Print a run's summary and notes."""
     from hetnet_sim.studies.formats import summary_grid
 
     names = _shown(run, form, metrics, everything)
@@ -41,7 +42,8 @@ def print_sweep(
     from hetnet_sim.studies.statistics.metrics import METRICS
 
     table = sweep.table()
-    present, complete = list(table["metric"].unique()), form in (Format.json, Format.csv)
+    present = list(table["metric"].unique())
+    complete = form in (Format.json, Format.csv)
     wanted = metrics or (present if everything or complete else None) or [sweep._index.metric]
     names = sweep._chosen(wanted)
     grids = {METRICS[name].heading: sweep_grid(table, list(sweep.grid), name) for name in names}
@@ -58,10 +60,11 @@ def summary(
     metrics: Metrics = None,
     everything: Everything = False,
 ) -> None:
-    """Print the figures of a run or sweep, with 95% intervals."""
+    """Print the results of a run or sweep, with 95% confidence intervals."""
     from hetnet_sim.studies.sweeps.results import Sweep, open_study
 
-    study, form = open_study(folder), Format.json if json else form
+    study = open_study(folder)
+    form = Format.json if json else form
     if isinstance(study, Sweep):
         print_sweep(study, form, metrics, everything)
     else:
@@ -74,14 +77,16 @@ def _compare_points(
     from hetnet_sim.studies.formats import sweep_comparison_grid
     from hetnet_sim.studies.statistics.metrics import METRICS
 
-    complete, keys = everything or form in (Format.json, Format.csv), list(sweep.grid)
+    complete = everything or form in (Format.json, Format.csv)
+    keys = list(sweep.grid)
     names = metrics or (None if complete else [sweep._index.metric])
     table = sweep._compared(baseline, names)
     grids = {
         METRICS[name].heading: sweep_comparison_grid(table, keys, name)
         for name in table["metric"].unique()
     }
-    notes, rows = sweep._comparison_notes(baseline, names), table.drop(columns=["point", "drops"])
+    notes = sweep._comparison_notes(baseline, names)
+    rows = table.drop(columns=["point", "drops"])
     print_result(form, rows, grids, notes, len(keys), complete=not sweep.failures)
 
 
@@ -101,7 +106,8 @@ def compare(
     from hetnet_sim.studies.statistics.comparisons import TwoRuns
     from hetnet_sim.studies.sweeps.results import Sweep, open_study
 
-    study, form = open_study(folder), Format.json if json else form
+    study = open_study(folder)
+    form = Format.json if json else form
     second = open_study(other) if other else None
     if isinstance(study, Sweep) or isinstance(second, Sweep):
         if second or not isinstance(study, Sweep):

@@ -12,7 +12,7 @@ from typer import Exit, Option
 from hetnet_sim.cli import options as o
 from hetnet_sim.cli.progress import progress_bar
 from hetnet_sim.cli.results import print_run, print_sweep
-from hetnet_sim.plugins.user_code import own_trace
+from hetnet_sim.plugins.user_code import user_trace
 
 if TYPE_CHECKING:
     from hetnet_sim.scenario.schema import Scenario
@@ -47,7 +47,7 @@ def resumable(advice: str) -> Iterator[None]:
     try:
         yield
     except (Exception, KeyboardInterrupt) as error:
-        if trace := own_trace(error):  # here, since Typer would hide an EOFError or a broken pipe
+        if trace := user_trace(error):  # here, since Typer would hide an EOFError or a broken pipe
             print(f"error: {trace}", file=sys.stderr)
             raise Exit(1) from None
         if isinstance(error, KeyboardInterrupt | OSError | BrokenExecutor):

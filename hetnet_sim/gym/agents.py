@@ -19,6 +19,7 @@ ACTIONS = ("admit", "priority")
 
 
 def observe(slot: Slot) -> Observation:
+    """The agent's view of a slot, of shape (SAPs, `FEATURES`)."""
     seen = np.empty((len(slot.targets), len(FEATURES)), np.float32)
     links = (np.ascontiguousarray(slot.channels), slot.gains, slot.targets)
     fill_features(*links, slot.power_budget / slot.noise, slot.served, slot.backlog_bits, seen)
@@ -26,13 +27,16 @@ def observe(slot: Slot) -> Observation:
 
 
 def checked_kind(action: str) -> str:
+    """The kind of action, if it is one of `ACTIONS`."""
     if action not in ACTIONS:
         raise InputError(f"action = {action!r}: must be one of {', '.join(ACTIONS)}")
     return action
 
 
 def checked_action(action: Any, kind: str, saps: int) -> Floats:
-    values, wanted = np.asarray(action), "0 or 1" if kind == "admit" else "from 0 to 1"
+    """The action as floats, if it has a valid number for each SAP."""
+    values = np.asarray(action)
+    wanted = "0 or 1" if kind == "admit" else "from 0 to 1"
     if values.shape == (saps,) and values.dtype.kind in "biuf":
         inside = (values == 0) | (values == 1) if kind == "admit" else (values >= 0) & (values <= 1)
         if inside.all():
@@ -44,9 +48,11 @@ class Agent:
     """Runs the backhaul by a function of the slot. The macro station runs `greedy`."""
 
     def __init__(self, act: Callable[[Slot], Any], kind: str) -> None:
-        self.act, self.kind = act, kind
+        self.act = act
+        self.kind = kind
 
     def decide(self, slot: Slot) -> Decision:
+        """Turn the agent's action into beamformers."""
         if slot.hop != "backhaul":
             return serve_by_priority(slot, np.ones(len(slot.targets)))
         action = checked_action(self.act(slot), self.kind, len(slot.targets))
@@ -68,5 +74,5 @@ def as_policy(agent: Callable[[Observation], Any], action: str = "admit") -> Cal
 
 
 def _make(agent: Callable[[Observation], Any], kind: str) -> Agent:
-    own = copy.deepcopy(agent)
-    return Agent(lambda slot: own(observe(slot)), kind)
+    private = copy.deepcopy(agent)
+    return Agent(lambda slot: private(observe(slot)), kind)

@@ -106,7 +106,8 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
             raise InputError(
                 "AdmissionEnv has one hub's fixed set of SAPs, so it cannot run a network"
             )
-        self._inputs, self._kind = checked_inputs(self.scenario, parts), checked_kind(action)
+        self._inputs = checked_inputs(self.scenario, parts)
+        self._kind = checked_kind(action)
         self._parts = replace(
             parts,
             policies=[Plugin("policy", "agent", Call("agent", (), {}), self._agent)],
@@ -153,21 +154,25 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        """Start the next drop or, with a seed, drop 0 of that seed."""
         super().reset(seed=seed)
         if seed is None and self._drop:
             number = self._drop.number + 1
         else:
             root = int(self.np_random.integers(2**63)) if seed is None else seed % 2**63
-            self.scenario, number = load_scenario(self.scenario, {"run.seed": root}), 0
+            self.scenario = load_scenario(self.scenario, {"run.seed": root})
+            number = 0
         return self._start_episode(number), {"seed": self.scenario.run.seed, "drop": number}
 
     def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Simulate one slot. An episode never terminates, but is truncated after `run.slots`."""
         drop = self._drop
         if drop is None or drop.controls.done:
             raise InputError("call reset before the first step, and after the last of an episode")
         self._action = checked_action(action, self._kind, self._inputs.saps)
         self._episode_actions.frombytes(self._action.tobytes())
-        seen, result = _look(drop), drop.controls.result()
+        seen = _look(drop)
+        result = drop.controls.result()
         backhaul = result.hops["backhaul"]
         info = {
             "throughput_bps": float(result.delivered_bps.sum()),
@@ -177,5 +182,6 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
         return seen, float(self._reward(result)), False, drop.controls.done, info
 
     def close(self) -> None:
+        """Release the files that the drop has open."""
         if self._drop:
             self._drop.close()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from hetnet_sim.studies.formats import Grid, figure
+from hetnet_sim.studies.formats import Grid, with_interval
 from hetnet_sim.studies.statistics.intervals import Estimate
 
 AGREES, DIFFERS, UNDETERMINED = "agrees", "differs", "not determined by the paper"
@@ -15,7 +15,8 @@ TABLE_LAYOUTS = 60
 CLOSE, NEGLIGIBLE = 5.0, 1.0
 
 RULE = (
-    "Brackets are 95% intervals across independent layouts (or channels, where there is no cell).",
+    "Brackets are 95% confidence intervals across independent layouts "
+    "(or channels, where there is no cell).",
     "A printed number stands for all that rounds to it, and words for the range beside them.",
     "Ours matches if it is within the allowance of that. The allowance is our half-interval "
     "times sqrt(1 + n/m), for our n layouts and the paper's m, which adds the paper's own sampling "
@@ -48,7 +49,7 @@ def at_least(words: str, limit: float) -> Stated:
 
 
 def interval(estimate: Estimate, least: float = 0.0, most: float = math.inf) -> dict[str, float]:
-    """The value and its 95% interval, cut to the range that the quantity can take."""
+    """The value and its 95% confidence interval, cut to the range that the quantity can take."""
     low, high = np.clip(estimate.value + np.array([-1, 1]) * estimate.half_width, least, most)
     return {"value": estimate.value, "low": float(low), "high": float(high)}
 
@@ -111,7 +112,7 @@ def comparison(results: dict[str, Result]) -> pd.DataFrame:
 def comparison_grid(table: pd.DataFrame) -> Grid:
     grid = [["Quantity", "Paper", "Ours", "Allowance", "Match", "Verdict"]]
     for row in table.itertuples():
-        ours, match = figure(row.value, row.low, row.high), "yes" if row.matches else "no"
+        ours, match = with_interval(row.value, row.low, row.high), "yes" if row.matches else "no"
         allowance = f"{row.allowance:#.2g}".rstrip(".") if row.allowance else ""
         verdict = f"not determined ({row.unstated})" if row.unstated else row.verdict
         grid.append([row.quantity, row.paper, ours, allowance, match, verdict])

@@ -12,7 +12,7 @@ from hetnet_sim.report.style import COLOURS, MARKERS
 from hetnet_sim.studies import formats
 
 TARGET_AXIS, POWER, DUAL = "SINR target (dB)", "Transmit power (W)", "Dual variable ν"
-BANDS = "bands are 95% intervals"
+BANDS = "bands are 95% confidence intervals"
 
 
 def band(ax: Axes, rows: pd.DataFrame, x: str, series: int, label: str) -> None:
@@ -51,4 +51,4 @@ def table_figure(grid: formats.Grid, title: str, note: str = "") -> Figure:
 
 
 def table_cells(rows: pd.DataFrame) -> list[str]:
-    return [formats.figure(row.value, row.low, row.high) for row in rows.itertuples()]
+    return [formats.with_interval(row.value, row.low, row.high) for row in rows.itertuples()]

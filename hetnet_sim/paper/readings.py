@@ -39,4 +39,4 @@ def grid(table: pd.DataFrame) -> Grid:
 
 
 def draw(table: pd.DataFrame) -> Figure:
-    return table_figure(grid(table), f"{TITLE}: means with 95% intervals", CAUTION)
+    return table_figure(grid(table), f"{TITLE}: means with 95% confidence intervals", CAUTION)

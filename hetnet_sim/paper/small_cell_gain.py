@@ -86,7 +86,9 @@ def _draw_gain_table(table: pd.DataFrame) -> Figure:
     columns = [["", *first["quantity"]], ["Paper", *first["paper"]]]
     for gain, rows in table.groupby("macro_antenna_gain_db", sort=False):
         columns.append([f"{gain:g} dBi macro", *table_cells(rows)])
-    return table_figure(across(columns), "With and without SAPs: means with 95% intervals")
+    return table_figure(
+        across(columns), "With and without SAPs: means with 95% confidence intervals"
+    )
 
 
 def _draw_gain_curve(table: pd.DataFrame) -> Figure:

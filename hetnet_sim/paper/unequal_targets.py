@@ -113,7 +113,7 @@ def _draw_unequal_targets(table: pd.DataFrame) -> Figure:
     for scheme, rows in table.groupby("scheme", sort=False):
         pairs = zip(table_cells(rows), rows["paper"].fillna(""), strict=True)
         columns.append([scheme, *(text for pair in pairs for text in pair)])
-    return table_figure(across(columns), "Unequal targets: means with 95% intervals")
+    return table_figure(across(columns), "Unequal targets: means with 95% confidence intervals")
 
 
 PICTURES = {"unequal-targets": _draw_unequal_targets, readings.STEM: readings.draw}

@@ -11,17 +11,21 @@ LONGEST = 2000
 
 
 class Call(NamedTuple):
+    """A name and its literal arguments."""
+
     target: str
     arguments: tuple[Any, ...]
     keywords: dict[str, Any]
 
     @property
     def text(self) -> str:
+        """The call as a user would write it."""
         words = [*map(repr, self.arguments), *(f"{k}={v!r}" for k, v in self.keywords.items())]
         return f"{self.target}({', '.join(words)})" if words else self.target
 
 
 def parse_call(what: str, text: str) -> Call:
+    """Read "name" or "name(arguments)". `what` is its role, for messages."""
     target, bracket, rest = text.strip().partition("(")
     if not bracket:
         return Call(target, (), {})
@@ -46,7 +50,8 @@ def parse_call(what: str, text: str) -> Call:
 
 def split_calls(text: str) -> list[str]:
     """At the commas that lie outside brackets and quotes."""
-    depth, cuts = 0, [-1]
+    depth = 0
+    cuts = [-1]
     for token in re.finditer(r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[(),]""", text):
         depth += {"(": 1, ")": -1}.get(token[0], 0)
         if token[0] == "," and not depth:

@@ -33,6 +33,8 @@ _HASHED_AS = {
 
 
 class Fingerprint(NamedTuple):
+    """The hash of a user's code, and of the files behind it."""
+
     digest: str
     modules: dict[str, str]  # the hash of each source file, which workers compare with theirs
 
@@ -63,6 +65,7 @@ def _syntax(path: Path) -> ast.AST:
 
 
 def source_hash(module: str) -> str | None:
+    """The hash of a module's syntax, without comments or layout; None if it has no file."""
     path = _source_file(module)
     return hashlib.sha256(ast.dump(_syntax(path)).encode()).hexdigest() if path else None
 
@@ -111,7 +114,8 @@ class _Walk:
 
     def _definition(self, thing: type | FunctionType) -> Any:
         """Loaded code counts beside its file: a notebook may not have reloaded an edit."""
-        module, name = str(thing.__module__), thing.__qualname__
+        module = str(thing.__module__)
+        name = thing.__qualname__
         if self._is_library(module):
             return _HASHED_AS.get(module, module), name
         filed = self._add_file(module)

@@ -16,6 +16,8 @@ from hetnet_sim.plugins.fingerprint import Fingerprint, fingerprint
 
 @dataclass(frozen=True)
 class Plugin:
+    """A policy, model, process or metric, with its arguments."""
+
     what: str  # its role, for messages
     name: str  # in traces and tables
     call: Call
@@ -26,6 +28,7 @@ class Plugin:
         return f"{self.what} {self.name}"
 
     def with_keywords(self, keywords: dict[str, Any]) -> "Plugin":
+        """With these keyword arguments in place of its own, and a name to match."""
         call = self.call._replace(keywords=keywords)
         return replace(self, name=call.text, call=call)
 
@@ -35,10 +38,12 @@ class Plugin:
         return user_code.call(str(self), partial(self.target, *first, *arguments, **keywords))
 
     def accepts(self, keyword: str) -> bool:
+        """Whether the code takes this keyword argument."""
         parameters = inspect.signature(self.target).parameters if callable(self.target) else {}
         return any(p.name == keyword or p.kind is p.VAR_KEYWORD for p in parameters.values())
 
     def check_arguments(self, *first: Any) -> None:
+        """Refuse arguments that do not fit the code's signature. `first` precede them."""
         try:
             inspect.signature(self.target).bind(*first, *self.call.arguments, **self.call.keywords)
         except TypeError as error:
@@ -72,7 +77,8 @@ def resolve_plugin(what: str, given: Any) -> Plugin:
     if isinstance(given, partial) and not given.args:
         spelt = call._replace(keywords=given.keywords)
         if _are_literals(spelt):
-            call, given = spelt, given.func
+            call = spelt
+            given = given.func
     return Plugin(what, call.text, call, given, fingerprint(given))
 
 
@@ -81,7 +87,8 @@ def _labelled(code: Plugin, label: Any) -> Plugin:
         raise InputError(f"{code} cannot be named {label!r}: only your own code can, by text")
     # The name no longer shows the arguments, so a change in them must show in the hash.
     digest = hashlib.sha256((code.fingerprint.digest + code.call.text).encode()).hexdigest()
-    call, marked = code.call._replace(target=label), code.fingerprint._replace(digest=digest)
+    call = code.call._replace(target=label)
+    marked = code.fingerprint._replace(digest=digest)
     return replace(code, name=label, call=call, fingerprint=marked)
 
 

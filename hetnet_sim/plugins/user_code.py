@@ -9,7 +9,7 @@ from typing import Any
 
 from hetnet_sim.errors import InputError
 
-_TRACE = "hetnet_sim_own_trace"
+_TRACE = "hetnet_sim_user_trace"
 _NOT_THEIRS = (str(Path(__file__).parents[1]), str(Path(importlib.__file__).parent), "<frozen ")
 
 
@@ -20,14 +20,14 @@ def _their_frames(error: BaseException) -> list[traceback.FrameSummary]:
 
 def blame(error: BaseException, where: str) -> None:
     """Mark an error as raised by the user's code. The mark survives pickling; frames do not."""
-    if own_trace(error):
+    if user_trace(error):
         return
     lines = [*traceback.format_list(_their_frames(error)), *traceback.format_exception_only(error)]
     setattr(error, _TRACE, f"{where} failed:\n{''.join(lines).rstrip()}")
     error.add_note(f"Raised by {where}.")
 
 
-def own_trace(error: BaseException) -> str | None:
+def user_trace(error: BaseException) -> str | None:
     """The user's own frames and the message, if their code raised this error."""
     return getattr(error, _TRACE, None)
 
@@ -35,11 +35,12 @@ def own_trace(error: BaseException) -> str | None:
 def stand_in(error: BaseException) -> RuntimeError:
     """For an error that cannot be pickled."""
     plain = RuntimeError(f"{type(error).__name__}: {error}")
-    setattr(plain, _TRACE, own_trace(error))
+    setattr(plain, _TRACE, user_trace(error))
     return plain
 
 
 def call(where: str, function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a user's function, and mark any error as theirs. `where` names it in the message."""
     try:
         return function(*arguments)
     except Exception as error:

@@ -23,36 +23,42 @@ _POINTER = "hetnet-sim check"
 
 
 class Claim(NamedTuple):
+    """One statement of the answer."""
+
     head: str  # is shown in bold
     detail: str = ""
 
 
 def carried_metric(scenario: Scenario) -> str:
+    """The metric that counts all that the case with SAPs delivers."""
     return "throughput_total_bps" if scenario.macro.fallback else WITH
 
 
 def has_traffic(run: Run) -> bool:
+    """Whether anything was offered or sent."""
     flows = ("offered_bps", "demand_bps", WITHOUT)
     return any(s.sums[name].any() for s in run._samples.values() for name in flows)
 
 
 def warnings(run: Run) -> list[Note]:
+    """The run's notes, without those that the answer already gives."""
     return [note for note in run._findings() if not note.kind.startswith((*_ON_LIMITS, _POINTER))]
 
 
 def interval_notes(run: Run, metrics: list[str]) -> list[Note]:
-    """What the intervals of these figures rest on, and why any is missing."""
+    """What the intervals of these results rest on, and why any is missing."""
     general = run._findings()
     return [note for note in run._notes(metrics) if note not in general]
 
 
-def figure(run: Run, policy: str, metric: str) -> str:
+def quoted_value(run: Run, policy: str, metric: str) -> str:
+    """A metric's value for a sentence, with its unit and confidence interval."""
     value, low, high, _ = run._readings[policy][metric]
     return quoted(value, low, high, METRICS[metric].scale, METRICS[metric].unit)
 
 
 def limit(run: Run, policy: str) -> str | None:
-    """What held the arm with SAPs back, as a noun; None if the data do not tell."""
+    """What held the case with SAPs back, as a noun; None if the data do not tell."""
     samples = run._samples[policy]
     if is_unbounded(run.scenario):
         if run.scenario.backhaul.band == "shared" or not samples.sums["demand_bps"].any():
@@ -66,8 +72,9 @@ def limit(run: Run, policy: str) -> str | None:
 
 
 def _carried(run: Run, policy: str) -> Claim:
-    readings, metric = run._readings[policy], carried_metric(run.scenario)
-    head = f"Under {policy}, the network carried {figure(run, policy, metric)}"
+    readings = run._readings[policy]
+    metric = carried_metric(run.scenario)
+    head = f"Under {policy}, the network carried {quoted_value(run, policy, metric)}"
     if is_unbounded(run.scenario):
         head += " to users with full buffers."
     elif (offered := readings["offered_bps"].value) > 0:
@@ -79,17 +86,18 @@ def _carried(run: Run, policy: str) -> Claim:
         head += ", all of it queued in the warm-up."
     detail = ""
     if run.scenario.macro.fallback:
-        detail = f"The macro fallback brought {figure(run, policy, FALLBACK)} of that. "
+        detail = f"The macro fallback brought {quoted_value(run, policy, FALLBACK)} of that. "
     if readings[WITHOUT].value > 0:
-        detail += f"Without SAPs it carried {figure(run, policy, WITHOUT)}, so the gain is "
-        return Claim(head, f"{detail}{figure(run, policy, 'gain')}.")
+        detail += f"Without SAPs it carried {quoted_value(run, policy, WITHOUT)}, so the gain is "
+        return Claim(head, f"{detail}{quoted_value(run, policy, 'gain')}.")
     return Claim(head, f"{detail}Without SAPs it carried nothing.")
 
 
 def _beyond_asking(run: Run, policy: str) -> str:
     """Queues that could ask for more would gain little if the network refuses what they do ask."""
     samples = run._samples[policy]
-    lost, sent = findings.losses(samples), share(samples, "demand_bps", WITH)
+    lost = findings.losses(samples)
+    sent = share(samples, "demand_bps", WITH)
     if findings.largest_loss(samples) != "unasked" or not sent < findings.MOST:
         return ""
     cause = findings.CAUSES[max(LOSSES, key=lost.__getitem__)]
@@ -97,8 +105,10 @@ def _beyond_asking(run: Run, policy: str) -> str:
 
 
 def _limited(run: Run, policy: str) -> Iterator[Claim]:
-    samples, cause = run._samples[policy], limit(run, policy)
-    head, detail = f"The main limit was {cause}.", ""
+    samples = run._samples[policy]
+    cause = limit(run, policy)
+    head = f"The main limit was {cause}."
+    detail = ""
     if is_unbounded(run.scenario) and samples.sums["demand_bps"].any():
         head = head if cause else "The backhaul and the access links took turns in one band."
         used = share(samples, "demand_bps", WITH)
@@ -106,7 +116,7 @@ def _limited(run: Run, policy: str) -> Iterator[Claim]:
     elif cause is None:
         return
     elif run.scenario.traffic.model == "ftp3":  # a queued bit is held back many times, not lost
-        detail = f"User-perceived throughput was {figure(run, policy, 'upt_bps')}."
+        detail = f"User-perceived throughput was {quoted_value(run, policy, 'upt_bps')}."
         detail = _beyond_asking(run, policy) * (cause != LOAD) + detail
     elif cause != LOAD:
         lost = [max(bits, 0) for bits in findings.losses(samples).values()]
@@ -123,17 +133,16 @@ def _leader(run: Run, metric: str) -> str:
 
 def _contest(run: Run, metric: str, subject: str) -> Iterator[Claim]:
     """A policy wins only if its paired interval against every other shows it."""
-    leader, samples = _leader(run, metric), run._samples[run.policies[0]]
+    leader = _leader(run, metric)
+    samples = run._samples[run.policies[0]]
     rows = list(run.compare(leader, [metric]).sort_values("difference")[::-1].itertuples())
     if not rows[0].baseline_value > 0:
         return
     names = {kind: [row.policy for row in rows if verdict(row) is kind] for kind in Verdict}
-    kinds, here = (
-        {kind for kind in Verdict if names[kind]},
-        " in this layout" * (not samples.by_drop),
-    )
+    kinds = {kind for kind in Verdict if names[kind]}
+    here = " in this layout" * (not samples.by_drop)
     if kinds == {Verdict.SAME}:
-        yield Claim(f"The policies tie on {subject}{here}.", "They gave the same figure here.")
+        yield Claim(f"The policies tie on {subject}{here}.", "They gave the same value here.")
         return
     head = f"No {'single ' * (Verdict.SHOWN in kinds)}winner on {subject} is shown."
     if kinds == {Verdict.SHOWN}:
@@ -146,7 +155,7 @@ def _contest(run: Run, metric: str, subject: str) -> Iterator[Claim]:
         f"{r.policy} {quoted(r.difference, r.low, r.high, formats.percent_scale(r), '%', '+')}"
         for r in rows
     )
-    paired = ", with paired 95% intervals" * (kinds != {Verdict.WITHHELD})
+    paired = ", with paired 95% confidence intervals" * (kinds != {Verdict.WITHHELD})
     detail = [f"Against {leader}{paired}: {gaps}."]
     if unclear := names[Verdict.OPEN]:
         detail.append(f"Zero is within the interval for {listed(unclear)}.")
@@ -160,12 +169,13 @@ def _contest(run: Run, metric: str, subject: str) -> Iterator[Claim]:
 
 
 def quoted_metrics(run: Run) -> list[str]:
+    """The metrics that the answer may quote."""
     extra = [name for name in (FALLBACK, "upt_bps") if METRICS[name].applies(run.scenario)]
     return [carried_metric(run.scenario), WITHOUT, "gain", *extra]
 
 
 def claims(run: Run) -> list[Claim]:
-    """The figures are those of the policy that carried most."""
+    """The results are those of the policy that carried most."""
     if not has_traffic(run):
         return [Claim(NO_TRAFFIC)]
     metric = carried_metric(run.scenario)

@@ -22,7 +22,7 @@ _NAMES = {
     "run.warmup_slots": "Warm-up",
     "network.spacing_m": "Distance between hubs",
     "network.sectors": "Sectors of a hub",
-    "network.interferers": "Interferers heard through fading",
+    "network.interferers": "Interferers modelled with fading",
     "hub.rows": "Rows of the hub array",
     "hub.elements": "Elements of a hub antenna",
     "hub.within_m": "Radius within which hubs are kept",
@@ -100,6 +100,7 @@ def in_sentence(label: str) -> str:
 
 
 def value_label(grid: Mapping[str, list[Any]], key: str, value: Any) -> str:
+    """A grid value as text. A file goes by its name alone, if no other shares it."""
     if value is None:
         return "default"
     if key.endswith(".file"):

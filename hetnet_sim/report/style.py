@@ -15,6 +15,7 @@ GREY = "#707070"
 
 
 def dressed(ax: Axes) -> Axes:
+    """The axes with a light grid, and no top or right border."""
     ax.grid(color="#E4E4E4", linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)

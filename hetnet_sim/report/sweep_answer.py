@@ -23,6 +23,7 @@ MOST_NAMED = 2  # points; more are counted
 
 
 def place(sweep: Sweep, point: int) -> str:
+    """A point's settings, for a sentence."""
     settings = sweep._index.points[point].settings
     varied = {k: v for k, v in settings.items() if len(sweep.grid[k]) > 1} or settings
     return ", ".join(map(in_sentence, setting_labels(sweep.grid, varied)))
@@ -42,7 +43,8 @@ def _by(rows: list[Any], unit: str) -> str:
 
 def _sides(rows: list[Any], total: int, unit: str) -> str:
     """As in "lower at 2 of 5 points, by 0.3 to 0.8%"."""
-    below, above = [r for r in rows if r.value < 0], [r for r in rows if r.value > 0]
+    below = [r for r in rows if r.value < 0]
+    above = [r for r in rows if r.value > 0]
     return ", and ".join(
         f"{word} {_count(len(side), total)}, {_by(side, unit)}"
         for word, side in (("lower", below), ("higher", above))
@@ -53,9 +55,11 @@ def _sides(rows: list[Any], total: int, unit: str) -> str:
 def _paired(sweep: Sweep, rows: list[Any], subject: str, unit: str) -> Claim:
     """`rows` are one policy's."""
     groups = {kind: [row for row in rows if verdict(row) is kind] for kind in Verdict}
-    total, detail = len(rows), []
+    total = len(rows)
+    detail = []
     start = f"Against {rows[0].baseline}, {subject} under {rows[0].policy}"
-    shown, rough = groups[Verdict.SHOWN], groups[Verdict.ROUGH]
+    shown = groups[Verdict.SHOWN]
+    rough = groups[Verdict.ROUGH]
     if len(groups[Verdict.SAME]) == total:
         return Claim(f"{start} is the same {_count(total, total)}.")
     if shown:
@@ -67,7 +71,7 @@ def _paired(sweep: Sweep, rows: list[Any], subject: str, unit: str) -> Claim:
         head = f"{start} is not shown to differ."
     top = max(shown or rough or rows, key=lambda row: abs(row.value))
     gap = quoted(top.value, top.low, top.high, 1, unit, "+")
-    paired = ", with its paired 95% interval," * (verdict(top) is not Verdict.WITHHELD)
+    paired = ", with its paired 95% confidence interval," * (verdict(top) is not Verdict.WITHHELD)
     which = "such gap" if (shown or rough) and len(shown or rough) < total else "gap"
     which = "gap that is shown" if shown and rough else which
     detail.append(f"The largest {which}{paired} is {gap}, at {place(sweep, top.point)}.")
@@ -93,23 +97,25 @@ def _paired(sweep: Sweep, rows: list[Any], subject: str, unit: str) -> Claim:
 
 def _differences(sweep: Sweep, metric: str) -> Iterator[Claim]:
     table, relative = scaled_differences(sweep, metric)
-    own = METRICS[metric].unit
-    unit = "%" if relative else "points" if own == "%" else own
+    metric_unit = METRICS[metric].unit
+    unit = "%" if relative else "points" if metric_unit == "%" else metric_unit
     # The per cent of a percentage would be read as points.
-    unit = "per cent of the baseline" if relative and own == "%" else unit
+    unit = "per cent of the baseline" if relative and metric_unit == "%" else unit
     for _, rows in table[table["value"].notna()].groupby("policy", sort=False):
         yield _paired(sweep, list(rows.itertuples()), in_sentence(METRICS[metric].label), unit)
 
 
 def _span(sweep: Sweep, metric: str) -> Iterator[Claim]:
-    table, about = sweep.table(), METRICS[metric]
+    table = sweep.table()
+    about = METRICS[metric]
     table = table[(table["metric"] == metric) & table["value"].notna()]
     if table.empty:
-        yield Claim(f"No finished point has a figure for {in_sentence(about.label)}.")
+        yield Claim(f"No finished point has a value for {in_sentence(about.label)}.")
         return
     policy = next(p for p in sweep.policies if (table["policy"] == p).any())
     rows = list(table[table["policy"] == policy].sort_values("value").itertuples())
-    least, most = rows[0], rows[-1]
+    least = rows[0]
+    most = rows[-1]
     low, high = (quoted(r.value, r.low, r.high, about.scale, about.unit) for r in (least, most))
     start = f"Under {policy}, {in_sentence(about.label)}"
     if most.value - least.value <= 1e-9 * abs(most.value):
@@ -123,7 +129,8 @@ def _span(sweep: Sweep, metric: str) -> Iterator[Claim]:
 
 
 def _limits(sweep: Sweep) -> Iterator[Claim]:
-    runs, points = sweep._finished(), defaultdict(list)
+    runs = sweep._finished()
+    points = defaultdict(list)
     for point, run in runs.items():
         if cause := answer.limit(run, run.policies[0]):
             points["the load" if cause == answer.LOAD else cause].append(point)
@@ -142,6 +149,7 @@ def _limits(sweep: Sweep) -> Iterator[Claim]:
 
 
 def claims(sweep: Sweep) -> list[Claim]:
+    """The statements that open the report, in order."""
     if not sweep._finished():
         return [Claim("No point is finished.")]
     metric = sweep._index.metric
@@ -150,4 +158,7 @@ def claims(sweep: Sweep) -> list[Claim]:
 
 
 def warnings(sweep: Sweep) -> list[str]:
-    return sweep._with_own({n: answer.warnings(run) for n, run in sweep._finished().items()})
+    """The notes of the sweep and its points that the answer does not already give."""
+    return sweep._with_sweep_notes(
+        {n: answer.warnings(run) for n, run in sweep._finished().items()}
+    )

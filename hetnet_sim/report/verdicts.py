@@ -1,4 +1,4 @@
-"""What a paired difference supports, and figures as they stand in a sentence."""
+"""What a paired difference supports, and results as they stand in a sentence."""
 
 import math
 from collections.abc import Iterable
@@ -13,6 +13,8 @@ from hetnet_sim.studies.sweeps.results import Sweep
 
 
 class Verdict(Enum):
+    """What a paired difference's confidence interval shows."""
+
     SHOWN = auto()  # the interval holds, and excludes zero
     ROUGH = auto()  # it excludes zero, but may be too narrow
     OPEN = auto()  # it includes zero
@@ -62,9 +64,11 @@ def quoted(value: float, low: float, high: float, scale: float, unit: str, sign:
 
 
 def with_unit(text: str, unit: str) -> str:
+    """A number's text with its unit, which follows a space unless it is %."""
     return text + (unit if unit in ("", "%") else f" {unit}")
 
 
 def listed(names: Iterable[str]) -> str:
+    """As "a, b and c"."""
     *others, last = names
     return f"{', '.join(others)} and {last}" if others else last

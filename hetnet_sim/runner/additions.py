@@ -1,7 +1,7 @@
 """Adds policies to a finished run, so that it holds what a run of them all would.
 
-All policies see one world, so the new ones run alone, in `progress/added`. Their rows and the old
-ones are then merged in `progress/woven`. Writing that folder's manifest is the commit:
+All policies see one realisation, so the new ones run alone, in `progress/added`. Their rows and the
+old ones are then merged in `RunDirectory.merged`. Writing that folder's manifest is the commit:
 from then on, its files need only be moved into place, which can be taken up again after a crash.
 """
 

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager, ExitStack
 from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.errors import InputError
 from hetnet_sim.runner import additions
-from hetnet_sim.runner.jobs import Mode, Order, claim, describe, own_code
+from hetnet_sim.runner.jobs import Mode, Order, claim, custom_code, describe
 from hetnet_sim.runner.pool import Pool, Progress
 from hetnet_sim.runner.worker import Job
 from hetnet_sim.scenario.loader import from_tree, load_scenario
@@ -73,7 +73,7 @@ def fulfil_all(orders: list[Order], mode: Mode, pool: Pool, progress: Progress |
 
 def request_text(scenario: Scenario, parts: Parts, *more: object) -> str:
     """What a command asks for, as text that is equal when the command is repeated."""
-    asked = [scenario.model_dump(), parts.policy_names, own_code(parts).model_dump(), *more]
+    asked = [scenario.model_dump(), parts.policy_names, custom_code(parts).model_dump(), *more]
     return json.dumps(asked, default=repr)
 
 

@@ -57,6 +57,7 @@ def _unpack(saved: Any, present: Any, arrays: Any) -> Any:
 
 
 def save(root: Any, path: Path) -> None:
+    """Write the state of `root` and of all the objects in it."""
     arrays: dict[str, Any] = {}
     tree = json.dumps(_pack(root, arrays)).encode()
     with atomic(path) as file:
@@ -64,6 +65,7 @@ def save(root: Any, path: Path) -> None:
 
 
 def restore(root: Any, path: Path) -> None:
+    """Put a saved state back into `root`, which must be built as the saved one was."""
     try:
         with np.load(path, allow_pickle=False) as arrays:
             _unpack(json.loads(arrays["tree"].tobytes()), root, arrays)

@@ -35,7 +35,8 @@ def get_help() -> None:
     with suppress(OSError):
         Path(DIRECTORY, "helped").touch(exist_ok=False)
         quiet = subprocess.DEVNULL
-        words, home = [sys.executable, "-m", __name__], Path(__file__).parents[2]
+        words = [sys.executable, "-m", __name__]
+        home = Path(__file__).parents[2]
         settings = os.environ | {"NUMBA_CACHE_DIR": str(Path(DIRECTORY).absolute().parent)}
         process = subprocess.Popen(
             words, cwd=home, env=settings, stdin=quiet, stdout=quiet, stderr=quiet
@@ -45,8 +46,11 @@ def get_help() -> None:
 
 def _compile_some() -> None:
     """With arguments of the types that the engine passes, those that need the others last."""
-    one, first, slots = np.ones(1), np.zeros(1, np.int64), np.ones((1, 1))
-    gains, channels = np.ones((1, 1, 1)), np.ones((1, 1, 1), complex)
+    one = np.ones(1)
+    first = np.zeros(1, np.int64)
+    slots = np.ones((1, 1))
+    gains = np.ones((1, 1, 1))
+    channels = np.ones((1, 1, 1), complex)
     large = links.large_links(one, 1, one, 1.0, one, one)
     relax_by_series.compile(tuple(map(numba.typeof, (large, first, one, one, one, 1.0, 1, 1.0))))  # type: ignore[attr-defined]
     admit_access(gains, first, one, slots, one, one)

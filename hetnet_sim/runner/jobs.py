@@ -37,7 +37,8 @@ class Order(NamedTuple):
     nested: bool = False
 
 
-def own_code(parts: Parts) -> OwnCode:
+def custom_code(parts: Parts) -> OwnCode:
+    """The names of the user's models, processes and metrics."""
     return OwnCode(
         models={role: model.name for role, model in parts.models.items()},
         processes=[process.name for process in parts.processes],
@@ -48,7 +49,8 @@ def own_code(parts: Parts) -> OwnCode:
 def _code_hashes(parts: Parts) -> dict[str, str]:
     hashes: dict[str, str] = {}
     for code in parts.own:  # functions without names of their own share a key
-        key, found = f"{code.what} {code.call.target}", code.fingerprint
+        key = f"{code.what} {code.call.target}"
+        found = code.fingerprint
         hashes[key] = hashes.get(key, "") + (found.digest if found else "")
     return hashes
 
@@ -71,6 +73,7 @@ def check_same_code(old: Manifest, parts: Parts, action: str) -> None:
 def name_differences(
     old: tuple[list[str], OwnCode], new: tuple[list[str], OwnCode]
 ) -> Iterator[str]:
+    """How two sets of policies and custom code differ, as phrases for a message."""
     before, now = ({"policies": names} | own.model_dump() for names, own in (old, new))
     for kind, names in now.items():
         if before[kind] != names:
@@ -79,7 +82,8 @@ def name_differences(
 
 def _differences(old: Manifest, new: Manifest, mode: Mode) -> Iterator[str]:
     yield from name_differences((old.policies, old.own), (new.policies, new.own))
-    before, now = flattened(from_tree(old.scenario)), flattened(from_tree(new.scenario))
+    before = flattened(from_tree(old.scenario))
+    now = flattened(from_tree(new.scenario))
     for key, value in now.items():
         if key.endswith(".file"):  # a file may move, but not change
             if old.input_hashes.get(key) != new.input_hashes.get(key):
@@ -133,7 +137,7 @@ def describe(scenario: Scenario, parts: Parts) -> Description:
         policies=parts.policy_names,
         scenario=scenario.model_dump(),
         input_hashes=file_hashes(scenario),
-        own=own_code(parts),
+        own=custom_code(parts),
         code_hashes=_code_hashes(parts),
         frame=placed.frame if placed else None,
         centre_m=None if centre is None else (centre.real, centre.imag),

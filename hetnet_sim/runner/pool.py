@@ -53,7 +53,8 @@ class Batch:
     """The jobs of one call, and how far they have come."""
 
     def __init__(self, jobs: list[Job], progress: Progress | None) -> None:
-        self.jobs, self.progress = jobs, progress
+        self.jobs = jobs
+        self.progress = progress
         self.failures: dict[int, BaseException] = {}
         left = [(place, drop) for place, job in enumerate(jobs) for drop in job.unfinished_drops()]
         self.total = sum(job.scenario.run.slots * job.scenario.run.drops for job in jobs)
@@ -61,10 +62,12 @@ class Batch:
         self.tasks = (task for task in left if task[0] not in self.failures)
 
     def report(self, begun: int) -> None:
+        """Report progress. `begun` counts the slots done in drops that are still running."""
         if self.progress:
             self.progress(self.done + begun, self.total)
 
     def close_drop(self, place: int, error: BaseException | None) -> None:
+        """Count one drop of the job at this place as over, and keep the job's first error."""
         self.done += self.jobs[place].scenario.run.slots
         if error:
             self.failures.setdefault(place, error)
@@ -89,6 +92,7 @@ class Pool:
                 batch.close_drop(place, None)
 
     def close(self) -> None:
+        """Stop any workers."""
         pass
 
 
@@ -155,7 +159,8 @@ class _Cluster(_Remote):
     window = CLUSTER_WINDOW
 
     def __init__(self, address: str) -> None:
-        self.address, self.distributed = address, import_extra("distributed", "dask")
+        self.address = address
+        self.distributed = import_extra("distributed", "dask")
         try:
             self.client = self.distributed.Client(
                 address, timeout=CONNECT_TIMEOUT_S, set_as_default=False
@@ -200,6 +205,7 @@ class _Cluster(_Remote):
 
 @contextmanager
 def open_pool(workers: int, scheduler: str | None) -> Iterator[Pool]:
+    """A pool in this process, of local processes, or on a Dask cluster."""
     checks.whole("workers", workers, limits.WORKERS)
     if scheduler is not None and workers > 1:
         raise InputError("give workers or a scheduler, not both: a cluster has its own workers")

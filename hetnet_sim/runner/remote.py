@@ -18,12 +18,15 @@ from hetnet_sim.versions import mismatches, versions
 
 
 class Parcel(NamedTuple):
+    """A pickled job, and what a worker must match before it unpickles it."""
+
     versions: dict[str, str]
     modules: dict[str, str]
     job: bytes
 
 
 def pack(job: Job) -> Parcel:
+    """Pickle a job for workers, with the user's code in it."""
     try:
         return Parcel(versions(), job.modules, cloudpickle.dumps(job))
     except (pickle.PicklingError, TypeError) as error:
@@ -57,9 +60,9 @@ def attempt(parcel: Parcel, drop: int) -> bytes | None:
     try:
         run_drop(_unpack(parcel), drop)
     except Exception as error:
-        if not isinstance(error, InputError | OSError) or user_code.own_trace(error):
+        if not isinstance(error, InputError | OSError) or user_code.user_trace(error):
             frames = "".join(traceback.format_tb(error.__traceback__))
-            error.add_note(user_code.own_trace(error) or f"In a worker:\n{frames}")
+            error.add_note(user_code.user_trace(error) or f"In a worker:\n{frames}")
         try:
             pickle.loads(packed := cloudpickle.dumps(error))
         except Exception:

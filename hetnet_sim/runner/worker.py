@@ -22,7 +22,8 @@ from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.files import patiently
 
 # Commits start soon and then space out, so a crash costs at most the longest gap.
-FIRST_COMMIT_S, LONGEST_COMMIT_S = 1.0, 30.0
+FIRST_COMMIT_S = 1.0
+LONGEST_COMMIT_S = 30.0
 COMMIT_BYTES = 12 * 2**20
 BLOCK_S = 0.25
 HANDOVER_WAIT_S = 600
@@ -52,7 +53,9 @@ class Job:
         raise WorkerError(f"{self.directory.path} was removed, or taken over by another process")
 
     def unfinished_drops(self) -> list[int]:
-        run, record = self.scenario.run, self.directory.record
+        """The drops that have not committed their last slot."""
+        run = self.scenario.run
+        record = self.directory.record
         return [drop for drop in range(run.drops) if record(drop).next_slot < run.slots]
 
     def slots_done(self, drop: int) -> int:
@@ -87,11 +90,14 @@ def _commit(job: Job, drop: Drop) -> None:
 
 
 def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None]) -> None:
-    end, block, gap_s = job.scenario.run.slots, 4, FIRST_COMMIT_S
+    end = job.scenario.run.slots
+    block = 4
+    gap_s = FIRST_COMMIT_S
     last_commit = time.monotonic()
     while drop.slot < end:
         job.check_current()
-        start, began = drop.slot, time.monotonic()
+        start = drop.slot
+        began = time.monotonic()
         stop = committed if start < committed else drop.recorder.batch_end(start)
         drop.advance(min(block, stop - start))
         now = time.monotonic()
@@ -104,14 +110,17 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
             drop.slot == end or now - last_commit > gap_s or drop.recorder.held_bytes > COMMIT_BYTES
         ):
             _commit(job, drop)
-            last_commit, gap_s = now, min(2 * gap_s, LONGEST_COMMIT_S)
+            last_commit = now
+            gap_s = min(2 * gap_s, LONGEST_COMMIT_S)
 
 
 def run_drop(job: Job, number: int, report: Callable[[int], None] | None = None) -> None:
+    """Simulate what one drop lacks. `report` is called now and then with the slot reached."""
     directory = job.directory
     if not directory.manifest_file.exists():
         raise InputError(f"a worker cannot see {directory.path}; workers need shared storage")
-    pulse, lock = directory.drop_file(number, ".pulse"), directory.drop_file(number, ".lock")
+    pulse = directory.drop_file(number, ".pulse")
+    lock = directory.drop_file(number, ".lock")
 
     def beat(slot: int) -> None:
         with suppress(OSError):  # it only feeds the progress bar

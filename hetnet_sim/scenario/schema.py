@@ -356,7 +356,7 @@ class Traffic(TableFile):
 
 
 class Service(Section):
-    """How demand becomes throughput, in both arms."""
+    """How demand becomes throughput, with SAPs and without."""
 
     model: Literal["whole-sap", "per-user", "elastic"] = key(
         "whole-sap",
@@ -383,7 +383,7 @@ class Control(Section):
     """Settings of the admission policies."""
 
     baseline_policy: PolicyText | None = key(
-        None, "The policy of the arm without SAPs. Unset, each policy runs both its arms."
+        None, "The policy of the macro-only baseline. Unset, each policy runs its own."
     )
     margin_db: float = key(0.0, "Every policy aims this far above each target.", ge=0, le=60)
     gain_threshold_db: float = key(0.0, "Cached policies ignore smaller drift in gain.", ge=0)

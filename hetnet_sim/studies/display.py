@@ -25,6 +25,7 @@ def printable(text: str) -> str:
 
 
 def wrapped(text: str, width: float, indent: str = "") -> list[str]:
+    """The text as lines of this width. All but the first are indented."""
     if len(text) <= width:
         return [text]
     return textwrap.wrap(text, int(width), subsequent_indent=indent, break_on_hyphens=False)
@@ -48,7 +49,8 @@ def _fitted(cells: Sequence[str], room: float) -> Column:
     ]
     longest = max((len(line) for cell in body for line in cell), default=0)
     # A heading such as traffic.hold_slots breaks at its dot, and not within a word.
-    heading, width = cells[0], max(longest, min(room, 16))
+    heading = cells[0]
+    width = max(longest, min(room, 16))
     if len(heading) > width and re.fullmatch(r"\w+\.\w+", heading):
         section, key = heading.split(".")
         return [[f"{section}.", *wrapped(key, max(width, room))], *body]

@@ -1,4 +1,4 @@
-"""Figures as text for people, and tables as JSON, CSV or LaTeX. Users' names stay text."""
+"""Results as text for people, and tables as JSON, CSV or LaTeX. Users' names stay text."""
 
 import json
 import math
@@ -18,11 +18,13 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "µ"
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
-def figure(value: float, low: float, high: float, scale: float = 1.0, sign: str = "") -> str:
+def with_interval(value: float, low: float, high: float, scale: float = 1.0, sign: str = "") -> str:
     """A value and its interval, to the two digits that the interval's half-width supports."""
     if math.isnan(value):
         return UNDEFINED
-    value, low, high = value * scale, low * scale, high * scale
+    value = value * scale
+    low = low * scale
+    high = high * scale
     if not high - low > 1e-9 * abs(value):
         return format(value, sign + (".0f" if abs(value) >= 1e4 else ".4g")) if value else "0"
     digits = max(1 - math.floor(math.log10((high - low) / 2)), 0)
@@ -31,10 +33,10 @@ def figure(value: float, low: float, high: float, scale: float = 1.0, sign: str 
 
 
 def marked(value: float, low: float, high: float, scale: float, sign: str = "") -> str:
-    """A figure that shows when it is a lower bound, or when its interval is withheld."""
+    """A value that shows when it is a lower bound, or when its interval is withheld."""
     if math.isnan(value) or not math.isnan(high):
-        return figure(value, low, high, scale, sign)
-    text = figure(float(f"{value * scale:.3g}"), low, high, 1.0, sign)
+        return with_interval(value, low, high, scale, sign)
+    text = with_interval(float(f"{value * scale:.3g}"), low, high, 1.0, sign)
     return f"{text}*" if math.isnan(low) else f">= {text}"
 
 
@@ -68,7 +70,8 @@ def comparison_grid(comparison: pd.DataFrame) -> Grid:
     for baseline, against in comparison.groupby("baseline", sort=False):
         bases = against.drop_duplicates("metric").itertuples()
         values = [
-            figure(r.baseline_value, math.nan, math.nan, METRICS[r.metric].scale) for r in bases
+            with_interval(r.baseline_value, math.nan, math.nan, METRICS[r.metric].scale)
+            for r in bases
         ]
         columns.append([theirs + baseline, *values])
         for policy, rows in against.groupby("policy", sort=False):
@@ -78,6 +81,7 @@ def comparison_grid(comparison: pd.DataFrame) -> Grid:
 
 
 def across(columns: list[list[str]]) -> Grid:
+    """Columns turned into rows."""
     return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -100,7 +104,8 @@ def _by_point(
 
 def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
     """Points down, policies across."""
-    table, scale = table[table["metric"] == metric], METRICS[metric].scale
+    table = table[table["metric"] == metric]
+    scale = METRICS[metric].scale
 
     def cells(rows: list[Any]) -> list[str]:
         return [marked(row.value, row.low, row.high, scale) for row in rows]
@@ -110,13 +115,15 @@ def sweep_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
 
 def sweep_comparison_grid(table: pd.DataFrame, keys: list[str], metric: str) -> Grid:
     """Points down. Across: the baseline, and each difference, also in per cent of the baseline."""
-    table, scale = table[table["metric"] == metric], METRICS[metric].scale
-    titles, relative = list(table["baseline"].unique()), (table["baseline_value"] > 0).any()
+    table = table[table["metric"] == metric]
+    scale = METRICS[metric].scale
+    titles = list(table["baseline"].unique())
+    relative = (table["baseline_value"] > 0).any()
     for policy in table["policy"].unique():
         titles += [f"{policy} - {titles[0]}", *[f"{policy}, % of {titles[0]}"] * int(relative)]
 
     def cells(rows: list[Any]) -> list[str]:
-        found = [figure(rows[0].baseline_value, math.nan, math.nan, scale)]
+        found = [with_interval(rows[0].baseline_value, math.nan, math.nan, scale)]
         for row in rows:
             percent = percent_scale(row)
             in_percent = difference(row, percent) if percent > 0 else UNDEFINED
@@ -132,6 +139,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def to_json(content: Any) -> str:
+    """Strict JSON, in which NaN is an error."""
     return json.dumps(content, indent=1, allow_nan=False)
 
 
@@ -141,6 +149,7 @@ def _inert(cell: Any) -> Any:
 
 
 def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which no text can run as a spreadsheet formula."""
     return table.map(_inert).rename(columns=_inert).to_csv(index=False, lineterminator="\n")
 
 
@@ -150,6 +159,7 @@ def _latex_cell(text: str) -> str:
 
 
 def to_latex(grid: Grid, notes: list[str]) -> str:
+    """A LaTeX tabular, with the notes as comments above it."""
     header, *body = [" & ".join(map(_latex_cell, row)) + r" \\" for row in grid]
     lines = [f"% {' '.join(note.split())}" for note in notes]
     lines += [r"\begin{tabular}{l" + "r" * (len(grid[0]) - 1) + "}", r"\hline", header, r"\hline"]
@@ -157,6 +167,7 @@ def to_latex(grid: Grid, notes: list[str]) -> str:
 
 
 def off_earth_note(frame: Frame) -> list[str]:
+    """A note if GeoJSON of these sites cannot be in degrees."""
     text = "The GeoJSON is in the sites' own coordinates, not in degrees; saps.crs gives degrees."
     return [text] * (not frame.on_earth)
 

@@ -32,7 +32,7 @@ class Run(StoredRun, Displayed):
     def _shown(self) -> tuple[str, Grid, int, list[str]]:
         state = "complete" if self.complete else "incomplete"
         title = f"Run {self.scenario.name!r} at {self.path}: {', '.join(self.policies)}; {state}"
-        if not self._has_figures():
+        if not self._has_results():
             return title, [], 1, ["No slot has been measured yet; resume the run."]
         names = self._headlines()
         return title, formats.summary_grid(self.summary(names)), 1, self.notes(names)
@@ -41,7 +41,7 @@ class Run(StoredRun, Displayed):
         return list(comparisons.marks(self._readings[self.policies[0]], comparison))
 
     def _comparison_notes(self, comparison: pd.DataFrame) -> list[Note]:
-        """Without the notes on single figures' intervals, which a comparison does not show."""
+        """Without the notes on single results' intervals, which a comparison does not show."""
         first, *rest = (note for note in self._notes(None) if note.kind not in Doubt.__members__)
         return [first, *map(Note.fixed, self._comparison_marks(comparison)), *rest]
 
@@ -58,7 +58,7 @@ class Run(StoredRun, Displayed):
         return table.reset_index(drop=True)
 
     def summary(self, metrics: Names = None) -> pd.DataFrame:
-        """One row for each policy. Metric X has its 95% interval in `low_X` and `high_X`.
+        """A row for each policy. Metric X has its 95% confidence interval in `low_X` and `high_X`.
 
         Values are in SI units; an undefined one, such as a ratio over zero, is NaN. So is an
         interval that would not hold, and `high_X` if X is only a lower bound; `notes` says why.
@@ -74,8 +74,9 @@ class Run(StoredRun, Displayed):
     def compare(
         self, baseline: str | None = None, metrics: Names = None, *, against: "Run | None" = None
     ) -> pd.DataFrame:
-        """Each policy minus the baseline (by default the first), with paired 95% intervals.
+        """Each policy minus the baseline, with paired 95% confidence intervals.
 
+        The baseline is by default the first policy.
         Where `rough` is true, there are too few drops for the interval to be relied on.
 
         With `against`, baselines come from that other run: by default each policy's namesake, or
@@ -88,10 +89,8 @@ class Run(StoredRun, Displayed):
                 raise InputError(f"against must be a Run, not a {type(against).__name__}")
             both = comparisons.TwoRuns(self, against, baseline)
             return both.table(both.shared(self._chosen(metrics), bool(metrics)))
-        base, readings = (
-            comparisons.check_comparable(self.policies, baseline, "run"),
-            self._readings,
-        )
+        base = comparisons.check_comparable(self.policies, baseline, "run")
+        readings = self._readings
         others = (policy for policy in self.policies if policy != base)
         pairs = [comparisons.Pair(p, base, readings[p], readings[base]) for p in others]
         return comparisons.differences(pairs, self._chosen(metrics))
@@ -144,7 +143,7 @@ def simulate(
         raise InputError(f"choose {'extend' if extend else 'resume'} or overwrite, not both")
     mode: Mode = "extend" if extend else "resume" if resume else "new"
     resolved, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
-    catalogue.check_own([metric.name for metric in parts.checked(resolved).metrics])
+    catalogue.check_custom([metric.name for metric in parts.checked(resolved).metrics])
     if overwrite and out is not None:
         scenario_file.check_source(scenario, out, resolved)
     scratch = Path(tempfile.gettempdir(), f"hetnet-sim-{secrets.token_hex(8)}")

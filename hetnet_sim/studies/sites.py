@@ -1,4 +1,4 @@
-"""Who is starved: each site's figures, from the totals of the users whose home it is."""
+"""Who is starved: each site's results, from the totals of the users whose home it is."""
 
 import numpy as np
 import pandas as pd
@@ -20,16 +20,19 @@ CAUSES = (
     "SAP down", "backhaul capacity", "backhaul shedding", "backhaul outage", "access link",
     "queue's own rate",
 )  # fmt: skip
-NO_CAUSE, ANY_BACKHAUL = "", "backhaul"
+NO_CAUSE = ""
+ANY_BACKHAUL = "backhaul"
 
 
 def has_fixed_sites(run: StoredRun) -> bool:
+    """Whether the SAPs are the same in every drop."""
     return bool(run.scenario.saps.file)
 
 
 def frame_of(run: StoredRun) -> Frame:
     """Format 1 has none on record, but its scenario gives an origin in degrees."""
-    hub, manifest = run.scenario.hub, run._manifest
+    hub = run.scenario.hub
+    manifest = run._manifest
     if manifest.frame or hub.longitude is None or hub.latitude is None:
         return manifest.frame or PLAIN
     idle = any(text.startswith("hub.latitude has no effect") for text in manifest.warnings)
@@ -44,7 +47,8 @@ def _layouts(run: StoredRun) -> pd.DataFrame:
 
 def drop_sums(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd.DataFrame:
     """Bits by policy, drop and SAP; the seconds that they cover; and the slots behind them."""
-    keys, values = ["policy", "drop", "kind", "node"], [*FLOWS, *LOST_BITS, *COUNTS]
+    keys = ["policy", "drop", "kind", "node"]
+    values = [*FLOWS, *LOST_BITS, *COUNTS]
     parts = run._directory.scan("totals", drops, [*keys, *values, "batch"])
     sums = views.summed((part.filter(pc.field("batch") >= 0) for part in parts), keys, values)
     nodes = sums.merge(layout[["drop", "kind", "node", "sap"]]).set_index(["policy", "drop", "sap"])
@@ -68,10 +72,12 @@ def _causes(run: StoredRun, sums: pd.DataFrame) -> np.ndarray:
     return np.array(CAUSES)[np.column_stack([lost, unasked]).argmax(axis=1)]
 
 
-def figures(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
+def site_results(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
+    """Demand, throughput, served share, gain and cause of loss, for each row of `drop_sums`."""
     delivered = sums["with_saps_bits"] + sums["fallback_bits"]
     offered = sums["offered_bits"] * (np.nan if is_unbounded(run.scenario) else 1.0)
-    share, causes = divide(delivered, offered), _causes(run, sums)
+    share = divide(delivered, offered)
+    causes = _causes(run, sums)
     short = share < EVERYTHING
     if is_unbounded(run.scenario):  # if the backhaul brought all, it was the access links
         short = sums["requesting_slots"] > 0
@@ -91,12 +97,16 @@ def figures(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
 
 @views.once_per_run
 def site_table(run: StoredRun) -> pd.DataFrame:
-    layout, drops = _layouts(run), views.summary_drops(run)
-    sums, saps = drop_sums(run, drops, layout), layout[layout["kind"] == "sap"]
-    table, places = figures(run, sums), saps[["drop", "sap", "name", "x_m", "y_m"]]
+    """The table of `Run.sites`, for all policies."""
+    layout = _layouts(run)
+    drops = views.summary_drops(run)
+    sums = drop_sums(run, drops, layout)
+    saps = layout[layout["kind"] == "sap"]
+    table = site_results(run, sums)
+    places = saps[["drop", "sap", "name", "x_m", "y_m"]]
     if has_fixed_sites(run):
         shares = table["served_share"].groupby(["policy", "sap"])
-        table = figures(run, sums.groupby(["policy", "sap"]).sum())
+        table = site_results(run, sums.groupby(["policy", "sap"]).sum())
         table = table.assign(least_share=shares.min(), most_share=shares.max(), drops=len(drops))
         places = places[places["drop"] == drops[0]].drop(columns="drop")
     if (frame := frame_of(run)).on_earth:
@@ -114,6 +124,7 @@ def _number(value: float, scale: float, digits: int) -> str:
 
 
 def label(row: pd.Series) -> str:
+    """A site's number and name, and its drop if sites are random."""
     return f"{row['sap']} {row['name']}".strip() + (
         f", drop {row['drop']}" if "drop" in row else ""
     )
@@ -141,9 +152,10 @@ def site_grid(table: pd.DataFrame) -> Grid:
 
 
 def site_notes(run: StoredRun) -> list[str]:
+    """What a reader of the site table must know."""
     drops = len(views.summary_drops(run))
     notes = [
-        f"Figures are over {drops:,} drop{'s' * (drops > 1)}, and have no intervals."
+        f"Results are over {drops:,} drop{'s' * (drops > 1)}, and have no intervals."
         if has_fixed_sites(run)
         else "SAPs are placed afresh in each drop, so each has a row of its own."
     ]

@@ -22,6 +22,7 @@ from hetnet_sim.threads import one_thread
 
 
 def checked_inputs(scenario: Scenario, parts: Parts) -> Inputs:
+    """Check the user's code, read the input files, and give their warnings."""
     inputs = read_inputs(scenario, parts.checked(scenario).policy_names, parts.models)
     for message in inputs.warnings:
         warnings.warn(message, ModelWarning, stacklevel=3)
@@ -74,7 +75,8 @@ class Simulation(Controls):
 
     def step(self, slots: int = 1) -> pd.DataFrame:
         """Simulate this many slots, or those that are left, and return their rows of `slots`."""
-        count, first = checks.whole("slots", slots, limits.SLOTS), self.slot
+        count = checks.whole("slots", slots, limits.SLOTS)
+        first = self.slot
         if self._broken:
             raise InputError("this simulation was stopped inside a slot; make a new one")
         if self.done:

@@ -46,8 +46,14 @@ class _Dataset:
 class StoredRun:
     """An opened run directory, finished or not."""
 
-    slots, links, events, metrics = _Dataset(), _Dataset(), _Dataset(), _Dataset()
-    layout, totals, files, unfinished = _Dataset(), _Dataset(), _Dataset(), _Dataset()
+    slots = _Dataset()
+    links = _Dataset()
+    events = _Dataset()
+    metrics = _Dataset()
+    layout = _Dataset()
+    totals = _Dataset()
+    files = _Dataset()
+    unfinished = _Dataset()
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
@@ -68,7 +74,7 @@ class StoredRun:
     def _reached(self, drop: int) -> int:
         return self._directory.record(drop).next_slot
 
-    def _has_figures(self) -> bool:
+    def _has_results(self) -> bool:
         """False while no drop has got past the warm-up."""
         plan = self.scenario.run
         return any(self._reached(drop) > plan.warmup_slots for drop in range(plan.drops))
@@ -80,7 +86,8 @@ class StoredRun:
     def _read(
         self, name: str, columns: Names, policy: str | None, drop: int | None
     ) -> pd.DataFrame:
-        known, drops = SCHEMAS[name].names, range(self.scenario.run.drops)
+        known = SCHEMAS[name].names
+        drops = range(self.scenario.run.drops)
         wanted = [columns] if isinstance(columns, str) else list(columns or known)
         needed = list(dict.fromkeys(wanted if policy is None else [*wanted, "policy"]))
         for column in needed:
@@ -121,6 +128,6 @@ class StoredRun:
         return [note.text for note in self._notes(metrics)]
 
     def _findings(self) -> list[Note]:
-        """The notes that hold whatever figures are shown."""
+        """The notes that hold whatever results are shown."""
         partial = [note for note in self._notes(None) if note.kind == "incomplete"]
         return [*partial, *circumstances(self._readings, self._manifest)]

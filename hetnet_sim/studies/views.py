@@ -37,11 +37,15 @@ TimeRange = tuple[float | None, float | None]  # seconds; None leaves that end o
 
 
 class Cdf(NamedTuple):
+    """An empirical cumulative distribution."""
+
     values: Floats  # ascending; may start with -inf
     shares: Floats  # of all, at or below each value
 
 
 class Timeline(NamedTuple):
+    """One policy's rates over time in one drop."""
+
     edges: Ints  # the first slot of each window, and the end of the last
     means: pd.DataFrame  # RATES in each window
     solves: Ints  # in each window
@@ -49,6 +53,7 @@ class Timeline(NamedTuple):
 
 
 def once_per_run(view: Callable[[StoredRun], Any]) -> Callable[[StoredRun], Any]:
+    """Cache a function of a run, for as long as the run object lives."""
     known: weakref.WeakKeyDictionary[StoredRun, Any] = weakref.WeakKeyDictionary()
 
     @functools.wraps(view)
@@ -62,7 +67,8 @@ def once_per_run(view: Callable[[StoredRun], Any]) -> Callable[[StoredRun], Any]
 
 def summed(parts: Iterable[pa.Table], keys: list[str], values: list[str]) -> pd.DataFrame:
     """Sums by key, and the count of rows as `rows`. Memory follows the keys, not the rows."""
-    names, held = [*values, "rows"], []
+    names = [*values, "rows"]
+    held = []
 
     def fold(table: pa.Table) -> pa.Table:
         sums = table.group_by(keys, use_threads=False).aggregate([(n, "sum") for n in names])
@@ -86,6 +92,7 @@ def _cdf(values: Any, counts: Any) -> Cdf:
 
 @once_per_run
 def summary_drops(run: StoredRun) -> list[int]:
+    """The drops that the run's summary covers."""
     return usable_drops(run._directory, run.scenario)
 
 
@@ -102,7 +109,8 @@ def chosen_drop(run: StoredRun, drop: int | None) -> int:
 
 def slots_within(run: StoredRun, drop: int, time_s: TimeRange | None) -> range:
     """The drop's slots that this time touches."""
-    end, slot_s = run._reached(drop), run.scenario.run.slot_s
+    end = run._reached(drop)
+    slot_s = run.scenario.run.slot_s
     if time_s is None:
         return range(end)
     try:
@@ -128,14 +136,16 @@ def timeline(
     if not isinstance(window, numbers.Integral) or window < 1:
         raise InputError(f"window_slots = {window_slots!r}: must be a whole number from 1")
     edges = np.append(np.arange(slots.start, slots.stop, window), slots.stop)
-    sums, marks = np.zeros((len(RATES) + 1, len(edges) - 1)), np.empty(0, np.int64)
+    sums = np.zeros((len(RATES) + 1, len(edges) - 1))
+    marks = np.empty(0, np.int64)
     wanted = (pc.field("slot") >= slots.start) & (pc.field("slot") < slots.stop)
     grain = -(-len(slots) // SOLVE_MARKS)
     for part in run._directory.scan("slots", [drop], ["policy", "slot", "solved", *RATES]):
         if not len(rows := part.filter((pc.field("policy") == policy) & wanted)):
             continue
         windows = (rows["slot"].to_numpy() - slots.start) // window
-        first, last = windows.min(), windows.max()
+        first = windows.min()
+        last = windows.max()
         for into, name in zip(sums, [*RATES, "solved"], strict=True):
             into[first : last + 1] += np.bincount(windows - first, rows[name].to_numpy())
         marks = np.append(marks, rows["slot"].to_numpy()[rows["solved"].to_numpy()])
@@ -181,7 +191,8 @@ def user_cdfs(run: StoredRun) -> dict[tuple[str, str], Cdf]:
 
 def delay_cdfs(run: StoredRun) -> dict[tuple[str, str], Cdf]:
     """By policy and arm: delay in seconds, among all files that arrived after the warm-up."""
-    keys, cdfs = ["policy", "arm", "delay_s"], {}
+    keys = ["policy", "arm", "delay_s"]
+    cdfs = {}
     parts = run._directory.scan("files", summary_drops(run), [*keys, "arrival_slot"])
     measured = pc.field("arrival_slot") >= run.scenario.run.warmup_slots
     counts = summed((part.filter(measured) for part in parts), keys, [])

@@ -60,6 +60,8 @@ class OwnCode(BaseModel):
 
 
 class Manifest(BaseModel):
+    """The content of manifest.json: all that a run was made from."""
+
     kind: str = KIND
     format_version: int = FORMAT_VERSION
     complete: bool = False
@@ -76,6 +78,8 @@ class Manifest(BaseModel):
 
 
 class DropRecord(BaseModel):
+    """How far a drop has been committed."""
+
     next_slot: int = 0
     parts: dict[str, list[int]] = {}  # the first slot of each part, by dataset
 
@@ -107,6 +111,8 @@ def read_index(path: Path, kind: str, model: Any) -> Any:
 
 
 class RunDirectory:
+    """Reads and writes the files of one run."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.manifest_file = path / MANIFEST
@@ -129,6 +135,7 @@ class RunDirectory:
         return RunDirectory(self.path / "progress" / MERGED_FOLDER)
 
     def check_whole(self) -> None:
+        """Refuse a run that was stopped while merged files were being moved in."""
         if self.merged.manifest_file.exists():
             raise InputError(
                 f"{self.path} was stopped while it gained a policy. Nothing is lost; repeat that "
@@ -136,9 +143,11 @@ class RunDirectory:
             )
 
     def read_manifest(self) -> Manifest:
+        """The manifest, or an error that says why this is not a run."""
         return read_index(self.manifest_file, KIND, Manifest)
 
     def write_manifest(self, manifest: Manifest) -> None:
+        """Replace the manifest, whole or not at all."""
         write_json(self.manifest_file, manifest.model_dump())
 
     def holds_data(self) -> bool:
@@ -176,15 +185,18 @@ class RunDirectory:
             sync_folder(folder)
 
     def drop_file(self, drop: int, suffix: str) -> Path:
+        """One of a drop's files in `progress`."""
         return self.path / "progress" / f"drop-{drop:06d}{suffix}"
 
     def checkpoint_file(self, drop: int, slot: int) -> Path:
+        """The state from which a drop continues at this slot."""
         return self.drop_file(drop, f"-slot-{slot:010d}.npz")
 
     def _part(self, dataset: str, drop: int, slot: int) -> Path:
         return self.path / dataset / f"drop-{drop:06d}-slot-{slot:010d}.parquet"
 
     def record(self, drop: int) -> DropRecord:
+        """The drop's record; an empty one if it has committed nothing."""
         path = self.drop_file(drop, ".json")
         return _parsed(DropRecord, read_json(path), path) if path.exists() else DropRecord()
 
@@ -194,7 +206,8 @@ class RunDirectory:
         for dataset, table in tables.items():
             self._write_table(self._part(dataset, drop, record.next_slot), table)
             record.parts.setdefault(dataset, []).append(record.next_slot)
-        stale, record.next_slot = self.checkpoint_file(drop, record.next_slot), next_slot
+        stale = self.checkpoint_file(drop, record.next_slot)
+        record.next_slot = next_slot
         write_json(self.drop_file(drop, ".json"), record.model_dump())
         remove(stale)
 
@@ -205,6 +218,7 @@ class RunDirectory:
             remove(self._part(dataset, drop, next_slot))
 
     def parts(self, dataset: str, drop: int) -> list[Path]:
+        """A drop's committed parts of one dataset, in order. A missing one is an error."""
         paths = [self._part(dataset, drop, s) for s in self.record(drop).parts.get(dataset, [])]
         for path in paths:
             if not path.is_file():

@@ -43,11 +43,13 @@ def _cut(
     directory: RunDirectory, dataset: str, drop: int, ends: list[int], edges: list[int]
 ) -> Iterator[pa.Table]:
     """The dataset's rows in pieces that end at these slots, whatever its own parts."""
-    parts, held = directory.scan(dataset, [drop]), SCHEMAS[dataset].empty_table()
+    parts = directory.scan(dataset, [drop])
+    held = SCHEMAS[dataset].empty_table()
     starts = list(directory.record(drop).parts.get(dataset, []))
     for end in ends:
         while starts and starts[0] < end:
-            held, starts = pa.concat_tables([held, next(parts)]), starts[1:]
+            held = pa.concat_tables([held, next(parts)])
+            starts = starts[1:]
         due = _slots(dataset, held, edges) < end
         yield held.filter(due)
         held = held.filter(~due)
@@ -63,7 +65,7 @@ def _merge_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[i
         tables = {}
         for name, sources in pieces.items():
             old, new = map(next, sources)
-            # What belongs to no policy is the world's, and is there already.
+            # What belongs to no policy is the same for all, and is there already.
             new = new.slice(0, 0) if name == "layout" else new.filter(pc.field("policy").is_valid())
             if len(rows := pa.concat_tables([old, new])):
                 tables[name] = _in_order(name, rows, policies, edges)

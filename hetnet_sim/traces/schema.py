@@ -5,7 +5,8 @@ from typing import Any
 import pyarrow as pa
 
 FORMAT_VERSION = 2
-BATCHES, SHORTEST_BATCH = 20, 5
+BATCHES = 20
+SHORTEST_BATCH = 5
 
 # Why a link went unserved. The engine stores positions in this list.
 REASONS = (
@@ -38,7 +39,10 @@ ADDED = frozenset(
     | {*LOST_BITS}
 )
 
-TEXT, WHOLE, REAL, FLAG = pa.string(), pa.int64(), pa.float64(), pa.bool_()
+TEXT = pa.string()
+WHOLE = pa.int64()
+REAL = pa.float64()
+FLAG = pa.bool_()
 _POLICY = ("policy", TEXT, "Policy name.")
 _DROP = ("drop", WHOLE, "Layout number, from 0.")
 _SLOT = ("slot", WHOLE, "Slot number, from 0.")
@@ -53,7 +57,11 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         _BATCH,
         ("offered_bps", REAL, "Traffic that arrived; for elastic full buffers, that delivered."),
         ("throughput_with_saps_bps", REAL, "Delivered through SAPs, both hops on target."),
-        ("throughput_without_saps_bps", REAL, "Delivered by the macro station in the other arm."),
+        (
+            "throughput_without_saps_bps",
+            REAL,
+            "Delivered by the macro-only baseline.",
+        ),
         ("throughput_fallback_bps", REAL, "Delivered by the macro fallback; not in the two above."),
         ("requesting_saps", WHOLE, "SAPs with demand."),
         ("admitted_saps", WHOLE, "Of those, the ones that the policy admitted."),
@@ -62,10 +70,10 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("churn", WHOLE, "SAPs whose admission differs from the slot before."),
         ("requesting_users", WHOLE, "Users with demand."),
         ("served_users", WHOLE, "Users served through SAPs."),
-        ("served_users_without_saps", WHOLE, "Users served in the other arm."),
+        ("served_users_without_saps", WHOLE, "Users served in the macro-only baseline."),
         ("hub_power_w", REAL, "Backhaul transmit power, of all sectors."),
         ("sap_power_w", REAL, "Transmit power of all SAPs."),
-        ("macro_power_w", REAL, "Transmit power in the arm without SAPs."),
+        ("macro_power_w", REAL, "Transmit power in the macro-only baseline."),
         ("fallback_power_w", REAL, "Transmit power of the macro fallback."),
         (
             "demand_bps",
@@ -79,25 +87,29 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("unserved_access_bps", REAL, "Demand lost on the access link."),
         ("backlog_bits", REAL, "Queued at the end of the slot."),
         ("dropped_bits", REAL, "Files that found their queue full."),
-        ("backlog_without_saps_bits", REAL, "The backlog in the other arm."),
-        ("dropped_without_saps_bits", REAL, "The drops in the other arm."),
+        ("backlog_without_saps_bits", REAL, "The backlog in the macro-only baseline."),
+        ("dropped_without_saps_bits", REAL, "The drops in the macro-only baseline."),
         ("solved", FLAG, "The SAP admission solver ran."),
         ("unconverged", WHOLE, "Solves, on any hop, that reached their limit."),
         ("backhaul_cpu_s", REAL, "SAP admission, beamformers and powers."),
         ("access_cpu_s", REAL, "User admission."),
         ("macro_cpu_s", REAL, "The macro station's decisions, fallback included."),
-        ("admitted_users_without_saps", WHOLE, "Users with demand admitted in the other arm."),
+        (
+            "admitted_users_without_saps",
+            WHOLE,
+            "Users with demand admitted in the macro-only baseline.",
+        ),
         ("backhaul_bps", REAL, "Users' data that reached their SAPs, passed on or not."),
         ("time_share", REAL, "The backhaul's part of the slot; 1 in a band of its own."),
         ("backhaul_interference", REAL, "The sum of 1 − SINR / SNR over the served SAPs."),
         ("access_interference", REAL, "That over the users served through SAPs."),
-        ("macro_interference", REAL, "That over the users served in the other arm."),
+        ("macro_interference", REAL, "That over the users served in the macro-only baseline."),
     ],
     "links": [
         _POLICY,
         _DROP,
         _SLOT,
-        ("hop", TEXT, "`backhaul`, `access`, `macro` (the arm without SAPs) or `fallback`."),
+        ("hop", TEXT, "`backhaul`, `access`, `macro` (the macro-only baseline) or `fallback`."),
         ("node", WHOLE, "The receiver: a SAP on the backhaul, else a user."),
         ("sap", WHOLE, "That SAP, or the user's SAP."),
         ("gain_db", REAL, "Large-scale gain."),
@@ -114,7 +126,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("sector", WHOLE, "The sender: site × `network.sectors` + sector; −1 on an access link."),
     ],
     "events": [
-        ("policy", TEXT, "Policy name; null for a change in the shared world."),
+        ("policy", TEXT, "Policy name; null for a change in the shared realisation."),
         _DROP,
         _SLOT,
         ("kind", TEXT, "`change` or `solve`."),
@@ -147,10 +159,10 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         _NODE,
         ("slots", WHOLE, "Length of the batch."),
         ("requesting_slots", WHOLE, "Slots with demand."),
-        ("served_slots", WHOLE, "Slots served, in the arm with SAPs."),
+        ("served_slots", WHOLE, "Slots served, in the case with SAPs."),
         ("offered_bits", REAL, "Arrived. This and the rest are 0 for a SAP."),
         ("with_saps_bits", REAL, "Delivered through SAPs."),
-        ("without_saps_bits", REAL, "Delivered in the other arm."),
+        ("without_saps_bits", REAL, "Delivered in the macro-only baseline."),
         ("fallback_bits", REAL, "Delivered by the macro fallback."),
         *(
             (name, REAL, f"The user's part of `{of}`.")
@@ -223,6 +235,7 @@ def table(dataset: str, columns: dict[str, Any]) -> pa.Table:
 
 
 def to_markdown() -> str:
+    """The manual's reference of columns, with a table for each dataset."""
     lines = []
     for name, columns in _COLUMNS.items():
         lines += [f"### `{name}`", "", f"One row per {ROWS[name]}.", ""]

@@ -42,7 +42,7 @@ def test_only_a_sound_interval_clear_of_zero_shows_a_difference(low, high, rough
     assert verdict(SimpleNamespace(low=low, high=high, rough=rough)) is expected
 
 
-def test_a_quoted_figure_keeps_its_marks():
+def test_a_quoted_value_keeps_its_marks():
     assert quoted(0.1234, np.nan, np.nan, 100 / 3, "%", "+") == "+4.11%*"
     assert quoted(0.02, 0.02, np.nan, 1e3, "ms") == "at least 20 ms"
 

@@ -175,7 +175,7 @@ def test_a_time_range_limits_the_timeline(visit, queued, trace, tmp_path):
 
 
 @pytest.mark.parametrize("phone", [False, True])
-def test_the_map_gives_a_sites_figures_on_hover_and_on_tap(visit, file, run, phone):
+def test_the_map_gives_a_sites_results_on_hover_and_on_tap(visit, file, run, phone):
     page = visit(file, **PHONE if phone else {})
     page.select_option(f"{MAP} select", "alg2-static")
     site = run.sites("alg2-static").query("drop == 0").iloc[0]
@@ -198,7 +198,7 @@ def test_a_tap_on_a_zoomed_map_keeps_the_zoom(visit, file, run):
     assert card(page, MAP)[0] == f"SAP {site['sap']}" and site_dot(page, site) == dot
 
 
-def test_a_phone_zooms_by_buttons_and_taps_for_figures(visit, file):
+def test_a_phone_zooms_by_buttons_and_taps_for_values(visit, file):
     page = visit(file, **PHONE)
     page.locator(TIMELINE).get_by_label("Zoom in").tap()
     expect(page.locator(f"{TIMELINE} .status")).to_contain_text("Slots 49 to 81, as single slots")

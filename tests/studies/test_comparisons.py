@@ -50,14 +50,16 @@ def test_a_sweeps_comparison_is_the_same_in_every_format(sweep, call):
         assert list(map(float, shown)) == pytest.approx(expected, abs=0.51)
 
 
-def test_two_runs_of_one_world_compare_as_one_run_does(call):
+def test_two_runs_of_one_realisation_compare_as_one_run_does(call):
     both = simulate(SHORT, policies=["alg1", "alg2"]).compare(metrics=[WITH, "user_p5_bps"])
     first, second = simulate(SHORT, policies=["alg1"]), simulate(SHORT, {"run.drops": 7})
     table = second.compare(metrics=[WITH, "user_p5_bps"], against=first)
     with pytest.raises(ValueError, match="another run as against="):
         second.compare(first)
     pd.testing.assert_frame_equal(table, both.assign(paired=True))
-    assert "Paired: 95% intervals are across 5 drops" in call("compare", first.path, second.path)
+    assert "Paired: 95% confidence intervals are across 5 drops" in call(
+        "compare", first.path, second.path
+    )
 
 
 def test_other_hardware_in_the_same_layouts_is_paired_and_named(call):
@@ -72,7 +74,7 @@ def test_other_hardware_in_the_same_layouts_is_paired_and_named(call):
 @pytest.mark.parametrize(
     ("change", "why"), [({"run.seed": 1}, "seeds"), ({"cell.radius_m": 300}, "layouts")]
 )
-def test_other_worlds_get_welchs_interval_and_are_said_to_be_unpaired(call, change, why):
+def test_other_realisations_get_welchs_interval_and_are_said_to_be_unpaired(call, change, why):
     first, second = simulate(SHORT), simulate(SHORT, change, {"run.drops": 8})
     row = second.compare(metrics=[WITH], against=first).iloc[0]
     expected = stats.ttest_ind(by_drop(second, "alg2"), by_drop(first, "alg2"), equal_var=False)
@@ -87,7 +89,7 @@ def test_one_drop_of_another_layout_gets_no_interval():
     assert np.isnan(second.compare(metrics=[WITH], against=first)["low"][0])
 
 
-def test_six_policies_fit_80_columns_and_lose_no_figure(call, monkeypatch, tmp_path):
+def test_six_policies_fit_80_columns_and_lose_no_result(call, monkeypatch, tmp_path):
     run = simulate(SHORT, policies=SIX)
     swept = hs.sweep(scenario(SHORT), {"hub.antennas": [4]}, tmp_path / "s", policies=SIX)
     for words in [(verb, study.path) for verb in ("summary", "compare") for study in (run, swept)]:

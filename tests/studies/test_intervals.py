@@ -20,24 +20,26 @@ MEMORYLESS = STATIC | {"traffic.hold_slots": 1, "run.slots": 200}
 @pytest.mark.parametrize(
     ("settings", "source"),
     [
-        ({"shadowing.update_slots": 1000}, "shadowing lasts about 20,000"),
-        ({"backhaul.doppler_hz": 2}, "backhaul fading lasts about 500"),
-        ({"access.doppler_hz": 0}, "access fading never ends"),
+        ({"shadowing.update_slots": 1000}, "shadowing is about 20,000"),
+        ({"backhaul.doppler_hz": 2}, "backhaul fading is about 500"),
+        ({"access.doppler_hz": 0}, "access fading is unbounded"),
         ({"traffic.hold_slots": 100}, "demand"),
         ({"traffic.model": "on-off"}, "demand"),
         ({"mobility.speed_mps": 1}, "mobility"),
         ({"control.baseline_policy": "fair"}, "the fair policy"),
     ],
 )
-def test_one_drop_with_a_long_memory_has_no_intervals_and_names_the_cause(settings, source):
+def test_one_drop_with_a_long_correlation_time_has_no_intervals_and_names_the_cause(
+    settings, source
+):
     run = simulate(MEMORYLESS, settings, policies=["alg2", "greedy"])
     assert run.summary().filter(regex="^(low|high)_").isna().all(axis=None)
     assert run.compare()[["low", "high"]].isna().all(axis=None)
-    assert f"memory of {source}" in run.notes()[1]
+    assert f"correlation time of {source}" in run.notes()[1]
     assert formats.summary_grid(run.summary([WITH]))[1][1].endswith("*")
 
 
-def test_batches_are_joined_until_they_outlast_the_memory():
+def test_batches_are_joined_until_they_outlast_the_correlation_time():
     run = simulate(MEMORYLESS, {"run.slots": 400}, policies=["fair(fair_window_slots=8)"])
     batches = run.slots().offered_bps.to_numpy().reshape(5, 80).mean(axis=1)
     student = stats.ttest_1samp(batches, 0).confidence_interval()
@@ -59,7 +61,7 @@ def reading(blank, metric, by_drop, **sums):
 @pytest.mark.parametrize(
     ("memory", "least_shown"), [(1, 0.9), (10, 0.8), (30, 0.5), (200, 0), (3000, 0)]
 )
-def test_memory_that_no_setting_shows_is_found_in_the_data(blank, memory, least_shown):
+def test_a_correlation_that_no_setting_shows_is_found_in_the_data(blank, memory, least_shown):
     keep, rng = np.exp(-1 / memory), np.random.default_rng(memory)
     noise = rng.standard_normal((400, 4000))
     noise[:, 0] /= np.sqrt(1 - keep**2)

@@ -41,7 +41,7 @@ def test_each_site_has_its_own_cause_and_the_worst_come_first(run):
 
 
 @pytest.mark.parametrize("service", ["whole-sap", "per-user", "elastic"])
-def test_the_figures_are_those_of_the_links_over_all_drops(run, service):
+def test_the_results_are_those_of_the_links_over_all_drops(run, service):
     changes = {"service.model": service, "saps.power_column": None, "traffic.rate_mbps": 70}
     other = hs.simulate(hs.load_scenario(run.scenario, changes), policies=["alg2"])
     links, table = other.links().query("slot >= 4"), other.sites().sort_values("sap")

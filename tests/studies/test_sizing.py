@@ -98,7 +98,7 @@ def test_the_answer_holds_on_a_fresh_seed_and_a_smaller_value_fails(call, tmp_pa
     assert shares[0].served_share[0] >= 0.6 > shares[1].served_share[0]
 
 
-def test_an_unreachable_goal_names_what_binds(call, tmp_path):
+def test_an_unreachable_goal_names_the_bottleneck(call, tmp_path):
     weak = {"saps.power_dbm": -5, "cell.radius_m": 200, "run.drops": 30}
     words = ["size", written(tmp_path, weak), "--out", "a", "--vary", "hub.antennas=16,32,64"]
     found = json.loads(call(*words, "--goal", "served_share>=0.9", "--json"))
@@ -141,7 +141,7 @@ def test_a_bad_question_is_refused_before_anything_is_written(call, tmp_path, va
         {"run.policies": ["alg2(gain_threshold_db=3)"]},
     ],
 )
-def test_drops_with_a_memory_are_not_shortened(settings):
+def test_drops_with_a_correlation_time_are_not_shortened(settings):
     assert trials.starts_settled(*gather(support.scenario()))
     assert not trials.starts_settled(*gather(support.scenario(settings)))
 

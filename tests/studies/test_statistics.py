@@ -56,7 +56,7 @@ def run():
     return simulate(SETTINGS, {"backhaul.bandwidth_mhz": 30}, policies=POLICIES)
 
 
-def test_summary_figures_are_those_of_the_traces_after_the_warm_up(run):
+def test_summary_results_are_those_of_the_traces_after_the_warm_up(run):
     row, slots = run.summary().iloc[1], run.slots(policy="alg2-static").query("slot >= 30")
     total, links = slots.sum(numeric_only=True), run.links(policy="alg2-static")
     access = links.query("hop == 'access' and slot >= 30")
@@ -91,7 +91,7 @@ def test_comparisons_are_paired_by_drop(run):
 
 
 @pytest.mark.parametrize("every", [0, 17])
-def test_thinning_links_changes_no_figure(run, every):
+def test_thinning_links_changes_no_result(run, every):
     thinned = simulate(
         SETTINGS, {"backhaul.bandwidth_mhz": 30, "traces.links_every": every}, policies=POLICIES
     )

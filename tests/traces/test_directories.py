@@ -62,7 +62,7 @@ def test_a_format_2_run_and_sweep_open_whole_and_run_again_alike():
     assert again.slots().offered_bps.equals(run.slots().offered_bps) and len(run.files())
 
 
-def test_a_format_1_run_gives_the_newer_figures_too():
+def test_a_format_1_run_gives_the_newer_metrics_too():
     old = hs.open_run(FORMAT_1 / "run")
     assert old.slots().admitted_users_without_saps.isna().all() and old.unfinished().empty
     assert old.slots()[["backhaul_bps", "time_share"]].isna().all().all()

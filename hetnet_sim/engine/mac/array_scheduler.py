@@ -24,7 +24,7 @@ from hetnet_sim.engine.network.carriers import ArrayTransmission, Reception, Sen
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.errors import PolicyError
 from hetnet_sim.kernels.slot.draws import scaled_rows
-from hetnet_sim.plugins.user_code import own_trace
+from hetnet_sim.plugins.user_code import user_trace
 from hetnet_sim.policies.base import Decisions, PolicyInput
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.radio.rates import RateTable
@@ -261,7 +261,7 @@ class ArrayScheduler:
                 self.request, decisions, knowledge
             )
         except PolicyError as error:
-            if own_trace(error):
+            if user_trace(error):
                 raise
             raise self.sender.blamed(self.channel.first_slot, error) from None
         sent = ArrayTransmission(

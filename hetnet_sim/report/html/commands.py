@@ -41,7 +41,8 @@ def _lacks_module(flag: str, name: str) -> bool:
 
 
 def _sweep_options(sweep: Sweep) -> list[str]:
-    index, words = sweep._index, []
+    index = sweep._index
+    words = []
     for key, values in sweep.grid.items():
         words += ["--vary", f"{key}={','.join(map(_typed, values))}"]
     unplaced = index.metric in index.own.metrics and _lacks_module("--metric", index.metric)
@@ -52,6 +53,7 @@ def _sweep_options(sweep: Sweep) -> list[str]:
 
 
 def command(study: Run | Sweep) -> str:
+    """The shell command that makes the study again in another directory."""
     verb, options = ("sweep", _sweep_options(study)) if isinstance(study, Sweep) else ("run", [])
     words = ["hetnet-sim", verb, str(study.path / "scenario.toml"), *options]
     for flag, role, name in _named(study):

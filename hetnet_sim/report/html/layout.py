@@ -13,7 +13,9 @@ from hetnet_sim.report.style import new_figure
 from hetnet_sim.studies.display import Grid
 
 # On a phone an inch is then 85 pixels, and the image has over twice that to stay sharp.
-WIDTH_IN, LEGEND_LINE_IN, DPI = 4.2, 0.2, 190
+WIDTH_IN = 4.2
+LEGEND_LINE_IN = 0.2
+DPI = 190
 
 
 class Table(NamedTuple):
@@ -26,6 +28,8 @@ class Table(NamedTuple):
 
 
 class Section(NamedTuple):
+    """One section of the page: its words, plots and tables."""
+
     name: str  # the anchor in the page
     title: str
     text: str = ""
@@ -44,6 +48,8 @@ class Section(NamedTuple):
 
 
 class Picture(NamedTuple):
+    """An image in the page. Its size is in pixels."""
+
     png: str  # base64
     width: int
     height: int
@@ -51,6 +57,7 @@ class Picture(NamedTuple):
 
 
 def panel_figures(section: Section) -> list[Figure]:
+    """A narrow figure for each of the section's panels."""
     figures = []
     for draw in section.panels:
         figure, (ax,) = new_figure()
@@ -66,9 +73,11 @@ def panel_figures(section: Section) -> list[Figure]:
 
 
 def pictures(section: Section) -> list[Picture]:
+    """The section's panels as PNG images, with descriptions for screen readers."""
     found = []
     for figure in panel_figures(section):
-        png, ax = io.BytesIO(), figure.axes[0]
+        png = io.BytesIO()
+        ax = figure.axes[0]
         figure.savefig(png, format="png", dpi=DPI, metadata={"Software": None})
         words = "; ".join(filter(None, [ax.get_title(), ax.get_ylabel(), ax.get_xlabel()]))
         width, height = (int(inches * DPI) for inches in figure.get_size_inches())

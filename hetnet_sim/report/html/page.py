@@ -28,7 +28,8 @@ from hetnet_sim.traces.output import REPORT, check_replaceable, is_replaceable
 from hetnet_sim.traces.signatures import is_plot, is_report
 
 # The timeline gets what the rest of the page leaves of PAGE_BYTES, and at least LEAST_BYTES.
-PAGE_BYTES, LEAST_BYTES = 9_500_000, 200_000
+PAGE_BYTES = 9_500_000
+LEAST_BYTES = 200_000
 
 
 @contextmanager

@@ -12,16 +12,20 @@ _OWN = ("charts.js", "timeline.js", "map.js", "start.js")
 
 
 class Bundle(NamedTuple):
+    """The page's JavaScript."""
+
     library: str  # plotly.js, packed; the page unpacks it into a script element
     own: str
     allowed: str  # the hashes of both, as a content security policy names them
 
 
 def source(name: str) -> str:
+    """The text of a file in the folder `web`."""
     return resources.files(__package__).joinpath("web", name).read_text("utf-8")
 
 
 def packed(content: bytes) -> str:
+    """Compressed with zlib, as base64 text."""
     return base64.b64encode(zlib.compress(content)).decode()
 
 
@@ -31,6 +35,7 @@ def inert_json(content: Any) -> str:
 
 
 def packed_json(content: Any) -> str:
+    """As JSON, and then `packed`."""
     return packed(inert_json(content).encode())
 
 
@@ -40,7 +45,9 @@ def _hash(script: str) -> str:
 
 @functools.cache
 def bundle() -> Bundle:
+    """plotly.js and our own scripts, with their hashes."""
     from plotly.offline import get_plotlyjs
 
-    library, own = get_plotlyjs(), "\n".join(map(source, _OWN))
+    library = get_plotlyjs()
+    own = "\n".join(map(source, _OWN))
     return Bundle(packed(library.encode()), own, f"{_hash(own)} {_hash(library)}")

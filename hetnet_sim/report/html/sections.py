@@ -42,7 +42,7 @@ def _answer(run: Run) -> Section:
     if not answer.has_traffic(run):
         return section
     notes = [note.text for note in answer.interval_notes(run, answer.quoted_metrics(run))]
-    caption = "Brackets and black lines are 95% intervals, where one holds."
+    caption = "Brackets and black lines are 95% confidence intervals, where one holds."
     caption += " The lines are not paired, so their overlap tells nothing." * (
         len(run.policies) > 1
     )
@@ -52,7 +52,8 @@ def _answer(run: Run) -> Section:
 
 
 def _one_drop(run: Run) -> str:
-    drop, drops = views.chosen_drop(run, None), run.scenario.run.drops
+    drop = views.chosen_drop(run, None)
+    drops = run.scenario.run.drops
     return f" This is drop {drop} alone, one of {drops:,}." * (drops > 1)
 
 
@@ -74,7 +75,8 @@ def _map(run: Run) -> Section:
     section = Section("map", "Who is served", panels=panels, height_in=3.3, chart="map")
     if not any(s.sums["user_seconds"].any() for s in run._samples.values()):
         return _instead(section, _NO_BATCH)
-    found, fixed = site_map(run), sites.has_fixed_sites(run)
+    found = site_map(run)
+    fixed = sites.has_fixed_sites(run)
     which = "" if fixed else _one_drop(run)
     if found.rows["shade"].isna().all():
         return _instead(section, f"No site had demand.{which}")
@@ -88,7 +90,8 @@ def _map(run: Run) -> Section:
     tables = []
     for policy, rows in found.rows.groupby("policy", sort=False):
         cut = f"The worst {MOST_SITE_ROWS} of {len(rows):,}; Run.sites() has them all."
-        grid, title = sites.site_grid(rows[:MOST_SITE_ROWS]), f"Sites under {policy}, worst first"
+        grid = sites.site_grid(rows[:MOST_SITE_ROWS])
+        title = f"Sites under {policy}, worst first"
         tables.append(Table(title, grid, cut * (len(rows) > MOST_SITE_ROWS)))
     notes = sites.site_notes(run) if fixed else []
     return _for_paper(section._replace(text=text, tables=tables, notes=notes), 2, (5.3, 4.1))
@@ -104,7 +107,8 @@ def _unserved(run: Run) -> Section:
     if is_unbounded(scenario):
         text += " With full buffers, demand is what the access links have room for."
     text += " The macro fallback may have delivered some of it." * scenario.macro.fallback
-    panels, height = [partial(plot_unserved, run)], _bars_in(run, 0.4)
+    panels = [partial(plot_unserved, run)]
+    height = _bars_in(run, 0.4)
     section = Section("unserved", "Why demand went unserved", text, panels=panels, height_in=height)
     if (shares := views.loss_shares(run)).isna().all(axis=None):
         return _instead(section, "There was no demand.")
@@ -118,7 +122,8 @@ def _users(run: Run) -> Iterator[Section]:
     text = "Each user's mean over its drop: solid with SAPs, dashed without them."
     text += " With SAPs, it includes what the macro fallback delivers." * fallback
     panels = [partial(plot_user_throughput, run)]
-    section, cdfs = Section("user-throughput", "User throughput", text), views.user_cdfs(run)
+    section = Section("user-throughput", "User throughput", text)
+    cdfs = views.user_cdfs(run)
     if any(cdf.values.any() for cdf in cdfs.values()):
         yield _for_paper(section._replace(panels=panels))
     else:
@@ -137,7 +142,7 @@ def _users(run: Run) -> Iterator[Section]:
 def _cost(run: Run) -> Section:
     text = (
         "Compute is the CPU time of SAP admission, beamformers and powers on the machine that "
-        "ran the study. Bars are 95% intervals, and are not paired."
+        "ran the study. Bars are 95% confidence intervals, and are not paired."
     )
     notes = [note.text for note in answer.interval_notes(run, ["backhaul_cpu_s", WITH])]
     section = Section("cost", "Throughput against compute", text, panels=[partial(plot_cost, run)])
@@ -150,7 +155,8 @@ def _sinr(run: Run) -> Section:
     every = links_every(run.scenario)
     if not every:
         return Section("sinr", "SINR", "Links were not recorded: traces.links_every is 0.")
-    cdfs, elastic = views.sinr_cdfs(run), run.scenario.service.model == "elastic"
+    cdfs = views.sinr_cdfs(run)
+    elastic = run.scenario.service.model == "elastic"
 
     def values(hop: str, quantity: str) -> set[float]:
         found = (cdf.values for key, cdf in cdfs.items() if key[1:] == (hop, quantity))
@@ -184,7 +190,7 @@ def _sinr(run: Run) -> Section:
 def _tables(run: Run) -> Section:
     shown = run._headlines()
     others = [name for name in run._chosen(None) if name not in shown]
-    tables = [Table("Main figures", formats.summary_grid(run.summary(shown)))]
+    tables = [Table("Main results", formats.summary_grid(run.summary(shown)))]
     if len(run.policies) > 1:
         text = (
             f"Each policy minus {run.policies[0]}. All policies saw the same layouts, channels "
@@ -192,15 +198,17 @@ def _tables(run: Run) -> Section:
             "whether two policies differ. Differences of percentages are in points."
         )
         table = run.compare(metrics=shown)
-        grid, marks = formats.comparison_grid(table), run._comparison_marks(table)
+        grid = formats.comparison_grid(table)
+        marks = run._comparison_marks(table)
         tables.append(Table("Paired comparison", grid, text, marks))
     tables.append(Table("More metrics", formats.summary_grid(run.summary(others))))
-    text = "Each figure is followed by its 95% interval, or by * where none would hold."
+    text = "Each value is followed by its 95% confidence interval, or by * where none would hold."
     return Section("summary", "Tables and notes", text, tables=tables, notes=run.notes(), wide=True)
 
 
 def run_sections(run: Run, time_s: views.TimeRange | None = None) -> list[Section]:
-    if not run._has_figures():
+    """The sections of a run's page. `time_s` limits its timelines."""
+    if not run._has_results():
         return [Section("answer", "Answer", "No slot has been measured yet; resume the run.")]
     first = [_answer(run), _timeline(run, time_s), _map(run), _unserved(run)]
     return [*first, *_users(run), _cost(run), _sinr(run), _tables(run)]

@@ -23,19 +23,21 @@ SWEEP_METRICS = (
     WITH, WITHOUT, "served_share", "gain", "outage", "user_p5_bps", "upt_bps", "file_delay_s",
     "unfinished", "backhaul_cpu_s",
 )  # fmt: skip
-MOST_PANELS, MOST_SIDE_PANELS = 12, 6  # the latter in the page, for a metric not the sweep's own
+MOST_PANELS = 12
+MOST_SIDE_PANELS = 6  # in the page, for a metric that is not the sweep's main one
 MOST_NAMED_PANELS = 3
 MOST_TABLE_CELLS = 10_000  # of a table in the page
 
 
 def _panels(
-    sweep: Sweep, plot: Callable[..., object], figures: pd.DataFrame, subject: str, most: int
+    sweep: Sweep, plot: Callable[..., object], values: pd.DataFrame, subject: str, most: int
 ) -> tuple[list[Panel], str]:
     """One for each combination of the keys off the x axis, and words for those left out.
 
-    `figures` has a `point` and what is drawn there.
+    `values` has a `point` and what is drawn there.
     """
-    x, drawn = default_key(sweep.grid), figures.set_index("point").astype(float)
+    x = default_key(sweep.grid)
+    drawn = values.set_index("point").astype(float)
     panels: list[Panel] = []
     blank: dict[str, list[str]] = {"is 0 for every policy": [], "has no value": []}
     groups = families(sweep, x, {})
@@ -71,12 +73,13 @@ def _figure(panels: list[Panel], left_out: str) -> Figure:
 
 def _curves(sweep: Sweep, metric: str, most: int) -> tuple[list[Panel], str]:
     table = sweep.table()
-    figures = table.loc[table["metric"] == metric, ["point", "value", "low", "high"]]
+    values = table.loc[table["metric"] == metric, ["point", "value", "low", "high"]]
     plot = partial(plot_curves, sweep, metric=metric)
-    return _panels(sweep, plot, figures, METRICS[metric].label, most)
+    return _panels(sweep, plot, values, METRICS[metric].label, most)
 
 
 def curves_figure(sweep: Sweep, metric: str) -> Figure:
+    """The figure that a sweep saves as curves.png and curves.pdf."""
     return _figure(*_curves(sweep, metric, MOST_PANELS))
 
 
@@ -88,8 +91,9 @@ def _table(title: str, grid: Grid, text: str = "") -> Table:
 
 
 def _metric(sweep: Sweep, metric: str) -> Section:
-    own, table = metric == sweep._index.metric, sweep.table()
-    panels, text = _curves(sweep, metric, MOST_PANELS if own else MOST_SIDE_PANELS)
+    is_main = metric == sweep._index.metric
+    table = sweep.table()
+    panels, text = _curves(sweep, metric, MOST_PANELS if is_main else MOST_SIDE_PANELS)
     notes = {n: answer.interval_notes(run, [metric]) for n, run in sweep._finished().items()}
     return Section(
         re.sub(r"\W", "_", metric),
@@ -104,11 +108,15 @@ def _metric(sweep: Sweep, metric: str) -> Section:
 
 
 def _differences(sweep: Sweep) -> Section:
-    metric, base = sweep._index.metric, sweep.policies[0]
+    metric = sweep._index.metric
+    base = sweep.policies[0]
     table = sweep._compared(None, [metric])
-    figures, plot = table[["point", "difference", "low", "high"]], partial(plot_differences, sweep)
-    panels, text = _panels(sweep, plot, figures, f"The difference from {base}", MOST_PANELS)
-    caption = f"Each policy minus {base} on the same worlds, with paired 95% intervals."
+    values = table[["point", "difference", "low", "high"]]
+    plot = partial(plot_differences, sweep)
+    panels, text = _panels(sweep, plot, values, f"The difference from {base}", MOST_PANELS)
+    caption = (
+        f"Each policy minus {base} on the same realisations, with paired 95% confidence intervals."
+    )
     points = table.groupby("point")
     marks = (mark for n, rows in points for mark in sweep.run(n)._comparison_marks(rows))
     grid = formats.sweep_comparison_grid(table, list(sweep.grid), metric)
@@ -126,7 +134,10 @@ def _differences(sweep: Sweep) -> Section:
 
 
 def sweep_sections(sweep: Sweep) -> list[Section]:
-    table, points, metric = sweep.table(), len(sweep._index.points), sweep._index.metric
+    """The sections of a sweep's page."""
+    table = sweep.table()
+    points = len(sweep._index.points)
+    metric = sweep._index.metric
     wanted = dict.fromkeys([metric, *sweep._index.own.metrics, *SWEEP_METRICS])
     names = [name for name in wanted if (table["metric"] == name).any()]
     sections = [_metric(sweep, name) for name in names]
@@ -135,7 +146,7 @@ def sweep_sections(sweep: Sweep) -> list[Section]:
     elif len(sweep.policies) > 1:
         lead = _differences(sweep)
     else:
-        lead = sections.pop(0)._replace(caption="Bands and bars are 95% intervals.")
+        lead = sections.pop(0)._replace(caption="Bands and bars are 95% confidence intervals.")
     basis = {n: answer.interval_notes(run, [metric]) for n, run in sweep._finished().items()}
     lead = lead._replace(
         name="answer",
@@ -146,6 +157,8 @@ def sweep_sections(sweep: Sweep) -> list[Section]:
         notes=list(sweep_notes.merged(basis)),
     )
     text = f"{points - len(sweep.failures):,} of {points:,} points are finished."
-    text += " Points share their random numbers. Bands, bars and brackets are 95% intervals."
+    text += (
+        " Points share their random numbers. Bands, bars and brackets are 95% confidence intervals."
+    )
     notes = [note for note in sweep.notes(names) if note not in lead.warnings]
     return [lead, *sections, Section("notes", "Notes", text, notes=notes, wide=True)]

@@ -15,7 +15,9 @@ from hetnet_sim.studies import views
 from hetnet_sim.studies.run import Run
 from hetnet_sim.units import Floats, Ints
 
-FINE_LEVELS, COARSE_LEVELS = 50_000, 1_000  # up to a series' peak
+# Quantisation levels up to a series' peak.
+FINE_LEVELS = 50_000
+COARSE_LEVELS = 1_000
 MOST_WINDOWS = 6_000_000  # of all policies together, which bounds the memory here and in a phone
 
 
@@ -52,7 +54,9 @@ def _encoded(
     courses: list[views.Timeline], names: list[str], merge: int, levels: int
 ) -> tuple[list[dict[str, Any]], list[str]]:
     """With each `merge` windows made one."""
-    store, policies, slots = _Store(), [], np.diff(courses[0].edges)
+    store = _Store()
+    policies = []
+    slots = np.diff(courses[0].edges)
     starts = np.arange(0, len(slots), merge)
     lengths = np.add.reduceat(slots, starts)
     for course in courses:
@@ -65,11 +69,14 @@ def _encoded(
 
 
 def timeline_data(run: Run, time_s: views.TimeRange | None, room_bytes: int) -> dict[str, Any]:
-    drop, lines = views.chosen_drop(run, None), lines_of(run.scenario)
+    """One drop's rates over time under each policy, coarsened to fit in `room_bytes`."""
+    drop = views.chosen_drop(run, None)
+    lines = lines_of(run.scenario)
     slots = views.slots_within(run, drop, time_s)
     window = -(-len(slots) * len(run.policies) // MOST_WINDOWS)
     courses = [views.timeline(run, policy, drop, slots, window) for policy in run.policies]
-    merge, levels = 1, FINE_LEVELS
+    merge = 1
+    levels = FINE_LEVELS
     while True:
         policies, texts = _encoded(courses, list(lines), merge, levels)
         excess = sum(map(len, texts)) / room_bytes

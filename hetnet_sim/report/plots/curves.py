@@ -34,24 +34,25 @@ _ROUGH: dict[str, Any] = {"marker": "s", "edgecolors": GREY, "label": "Rough int
 _DASHES = ["-", "--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1))]
 
 
-def _draw_band(ax: Axes, x: Floats, figures: Floats, style: dict[str, Any]) -> None:
+def _draw_band(ax: Axes, x: Floats, estimates: Floats, style: dict[str, Any]) -> None:
     order = np.argsort(x)
-    x, (value, low, high) = x[order], figures[order].T
+    x = x[order]
+    value, low, high = estimates[order].T
     ax.plot(x, value, markersize=5, **style)
     ax.fill_between(x, low, high, color=style["color"], alpha=0.15, linewidth=0)
     # A point between two gaps has no band, so each point also carries its interval as a bar.
     ax.vlines(x, low, high, color=style["color"], alpha=0.4, linewidth=1)
 
 
-def _draw_bars(ax: Axes, x: Floats, figures: Floats, style: dict[str, Any]) -> None:
-    value, low, high = figures.T
+def _draw_bars(ax: Axes, x: Floats, estimates: Floats, style: dict[str, Any]) -> None:
+    value, low, high = estimates.T
     ax.plot(x, value, **style)[0].set_linestyle("")
     ax.vlines(x, low, high, color=style["color"], linestyle=style["linestyle"], linewidth=1.2)
 
 
-def _mark_bounds(ax: Axes, x: Floats, figures: Floats, colour: str) -> None:
+def _mark_bounds(ax: Axes, x: Floats, estimates: Floats, colour: str) -> None:
     """An arrow above each value that is only a lower bound, and a ring where no interval holds."""
-    value, low, high = figures.T
+    value, low, high = estimates.T
     if (bare := np.isfinite(value) & np.isnan(low)).any():
         ax.scatter(x[bare], value[bare], 110, "none", edgecolors=GREY, label="No interval")
     if (bound := np.isfinite(low) & np.isnan(high)).any():
@@ -75,7 +76,8 @@ def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
     ordered = np.sort(values)
     # Logarithmic if that spreads the values more evenly, as it does for 4, 8, 16, 32.
     if len(ordered) > 2 and ordered[0] > 0 and ordered[-1] >= 4 * ordered[0]:
-        gaps, log_gaps = np.diff(ordered), np.diff(np.log(ordered))
+        gaps = np.diff(ordered)
+        log_gaps = np.diff(np.log(ordered))
         if log_gaps.max() / log_gaps.min() < gaps.max() / gaps.min():
             log_x(ax)
     # A failed point at either end keeps its place.
@@ -89,7 +91,8 @@ def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
 
 def _draw(ax: Axes, sweep: Sweep, table: pd.DataFrame, x: str, where: Settings) -> bool:
     """`table` has `value`, `low`, `high` and `rough` by point and policy, as they are shown."""
-    groups, values = families(sweep, x, where), distinct(sweep.grid[x])
+    groups = families(sweep, x, where)
+    values = distinct(sweep.grid[x])
     title = "\n".join(map(wrapped, setting_labels(sweep.grid, where)))
     ax.set_title(title, fontsize="medium")
     table = table[table["point"].isin([point for _, points in groups for point in points])]
@@ -101,21 +104,21 @@ def _draw(ax: Axes, sweep: Sweep, table: pd.DataFrame, x: str, where: Settings) 
         settings = [sweep._index.points[point].settings[x] for point in points]
         for order, policy in enumerate(policies):
             rows = table[table["policy"] == policy].set_index("point").reindex(points)
-            figures = rows[["value", "low", "high"]].to_numpy(float)
+            estimates = rows[["value", "low", "high"]].to_numpy(float)
             place = sweep.policies.index(policy)
             label = wrapped(", ".join([policy, *setting_labels(sweep.grid, rest)]), 48)
             style = look(place + family * len(sweep.policies)) | {"color": look(place)["color"]}
             style |= {"label": label, "linestyle": _DASHES[family % len(_DASHES)]}
             if is_numeric(values):
                 places = np.array(settings, float)
-                _draw_band(ax, places, figures, style)
+                _draw_band(ax, places, estimates, style)
             else:
                 share = (family * len(policies) + order + 0.5) / (len(groups) * len(policies))
                 places = np.add([values.index(s) for s in settings], 0.6 * (share - 0.5))
-                _draw_bars(ax, places, figures, style)
-            _mark_bounds(ax, places, figures, style["color"])
-            if (rough := rows["rough"].eq(True).to_numpy() & np.isfinite(figures[:, 1])).any():
-                ax.scatter(places[rough], figures[rough, 0], 110, "none", **_ROUGH)
+                _draw_bars(ax, places, estimates, style)
+            _mark_bounds(ax, places, estimates, style["color"])
+            if (rough := rows["rough"].eq(True).to_numpy() & np.isfinite(estimates[:, 1])).any():
+                ax.scatter(places[rough], estimates[rough, 0], 110, "none", **_ROUGH)
     _mark_x(ax, sweep, x, values)
     ax.set_xlabel(wrapped(key_label(x)))
     ax.yaxis.set_major_formatter(ScalarFormatter(useOffset=False))
@@ -130,15 +133,17 @@ def plot_curves(
     x: str | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> Axes:
-    """A metric against the key `x` for each policy, with 95% intervals. Missing points are gaps.
+    """A metric against the key `x` for each policy, with 95% confidence intervals.
 
+    Missing points are gaps.
     By default, the sweep's own metric against its first numeric key. `where` fixes other keys;
     each combination of those left free gets curves of its own.
     """
     require(sweep, Sweep)
     metric = sweep._chosen([metric or sweep._index.metric])[0]
     x, where = checked_axis(sweep, x, where)
-    table, ax = sweep.table(), axes_or_new(ax)
+    table = sweep.table()
+    ax = axes_or_new(ax)
     table = table[table["metric"] == metric].assign(rough=False)
     table[["value", "low", "high"]] *= METRICS[metric].scale
     if _draw(ax, sweep, table, x, where):
@@ -155,7 +160,7 @@ def plot_differences(
     x: str | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> Axes:
-    """Each policy minus the baseline (by default the first), with paired 95% intervals.
+    """Each policy minus the baseline (by default the first), with paired 95% confidence intervals.
 
     In per cent of the baseline, or in the metric's unit if the baseline is not positive at every
     point. The other options are those of `plot_curves`.
@@ -163,9 +168,11 @@ def plot_differences(
     require(sweep, Sweep)
     metric = sweep._chosen([metric or sweep._index.metric])[0]
     x, where = checked_axis(sweep, x, where)
-    (table, relative), ax = scaled_differences(sweep, metric, baseline), axes_or_new(ax)
+    table, relative = scaled_differences(sweep, metric, baseline)
+    ax = axes_or_new(ax)
     if _draw(ax, sweep, table, x, where):
-        base, unit = baseline or sweep.policies[0], METRICS[metric].unit
+        base = baseline or sweep.policies[0]
+        unit = METRICS[metric].unit
         unit = f"% of {base}" if relative else "points" if unit == "%" else unit
         words = f"Difference in {in_sentence(METRICS[metric].label)}" + f" ({unit})" * bool(unit)
         ax.set_ylabel(wrapped(words, 30))

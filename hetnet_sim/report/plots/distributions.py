@@ -87,7 +87,8 @@ def plot_sinr(
     require(run, Run)
     if hop not in HOPS:
         raise InputError(f"hop = {hop!r}: must be one of {', '.join(HOPS)}")
-    cdfs, ax = views.sinr_cdfs(run), axes_or_new(ax)
+    cdfs = views.sinr_cdfs(run)
+    ax = axes_or_new(ax)
     achieved, targets = (
         {p: cdfs[p, hop, quantity] for p in run.policies if (p, hop, quantity) in cdfs}
         for quantity in ("excess" if relative else "sinr", "target")
@@ -114,7 +115,8 @@ def plot_sinr(
 def plot_user_throughput(run: Run, ax: Axes | None = None) -> Axes:
     """The CDF of each user's mean throughput over its drop, with SAPs and (dashed) without."""
     require(run, Run)
-    cdfs, ax = views.user_cdfs(run), axes_or_new(ax)
+    cdfs = views.user_cdfs(run)
+    ax = axes_or_new(ax)
     ax.set(xlabel="Mean throughput of a user (Mbit/s)", ylabel="CDF (% of users)")
     if not cdfs:
         return explain_blank(ax, "No batch of slots has finished yet.")
@@ -128,7 +130,8 @@ def plot_file_delay(run: Run, ax: Axes | None = None) -> Axes:
     A curve stops short of 100% by the share of files that were dropped or never finished.
     """
     require(run, Run)
-    cdfs, ax = views.delay_cdfs(run), axes_or_new(ax)
+    cdfs = views.delay_cdfs(run)
+    ax = axes_or_new(ax)
     ax.set(xlabel="File delay (ms)", ylabel="CDF (% of files that arrived)")
     if not cdfs:
         return explain_blank(ax, "No file was finished.")

@@ -18,6 +18,7 @@ LINE = 38  # letters; a label this long fits a panel on a phone
 
 
 def require(study: object, kind: type) -> None:
+    """Refuse a study that is not of this kind."""
     if not isinstance(study, kind):
         opener = f"open_{kind.__name__.lower()}"
         got = type(study).__name__
@@ -25,6 +26,7 @@ def require(study: object, kind: type) -> None:
 
 
 def chosen_policy(run: Run, policy: str | None) -> str:
+    """This policy, checked; by default the run's first."""
     if policy is None:
         return run.policies[0]
     run._check_policy(policy)
@@ -32,6 +34,7 @@ def chosen_policy(run: Run, policy: str | None) -> str:
 
 
 def axes_or_new(ax: Axes | None) -> Axes:
+    """These axes, or those of a new pyplot figure."""
     if ax is not None:
         return ax
     # Only a figure that pyplot knows shows itself in a notebook. Reports never come this way.
@@ -68,6 +71,7 @@ def legend(ax: Axes) -> Axes:
 
 
 def explain_blank(ax: Axes, reason: str) -> Axes:
+    """Write the reason in place of a plot that would be empty."""
     middle: dict[str, Any] = {"ha": "center", "va": "center", "transform": ax.transAxes}
     ax.text(0.5, 0.5, wrapped(reason), color=GREY, **middle)
     ax.set_axis_off()
@@ -120,6 +124,7 @@ def legend_below(figure: Figure, axes: list[Axes]) -> int:
 
 
 def align_y(axes: list[Axes]) -> None:
+    """Give one y range to all the axes that have data."""
     drawn = [ax for ax in axes if ax.has_data()]
     ends = [end for ax in drawn for end in ax.get_ylim()]
     for ax in drawn:

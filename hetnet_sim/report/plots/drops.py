@@ -62,10 +62,14 @@ def plot_throughput(
     first drop.
     """
     require(run, Run)
-    policy, drop = chosen_policy(run, policy), views.chosen_drop(run, drop)
-    slots, plan = views.slots_within(run, drop, time_s), run.scenario.run
-    course, ax = views.timeline(run, policy, drop, slots, window_slots), axes_or_new(ax)
-    seconds, warming = course.edges * plan.slot_s, plan.warmup_slots > slots.start
+    policy = chosen_policy(run, policy)
+    drop = views.chosen_drop(run, drop)
+    slots = views.slots_within(run, drop, time_s)
+    plan = run.scenario.run
+    course = views.timeline(run, policy, drop, slots, window_slots)
+    ax = axes_or_new(ax)
+    seconds = course.edges * plan.slot_s
+    warming = plan.warmup_slots > slots.start
     solves = f"solved in {course.solves.sum():,} of {len(slots):,} slots"
     solves += ", warm-up included" * warming
     ax.set_title(f"{wrapped(f'{policy}, drop {drop}')}\n{wrapped(solves)}", fontsize="medium")

@@ -11,6 +11,7 @@ Settings = dict[str, Any]
 
 
 def is_numeric(values: list[Any]) -> bool:
+    """Whether the values can stand on a numeric axis."""
     return all(type(value) in (int, float) for value in values)
 
 
@@ -27,6 +28,7 @@ def default_key(grid: dict[str, list[Any]]) -> str:
 def checked_axis(
     sweep: Sweep, x: str | None, where: Mapping[str, Any] | None
 ) -> tuple[str, Settings]:
+    """The key for the x axis and the settings that are held fixed, checked against the grid."""
     fixed = dict(where or {})
     x = x or default_key({k: v for k, v in sweep.grid.items() if k not in fixed} or sweep.grid)
     for key in (x, *fixed):

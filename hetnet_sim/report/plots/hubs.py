@@ -30,7 +30,8 @@ class Backdrop(NamedTuple):
 
 
 def _attachments(layout: Layout, saps: pd.DataFrame, sectors: int) -> list[Floats]:
-    ends, sites = as_points(saps[["x_m", "y_m"]].to_numpy()), saps["sector"].to_numpy() // sectors
+    ends = as_points(saps[["x_m", "y_m"]].to_numpy())
+    sites = saps["sector"].to_numpy() // sectors
     offsets = layout.offsets(ends, layout.sites)[np.arange(len(ends)), sites]
     wraps = np.abs(ends - offsets - layout.sites[sites]) > layout.radius_m
     offsets[wraps] *= STUB * layout.radius_m / np.abs(offsets[wraps])
@@ -42,7 +43,8 @@ def backdrop(
 ) -> Backdrop:
     """`nodes` is one drop of the `layout` dataset, and `centre_m` is the manifest's."""
     hubs, saps = (nodes[nodes["kind"] == kind] for kind in ("hub", "sap"))
-    places, sectors = hubs[["x_m", "y_m"]].to_numpy(), scenario.network.sectors
+    places = hubs[["x_m", "y_m"]].to_numpy()
+    sectors = scenario.network.sectors
     layout = layout_of(scenario, places, None if centre_m is None else complex(*centre_m))
     outline = layout.radius_m * (_HEXAGON if layout.hexagonal else _CIRCLE)
     arc = (
@@ -59,6 +61,7 @@ def backdrop(
 
 
 def draw_backdrop(ax: Axes, shapes: Backdrop, attachment: str) -> None:
+    """Draw cells, sectors and attachments. `attachment` is the legend's name for the last."""
     ax.add_collection(LineCollection(shapes.cells, colors=GREY, linestyles=":", linewidths=0.8))
     if shapes.sectors:
         ax.add_collection(PolyCollection(shapes.sectors, color=COLOURS[1], alpha=0.3, linewidth=0))

@@ -23,6 +23,8 @@ HOVER_LINE = 32  # letters
 
 
 class SiteMap(NamedTuple):
+    """What a map of the sites shows."""
+
     rows: pd.DataFrame  # of `Run.sites`, for all policies, with the colour's value as `shade`
     scope: str  # the drops that they cover
     shade: str  # what the colour means
@@ -39,17 +41,22 @@ def _rows_of_drop(run: Run, drop: int, nodes: pd.DataFrame) -> pd.DataFrame:
     if not len(sums := sites.drop_sums(run, [drop], nodes)):
         raise InputError(f"drop {drop} has no batch of slots after its warm-up yet; resume the run")
     places = nodes.loc[nodes["kind"] == "sap", ["sap", "name", "x_m", "y_m"]]
-    return places.merge(sites.figures(run, sums).reset_index()).drop(columns="drop")
+    return places.merge(sites.site_results(run, sums).reset_index()).drop(columns="drop")
 
 
 def site_map(run: Run, drop: int | None = None) -> SiteMap:
     """By default over all drops if the sites are the same in each, and else of the first."""
-    whole, shown = drop is None and sites.has_fixed_sites(run), views.chosen_drop(run, drop)
-    nodes, drops = run.layout(drop=shown), len(views.summary_drops(run)) if whole else 1
+    whole = drop is None and sites.has_fixed_sites(run)
+    shown = views.chosen_drop(run, drop)
+    nodes = run.layout(drop=shown)
+    drops = len(views.summary_drops(run)) if whole else 1
     rows = run.sites() if whole else _rows_of_drop(run, shown, nodes)
-    shade, values, top = "Demand served (%)", 100 * rows["served_share"], 100.0
+    shade = "Demand served (%)"
+    values = 100 * rows["served_share"]
+    top = 100.0
     if is_unbounded(run.scenario):
-        shade, values = "Throughput (Mbit/s)", rows["throughput_bps"] / 1e6
+        shade = "Throughput (Mbit/s)"
+        values = rows["throughput_bps"] / 1e6
         top = float(values.max()) if values.max() > 0 else 1.0
     users = nodes.loc[(nodes["kind"] == "user") & (drops == 1), ["x_m", "y_m"]].to_numpy()
     origin = "" if is_network(run.scenario) else " of the hub"
@@ -74,9 +81,13 @@ def plot_map(
     if the sites come from a file, and else in the summary's first drop.
     """
     require(run, Run)
-    policy, found, ax = chosen_policy(run, policy), site_map(run, drop), axes_or_new(ax)
-    rows, hubs = found.rows[found.rows["policy"] == policy], found.shapes.hubs
-    known, idle = rows.dropna(subset="shade").sort_values("sap"), rows[rows["shade"].isna()]
+    policy = chosen_policy(run, policy)
+    found = site_map(run, drop)
+    ax = axes_or_new(ax)
+    rows = found.rows[found.rows["policy"] == policy]
+    hubs = found.shapes.hubs
+    known = rows.dropna(subset="shade").sort_values("sap")
+    idle = rows[rows["shade"].isna()]
     few = len(rows) <= MOST_NUMBERED_SAPS
     size = 55 if few else 16
     dots = ax.scatter(known["x_m"], known["y_m"], size, known["shade"], vmin=0, vmax=found.top)
@@ -88,7 +99,8 @@ def plot_map(
             found.users[:, 0], found.users[:, 1], 3, GREY, linewidths=0, label="User, at the start"
         )
     draw_backdrop(ax, found.shapes, found.attachment)
-    hubs, named = hubs[: len(hubs) * (len(hubs) > 1)], rows[: len(rows) * few]
+    hubs = hubs[: len(hubs) * (len(hubs) > 1)]
+    named = rows[: len(rows) * few]
     number_points(
         ax,
         np.vstack([hubs, named[["x_m", "y_m"]].to_numpy()]),
@@ -120,7 +132,9 @@ def _metres(points: Any) -> list[list[float]]:
 
 
 def map_data(run: Run) -> dict[str, Any]:
-    found, policies = site_map(run), []
+    """The data of the page's interactive map, as plain values for JSON."""
+    found = site_map(run)
+    policies = []
     for policy in run.policies:
         rows = found.rows[found.rows["policy"] == policy][::-1]  # the worst are drawn on top
         shades = [None if np.isnan(shade) else round(shade, 3) for shade in rows["shade"]]

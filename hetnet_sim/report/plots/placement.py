@@ -10,4 +10,5 @@ from hetnet_sim.studies.run import Run
 
 
 def save_map(run: Run, stem: Path) -> None:
+    """Write the run's map as STEM.png and STEM.pdf."""
     save(compose([partial(plot_map, run)], 1, (7.5, 6.2)), stem)

@@ -36,9 +36,10 @@ def _name_rows(ax: Axes, run: Run) -> None:
 
 
 def plot_carried(run: Run, ax: Axes | None = None) -> Axes:
-    """Throughput with SAPs and without, with 95% intervals, against the traffic offered."""
+    """Throughput with SAPs and without, with 95% confidence intervals, against the load."""
     require(run, Run)
-    ours, ax = carried_metric(run.scenario), axes_or_new(ax)
+    ours = carried_metric(run.scenario)
+    ax = axes_or_new(ax)
     summary = run.summary([ours, WITHOUT, "offered_bps"]).drop(columns="policy") / 1e6
     if not (summary[[ours, WITHOUT, "offered_bps"]] > 0).any(axis=None):
         return explain_blank(ax, "No traffic was carried.")
@@ -62,7 +63,8 @@ def plot_carried(run: Run, ax: Axes | None = None) -> Axes:
 def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
     """The share of demand that the SAPs did not deliver, by its first cause along the path."""
     require(run, Run)
-    percent, ax = 100 * views.loss_shares(run), axes_or_new(ax)
+    percent = 100 * views.loss_shares(run)
+    ax = axes_or_new(ax)
     ax.set_xlabel("Demand not served through SAPs (%)")
     # An elastic queue asks to be emptied in every slot, so the total would say nothing.
     waiting = run.scenario.service.model == "elastic" and run.scenario.traffic.model == "ftp3"
@@ -73,7 +75,8 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
         return explain_blank(ax, "There was no demand.")
     if not percent.any(axis=None):
         return explain_blank(ax, "The SAPs served all demand.")
-    places, ends = np.arange(len(percent)), np.zeros(len(percent))
+    places = np.arange(len(percent))
+    ends = np.zeros(len(percent))
     for column, (label, colour) in _CAUSES.items():
         if "rejected" in column and run.scenario.service.model != "whole-sap":
             label += " in full"
@@ -88,10 +91,11 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_cost(run: Run, ax: Axes | None = None) -> Axes:
-    """Throughput with SAPs against the backhaul's compute time per slot, with 95% intervals."""
+    """Throughput with SAPs against backhaul CPU time per slot, with 95% confidence intervals."""
     require(run, Run)
     names = ("backhaul_cpu_s", WITH)
-    summary, ax = run.summary(names), axes_or_new(ax)
+    summary = run.summary(names)
+    ax = axes_or_new(ax)
     costs, rates = (
         summary[[name, f"low_{name}", f"high_{name}"]].to_numpy() * METRICS[name].scale
         for name in names

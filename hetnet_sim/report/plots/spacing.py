@@ -14,7 +14,8 @@ from matplotlib.transforms import Bbox
 from hetnet_sim.units import Floats
 
 DIGIT_WIDTH = 0.64  # of the font's size
-NUMBER_PT, DOT_PT = 7.5, 4.0
+NUMBER_PT = 7.5
+DOT_PT = 4.0
 _SIDES = [(1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)]
 
 
@@ -26,13 +27,15 @@ class _Spaced(Locator):
     """Another locator's x ticks, without those whose label would touch the one before."""
 
     def __init__(self, ax: Axes, ticks: Locator) -> None:
-        self.ax, self.ticks = ax, ticks
+        self.ax = ax
+        self.ticks = ticks
         ticks.set_axis(ax.xaxis)
 
     def __call__(self) -> Sequence[float]:
         low, high = self.ax.get_xlim()
         size = float(self.ax.xaxis.majorTicks[0].label1.get_fontsize()) * self.ax.figure.dpi / 72
-        kept, free = [], -np.inf
+        kept = []
+        free = -np.inf
         for tick in sorted(t for t in self.ticks() if low <= t <= high):
             middle = self.ax.get_xaxis_transform().transform((tick, 0))[0]
             half = size * (DIGIT_WIDTH * len(_tick_text(tick)) + 0.5) / 2
@@ -46,6 +49,7 @@ class _Spaced(Locator):
 
 
 def space_x_ticks(ax: Axes, ticks: Locator) -> None:
+    """Use those of these ticks whose labels do not collide."""
     ax.xaxis.set_major_locator(_Spaced(ax, ticks))
     ax.xaxis.set_major_formatter(FuncFormatter(_tick_text))
     ax.xaxis.set_minor_locator(NullLocator())
@@ -56,7 +60,8 @@ class _Placer(Artist):
 
     def __init__(self, ax: Axes, numbers: list[Annotation]) -> None:
         super().__init__()
-        self.ax, self.numbers = ax, numbers
+        self.ax = ax
+        self.numbers = numbers
         self.set(zorder=0, in_layout=False)
 
     def draw(self, renderer: Any) -> None:

@@ -1,4 +1,4 @@
-"""The sentences that must accompany a run's figures: how far its intervals can be trusted."""
+"""The sentences that must accompany a run's results: how far its intervals can be trusted."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -19,12 +19,12 @@ def _is_scripted(scenario: Scenario) -> bool:
 
 
 def _one_layout(readings: Readings) -> Iterator[Note]:
-    slots, source = readings.memory
+    slots, source = readings.correlation_time
     if readings.batches:
-        text = f"95% intervals are from {readings.batches} batch means"
+        text = f"95% confidence intervals are from {readings.batches} batch means"
         yield Note("batches", f"{text}, conditional on this one layout.")
         return
-    yield Note("layout", "Figures are conditional on this one layout.")
+    yield Note("layout", "Results are conditional on this one layout.")
     if readings.whole.units < correlation_time.BATCH_COUNTS[-1]:
         yield Note("short", "* No intervals: there are too few slots. Add slots or drops.")
         return
@@ -32,22 +32,25 @@ def _one_layout(readings: Readings) -> Iterator[Note]:
         text = "the load follows a script, so batch means would mislead. Add drops."
         yield Note("script", f"* No intervals: {text}")
         return
-    lasts, advice = (
-        "is not known" if readings.memory == correlation_time.UNKNOWN else "never ends",
-        "",
+    length = (
+        "is not known" if readings.correlation_time == correlation_time.UNKNOWN else "is unbounded"
     )
+    advice = ""
     if np.isfinite(slots):
-        lasts = f"lasts about {slots:,.0f} slots"
-        advice = f", or run at least {correlation_time.slots_needed(readings.memory):,.0f} slots"
+        length = f"is about {slots:,.0f} slots"
+        needed = correlation_time.slots_needed(readings.correlation_time)
+        advice = f", or run at least {needed:,.0f} slots"
     yield Note(
-        "memory",
-        f"* No intervals: the memory of {source} {lasts}, so batch means would be too narrow, and "
-        f"the figures may be far from this layout's long-run means. Add drops{advice}.",
+        "correlation time",
+        f"* No intervals: the correlation time of {source} {length}, "
+        "so batch means would be too narrow, and "
+        f"the results may be far from this layout's long-run means. Add drops{advice}.",
     )
 
 
 def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator[Note]:
-    first, names = next(iter(readings.values())), defaultdict(list)
+    first = next(iter(readings.values()))
+    names = defaultdict(list)
     for name in metrics:
         doubts = {policy: each[name].doubt for policy, each in readings.items()}
         for doubt in dict.fromkeys(doubts.values()):
@@ -58,7 +61,7 @@ def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator
     reasons = {
         Doubt.RARE: f"rare events or extreme cases would make it too narrow. {more}.",
         Doubt.FEW_USERS: f"a 5th percentile needs {TAIL_USERS} users over all drops. Add drops.",
-        Doubt.DRIFT: "the figure drifts during the run, so it would be too narrow. Add drops.",
+        Doubt.DRIFT: "the result drifts during the run, so it would be too narrow. Add drops.",
         Doubt.CONSTANT: f"every {'drop' if samples.by_drop else 'batch'} gave the same value.",
     }
     for doubt, reason in reasons.items():
@@ -69,15 +72,17 @@ def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator
 def caveats(
     readings: dict[str, Readings], manifest: Manifest, metrics: Sequence[str]
 ) -> Iterator[Note]:
+    """All the notes on these metrics: what their intervals rest on, and what limits the run."""
     first = next(iter(readings.values()))
-    scenario, slots = first.whole.scenario, first.whole.sums["slots"]
+    scenario = first.whole.scenario
+    slots = first.whole.sums["slots"]
     run = scenario.run
     if not manifest.complete:
         wanted = (run.slots - run.warmup_slots) * run.drops
-        text = f"The run is incomplete: figures cover {slots.sum():,.0f} of {wanted:,} slots."
+        text = f"The run is incomplete: results cover {slots.sum():,.0f} of {wanted:,} slots."
         yield Note("incomplete", text)
     if first.whole.by_drop:
-        yield Note.fixed(f"95% intervals are across {len(slots):,} independent drops.")
+        yield Note.fixed(f"95% confidence intervals are across {len(slots):,} independent drops.")
     else:
         yield from _one_layout(first)
     yield from _withheld(readings, metrics)
@@ -93,8 +98,10 @@ def caveats(
 def circumstances(readings: dict[str, Readings], manifest: Manifest) -> Iterator[Note]:
     """The notes that are not about intervals."""
     samples = {policy: each.whole for policy, each in readings.items()}
-    scenario, slots = scenario_of(samples), next(iter(samples.values())).sums["slots"]
-    run, traffic = scenario.run, scenario.traffic
+    scenario = scenario_of(samples)
+    slots = next(iter(samples.values())).sums["slots"]
+    run = scenario.run
+    traffic = scenario.traffic
     yield from findings(samples)
     if traffic.model == "ftp3" and (
         manifest.format_version < 2 or slots.sum() < run.slots - run.warmup_slots

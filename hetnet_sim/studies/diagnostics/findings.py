@@ -1,4 +1,4 @@
-"""What limits a run, and what would make its figures mislead, as seen in its data."""
+"""What limits a run, and what would make its results mislead, as seen in its data."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,11 @@ from hetnet_sim.studies.statistics.estimators import DELIVERED, WITH, WITHOUT
 from hetnet_sim.studies.statistics.queue_stability import queueing
 from hetnet_sim.studies.statistics.samples import Samples
 
-EVERYTHING, MOST, HALF, NOTHING = 0.98, 0.9, 0.5, 0.02  # shares of the traffic offered
+# Shares of the traffic offered
+EVERYTHING = 0.98
+MOST = 0.9
+HALF = 0.5
+NOTHING = 0.02
 LARGE_OUTAGE = 0.05
 UNLIKE_BASELINES = 0.02
 CAUSES = {
@@ -27,9 +31,9 @@ ALL_OR_NOTHING = (
 )
 # By the arms that carried everything.
 UNLOADED = {
-    ("with_saps", "without_saps"): ("Both arms", "a gain of 1 says nothing"),
-    ("with_saps",): ("The arm with SAPs", "the load caps the gain"),
-    ("without_saps",): ("The arm without SAPs", "the gain cannot pass 1"),
+    ("with_saps", "without_saps"): ("Both cases", "a gain of 1 says nothing"),
+    ("with_saps",): ("The case with SAPs", "the load caps the gain"),
+    ("without_saps",): ("The macro-only baseline", "the gain cannot pass 1"),
 }
 
 
@@ -73,14 +77,14 @@ def _load(samples: dict[str, Samples]) -> Iterator[Note]:
         if short := {
             p: _served(s, "with_saps") for p, s in samples.items() if _main_cause(s) == cause
         }:
-            text = f"Of the traffic offered, the arm with SAPs carried {by_policy(short)}."
+            text = f"Of the traffic offered, the case with SAPs carried {by_policy(short)}."
             yield Note(cause, f"{text} The main limit is {words}.")
     starved = {p: x for p, s in samples.items() if (x := _served(s, "without_saps")) < NOTHING}
     if starved:
         yield Note(
             "starved",
-            f"The arm without SAPs carried almost nothing ({by_policy(starved, 1)}), so any gain "
-            "rests on a few lucky links and is not a ratio of capacities.",
+            f"The macro-only baseline carried almost nothing ({by_policy(starved, 1)}), so any "
+            "gain rests on a few lucky links and is not a ratio of capacities.",
         )
 
 
@@ -99,7 +103,8 @@ def _baselines(samples: dict[str, Samples]) -> Iterator[Note]:
             "gain. See control.baseline_policy, control.margin_db and [csi].",
         )
     rates = {policy: share(sample, "slots", WITHOUT) for policy, sample in samples.items()}
-    low, high = min(rates, key=rates.__getitem__), max(rates, key=rates.__getitem__)
+    low = min(rates, key=rates.__getitem__)
+    high = max(rates, key=rates.__getitem__)
     if rates[low] < (1 - UNLIKE_BASELINES) * rates[high]:
         yield Note(
             "unlike baselines",
@@ -128,6 +133,7 @@ def _queues(samples: dict[str, Samples]) -> Iterator[Note]:
 
 
 def findings(samples: dict[str, Samples]) -> Iterator[Note]:
+    """The notes that the data call for, given each policy's samples."""
     yield from service.collapse(samples)
     yield from (
         service.full_buffers(samples) if is_unbounded(scenario_of(samples)) else _load(samples)

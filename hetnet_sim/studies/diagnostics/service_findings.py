@@ -13,11 +13,13 @@ from hetnet_sim.studies.statistics.samples import Samples
 
 # A run is collapsing if the backhaul turns this share of the demand away, while it admits under
 # this share of the SAPs that it has antennas for.
-TURNED_AWAY, IDLE_BEAMS = 0.4, 0.75
+TURNED_AWAY = 0.4
+IDLE_BEAMS = 0.75
 # With one user a SAP and no queues, some weak links are always out of reach, so it takes more.
 TURNED_AWAY_SINGLY = 0.8
 MISSED = 1.25  # times a target; an outer loop that has settled comes closer
-MOST, STARVED_USERS = 0.9, 0.05
+MOST = 0.9
+STARVED_USERS = 0.05
 
 
 def _is_collapsing(samples: Samples) -> bool:
@@ -32,6 +34,7 @@ def _is_collapsing(samples: Samples) -> bool:
 
 
 def collapse(samples: dict[str, Samples]) -> Iterator[Note]:
+    """A note if all-or-nothing admission makes throughput fall as the load rises."""
     if scenario_of(samples).service.model != "whole-sap":
         return
     if falling := [policy for policy, sample in samples.items() if _is_collapsing(sample)]:
@@ -61,8 +64,9 @@ def full_buffers(samples: dict[str, Samples]) -> Iterator[Note]:
     if starving:
         yield Note(
             "starved users",
-            f"Under {', '.join(starving)}, over {STARVED_USERS:.0%} of the users of an arm got "
-            "nothing. Every built-in policy but fair seeks the sum rate, not coverage.",
+            f"Under {', '.join(starving)}, over {STARVED_USERS:.0%} of the users, with SAPs or "
+            "without, got nothing. Every built-in policy but fair seeks "
+            "the sum rate, not coverage.",
         )
 
 
@@ -72,7 +76,7 @@ def noise_or_interference(samples: dict[str, Samples]) -> Iterator[Note]:
     shares = {
         "the backhaul": share(sample, "served_saps", "backhaul_interference"),
         "the access links": share(sample, "served_users", "access_interference"),
-        "the arm without SAPs": share(sample, "served_users_without_saps", "macro_interference"),
+        "the macro-only baseline": share(sample, "served_users_without_saps", "macro_interference"),
     }
     limits = {
         hop: "interference" if x > 0.5 else "noise" for hop, x in shares.items() if np.isfinite(x)
@@ -83,7 +87,7 @@ def noise_or_interference(samples: dict[str, Samples]) -> Iterator[Note]:
         )
         yield Note(
             f"limits {limits}",
-            f"By the share of interference in what served links hear under {policy}, {verdicts}.",
+            f"By the share of interference on served links under {policy}, {verdicts}.",
         )
 
 
@@ -96,6 +100,7 @@ def loss_targets(scenario: Scenario, policy: str) -> list[float | None]:
 
 
 def missed_targets(samples: dict[str, Samples]) -> Iterator[Note]:
+    """A note if outage is well above `control.outage_target`."""
     missed = []
     for policy, s in samples.items():
         outages = (

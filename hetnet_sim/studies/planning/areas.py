@@ -30,6 +30,8 @@ _NO_ORIGIN = {f"hub.{key}": None for key in ("latitude", "longitude", "x_m", "y_
 
 
 class Candidates(NamedTuple):
+    """The places where a hub may stand, with an entry for each in every field but `notes`."""
+
     places: Complexes  # from the area's centre
     names: list[str]
     heights_m: Floats
@@ -73,6 +75,7 @@ def fixed_area(scenario: Scenario, parts: Parts, sites_file: Path) -> tuple[Scen
 
 
 def k_means(sites: Complexes, count: int) -> Complexes:
+    """The centres of `count` clusters of the sites. Positions are x + iy, in metres."""
     rows = as_rows(sites)
     return as_points(kmeans(rows, min(count, len(rows)), RESTARTS, seed=0)[0])
 
@@ -89,7 +92,8 @@ def from_file(file: Path, columns: Hub, area: Scenario, sites: Sites) -> Candida
             "--candidates and saps.file must share a grid, or each have degrees or a crs"
         )
     ones = np.ones(len(found.names))
-    heights, powers = found.extra("height", hub.height_m), found.extra("power", hub.power_dbm)
+    heights = found.extra("height", hub.height_m)
+    powers = found.extra("power", hub.power_dbm)
     notes = [f"{len(ones):,} candidates come from {file.name}."]
     return Candidates(as_points(found.positions), found.names, heights * ones, powers * ones, notes)
 
@@ -111,6 +115,7 @@ def from_grid(hub: Hub, sites: Complexes, centres: Complexes, step_m: float | No
 
 
 def hub_table(candidates: Candidates, choice: tuple[int, ...]) -> pd.DataFrame:
+    """A row for each of the chosen candidates."""
     rows = list(choice)
     names = [candidates.names[row] or f"Hub {number}" for number, row in enumerate(rows)]
     places = candidates.places[rows]
@@ -140,6 +145,7 @@ def with_hubs(area: Scenario, frame: Frame, hubs: pd.DataFrame, file: Path) -> S
         keys |= {"hub.x_column": f"x{unit}", "hub.y_column": f"y{unit}"}
     for role, column in (("height", "height_m"), ("power", "power_dbm")):
         if (hubs[column] != getattr(area.hub, column)).any():
-            columns[column], keys[f"hub.{role}_column"] = hubs[column], column
+            columns[column] = hubs[column]
+            keys[f"hub.{role}_column"] = column
     write_text(file, to_csv(pd.DataFrame(columns)))
     return load_scenario(area, keys)

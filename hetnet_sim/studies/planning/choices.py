@@ -40,7 +40,8 @@ def nearest(places: Complexes, wanted: Complexes, count: int) -> Choice:
 
 def _climb(places: Complexes, best: Choice, score: Score) -> Iterator[tuple[int, list[Choice]]]:
     """Move one hub at a time while that gains. Yields each step's count of moves, and the best."""
-    drops, settled = ROUNDS[-1][0], 0
+    drops = ROUNDS[-1][0]
+    settled = 0
     for turn in range(MOST_PASSES * len(best)):
         hub = turn % len(best)
         near = np.argsort(np.abs(places - places[best[hub]]), kind="stable")[:NEAREST].tolist()
@@ -48,7 +49,8 @@ def _climb(places: Complexes, best: Choice, score: Score) -> Iterator[tuple[int,
         yield len(near), moves
         settled += 1
         if moves and score(moves[0], drops) > GAIN * score(best, drops):
-            best, settled = moves[0], 1
+            best = moves[0]
+            settled = 1
         if settled == len(best):
             return
 
@@ -59,10 +61,13 @@ def search(
     """Good choices: from all if they are few, else by climbs from `start` and from random ones."""
     if math.comb(len(places), len(start)) <= EFFORT:
         return ranked(itertools.combinations(range(len(places)), len(start)), score)
-    rng, seen, scored = np.random.default_rng(0), [start], 0
+    rng = np.random.default_rng(0)
+    seen = [start]
+    scored = 0
     while scored < EFFORT:
         for count, moves in _climb(places, start, score):
-            seen, scored = seen + moves, scored + count
+            seen = seen + moves
+            scored = scored + count
             tell(f"Scored {scored:,} choices.")
         start = tuple(rng.choice(len(places), len(start), replace=False).tolist())
     drops, kept = ROUNDS[-1]

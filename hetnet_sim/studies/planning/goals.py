@@ -21,27 +21,34 @@ _NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
 
 
 class Verdict(IntEnum):
+    """Where a confidence interval lies against a goal, from worst to best."""
+
     FAILS = 0
     OPEN = 1  # the interval holds the goal, or there is none
     MEETS = 2
 
 
 class Goal(NamedTuple):
+    """A bound on a metric, such as served_share >= 0.9."""
+
     metric: str
     sign: int  # 1 for at least, -1 for at most
     level: float  # in SI units
 
     def shown(self, value: float, low: float = math.nan, high: float = math.nan) -> str:
+        """A value of the metric, with its unit and any confidence interval."""
         metric = METRICS[self.metric]
         unit = metric.unit if metric.unit in ("", "%") else f" {metric.unit}"
-        number, bracket, rest = formats.figure(value, low, high, metric.scale).partition(" [")
+        number, bracket, rest = formats.with_interval(value, low, high, metric.scale).partition(
+            " ["
+        )
         return number + unit * (not math.isnan(value)) + bracket + rest
 
     def __str__(self) -> str:
         return f"{self.metric} {'>=' if self.sign > 0 else '<='} {self.shown(self.level)}"
 
     def judge(self, reading: Reading) -> Verdict:
-        """By the whole 95% interval. A figure that no drop moved stands for its own interval."""
+        """By the whole confidence interval. A result that no drop moved is its own interval."""
         value, low, high, doubt = reading
         if math.isnan(value):
             return Verdict.FAILS
@@ -62,7 +69,8 @@ def parse_goal(text: str) -> Goal:
             "in quotes so that the shell leaves it alone"
         )
     name, relation, number, unit = found.groups()
-    metric, level = METRICS[name], float(number)
+    metric = METRICS[name]
+    level = float(number)
     if unit and name in METRICS:
         if unit.lower() != metric.unit.lower():
             known = f" or in {metric.unit}" * bool(metric.unit)
@@ -74,6 +82,7 @@ def parse_goal(text: str) -> Goal:
 
 
 def is_decibels(key: str) -> bool:
+    """Whether a scenario key is in dB or dBm."""
     return key.endswith(("_db", "_dbm"))
 
 

@@ -44,6 +44,8 @@ PRIOR_DROPS = 10  # the weight of all sites' mean in one site's share of access
 
 @dataclass(frozen=True)
 class Request:
+    """What `place` is asked: how many hubs, and among which candidates."""
+
     hubs: int
     candidates: Path | None = None
     grid_m: float | None = None
@@ -61,7 +63,8 @@ class Scores:
         """`scenario` has the right number of hubs, anywhere."""
         self.scenario, self.parts = still(scenario, parts)
         self.inputs = read_inputs(self.scenario, ["alg2"], self.parts.models)
-        self.candidates, self.weights = candidates, weights
+        self.candidates = candidates
+        self.weights = weights
         self.boosts = from_db(candidates.powers_dbm - scenario.hub.power_dbm)
         self.moments: list[Forecast] = []
         self.known: dict[Choice, list[float]] = defaultdict(list)
@@ -76,6 +79,7 @@ class Scores:
         return moment
 
     def learn(self, wanted: list[Choice], drops: int) -> None:
+        """Forecast these choices over the first `drops` drops, where that is not yet done."""
         places, _, heights_m, *_ = self.candidates
         for drop in range(min(len(self.known[choice]) for choice in wanted), drops):
             moment = self._moment(drop)
@@ -107,16 +111,20 @@ def _delivered_bps(run: Run) -> float:
 
 
 class Placer:
+    """The steps of one placement: `choose`, and then `confirm`."""
+
     def __init__(self, scenario: Scenario, parts: Parts, request: Request, folder: Path) -> None:
         """Reads and checks the inputs. `folder` takes the files that are not kept."""
         if not 1 <= request.hubs <= limits.HUBS:
             raise InputError(f"--hubs {request.hubs}: must be from 1 to {limits.HUBS}")
         if request.candidates and request.grid_m is not None:
             raise InputError("choose --candidates or --grid-m, not both")
-        self.request, self.folder = request, folder
+        self.request = request
+        self.folder = folder
         self.area, inputs = areas.fixed_area(scenario, parts, folder / SITES_FILE)
         assert inputs.sites is not None
-        self.frame, sites = inputs.sites.frame, as_points(inputs.sites.positions)
+        self.frame = inputs.sites.frame
+        sites = as_points(inputs.sites.positions)
         judge = next((p for p in parts.policies if p.name == "alg2"), parts.policies[0])
         self.parts = replace(parts, policies=[judge]).checked(scenario)
         centres = areas.k_means(sites, request.hubs)
@@ -128,7 +136,8 @@ class Placer:
             raise InputError(
                 f"--hubs {request.hubs}: there are only {len(found.places)} candidates"
             )
-        self.candidates, self.start = found, choices.nearest(found.places, centres, request.hubs)
+        self.candidates = found
+        self.start = choices.nearest(found.places, centres, request.hubs)
         self.notes = [inputs.sites.notes[0], *found.notes]
         if not scenario.saps.file:
             self.notes[0] = plans.DRAWN_SITES_NOTE
@@ -139,6 +148,7 @@ class Placer:
         )
 
     def hubs(self, choice: Choice) -> pd.DataFrame:
+        """A row for each hub of the choice."""
         return areas.hub_table(self.candidates, choice)
 
     def _with(self, scenario: Scenario, choice: Choice) -> Scenario:
@@ -146,6 +156,7 @@ class Placer:
         return areas.with_hubs(scenario, self.frame, self.hubs(choice), file)
 
     def trial_scenario(self, short: bool, seed: int) -> Scenario:
+        """The scenario of a trial run. If `short`, it has many drops of few slots."""
         scenario = load_scenario(self.parts.named_in(self.area), {"run.seed": seed})
         if short:
             drops = max(scenario.run.drops, MANY_DROPS)
@@ -154,6 +165,7 @@ class Placer:
         return load_scenario(scenario, {key: n for key, n in asked.items() if n is not None})
 
     def simulate(self, orders: dict[Path, Scenario], pool: Pool, progress: Progress) -> list[Run]:
+        """Run each scenario into its folder. Only a run that is kept needs the baseline."""
         jobs = [
             Order(
                 scenario,
@@ -167,6 +179,7 @@ class Placer:
         return [Run(out) for out in orders]
 
     def choose(self, pool: Pool, progress: Progress, tell: Callable[[str], None]) -> Choice:
+        """Search by forecast, simulate the finalists, and return the best."""
         steady = trials.has_steady_demand(self.area, self.parts)
         trial = self.trial_scenario(steady, self.area.run.seed)
         trial = load_scenario(trial, {"traces.links_every": 0})
@@ -188,17 +201,20 @@ class Placer:
 
         def expected(choice: Choice) -> float:
             """The forecast over many drops corrects for the luck of the few that were simulated."""
-            same, many = score(choice, drops), score(choice, max(SURE_DROPS, drops))
+            same = score(choice, drops)
+            many = score(choice, max(SURE_DROPS, drops))
             return _delivered_bps(runs[choice]) * (many / same if same else 1.0)
 
         return max(runs, key=expected)
 
     def confirm(self, out: Path, chosen: Choice, pool: Pool, progress: Progress) -> Placement:
+        """Run the choice beside the k-means start on a fresh seed, and write it to `out`."""
         if (drawn := self.folder / SITES_FILE).exists():
             kept = (out / SITES_FILE).resolve()
             write_text(kept, drawn.read_text(encoding="utf-8"))
             self.area = load_scenario(self.area, {"saps.file": kept})
-        hubs, settled = self.hubs(chosen), trials.starts_settled(self.area, self.parts)
+        hubs = self.hubs(chosen)
+        settled = trials.starts_settled(self.area, self.parts)
         fresh = self.trial_scenario(settled, (self.area.run.seed + 1) % 2**63)
         orders = {
             out / "run": areas.with_hubs(fresh, self.frame, hubs, out / "hubs.csv"),

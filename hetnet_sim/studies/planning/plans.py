@@ -33,18 +33,22 @@ DRAWN_SITES_NOTE = "The SAPs are those of drop 0, which sites.csv now holds fixe
 
 
 class Placement(NamedTuple):
+    """The answer of `place`."""
+
     hubs: pd.DataFrame
     run: Run
-    figures: pd.DataFrame  # one row, of the run and of its difference from the k-means start
+    results: pd.DataFrame  # one row, of the run and of its difference from the k-means start
     answer: list[str]
     notes: list[str]
 
     def facts(self) -> dict[str, Any]:
-        (figures,) = formats.records(self.figures)
+        """The content of placement.json."""
+        (results,) = formats.records(self.results)
         words = {"answer": self.answer, "notes": self.notes}
-        return {"complete": True, "hubs": formats.records(self.hubs), **figures, **words}
+        return {"complete": True, "hubs": formats.records(self.hubs), **results, **words}
 
     def grid(self) -> Grid:
+        """The hubs' positions as a table for people."""
         columns = [["Hub", *self.hubs["name"]]]
         for name, title, digits in (
             ("latitude", "Latitude", 6),
@@ -114,13 +118,16 @@ def relocate_run(output: OutputFolder) -> None:
 
 def _judged(run: Run, start: Run, rival: str) -> tuple[pd.DataFrame, list[str], list[str]]:
     name = WITH if is_unbounded(run.scenario) else "served_share"
-    metric, plan, readings = METRICS[name], run.scenario.run, run._readings[run.policies[0]]
-    table, reading = run.compare(metrics=[name], against=start), readings[name][:3]
+    metric = METRICS[name]
+    plan = run.scenario.run
+    readings = run._readings[run.policies[0]]
+    table = run.compare(metrics=[name], against=start)
+    reading = readings[name][:3]
     gap = next(table.itertuples())
-    figures = {"metric": name, "policy": gap.policy, "seed": plan.seed, "drops": plan.drops}
-    figures |= dict(zip(("value", "low", "high"), reading, strict=True))
-    figures |= {"k_means": gap.baseline_value, "difference": gap.difference}
-    figures |= {"difference_low": gap.low, "difference_high": gap.high}
+    results = {"metric": name, "policy": gap.policy, "seed": plan.seed, "drops": plan.drops}
+    results |= dict(zip(("value", "low", "high"), reading, strict=True))
+    results |= {"k_means": gap.baseline_value, "difference": gap.difference}
+    results |= {"difference_low": gap.low, "difference_high": gap.high}
     answer = [
         f"{metric.heading} under {gap.policy}, on the fresh seed {plan.seed}: "
         f"{formats.marked(*reading, metric.scale)}.",
@@ -129,7 +136,7 @@ def _judged(run: Run, start: Run, rival: str) -> tuple[pd.DataFrame, list[str], 
     ]
     if gap.high < 0:
         answer.append("These hubs did worse than that start. Search again with more --drops.")
-    return pd.DataFrame([figures]), answer, [*run.notes([name]), *marks(readings, table)]
+    return pd.DataFrame([results]), answer, [*run.notes([name]), *marks(readings, table)]
 
 
 def write_plan(
@@ -146,8 +153,8 @@ def write_plan(
     if frame.on_earth:
         east, north = frame.on_map(hubs[["x_m", "y_m"]].to_numpy()).T
         hubs = hubs.assign(longitude=east, latitude=north)
-    figures, answer, caveats = _judged(run, start, rival)
-    plan = Placement(hubs, run, figures, answer, [*notes, *caveats, *formats.off_earth_note(frame)])
+    results, answer, caveats = _judged(run, start, rival)
+    plan = Placement(hubs, run, results, answer, [*notes, *caveats, *formats.off_earth_note(frame)])
     write_text(out / "hubs.geojson", formats.to_geojson(hubs, frame))
     write_text(out / "sites.geojson", formats.to_geojson(run.sites(), frame))
     # The scenario names its files from inside the folder, so that the folder can move.

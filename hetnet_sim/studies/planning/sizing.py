@@ -28,7 +28,9 @@ from hetnet_sim.traces.files import write_text
 from hetnet_sim.traces.output import check_replaceable
 
 FORECAST_METRICS = ("served_share", "backhaul_bps", "throughput_total_bps", WITH)
-NARROW, NARROW_DB = 0.1, 1.0  # between the least value that may do and the least that surely does
+# What is narrow between the least value that may do and the least that surely does.
+NARROW = 0.1
+NARROW_DB = 1.0
 RESOLUTION = 0.4  # of that
 
 
@@ -43,28 +45,36 @@ def least(
     It is taken to fail at the span's first place and to hold at its last, and neither is tried.
     Strides double from `start` until the answer is enclosed.
     """
-    (low, high), stride, place = span, max(start // 4, 1), start
+    low, high = span
+    stride = max(start // 4, 1)
+    place = start
     while high - low > 1 and not near(low, high):
         place = min(max(place, low + 1), high - 1)
         low, high = (low, place) if holds(place) else (place, high)
         if span[0] < low and high < span[1]:
             place = (low + high) // 2
         else:
-            place, stride = place + (stride if place == low else -stride), 2 * stride
+            place = place + (stride if place == low else -stride)
+            stride = 2 * stride
     return high
 
 
 def forecast(scenario: Scenario, parts: Parts, metric: str, drops: int) -> float:
     """The metric if the backhaul were the only limit, and Algorithm 2 exact."""
     scenario, parts = still(scenario, parts)
-    inputs, carried, offered = read_inputs(scenario, ["alg2"], parts.models), 0.0, 0.0
+    inputs = read_inputs(scenario, ["alg2"], parts.models)
+    carried = 0.0
+    offered = 0.0
     for drop in range(drops):
         moment = Forecast(scenario, inputs, parts, drop)
-        carried, offered = carried + moment.carried_bps().sum(), offered + moment.offered_bps
+        carried = carried + moment.carried_bps().sum()
+        offered = offered + moment.offered_bps
     return carried / (offered or 1.0) if metric == "served_share" else carried / drops
 
 
 class Search:
+    """Simulates values of one key until it has enclosed the least that meets the goal."""
+
     def __init__(
         self,
         sweeper: Sweeper,
@@ -74,8 +84,12 @@ class Search:
         tell: Callable[[str], None],
     ) -> None:
         self.tell = tell
-        self.sweeper, self.goal, self.pool, self.progress = sweeper, goal, pool, progress
-        (self.key,), self.names = sweeper.index.grid, list(sweeper.points)
+        self.sweeper = sweeper
+        self.goal = goal
+        self.pool = pool
+        self.progress = progress
+        (self.key,) = sweeper.index.grid
+        self.names = list(sweeper.points)
         self.values = [point.settings[self.key] for point in sweeper.points.values()]
         self.tried: dict[int, Trial] = {}
 
@@ -94,8 +108,10 @@ class Search:
         return bisect.bisect_left(self.names, True, key=enough)
 
     def trial(self, place: int, drops: int) -> Trial:
+        """The result at this place among the values, on at least this many drops."""
         if place not in self.tried or self.tried[place].drops < drops:
-            sweeper, name = self.sweeper, self.names[place]
+            sweeper = self.sweeper
+            name = self.names[place]
             self.tell(f"Trying {self.key} = {self.values[place]} on {drops} drops.")
             sweeper.list_only([name, *(self.names[other] for other in self.tried)])
             sweeper.run({name: drops}, self.pool, self.progress)
@@ -122,7 +138,9 @@ class Search:
 
     def bracket(self, start: int, drops: int, max_drops: int) -> tuple[int, int]:
         """The places of the least value that may meet the goal, and of the least that does."""
-        failed, high, count = -1, len(self.values), len(self.values)
+        failed = -1
+        high = len(self.values)
+        count = len(self.values)
         while True:
             high = self._first(Verdict.MEETS, start, (failed, high), drops)
             low = self._first(Verdict.OPEN, min(start, high - 1), (failed, high), drops)
@@ -130,7 +148,8 @@ class Search:
             width = 0.0 if low == high or low + 1 == high < count else self._width(low, high)
             if width <= 1 or drops >= max_drops:
                 break
-            start, drops = (low + high) // 2, int(min(max(width**2, 2) * drops, max_drops))
+            start = (low + high) // 2
+            drops = int(min(max(width**2, 2) * drops, max_drops))
         if low == count:  # the middle of the range shows whether the metric has levelled off
             self.trial((count - 1) // 2, drops)
         return failed + 1, high
@@ -155,7 +174,9 @@ def size(
 
     `source` is the file that the scenario came from, which is never written over.
     """
-    (key,), whole = (grid := grids.checked(grid)), scenario
+    grid = grids.checked(grid)
+    (key,) = grid
+    whole = scenario
     if key.startswith("run."):
         raise InputError(f"{key} says how to simulate, so there is nothing to size")
     if not METRICS[goal.metric].applies(scenario):
@@ -176,7 +197,8 @@ def size(
     sweeper.list_only(list(sweeper.points)[:1])
     with sweeper.opened(workers, None) as pool:
         search = Search(sweeper, goal, pool, progress, tell)
-        predicted, values = search.predicted(), [*search.values, None]
+        predicted = search.predicted()
+        values = [*search.values, None]
         start = (len(values) - 1) // 2 if predicted is None else predicted
         low, high = search.bracket(start, drops, max_drops)
         tried = [search.tried[place] for place in sorted(search.tried)]

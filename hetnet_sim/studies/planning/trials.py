@@ -7,7 +7,7 @@ from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.statistics.metrics import FALLBACK, WITH, WITHOUT
 
 SHORT_SLOTS = 10
-# Means over slots, or ratios of such means. Figures of single users depend on a drop's length.
+# Means over slots, or ratios of such means. Results of single users depend on a drop's length.
 SLOT_MEANS = (
     WITH, WITHOUT, FALLBACK, "throughput_total_bps", "backhaul_bps", "served_share",
     "served_share_without_saps", "served_saps", "served_users", "admitted_saps", "gain",
@@ -19,27 +19,31 @@ def has_steady_demand(scenario: Scenario, parts: Parts) -> bool:
     """Whether the first slots' demand and places are a fair sample of all."""
     traffic = scenario.traffic
     scripted = scenario.events or traffic.daily_profile or traffic.model in ("ftp3", "replay")
-    own = parts.processes or any(not role.endswith("path_loss") for role in parts.models)
-    return not (scripted or own or scenario.mobility.speed_mps or scenario.backhaul.file)
+    custom = parts.processes or any(not role.endswith("path_loss") for role in parts.models)
+    return not (scripted or custom or scenario.mobility.speed_mps or scenario.backhaul.file)
 
 
 def starts_settled(scenario: Scenario, parts: Parts) -> bool:
     """Whether every slot has the same expected result, because nothing learns or lags."""
     names = [*parts.policy_names, scenario.control.baseline_policy or ""]
     lagging = any(
-        name == "fair" or own.outage_target or own.gain_threshold_db or own.target_threshold_db
-        for name, own in built_in_controls(names, scenario.control)
+        name == "fair"
+        or control.outage_target
+        or control.gain_threshold_db
+        or control.target_threshold_db
+        for name, control in built_in_controls(names, scenario.control)
     )
     auto_share = scenario.backhaul.band == "shared" and scenario.backhaul.time_share == "auto"
-    own_policy = any(policy.target is not None for policy in parts.policies)
+    custom_policy = any(policy.target is not None for policy in parts.policies)
     return (
         has_steady_demand(scenario, parts)
         and scenario.service.model == "whole-sap"
-        and not (lagging or auto_share or own_policy or scenario.csi.delay_slots)
+        and not (lagging or auto_share or custom_policy or scenario.csi.delay_slots)
     )
 
 
 def shortened(scenario: Scenario, slots: int = SHORT_SLOTS) -> Scenario:
+    """The scenario with drops of at most this many slots, and no warm-up."""
     changes = {"run.slots": min(scenario.run.slots, slots), "run.warmup_slots": 0}
     if scenario.traces.links_every == "auto":  # one slot shows the layout's links
         changes["traces.links_every"] = slots
@@ -47,6 +51,7 @@ def shortened(scenario: Scenario, slots: int = SHORT_SLOTS) -> Scenario:
 
 
 def shortening_note(short: Scenario, whole: Scenario) -> list[str]:
+    """A note if the drops were shortened."""
     text = (
         f"Drops were cut to {short.run.slots} slots: here every slot has the same expected "
         "result, so more layouts are worth more than longer ones. --slots sets the length."

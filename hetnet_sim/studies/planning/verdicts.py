@@ -1,4 +1,4 @@
-"""What a sizing found, in words and figures."""
+"""What a sizing found, in words and numbers."""
 
 import math
 from collections.abc import Iterator
@@ -24,7 +24,7 @@ REMEDIES = {
         "saps.power_dbm", "access.antenna_gain_db", "saps.radius_m", "service.model",
     ),
 }  # fmt: skip
-BINDS = {
+BOTTLENECKS = {
     "unserved_sap_down_bps": "SAP failures",
     "unserved_access_bps": "access link",
     "unasked": "queue rate",
@@ -44,11 +44,13 @@ class Trial(NamedTuple):
 
     @classmethod
     def of(cls, setting: Any, run: Run, goal: Goal) -> Self:
+        """Judge a run by the policy that does worst against the goal."""
         readings = {policy: each[goal.metric] for policy, each in run._readings.items()}
         policy = min(
             readings, key=lambda p: (goal.judge(readings[p]), goal.sign * readings[p].value)
         )
-        samples, reading = run._samples[policy], readings[policy]
+        samples = run._samples[policy]
+        reading = readings[policy]
         lost = max(findings.losses(samples).values()) > 1e-9 * samples.sums["offered_bps"].sum()
         loss = findings.largest_loss(samples) if lost else None
         return cls(setting, run.scenario.run.drops, policy, reading, goal.judge(reading), loss)
@@ -59,17 +61,20 @@ def _plain(number: float) -> float | None:
 
 
 class Sizing(NamedTuple):
+    """The answer of `size`. Its fields are the keys of size.json."""
+
     key: str
     goal: Goal
     value: Any  # the least that meets the goal with its whole interval, or None
     low: Any  # the least that is not ruled out, or None
     predicted: Any  # by Algorithm 2, for the backhaul alone
-    binds: str | None  # where there is no value
+    binds: str | None  # the bottleneck, where there is no value
     tried: list[Trial]
     answer: list[str]
     notes: list[str]
 
     def facts(self) -> dict[str, Any]:
+        """The content of size.json."""
         tried = [
             {self.key: trial.setting, "drops": trial.drops, "policy": trial.policy}
             | dict(zip(("value", "low", "high"), map(_plain, trial.reading[:3]), strict=True))
@@ -79,6 +84,7 @@ class Sizing(NamedTuple):
         return self._asdict() | {"goal": str(self.goal), "tried": tried}
 
     def grid(self) -> Grid:
+        """The values tried as a table for people."""
         metric = METRICS[self.goal.metric]
         return [[self.key, "Drops", "Worst policy", metric.heading, "Meets the goal"]] + [
             [
@@ -94,8 +100,8 @@ class Sizing(NamedTuple):
 
 def _found(key: str, goal: Goal, at: Trial, low: Any, first: Any) -> Iterator[str]:
     yield (
-        f"{key} = {at.setting} is the least value that meets {goal} with its whole 95% interval: "
-        f"it gives {goal.shown(*at.reading[:3])} under {at.policy}."
+        f"{key} = {at.setting} is the least value that meets {goal} with its whole 95% "
+        f"confidence interval: it gives {goal.shown(*at.reading[:3])} under {at.policy}."
     )
     if low != at.setting:
         yield f"As little as {low} may do; more drops (--drops, --max-drops) would tell."
@@ -127,20 +133,21 @@ def _missed(key: str, goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]
     if top.loss:
         keys = [other for other in REMEDIES.get(top.loss, ()) if other != key]
         advice = f" Try {', '.join(keys)}." * bool(keys)
-        yield f"What binds there: {findings.CAUSES[top.loss]}.{advice}"
+        yield f"The bottleneck there: {findings.CAUSES[top.loss]}.{advice}"
 
 
 def conclude(
     key: str, goal: Goal, tried: list[Trial], low: Any, value: Any, predicted: Any, first: Any
 ) -> Sizing:
     """`tried` rises by setting, and `first` is the start of the range."""
-    binds, loss = None, tried[-1].loss
+    bottleneck = None
+    loss = tried[-1].loss
     if value is None:
         answer = list(_missed(key, goal, tried, low))
-        binds = BINDS.get(loss, "backhaul") if loss else None
+        bottleneck = BOTTLENECKS.get(loss, "backhaul") if loss else None
     else:
         at = next(trial for trial in tried if trial.setting == value)
         answer = list(_found(key, goal, at, low, first))
     if predicted is not None:
         answer.append(f"For the backhaul alone, Algorithm 2 predicted {predicted}.")
-    return Sizing(key, goal, value, low, predicted, binds, tried, answer, [])
+    return Sizing(key, goal, value, low, predicted, bottleneck, tried, answer, [])

@@ -23,7 +23,7 @@ ARMS = {"with_saps": "", "without_saps": "_without_saps"}
 SUMMED = [
     name for name in SCHEMAS["slots"].names if name not in ("policy", "drop", "slot", "batch")
 ]
-# Their squares are summed too, which shows how long the run's memory is.
+# Their squares are summed too, which shows the run's correlation time.
 WATCHED = (
     "offered_bps",
     "throughput_with_saps_bps",
@@ -45,37 +45,39 @@ class Rows:
     """The rows of a part that lie after the warm-up, and the policy and batch of each."""
 
     def __init__(self, table: pa.Table, policies: list[str], batches: Ints) -> None:
-        self.table, self.kept = table, batches >= 0
+        self.table = table
+        self.kept = batches >= 0
         self.cells = (_positions(table, policies)[self.kept], batches[self.kept])
 
     def __getitem__(self, column: str) -> Any:
         return self.table[column].to_numpy()[self.kept]
 
 
-class Tally:
+class BatchSums:
     """`sums` holds arrays (policies, batches), and `users` arrays (policies, batches, users)."""
 
     def __init__(
         self, directory: RunDirectory, scenario: Scenario, policies: list[str], drop: int
     ) -> None:
-        self.directory, self.policies, self.drop = directory, policies, drop
-        self.slot_s, self.file_bits = scenario.run.slot_s, scenario.traffic.file_size_mb * 8e6
+        self.directory = directory
+        self.policies = policies
+        self.drop = drop
+        self.slot_s = scenario.run.slot_s
+        self.file_bits = scenario.traffic.file_size_mb * 8e6
         self.edges = batch_edges(scenario.run.slots, scenario.run.warmup_slots)
         self.end = directory.record(drop).next_slot  # a run that is going on may pass it
         self.queued = scenario.traffic.model == "ftp3"
         parts = directory.scan("layout", [drop], ["kind"])
         kinds = [kind for part in parts for kind in part["kind"].to_pylist()]
-        shape, self.sites = (
-            (len(policies), len(self.edges) - 1, kinds.count("user")),
-            kinds.count("hub"),
-        )
+        shape = (len(policies), len(self.edges) - 1, kinds.count("user"))
+        self.sites = kinds.count("hub")
         self.saps = kinds.count("sap")
         self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros(shape[:2]))
         self.users: dict[str, Floats] = defaultdict(lambda: np.zeros(shape), files=np.zeros(shape))
         self._add_slots()
         self._add_totals()
         self._add_macro_admissions()
-        self._add_own_metrics()
+        self._add_custom_metrics()
         if self.queued:
             self._add_files()
 
@@ -128,16 +130,18 @@ class Tally:
         """Format 1 did not count the macro's admissions, but its sample of links shows them."""
         admitted, served = (self.sums[f"{n}_users_without_saps"] for n in ("admitted", "served"))
         if not np.isnan(admitted).any():
-            self.sums["macro_admitted"], self.sums["macro_missed"] = admitted, admitted - served
+            self.sums["macro_admitted"] = admitted
+            self.sums["macro_missed"] = admitted - served
             return
         sent = (pc.field("hop") == "macro") & pc.field("reason").isin(SENT)
         for rows in self._rows("links", "slot", sent):
             self._add("macro_admitted", rows, 1)
             self._add("macro_missed", rows, rows["reason"] != "served")
 
-    def _add_own_metrics(self) -> None:
+    def _add_custom_metrics(self) -> None:
         for rows in self._rows("metrics", "slot"):
-            names, values = rows["metric"], rows["value"]
+            names = rows["metric"]
+            values = rows["value"]
             for name in dict.fromkeys(names):
                 counted = (names == name) & ~np.isnan(values)
                 self._add(f"count of {name}", rows, counted)
@@ -145,7 +149,8 @@ class Tally:
 
     def _add_files(self) -> None:
         for arm in ARMS:
-            ours, rates = pc.field("arm") == arm, self.users[f"file_rates_{arm}"]
+            ours = pc.field("arm") == arm
+            rates = self.users[f"file_rates_{arm}"]
             for rows in self._rows("files", "arrival_slot", ours & (pc.field("slot") < self.end)):
                 self._add(f"unfinished_{arm}", rows, -1)
                 self._add(f"unfinished_slots_{arm}", rows, rows["arrival_slot"] - self.end)

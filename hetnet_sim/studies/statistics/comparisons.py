@@ -9,7 +9,7 @@ import pandas as pd
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.studies.statistics.intervals import divide
-from hetnet_sim.studies.statistics.readings import Readings, drops_needed, longest_memory
+from hetnet_sim.studies.statistics.readings import Readings, drops_needed, longest_correlation_time
 from hetnet_sim.studies.statistics.samples import collect, usable_drops
 from hetnet_sim.studies.stored_run import StoredRun
 
@@ -22,6 +22,8 @@ SAME_PLACE_M = 1e-3
 
 
 class Pair(NamedTuple):
+    """A policy and its baseline, each with its results."""
+
     policy: str
     baseline: str
     ours: Readings
@@ -29,6 +31,7 @@ class Pair(NamedTuple):
 
 
 def differences(pairs: Sequence[Pair], metrics: Iterable[str], paired: bool = True) -> pd.DataFrame:
+    """A row of `COLUMNS` for each metric and pair: the policy minus its baseline."""
     rows = []
     for name in metrics:
         for policy, baseline, ours, theirs in pairs:
@@ -43,17 +46,18 @@ def differences(pairs: Sequence[Pair], metrics: Iterable[str], paired: bool = Tr
 
 def marks(readings: Readings, comparison: pd.DataFrame, paired: bool = True) -> Iterator[str]:
     """What the marks in a table of differences mean."""
-    samples, given = readings.samples, comparison["low"].notna()
+    samples = readings.samples
+    given = comparison["low"].notna()
     if (comparison["rough"] & given).any():
         needed = drops_needed(samples, paired)
         cause = f"with fewer than {needed} drops" if samples.by_drop else "within one drop"
-        why = "policies often differ in" if paired else "the figure may rest on"
+        why = "policies often differ in" if paired else "the result may rest on"
         yield (
             f"~ Rough interval: {why} a few rare cases, and {cause} the interval may be too narrow."
         )
     if (comparison["rough"] & ~given).any():
         short = "the drop is too short" if paired else "a run has only one drop"
-        yield f"* No interval: the figures are lower bounds, or {short}."
+        yield f"* No interval: the results are lower bounds, or {short}."
     if comparison["metric"].str.endswith("_cpu_s").any():
         yield "Of two policies with the same solver, the second computes faster, on warm caches."
 
@@ -106,7 +110,9 @@ class TwoRuns:
             else collect(run._directory, run.scenario, run.policies, self.common)
             for run, drops in zip(self.runs, self.drops, strict=True)
         ]
-        longest = max(map(longest_memory, samples, (run._manifest.own for run in self.runs)))
+        longest = max(
+            map(longest_correlation_time, samples, (run._manifest.own for run in self.runs))
+        )
         return [{policy: Readings(s, longest) for policy, s in each.items()} for each in samples]
 
     def shared(self, metrics: list[str], asked: bool) -> list[str]:
@@ -116,6 +122,7 @@ class TwoRuns:
         return [name for name in metrics if name in self.runs[1]._chosen(None)]
 
     def table(self, metrics: list[str]) -> pd.DataFrame:
+        """Each of our policies minus its baseline in the other run."""
         ours, theirs = self.readings
         pairs = [Pair(p, base, ours[p], theirs[base]) for p, base in self.baselines.items()]
         return differences(pairs, metrics, self.paired).assign(paired=self.paired)
@@ -132,15 +139,22 @@ class TwoRuns:
         return f"Settings: {listed}." if changed else "The runs have the same settings."
 
     def notes(self, comparison: pd.DataFrame) -> Iterator[str]:
+        """What a reader of `table` must know: whether it is paired, and how the runs differ."""
         ours, theirs = self.runs
         yield f"A is {theirs.path}, and B is {ours.path}."
         if not self.paired:
-            yield f"Unpaired, as {self.why_unpaired}: 95% intervals are Welch's, across drops."
+            yield (
+                f"Unpaired, as {self.why_unpaired}: "
+                "95% confidence intervals are Welch's, across drops."
+            )
         elif len(self.common) > 1:
             count = len(self.common)
-            yield f"Paired: 95% intervals are across {count:,} drops with one seed and layout."
+            yield (
+                f"Paired: 95% confidence intervals are across {count:,} drops "
+                "with one seed and layout."
+            )
         else:
-            yield "Paired within one shared drop, so figures are conditional on that layout."
+            yield "Paired within one shared drop, so results are conditional on that layout."
         yield self._changes()
         yield from marks(next(iter(self.readings[0].values())), comparison, self.paired)
         for label, run in (("A", theirs), ("B", ours)):

@@ -1,4 +1,4 @@
-"""How each summary figure follows from the sums, and the most that it can be."""
+"""How each summary result follows from the sums, and the most that it can be."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -12,7 +12,8 @@ from hetnet_sim.studies.statistics.intervals import Estimate, bootstrap, divide,
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.units import Floats, dbm_to_watts
 
-WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
+WITH = "throughput_with_saps_bps"
+WITHOUT = "throughput_without_saps_bps"
 FALLBACK = "throughput_fallback_bps"
 DELIVERED = {"with_saps": (WITH, FALLBACK), "without_saps": (WITHOUT,)}
 
@@ -24,6 +25,7 @@ def _total(s: Samples, names: Sequence[str]) -> Floats:
 
 
 def per(bottom: str, *tops: str) -> Estimator:
+    """The estimator of the sum of the columns `tops` over that of `bottom`."""
     return lambda s: ratio(_total(s, tops), s.sums[bottom])
 
 
@@ -31,18 +33,22 @@ per_slot = partial(per, "slots")
 
 
 def unity(s: Samples) -> float:
+    """The upper bound of a share."""
     return 1.0
 
 
 def user_count(s: Samples) -> float:
+    """The users in a drop."""
     return s.user_count
 
 
 def sap_count(s: Samples) -> float:
+    """The SAPs in a drop."""
     return s.saps
 
 
 def sector_count(s: Samples) -> float:
+    """The sectors of all hub sites."""
     return s.sites * s.scenario.network.sectors
 
 
@@ -52,10 +58,12 @@ def most_watts(sites: Hub | Saps, count: float) -> float:
 
 
 def drop_slots(s: Samples) -> float:
+    """The measured slots of one drop."""
     return s.sums["slots"][0] if s.by_drop else s.sums["slots"].sum()
 
 
 def gain_per_hz(s: Samples) -> Estimate:
+    """Bits per hertz with SAPs over those of the macro-only baseline."""
     ours, theirs = (_total(s, DELIVERED[arm]) / spectrum_hz(s.scenario, arm) for arm in ARMS)
     return ratio(ours, theirs)
 
@@ -70,61 +78,75 @@ def _bounded(s: Samples) -> float:
 
 
 def offered(s: Samples) -> Estimate:
+    """The mean offered traffic in bit/s; undefined with full buffers."""
     return ratio(s.sums["offered_bps"] * _bounded(s), s.sums["slots"])
 
 
 def efficiency(arm: str, per_user: bool, s: Samples) -> Estimate:
+    """Spectral efficiency in bit/s/Hz, for each user or each sector."""
     hertz = spectrum_hz(s.scenario, arm) * (s.user_count if per_user else sector_count(s))
     return ratio(_total(s, DELIVERED[arm]) / hertz, s.sums["slots"])
 
 
 def backhaul_efficiency(s: Samples) -> Estimate:
+    """The backhaul's spectral efficiency in bit/s/Hz, for each sector."""
     hertz = s.scenario.backhaul.bandwidth_hz * sector_count(s)
     return ratio(s.sums["backhaul_bps"] / hertz, s.sums["slots"])
 
 
 def shortfall(whole: str, part: str) -> Estimator:
+    """The estimator of 1 - part / whole, from two columns."""
     return lambda s: ratio(s.sums[whole] - s.sums[part], s.sums[whole])
 
 
 def solves(s: Samples) -> Estimate:
+    """The mean number of times in a drop that the policy solves anew."""
     return ratio(s.sums["solved"] * drop_slots(s), s.sums["slots"])
 
 
 def dropped(column: str) -> Estimator:
+    """The estimator of the share of offered bits that this column counts as dropped."""
     return lambda s: ratio(s.sums[column], s.sums["offered_bps"] * s.scenario.run.slot_s)
 
 
 def energy(arm: str, s: Samples) -> Estimate:
+    """Radiated energy in joules for each delivered bit."""
     power = ("hub_power_w", "sap_power_w", "fallback_power_w")
     watts = _total(s, power if arm == "with_saps" else ("macro_power_w",))
     return ratio(watts, _total(s, DELIVERED[arm]))
 
 
 def user_mean(arm: str, s: Samples) -> Estimate:
+    """The mean throughput of a user, in bit/s."""
     return ratio(_total(s, DELIVERED[arm]) / s.user_count, s.sums["slots"])
 
 
 def _each_user(s: Samples, top: Floats, bottom: Floats, units: np.ndarray | slice) -> Floats:
     """Each user's top / bottom where that is defined. Each drop has users of its own."""
-    top, bottom = top[units], bottom[units]
+    top = top[units]
+    bottom = bottom[units]
     values = divide(top, bottom) if s.by_drop else divide(top.sum(axis=0), bottom.sum(axis=0))
     return values[np.isfinite(values)]
 
 
 def user_rates(arm: str, s: Samples, units: np.ndarray | slice = slice(None)) -> Floats:
+    """Each user's mean throughput in bit/s, over these units."""
     return _each_user(s, s.users[f"bits_{arm}"], s.sums["user_seconds"][:, None], units)
 
 
 def user_efficiencies(arm: str, s: Samples, units: np.ndarray) -> Floats:
+    """Each user's spectral efficiency in bit/s/Hz, over these units."""
     return user_rates(arm, s, units) / spectrum_hz(s.scenario, arm)
 
 
 def perceived_rates(arm: str, s: Samples, units: np.ndarray) -> Floats:
+    """Each user's mean over its files of a file's throughput, in bit/s."""
     return _each_user(s, s.users[f"file_rates_{arm}"], s.users["files"], units)
 
 
 def fifth_percentile(rates: Callable[..., Floats], arm: str, s: Samples) -> Estimate:
+    """The 5th percentile of users' `rates`, with a bootstrap over the units."""
+
     def percentile(units: np.ndarray) -> float:
         values = np.sort(rates(arm, s, units))  # np.quantile's overhead would rule a sweep's table
         ranks = np.arange(len(values))
@@ -134,6 +156,8 @@ def fifth_percentile(rates: Callable[..., Floats], arm: str, s: Samples) -> Esti
 
 
 def perceived_mean(arm: str, s: Samples) -> Estimate:
+    """User-perceived throughput in bit/s: the mean over the users that had files."""
+
     def over_users(sums: Floats) -> tuple[Floats, Floats]:
         rates, files = np.split(sums, 2, axis=-1)
         return (rates / np.where(files > 0, files, 1)).sum(axis=-1), (files > 0).sum(axis=-1) * 1.0
@@ -145,6 +169,7 @@ def perceived_mean(arm: str, s: Samples) -> Estimate:
 
 
 def file_delay(arm: str, s: Samples) -> Estimate:
+    """The mean delay of a file in seconds. An unfinished file counts its wait so far."""
     waiting_s = s.sums[f"unfinished_slots_{arm}"] * s.scenario.run.slot_s
     return ratio(s.sums[f"finished_s_{arm}"] + waiting_s, s.sums[f"queued_{arm}"])
 
@@ -154,6 +179,7 @@ def _jain_index(bits: Floats) -> Floats:
 
 
 def jain(arm: str, s: Samples) -> Estimate:
+    """Jain's fairness index of users' bits x: (sum x)^2 / (n sum x^2)."""
     if not s.by_drop:
         return jackknife(_jain_index, s.users[f"bits_{arm}"])
     indices = _jain_index(s.users[f"bits_{arm}"])

@@ -1,4 +1,4 @@
-"""Estimates with 95% intervals, from independent units: drops, or the batches of one drop."""
+"""Estimates with 95% confidence intervals, from independent units: drops, or batches of one."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -24,6 +24,7 @@ class Estimate(NamedTuple):
 
     @property
     def half_width(self) -> float:
+        """Half of Student's 95% confidence interval; NaN with fewer than two units."""
         if self.units < 2:
             return np.nan
         return float(stdtrit(self.units - 1, 0.975) * np.linalg.norm(self.deviations))
@@ -45,7 +46,8 @@ class Estimate(NamedTuple):
 
         A percentile can sit at a cliff, so its interval also spans the middle of the draws.
         """
-        low, high = self.value - self.half_width, self.value + self.half_width
+        low = self.value - self.half_width
+        high = self.value + self.half_width
         if not self.half_width > 0:
             return low, high
         if self.draws is None:
@@ -56,6 +58,7 @@ class Estimate(NamedTuple):
         return min(low, float(least)), max(high, float(most))
 
     def minus(self, other: "Estimate") -> "Estimate":
+        """The paired difference from an estimate over the same units."""
         draws = None if self.draws is None or other.draws is None else self.draws - other.draws
         deviations = self.deviations - other.deviations
         return Estimate(self.value - other.value, deviations, self.units, draws)
@@ -80,7 +83,8 @@ def jackknife(statistic: Callable[[Floats], Floats], samples: Floats) -> Estimat
 
     `statistic` maps an array (..., columns) to (...). For a mean this is Student's interval.
     """
-    units, whole = len(samples), samples.sum(axis=0)
+    units = len(samples)
+    whole = samples.sum(axis=0)
     left_out = statistic(whole - samples)
     deviations = (left_out - left_out.mean()) * np.sqrt((units - 1) / units)
     return Estimate(float(statistic(whole)), deviations, units)
@@ -94,6 +98,7 @@ def ratio(top: Floats, bottom: Floats) -> Estimate:
 
 
 def mean(values: Floats) -> Estimate:
+    """The mean of one value from each unit."""
     return ratio(values, np.ones(len(values)))
 
 

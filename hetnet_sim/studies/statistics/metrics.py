@@ -1,6 +1,6 @@
-"""Every summary figure: its name, its unit, its estimator and when it applies.
+"""Every summary result: its name, its unit, its estimator and when it applies.
 
-The arm with SAPs includes the macro fallback. Only a figure that names the SAPs or one hop
+The case with SAPs includes the macro fallback. Only a result that names the SAPs or one hop
 leaves it out.
 """
 
@@ -25,6 +25,8 @@ SCALES = {"Mbit/s": 1e-6, "Mbit": 1e-6, "%": 100.0, "nJ/bit": 1e9, "µs": 1e6, "
 
 
 class Metric(NamedTuple):
+    """A summary result: how it is estimated, bounded and shown."""
+
     label: str
     unit: str
     estimate: Estimator
@@ -36,10 +38,12 @@ class Metric(NamedTuple):
 
     @property
     def scale(self) -> float:
+        """The factor from SI units to `unit`."""
         return SCALES.get(self.unit, 1.0)
 
     @property
     def heading(self) -> str:
+        """The label with the unit, for a column or an axis."""
         return f"{self.label} ({self.unit})" if self.unit else self.label
 
 
@@ -60,7 +64,8 @@ def _has_fallback(scenario: Scenario) -> bool:
 
 
 def _for_arm(arm: str) -> dict[str, Metric]:
-    tag, queue = ARMS[arm], partial(Metric, applies=_has_queues)
+    tag = ARMS[arm]
+    queue = partial(Metric, applies=_has_queues)
     metrics = {
         "served_share{}": Metric(
             "Served share", "%", e.of_offered(*DELIVERED[arm]), e.unity, _has_load
@@ -236,11 +241,14 @@ HEADLINES = (
 )  # fmt: skip
 
 
-def chosen(names: Sequence[str] | None, scenario: Scenario, own: Sequence[str] = ()) -> list[str]:
+def chosen(
+    names: Sequence[str] | None, scenario: Scenario, custom: Sequence[str] = ()
+) -> list[str]:
     """These metrics, checked; or all that apply to the scenario, and the user's own."""
     if not names:
-        return [*(name for name, metric in METRICS.items() if metric.applies(scenario)), *own]
-    names, known = [names] if isinstance(names, str) else names, [*METRICS, *own]
+        return [*(name for name, metric in METRICS.items() if metric.applies(scenario)), *custom]
+    names = [names] if isinstance(names, str) else names
+    known = [*METRICS, *custom]
     for name in names:
         if name not in known:
             hint = suggestion(str(name), known) or f" Choose from {', '.join(known)}."
@@ -248,12 +256,14 @@ def chosen(names: Sequence[str] | None, scenario: Scenario, own: Sequence[str] =
     return list(dict.fromkeys(names))
 
 
-def headlines(scenario: Scenario, own: Sequence[str] = ()) -> list[str]:
+def headlines(scenario: Scenario, custom: Sequence[str] = ()) -> list[str]:
+    """The metrics that a summary shows by default, with the user's own last."""
     left_out = () if scenario.traffic.model == "full-buffer" else EFFICIENCIES
-    return [*(n for n in HEADLINES if METRICS[n].applies(scenario) and n not in left_out), *own]
+    return [*(n for n in HEADLINES if METRICS[n].applies(scenario) and n not in left_out), *custom]
 
 
-def check_own(names: list[str]) -> None:
+def check_custom(names: list[str]) -> None:
+    """Refuse names for a user's metrics that would clash with a summary's columns."""
     for name in names:
         if (
             name in (*METRICS, "policy")

@@ -13,6 +13,8 @@ LASTING_GROWTH = 0.01  # of the traffic offered
 
 
 class Queueing(NamedTuple):
+    """Signs that the queues have not settled."""
+
     unfinished: float  # shares of the files that arrived
     dropped: float
     open_waiting: float  # the share of all waiting that is by files still queued
@@ -20,25 +22,29 @@ class Queueing(NamedTuple):
 
     @property
     def understates_delay(self) -> bool:
+        """Whether the measured file delay is only a lower bound."""
         return self.growing or self.unfinished + self.dropped > MANY or self.open_waiting > MANY
 
 
 def _growing(samples: Samples, arm: str) -> bool:
     """A backlog that rises from each quarter of the run to the next, by more than a few files."""
-    course, scenario = samples.course, samples.scenario
+    course = samples.course
+    scenario = samples.scenario
     if len(course["slots"]) < 4:
         return False
     starts = np.arange(4) * len(course["slots"]) // 4
     bits, slots = (
         np.add.reduceat(course[n], starts) for n in (f"backlog{ARMS[arm]}_bits", "slots")
     )
-    backlog, drops = bits / slots, samples.units if samples.by_drop else 1
+    backlog = bits / slots
+    drops = samples.units if samples.by_drop else 1
     rise_files = (backlog[-1] - backlog[1]) * drops / (scenario.traffic.file_size_mb * 8e6)
     least = max(LASTING_GROWTH * course["arrived"].sum() / 2, 3 * drops)
     return bool((np.diff(backlog) > 0).all() and rise_files > least)
 
 
 def queueing(samples: Samples, arm: str) -> Queueing:
+    """The state of one arm's queues over the whole run."""
     arrived, queued, unfinished, open_slots, closed_s = (
         samples.sums[name.format(arm)].sum()
         for name in (

@@ -1,7 +1,7 @@
-"""Each figure with an interval that holds, or with the reason why it has none.
+"""Each result with an interval that holds, or with the reason why it has none.
 
-Student's interval fails when a rare, extreme unit holds much of a figure. A sample that lacks
-that unit looks tame, so the rules go mainly by the kind of figure and the number of units.
+Student's interval fails when a rare, extreme unit holds much of a result. A sample that lacks
+that unit looks tame, so the rules go mainly by the kind of result and the number of units.
 Withholding by a sample's spread alone would keep just the intervals that are too narrow.
 """
 
@@ -19,20 +19,26 @@ from hetnet_sim.studies.statistics.queue_stability import queueing
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.traces.directory import OwnCode
 
-# The drops that a lopsided figure needs. Queues make rarer and worse extremes: one overloaded SAP.
-MANY_DROPS, MANY_DROPS_WITH_QUEUES, PAIRED_DROPS_WITH_QUEUES = 30, 100, 300
-NEAR_FLOOR, NEAR_CEILING = 0.2, 0.1  # of a figure's range
-SPARSE = 2.0  # times its mean; a figure that spreads more comes from under a fifth of the units
+# The drops that a lopsided result needs. Queues make rarer and worse extremes: one overloaded SAP.
+MANY_DROPS = 30
+MANY_DROPS_WITH_QUEUES = 100
+PAIRED_DROPS_WITH_QUEUES = 300
+# Shares of a result's range.
+NEAR_FLOOR = 0.2
+NEAR_CEILING = 0.1
+SPARSE = 2.0  # times its mean; a result that spreads more comes from under a fifth of the units
 TAIL_USERS = 100  # for a 5th percentile
 ROUNDING = 1e-9
 
 
 class Doubt(Enum):
+    """Why a result has no confidence interval."""
+
     NONE = auto()
     CONSTANT = auto()  # every unit gave the same value
     RARE = auto()
     FEW_USERS = auto()
-    MEMORY = auto()
+    CORRELATED = auto()
     DRIFT = auto()
     LOWER_BOUND = auto()
 
@@ -47,6 +53,8 @@ class Reading(NamedTuple):
 
 
 class Difference(NamedTuple):
+    """One result minus another, with its 95% confidence interval."""
+
     value: float
     low: float
     high: float
@@ -54,6 +62,7 @@ class Difference(NamedTuple):
 
 
 def drops_needed(samples: Samples, paired: bool = False) -> int:
+    """The drops that a skewed result needs for its confidence interval to hold."""
     if samples.scenario.traffic.model != "ftp3":
         return MANY_DROPS
     return PAIRED_DROPS_WITH_QUEUES if paired else MANY_DROPS_WITH_QUEUES
@@ -64,10 +73,11 @@ def _is_constant(estimate: Estimate, size: float) -> bool:
 
 
 class Readings:
-    """One policy's figures, each worked out once."""
+    """One policy's results, each worked out once."""
 
-    def __init__(self, samples: Samples, longest: correlation_time.Memory) -> None:
-        self.whole, self.memory = samples, longest
+    def __init__(self, samples: Samples, longest: correlation_time.CorrelationTime) -> None:
+        self.whole = samples
+        self.correlation_time = longest
         self.batches = (
             0 if samples.by_drop else correlation_time.independent_batches(samples, longest)
         )
@@ -75,15 +85,18 @@ class Readings:
 
     @cached_property
     def samples(self) -> Samples:
+        """The units that intervals rest on: drops, or one drop's independent batches."""
         return self.whole.merged(self.batches) if self.batches else self.whole
 
     def estimate(self, name: str) -> Estimate:
+        """A metric's estimate, whether or not its confidence interval would hold."""
         if name not in self._estimates:
             self._estimates[name] = METRICS[name].estimate(self.samples)
         return self._estimates[name]
 
     def _is_lopsided(self, metric: Metric, estimate: Estimate) -> bool:
-        most, queued = metric.most(self.samples), self.samples.scenario.traffic.model == "ftp3"
+        most = metric.most(self.samples)
+        queued = self.samples.scenario.traffic.model == "ftp3"
         value = estimate.value
         low = metric.tailed and (queued or value < NEAR_FLOOR * most)
         sparse = estimate.spread > SPARSE * (value - metric.least)
@@ -97,12 +110,14 @@ class Readings:
         return Doubt.RARE if estimate.spread > room / 2 else Doubt.NONE
 
     def _doubt(self, name: str) -> Doubt:
-        metric, estimate, samples = METRICS[name], self.estimate(name), self.samples
+        metric = METRICS[name]
+        estimate = self.estimate(name)
+        samples = self.samples
         for arm, tag in ARMS.items():
             if name == f"file_delay{tag}_s" and queueing(self.whole, arm).understates_delay:
                 return Doubt.LOWER_BOUND
         if not (samples.by_drop or self.batches):
-            return Doubt.MEMORY
+            return Doubt.CORRELATED
         if _is_constant(estimate, abs(estimate.value)):
             return Doubt.NONE if metric.scripted else Doubt.CONSTANT
         if not samples.by_drop:
@@ -114,7 +129,8 @@ class Readings:
         return Doubt.NONE
 
     def __getitem__(self, name: str) -> Reading:
-        metric, estimate = METRICS[name], self.estimate(name)
+        metric = METRICS[name]
+        estimate = self.estimate(name)
         value = estimate.value
         if np.isnan(value):
             return Reading(value, value, value)
@@ -126,14 +142,14 @@ class Readings:
 
     def minus(self, other: "Readings", name: str) -> Difference:
         """Paired by unit. Policies often differ in a few units only, so any gap is lopsided."""
-        ours, theirs = self.estimate(name), other.estimate(name)
-        gap, samples = ours.minus(theirs), self.samples
-        size, doubts = (
-            max(abs(ours.value), abs(theirs.value)),
-            {self[name].doubt, other[name].doubt},
-        )
+        ours = self.estimate(name)
+        theirs = other.estimate(name)
+        gap = ours.minus(theirs)
+        samples = self.samples
+        size = max(abs(ours.value), abs(theirs.value))
+        doubts = {self[name].doubt, other[name].doubt}
         value = 0.0 if abs(gap.value) <= ROUNDING * size else gap.value
-        if doubts & {Doubt.MEMORY, Doubt.LOWER_BOUND} or np.isnan(value):
+        if doubts & {Doubt.CORRELATED, Doubt.LOWER_BOUND} or np.isnan(value):
             return Difference(value, np.nan, np.nan, not np.isnan(value))
         if samples.by_drop:
             rough = samples.units < drops_needed(samples, paired=True) or Doubt.FEW_USERS in doubts
@@ -147,8 +163,10 @@ class Readings:
 
     def apart_from(self, other: "Readings", name: str) -> Difference:
         """Unpaired. One drop says nothing of how layouts vary, so it gives no interval."""
-        ours, theirs = self.estimate(name), other.estimate(name)
-        value, doubts = ours.value - theirs.value, {self[name].doubt, other[name].doubt}
+        ours = self.estimate(name)
+        theirs = other.estimate(name)
+        value = ours.value - theirs.value
+        doubts = {self[name].doubt, other[name].doubt}
         across = self.samples.by_drop and other.samples.by_drop
         if not across or Doubt.LOWER_BOUND in doubts or np.isnan(value):
             return Difference(value, np.nan, np.nan, not np.isnan(value))
@@ -156,17 +174,22 @@ class Readings:
         return Difference(value, value - half, value + half, doubts != {Doubt.NONE})
 
 
-def longest_memory(samples: dict[str, Samples], own: OwnCode | None) -> correlation_time.Memory:
-    longest = correlation_time.Memory(0, "")
-    if own and (own.processes or not all(role.endswith("path_loss") for role in own.models)):
+def longest_correlation_time(
+    samples: dict[str, Samples], custom: OwnCode | None
+) -> correlation_time.CorrelationTime:
+    """The longest under any policy. That of a user's code is taken as unknown."""
+    longest = correlation_time.CorrelationTime(0, "")
+    if custom and (
+        custom.processes or not all(role.endswith("path_loss") for role in custom.models)
+    ):
         longest = correlation_time.UNKNOWN
     for policy, sample in samples.items():
         if not sample.by_drop:
-            longest = max(longest, correlation_time.longest_memory(sample, policy))
+            longest = max(longest, correlation_time.longest_correlation_time(sample, policy))
     return longest
 
 
-def read(samples: dict[str, Samples], own: OwnCode | None = None) -> dict[str, Readings]:
+def read(samples: dict[str, Samples], custom: OwnCode | None = None) -> dict[str, Readings]:
     """All policies get the same batches, so that they can be paired."""
-    longest = longest_memory(samples, own)
+    longest = longest_correlation_time(samples, custom)
     return {policy: Readings(sample, longest) for policy, sample in samples.items()}

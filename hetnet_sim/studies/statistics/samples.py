@@ -7,7 +7,7 @@ import numpy as np
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies.statistics.batch_sums import Tally
+from hetnet_sim.studies.statistics.batch_sums import BatchSums
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.units import Floats
 
@@ -33,13 +33,16 @@ class Samples:
 
     @property
     def units(self) -> int:
+        """The number of drops, or of one drop's batches."""
         return len(self.sums["slots"])
 
     @property
     def user_count(self) -> int:
+        """The users in a drop."""
         return self.users["files"].shape[1]
 
     def pick(self, units: np.ndarray) -> "Samples":
+        """With only these units."""
         sums, users = (Sums({k: v[units] for k, v in s.items()}) for s in (self.sums, self.users))
         return replace(self, sums=sums, users=users)
 
@@ -69,14 +72,15 @@ def _of(held: dict[str, Floats], policy: int) -> Sums:
 def collect(
     directory: RunDirectory, scenario: Scenario, policies: list[str], drops: list[int]
 ) -> dict[str, Samples]:
+    """Read these drops and reduce them to each policy's samples."""
     by_drop = len(drops) > 1
     sums: dict[str, Floats] = {}
     users: dict[str, Floats] = {}
     course: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
     for place, drop in enumerate(drops):
-        tally = Tally(directory, scenario, policies, drop)
-        used = tally.sums["slots"][0] > 0
-        for into, held in ((sums, tally.sums), (users, tally.users)):
+        batch_sums = BatchSums(directory, scenario, policies, drop)
+        used = batch_sums.sums["slots"][0] > 0
+        for into, held in ((sums, batch_sums.sums), (users, batch_sums.users)):
             for name, values in held.items():
                 if not by_drop:
                     into[name] = values[:, used]
@@ -84,11 +88,17 @@ def collect(
                 if name not in into:
                     into[name] = np.zeros((len(policies), len(drops), *values.shape[2:]))
                 into[name][:, place] = values.sum(axis=1)
-        for name, values in tally.sums.items():
+        for name, values in batch_sums.sums.items():
             course[name] = course[name] + values[:, used]
     return {
         policy: Samples(
-            scenario, by_drop, _of(sums, p), _of(users, p), _of(course, p), tally.sites, tally.saps
+            scenario,
+            by_drop,
+            _of(sums, p),
+            _of(users, p),
+            _of(course, p),
+            batch_sums.sites,
+            batch_sums.saps,
         )
         for p, policy in enumerate(policies)
     }

@@ -21,6 +21,7 @@ _NUMBER = r"\s*(-?\d+(?:\.\d+)?)\s*"
 
 
 def refuse_size(points: int) -> None:
+    """Refuse a grid with too many points."""
     if points > limits.SWEEP_POINTS:
         raise InputError(f"the grid has {points:,} points; the limit is {limits.SWEEP_POINTS:,}")
 
@@ -61,6 +62,7 @@ def read_grid(path: Path) -> Grid:
 
 
 def checked(grid: Mapping[str, Any]) -> Grid:
+    """The grid with dotted keys and lists of plain values, if it can be swept."""
     if not isinstance(grid, Mapping) or not (dotted := _dotted(grid)):
         raise InputError("a sweep needs at least one key with a list of values")
     for key, values in dotted.items():
@@ -73,6 +75,8 @@ def checked(grid: Mapping[str, Any]) -> Grid:
 
 
 class Point(NamedTuple):
+    """One combination of the grid's values, ready to run."""
+
     settings: dict[str, Any]
     scenario: Scenario
     arguments: dict[str, Any]  # the settings that go to policies and models

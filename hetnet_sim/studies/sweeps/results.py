@@ -37,10 +37,12 @@ KIND = "hetnet-sim sweep"
 INDEX = "sweep.json"
 SIZING_FILE = "size.json"
 POINT_NAME = "[0-9a-f]{16}"
-_CURED_BY_DROPS = (Doubt.RARE, Doubt.FEW_USERS, Doubt.MEMORY, Doubt.DRIFT)
+_CURED_BY_DROPS = (Doubt.RARE, Doubt.FEW_USERS, Doubt.CORRELATED, Doubt.DRIFT)
 
 
 class Point(BaseModel):
+    """What sweep.json records of one point."""
+
     name: Annotated[str, Field(pattern=f"^{POINT_NAME}$")]
     settings: dict[str, Any]
     error: str | None = None
@@ -48,6 +50,8 @@ class Point(BaseModel):
 
 
 class Index(BaseModel):
+    """The content of sweep.json."""
+
     kind: str = KIND
     format_version: int = FORMAT_VERSION
     scenario: dict[str, Any]
@@ -121,7 +125,8 @@ class Sweep(Displayed):
         return [json.dumps(v) if isinstance(v, list | dict) else v for v in values]
 
     def _shown(self) -> tuple[str, Grid, int, list[str]]:
-        metric, keys = self._index.metric, list(self.grid)
+        metric = self._index.metric
+        keys = list(self.grid)
         title = f"Sweep {self.scenario.name!r} at {self.path}: {metrics.METRICS[metric].heading}"
         return title, formats.sweep_grid(self._table, keys, metric), len(keys), self.notes([metric])
 
@@ -150,12 +155,13 @@ class Sweep(Displayed):
         return pd.DataFrame(rows, columns=columns)
 
     def table(self) -> pd.DataFrame:
-        """One row for each finished point, policy and metric, with its 95% interval."""
+        """One row for each finished point, policy and metric, with its 95% confidence interval."""
         return self._table.copy()
 
     def _comparisons(self, baseline: str | None, names: Names) -> dict[int, pd.DataFrame]:
         baseline = comparisons.check_comparable(self.policies, baseline, "sweep")
-        found, names = {}, self._chosen(names) if names else None
+        found = {}
+        names = self._chosen(names) if names else None
         for number, run in self._finished().items():
             plain = dict(zip(run.policies, self.policies, strict=True))
             rows = run.compare(run.policies[self.policies.index(baseline)], names)
@@ -176,9 +182,11 @@ class Sweep(Displayed):
 
     def _comparison_notes(self, baseline: str | None, names: Names) -> list[str]:
         tables = self._comparisons(baseline, names)
-        return self._with_own({n: self.run(n)._comparison_notes(t) for n, t in tables.items()})
+        return self._with_sweep_notes(
+            {n: self.run(n)._comparison_notes(t) for n, t in tables.items()}
+        )
 
-    def _with_own(self, by_point: dict[int, list[Note]]) -> list[str]:
+    def _with_sweep_notes(self, by_point: dict[int, list[Note]]) -> list[str]:
         index = self._index
         notes = list(self._call_notes)
         for number, point in enumerate(index.points):
@@ -196,7 +204,9 @@ class Sweep(Displayed):
 
     def notes(self, metrics: Names = None) -> list[str]:
         """Failed points, points short of their precision, idle keys, and the runs' own notes."""
-        return self._with_own({n: run._notes(metrics) for n, run in self._finished().items()})
+        return self._with_sweep_notes(
+            {n: run._notes(metrics) for n, run in self._finished().items()}
+        )
 
 
 def open_sweep(path: str | os.PathLike[str]) -> Sweep:
@@ -205,4 +215,5 @@ def open_sweep(path: str | os.PathLike[str]) -> Sweep:
 
 
 def open_study(path: Path) -> Run | Sweep:
+    """Open a directory as a sweep if it is one, and else as a run."""
     return Sweep(path) if (path / INDEX).exists() else Run(path)

@@ -59,7 +59,8 @@ def _same(one: PointSamples, other: PointSamples, only: str | None = None) -> bo
     """On the drops that both have. Points share their random numbers, so equal means equal."""
     for ours, theirs in zip(one.values(), other.values(), strict=True):
         for name in [only] if only else [n for n in ours.sums if not n.endswith("_cpu_s")]:
-            first, second = _by_drop(ours, name), _by_drop(theirs, name)
+            first = _by_drop(ours, name)
+            second = _by_drop(theirs, name)
             if not np.allclose(first[: len(second)], second[: len(first)], 1e-9, 0, equal_nan=True):
                 return False
     return True

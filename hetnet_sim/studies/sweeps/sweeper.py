@@ -12,16 +12,16 @@ from typing import Any
 from hetnet_sim import limits
 from hetnet_sim.engine.core.parts import ARGUMENT_KEYS, Parts, gather
 from hetnet_sim.errors import InputError
-from hetnet_sim.plugins.user_code import own_trace
+from hetnet_sim.plugins.user_code import user_trace
 from hetnet_sim.runner.additions import as_stored, gains_policies, stored_run, with_stored
 from hetnet_sim.runner.campaign import fulfil, request_text, with_stored_drops
 from hetnet_sim.runner.jobs import (
     START_AGAIN,
     Order,
     check_same_code,
+    custom_code,
     inspect,
     name_differences,
-    own_code,
 )
 from hetnet_sim.runner.pool import Pool, Progress, open_pool
 from hetnet_sim.scenario.keys import flattened
@@ -124,7 +124,8 @@ class Sweeper:
         if old and stored:
             parts = with_stored(parts, old.policies, parts.varied(arguments, True).policy_names)
             named_for = old.named_for or old.scenario["run"]["policies"]
-        self.base, blank = parts.named_in(base), parts.varied(arguments, blank=True)
+        self.base = parts.named_in(base)
+        blank = parts.varied(arguments, blank=True)
         self.points = grids.points(self.base, grid, named_for)
         self.orders = {
             name: Order(
@@ -135,16 +136,16 @@ class Sweeper:
             )
             for name, p in self.points.items()
         }
-        catalogue.check_own(own_metrics := own_code(parts).metrics)
+        catalogue.check_custom(custom_metrics := custom_code(parts).metrics)
         self.index = Index(
             scenario=self.base.model_dump(),
             policies=blank.policy_names,
             named_for=named_for,
-            own=own_code(blank),
+            own=custom_code(blank),
             grid=grid,
             points=[Point(name=name, settings=p.settings) for name, p in self.points.items()],
             precision=None if precision is None else checks.scalar("precision", precision),
-            metric=catalogue.chosen([metric], base, own_metrics)[0],
+            metric=catalogue.chosen([metric], base, custom_metrics)[0],
             max_drops=checks.whole("max_drops", max_drops, limits.DROPS),
         )
         self.records = {point.name: point for point in self.index.points}
@@ -195,19 +196,19 @@ class Sweeper:
 
     def list_only(self, names: Collection[str]) -> None:
         """For a search along one key, which visits few of its points."""
-        index, (key,) = self.index, self.index.grid
+        index = self.index
+        (key,) = self.index.grid
         index.points = [point for name, point in self.records.items() if name in names]
         index.grid = {key: [point.settings[key] for point in index.points]}
 
     def write_index(self) -> None:
+        """Replace sweep.json, whole or not at all."""
         write_json(self.path / INDEX, self.index.model_dump())
 
     def run(self, drops: dict[str, int], pool: Pool, progress: Progress | None) -> None:
         """Bring these points to at least these numbers of drops."""
-        names, sizes = (
-            list(drops),
-            [self.orders[n].scenario.run.slots * d for n, d in drops.items()],
-        )
+        names = list(drops)
+        sizes = [self.orders[n].scenario.run.slots * d for n, d in drops.items()]
         for first in range(0, len(names), OPEN_POINTS):
             orders = {}
             for name in names[first : first + OPEN_POINTS]:
@@ -219,7 +220,7 @@ class Sweeper:
                 failure = failures.get(place)
                 kind = "" if type(failure) is InputError else f"{type(failure).__name__}: "
                 self.records[name].error = f"{kind}{failure}" if failure else None
-                self.records[name].trace = own_trace(failure) if failure else None
+                self.records[name].trace = user_trace(failure) if failure else None
             self.write_index()
 
     def _more_drops(self, name: str) -> int:
@@ -228,12 +229,14 @@ class Sweeper:
         if not index.precision or self.records[name].error:
             return 0
         run = Run(self.folder(name))
-        drops, excess = run.scenario.run.drops, relative_width(run, index.metric) / index.precision
+        drops = run.scenario.run.drops
+        excess = relative_width(run, index.metric) / index.precision
         if excess <= 1 or drops >= index.max_drops:
             return 0
         return min(math.ceil(drops * min(max(excess, 1.1), 1.5) ** 2), index.max_drops)
 
     def finish(self, pool: Pool, progress: Progress | None) -> None:
+        """Run every point, and then add drops where the precision is not yet reached."""
         least = min(FEWEST_DROPS, self.index.max_drops) if self.index.precision else 1
         todo = {name: max(point.scenario.run.drops, least) for name, point in self.points.items()}
         while todo:

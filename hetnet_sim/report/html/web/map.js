@@ -83,7 +83,7 @@ async function startMap(chart) {
   });
   frame.plot.style.height = `${Math.min(chart.clientWidth + 110, 680)}px`;
   frame.status.textContent = TOUCH
-    ? "Tap a site for its figures."
-    : "Point at a site for its figures, and drag to zoom.";
+    ? "Tap a site for its results."
+    : "Point at a site for its results, and drag to zoom.";
   await draw();
 }

@@ -155,7 +155,7 @@ class Timeline {
     const finest = window > 1
       ? `The page holds means over ${grouped(window)} slots; for single slots, write the report with --time FROM:TO.`
       : "";
-    const how = TOUCH ? "Tap for the figures." : "Drag to zoom, and double-click to go back.";
+    const how = TOUCH ? "Tap for the results." : "Drag to zoom, and double-click to go back.";
     return `Slots ${grouped(this.from)} to ${grouped(this.to - 1)}, as ${shown}. ` +
       `Stored rates are within ${grouped(error, 12)} Mbit/s. ${finest} ${how}`;
   }

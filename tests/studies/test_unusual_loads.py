@@ -1,4 +1,4 @@
-"""Figures outside the paper's operating point: each is right, or says that it cannot be."""
+"""Results outside the paper's operating point: each is right, or says that it cannot be."""
 
 import re
 
@@ -88,7 +88,7 @@ def test_settled_queues_earn_no_bound_and_light_load_says_that_its_gain_is_empty
     run = simulate(STATIC, FILES, light, policies=["greedy"])
     assert not cell(run, "file_delay_s").startswith(">=")
     assert not said(run, "lower bound")
-    assert said(run, "Both arms carried all")
+    assert said(run, "Both cases carried all")
 
 
 STALE = {"macro.doppler_hz": 10, "backhaul.doppler_hz": 0.1, "csi.delay_slots": 1}
@@ -119,7 +119,7 @@ def test_urban_street_has_a_sound_baseline():
     assert run.summary().outage_without_saps.max() < 0.05
 
 
-def test_the_arm_with_saps_includes_its_fallback_in_every_figure():
+def test_the_case_with_saps_includes_its_fallback_in_every_result():
     failure = {"events": [{"kind": "sap-fails", "at_s": 0, "sap": 0}], "macro.fallback": True}
     run = simulate(CONSTANT, failure, {"cell.radius_m": 300})
     row, total = run.summary().iloc[0], run.slots().sum(numeric_only=True)
@@ -169,7 +169,7 @@ def test_links_whose_targets_a_policy_zeroes_are_rejected_not_in_outage():
 def test_a_difference_of_rounding_prints_as_zero_and_a_small_one_keeps_its_digits():
     run = simulate({"run.drops": 3, "cell.radius_m": 100}, policies=["alg1", "greedy"])
     assert not re.search(r"0\.000000", str(formats.comparison_grid(run.compare())))
-    assert formats.figure(3e-10, 1e-10, 5e-10, sign="+") == "+3.0e-10 [+1.0e-10, +5.0e-10]"
+    assert formats.with_interval(3e-10, 1e-10, 5e-10, sign="+") == "+3.0e-10 [+1.0e-10, +5.0e-10]"
 
 
 def test_no_interval_passes_what_is_possible():
