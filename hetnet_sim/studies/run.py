@@ -18,12 +18,16 @@ from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.diagnostics.notes import Note
 from hetnet_sim.studies.display import Displayed, Grid
+from hetnet_sim.studies.old_pickles import register_old_paths
 from hetnet_sim.studies.sites import site_table
 from hetnet_sim.studies.statistics import comparisons
 from hetnet_sim.studies.statistics import metrics as catalogue
 from hetnet_sim.studies.statistics.readings import Doubt
 from hetnet_sim.studies.stored_run import Names, StoredRun
 from hetnet_sim.traces import scenario_file
+
+# Loading a pickled run imports this module before any that the run's parts name.
+register_old_paths()
 
 
 class Run(StoredRun, Displayed):

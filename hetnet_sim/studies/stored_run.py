@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -70,6 +71,10 @@ class StoredRun:
             if self._directory.record(drop).next_slot != self.scenario.run.slots:
                 missing = self._directory.drop_file(drop, ".json")
                 raise InputError(f"the run is damaged: {missing} is missing or out of date")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Statistics are computed afresh, since another release may have pickled them."""
+        vars(self).update({k: v for k, v in state.items() if k not in ("_samples", "_readings")})
 
     def _reached(self, drop: int) -> int:
         return self._directory.record(drop).next_slot

@@ -130,5 +130,26 @@ def test_moving_our_modules_changes_no_stored_hash_of_code_that_uses_a_public_na
         assert fingerprint(getattr(public, name)).digest == stored, name
 
 
-def test_a_pickle_from_release_1_1_finds_the_class_of_a_sweep():
-    assert pickle.loads(b"chetnet_sim.studies.sweeps\nSweep\n.") is hs.Sweep
+PICKLED_BY_1_1 = {
+    "studies.run": "Run",
+    "studies.sweeps": "Sweep Index Point",
+    "traces.directory": "RunDirectory Manifest OwnCode",
+    "inputs.frames": "Frame",
+    "studies.intervals": "Estimate",
+    "studies.memory": "Memory",
+    "studies.readings": "Readings",
+    "studies.samples": "Samples Sums",
+}
+
+
+def test_a_run_or_sweep_that_release_1_1_pickled_finds_its_classes():
+    for path, names in PICKLED_BY_1_1.items():
+        for name in names.split():
+            assert isinstance(pickle.loads(f"chetnet_sim.{path}\n{name}\n.".encode()), type)
+
+
+def test_a_pickled_run_does_not_rely_on_the_statistics_that_it_held():
+    run = simulate({"run.slots": 5})
+    notes = run.notes()
+    run._readings = "of another release"
+    assert pickle.loads(pickle.dumps(run)).notes() == notes

@@ -8,6 +8,7 @@ points/NAME/             an ordinary run directory
 import json
 import math
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Annotated, Any
@@ -96,13 +97,14 @@ def relative_width(run: Run, metric: str) -> float:
 class Sweep(Displayed):
     """A sweep directory. Get one from `sweep` or `open_sweep`."""
 
+    _call_notes: Sequence[str] = ()  # on what the call that made this object found or did
+
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
         self._index: Index = read_index(self.path / INDEX, KIND, Index)
         self.scenario: Scenario = from_tree(self._index.scenario)
         self.policies: list[str] = self._index.policies
         self.grid: dict[str, list[Any]] = self._index.grid
-        self._call_notes: list[str] = []  # on what the call that made this object found or did
         self._runs: dict[int, Run] = {}
         # Why each unfinished point is so, by its number.
         self.failures: dict[int, str] = {}

@@ -247,12 +247,13 @@ class Sweeper:
         """The sweep as it now stands, with notes on what this call reused or kept."""
         result = Sweep(self.path)
         names = [point.name for point in self.index.points]
-        result._call_notes = _reuse_notes(self.stored_drops, names)
+        notes = _reuse_notes(self.stored_drops, names)
         if self.path == self.output.staging and result.failures:
-            result._call_notes.append(
+            notes.append(
                 f"Some points failed, so the earlier sweep in {self.output.path} is kept, and this "
                 f"one is in {self.path}. Repeat the command without --overwrite to go on with it."
             )
+        result._call_notes = notes
         return result
 
     def write_table(self) -> Sweep:
