@@ -290,10 +290,8 @@ def test_normalised_channels_are_warned_of_and_can_take_the_models_path_loss(tmp
     }
     assert warned(read(settings), "backhaul.file_gain_db")
     assert not read(settings, backhaul={"apply_path_loss": True}).warnings
-    made, modelled = (
-        drop(settings, {"backhaul.apply_path_loss": True}),
-        drop().world.channels.backhaul,
-    )
+    made = drop(settings, {"backhaul.apply_path_loss": True})
+    modelled = drop().world.channels.backhaul.model
     made.advance(1)
     np.testing.assert_allclose(
         made.world.channels.backhaul.true[0], fading[0] * np.sqrt(modelled.gains)[:, None]
