@@ -7,7 +7,7 @@ import math
 import warnings
 from collections.abc import Collection
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -48,6 +48,7 @@ class Inputs:
     hubs: Sites | None = None  # from `hub.file`
     hub_count: int = 1
     matches: Matches | None = None  # of `series`
+    saps_without_channel: list[int] = field(default_factory=list)  # in `backhaul.file`
 
     @property
     def centre(self) -> complex | None:
@@ -67,7 +68,8 @@ def open_channels(backhaul: Backhaul) -> ChannelFile:
     return ChannelFile(Path(str(backhaul.file)), backhaul.variable, backhaul.axes)
 
 
-def _check_channels(scenario: Scenario, saps: int) -> list[str]:
+def _check_channels(scenario: Scenario, saps: int) -> tuple[list[int], list[str]]:
+    """The SAPs that have no channel, and the warnings."""
     backhaul = scenario.backhaul
     with closing(open_channels(backhaul)) as file:
         seen = f"backhaul.file, read with backhaul.axes = {backhaul.axes!r},"
@@ -83,7 +85,7 @@ def _check_channels(scenario: Scenario, saps: int) -> list[str]:
             )
         sample = file.read(0, min(file.slots, 1 + SAMPLED_ENTRIES // (file.saps * file.antennas)))
         blocked = file.saps_without_channel(min(file.slots, scenario.run.slots))
-    return _blocked_warnings(blocked) + _gain_warnings(backhaul, sample)
+    return blocked, _blocked_warnings(blocked) + _gain_warnings(backhaul, sample)
 
 
 def _blocked_warnings(saps: list[int]) -> list[str]:
@@ -201,10 +203,10 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
         matches, matched = match(series, sites, saps, scenario.traffic.match)
         notes += series.notes + matched
         found += _check_series(scenario, series)
-    if scenario.backhaul.file:
-        found += _check_channels(scenario, saps)
+    blocked, of_channels = _check_channels(scenario, saps) if scenario.backhaul.file else ([], [])
+    found += of_channels
     hubs, sites = (places and replace(places, file=None, attributes={}) for places in (hubs, sites))
-    return Inputs(saps, users, sites, series, notes, found, hubs, hub_count, matches)
+    return Inputs(saps, users, sites, series, notes, found, hubs, hub_count, matches, blocked)
 
 
 def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:

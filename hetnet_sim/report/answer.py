@@ -13,7 +13,6 @@ from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.estimators import DELIVERED, FALLBACK, WITH, WITHOUT
 from hetnet_sim.studies.statistics.metrics import METRICS
 from hetnet_sim.studies.statistics.readings import drops_needed
-from hetnet_sim.traces.schema import LOSSES
 
 LOAD = "the load, as all or nearly all of it was carried"
 NO_TRAFFIC = "No traffic was offered, so none was carried and there is nothing to compare."
@@ -100,7 +99,8 @@ def _beyond_asking(run: Run, policy: str) -> str:
     sent = share(samples, "demand_bps", WITH)
     if findings.largest_loss(samples) != "unasked" or not sent < findings.MOST:
         return ""
-    cause = findings.CAUSES[max(LOSSES, key=lost.__getitem__)]
+    del lost["unasked"]
+    cause = findings.CAUSES[max(lost, key=lost.__getitem__)]
     return f"Of what they did ask for, the SAPs delivered only {sent:.0%}, held back by {cause}. "
 
 

@@ -141,6 +141,7 @@ def describe(scenario: Scenario, parts: Parts) -> Description:
         code_hashes=_code_hashes(parts),
         frame=placed.frame if placed else None,
         centre_m=None if centre is None else (centre.real, centre.imag),
+        saps_without_channel=inputs.saps_without_channel,
         notes=inputs.notes,
         warnings=inputs.warnings,
     )

@@ -22,6 +22,7 @@ CAUSES = (
 )  # fmt: skip
 NO_CAUSE = ""
 ANY_BACKHAUL = "backhaul"
+NO_CHANNEL = "no channel"
 
 
 def has_fixed_sites(run: StoredRun) -> bool:
@@ -83,6 +84,8 @@ def site_results(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
         short = sums["requesting_slots"] > 0
         held = sums[list(LOST_BITS)].sum(axis=1) > (1 - EVERYTHING) * delivered
         causes = np.where(held, causes, "access link")
+    blocked = sums.index.get_level_values("sap").isin(run._manifest.saps_without_channel)
+    causes = np.where(blocked, NO_CHANNEL, causes)
     return pd.DataFrame(
         {
             "demand_bps": divide(offered, sums["seconds"]),

@@ -73,6 +73,7 @@ class Manifest(BaseModel):
     code_hashes: dict[str, str] = {}  # of the user's code, by its role and name
     frame: Frame | None = None  # of the site files
     centre_m: tuple[float, float] | None = None  # of an area that is set apart from the hubs
+    saps_without_channel: list[int] = []  # whose values in `backhaul.file` are all zero
     notes: list[str]
     warnings: list[str]
 

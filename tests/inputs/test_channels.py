@@ -9,6 +9,7 @@ from hetnet_sim import limits
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.channels import ChannelFile, read_matrix
 from tests.inputs.helpers import read_files, warned
+from tests.support import simulate
 
 AXES = "slot,sap,antenna"
 CHANNELS = np.arange(60).reshape(5, 3, 4) * (1 - 2j) + 1j
@@ -210,3 +211,17 @@ def test_saps_whose_channel_is_zero_throughout_the_run_are_named(tmp_path):
     keys = {"backhaul.file": tmp_path / "h.npy", "saps.count": 4, "hub.antennas": 8}
     assert warned(read_files(tmp_path, keys, {"run.slots": 40}), "SAPs 1 and 3 have no channel")
     assert warned(read_files(tmp_path, keys, {"run.slots": 39}), "SAPs 1, 2 and 3 have no channel")
+
+
+@pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
+@pytest.mark.parametrize("service", ["whole-sap", "per-user", "elastic"])
+def test_the_loss_of_saps_without_a_channel_is_not_blamed_on_capacity(tmp_path, service):
+    channels = 1e-4 * np.eye(4, 8)[None]
+    channels[:, [1, 3]] = 0
+    np.save(tmp_path / "h.npy", channels)
+    keys = {"backhaul.file": tmp_path / "h.npy", "saps.count": 4, "hub.antennas": 8}
+    keys |= {"backhaul.loop": True, "run.slots": 20, "run.policies": ["alg1"]}
+    run = simulate(keys, {"service.model": service, "traffic.model": "constant"})
+    limits_named = [note for note in run.notes() if "main limit" in note or "collapsing" in note]
+    assert len(limits_named) == 1 and "SAPs that have no channel" in limits_named[0]
+    assert set(run.sites().query("cause == 'no channel'")["sap"]) == {1, 3}

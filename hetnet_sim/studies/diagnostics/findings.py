@@ -21,6 +21,7 @@ UNLIKE_BASELINES = 0.02
 CAUSES = {
     "unserved_sap_down_bps": "failed SAPs",
     "unserved_backhaul_rejected_bps": "the backhaul's capacity",
+    "no_channel": "SAPs that have no channel in backhaul.file",
     "unserved_backhaul_shed_bps": "backhaul links that were admitted and then shed",
     "unserved_backhaul_outage_bps": "backhaul links that missed their targets",
     "unserved_access_bps": "the access links",
@@ -44,6 +45,7 @@ def _served(samples: Samples, arm: str) -> float:
 def losses(samples: Samples) -> dict[str, float]:
     """By the keys of CAUSES, in the unit of the sums."""
     lost = {cause: float(samples.sums[cause].sum()) for cause in CAUSES}
+    lost["unserved_backhaul_rejected_bps"] -= lost["no_channel"]
     lost["unasked"] = samples.sums["offered_bps"].sum() - samples.sums["demand_bps"].sum()
     return lost
 

@@ -27,6 +27,7 @@ def _is_collapsing(samples: Samples) -> bool:
     scenario = samples.scenario
     singly = samples.user_count == samples.saps and scenario.traffic.model != "ftp3"
     rejected = share(samples, "demand_bps", "unserved_backhaul_rejected_bps")
+    rejected -= share(samples, "demand_bps", "no_channel")
     antennas = scenario.hub.antennas * samples.sites * scenario.network.sectors
     room = min(antennas, share(samples, "slots", "requesting_saps"))
     idle = share(samples, "slots", "admitted_saps") < IDLE_BEAMS * room

@@ -27,6 +27,7 @@ REMEDIES = {
 BOTTLENECKS = {
     "unserved_sap_down_bps": "SAP failures",
     "unserved_access_bps": "access link",
+    "no_channel": "no channel",
     "unasked": "queue rate",
 }
 WORDS = {Verdict.FAILS: "no", Verdict.OPEN: "unsure", Verdict.MEETS: "yes"}

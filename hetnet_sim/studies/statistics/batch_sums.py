@@ -66,6 +66,7 @@ class BatchSums:
         self.file_bits = scenario.traffic.file_size_mb * 8e6
         self.edges = batch_edges(scenario.run.slots, scenario.run.warmup_slots)
         self.end = directory.record(drop).next_slot  # a run that is going on may pass it
+        self.replayed = scenario.backhaul.file is not None
         self.queued = scenario.traffic.model == "ftp3"
         parts = directory.scan("layout", [drop], ["kind"])
         kinds = [kind for part in parts for kind in part["kind"].to_pylist()]
@@ -76,6 +77,7 @@ class BatchSums:
         self.users: dict[str, Floats] = defaultdict(lambda: np.zeros(shape), files=np.zeros(shape))
         self._add_slots()
         self._add_totals()
+        self._add_without_channel()
         self._add_macro_admissions()
         self._add_custom_metrics()
         if self.queued:
@@ -125,6 +127,19 @@ class BatchSums:
                 ("files", np.rint(rows["offered_bits"] / self.file_bits)),
             ):
                 np.add.at(self.users[name], (*rows.cells, rows["node"]), values)
+
+    def _add_without_channel(self) -> None:
+        """The part of the rejected demand that belongs to SAPs without a channel."""
+        saps = self.directory.read_manifest().saps_without_channel if self.replayed else []
+        if not saps:
+            return
+        is_user = pc.field("kind") == "user"
+        parts = self.directory.scan("layout", [self.drop], ["kind", "node", "sap"])
+        users = pa.concat_tables(parts).filter(is_user & pc.field("sap").isin(saps))["node"]
+        for part in self.directory.scan("totals", [self.drop]):
+            table = part.filter(is_user & pc.field("node").isin(users.to_pylist()))
+            rows = Rows(table, self.policies, table["batch"].to_numpy())
+            self._add("no_channel", rows, rows["unserved_backhaul_rejected_bits"] / self.slot_s)
 
     def _add_macro_admissions(self) -> None:
         """Format 1 did not count the macro's admissions, but its sample of links shows them."""
