@@ -200,6 +200,11 @@ def test_a_unit_in_a_cell_outranks_one_in_the_header_or_under_it(tmp_path):
     assert sites.extras["power"] == pytest.approx([33.01, 24], abs=0.01)
 
 
+def test_a_height_with_its_unit_is_not_taken_for_the_sites_name(tmp_path):
+    sites = read_files(tmp_path, {"saps.height_column": "h"}, saps="x_m,y_m,h\n50,0,8 m\n").sites
+    assert sites.names == [""]
+
+
 def test_placed_hubs_keep_their_names_which_stay_text_in_a_spreadsheet(tmp_path):
     names = ["=1+1", "'=1+1", "-North", "@home", "'t Hoekje"]
     hubs = pd.DataFrame({"name": names, "x_m": range(0, 500, 100), "y_m": 0.0})

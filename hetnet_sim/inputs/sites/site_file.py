@@ -204,8 +204,8 @@ def read_site_file(settings: SiteTable, has_degrees: bool) -> SiteFile:
         "its points" if table.mapped and pair == [0, 1] else f"columns {table.titles(sorted(pair))}"
     )
     table.notes.append(f"Positions come from {source}{system}.")
-    labels = columns.label_columns(table, settings, pair)
     extras = columns.extra_columns(table, settings)
+    labels = columns.label_columns(table, settings, [*pair, *extras.values()])
     used = {*pair, *labels, *extras.values()}
     return SiteFile(
         table=table,
