@@ -1,8 +1,11 @@
 """Living with Numba: users' own kernels, the cache on disk, and the compute clock."""
 
 import os
+import shutil
 import subprocess
 import sys
+
+from tests.support import ROOT
 
 DRAW = """
 import numpy as np
@@ -46,6 +49,21 @@ def test_a_damaged_cache_is_rebuilt_and_each_processor_has_its_own(tmp_path):
     assert not compiles()
     assert compiles(NUMBA_CPU_NAME="generic")
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_an_edit_in_any_folder_of_the_kernels_gives_a_new_cache(tmp_path):
+    shutil.copytree(ROOT / "hetnet_sim", tmp_path / "hetnet_sim")
+    code = f"""
+import sys
+sys.path.insert(0, {str(tmp_path)!r})
+from hetnet_sim.kernels.jit.cache import DIRECTORY
+print(DIRECTORY)
+"""
+    settings = {"NUMBA_CACHE_DIR": str(tmp_path / "cache"), "NUMBA_DISABLE_JIT": "1"}
+    before = python(code, **settings).stdout
+    with (tmp_path / "hetnet_sim" / "kernels" / "slot" / "queues.py").open("a") as file:
+        file.write("# an edit\n")
+    assert python(code, **settings).stdout != before
 
 
 def test_compute_is_timed_though_the_thread_clock_ticks_as_on_windows():

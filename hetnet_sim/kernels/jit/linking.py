@@ -1,4 +1,4 @@
-"""Has each function optimised once, which shortens a first run by a third.
+"""Has each function optimised once, to shorten a first run. Uses Numba's private names.
 
 Left alone, Numba optimises and assembles every function, and then again inside each of its callers.
 Here a step is optimised only inside the kernels that use it, and a kernel is called, not copied.
@@ -14,12 +14,16 @@ from numba.core.types import unliteral
 
 
 class _KernelLibrary(JITCodeLibrary):
+    """The code of a kernel or a shared step, optimised as one module."""
+
     def _optimize_functions(self, module: Any) -> None:
         """The passes over the whole module include these."""
         module.data_layout = self._codegen._data_layout
 
 
 class _StepLibrary(_KernelLibrary):
+    """The code of a step, left unoptimised."""
+
     def _optimize_final_module(self) -> None:
         """Keep the module for callers to copy, and emit no machine code for it."""
         self._finalized = True
@@ -31,7 +35,10 @@ class _StepLibrary(_KernelLibrary):
 
 
 class KernelCompiler(Compiler):
-    library_class, has_entry = _KernelLibrary, True
+    """Numba's own pipeline, writing into one of the libraries above."""
+
+    library_class = _KernelLibrary
+    has_entry = True  # from Python
 
     def __init__(self, typing: Any, target: Any, library: Any, *rest: Any) -> None:
         library = self.library_class(target.codegen(), "kernel")
@@ -63,7 +70,7 @@ class StepCompiler(SharedCompiler):
 
 
 def ignore_literals(function: Any) -> None:
-    """Or each constant that a caller passes would get a copy of the function."""
+    """Compile for the type of a constant argument. Else each value would get its own copy."""
     template = function.get_call_template
     function.get_call_template = lambda args, kws: template(tuple(map(unliteral, args)), kws)
 
@@ -76,10 +83,14 @@ def call_instead_of_copying(compiled: Any) -> None:
 
 
 def symbols_called(compiled: Any) -> list[str]:
+    """The functions that this code calls and does not hold."""
     return [each.name for each in compiled.library._final_module.functions if each.is_declaration]
 
 
 def provide(symbol: str, compiled: Any) -> None:
-    """Symbols hold a serial number, so a stored caller may know its callee by another."""
+    """Make `symbol` lead to this code.
+
+    Symbols hold a serial number, so a stored caller may know its callee by another.
+    """
     own = compiled.fndesc.llvm_func_name
     llvm.add_symbol(symbol, compiled.library.codegen._engine.get_function_address(own))

@@ -3,6 +3,9 @@
 LLVM will not reorder a sum, so it leaves dot products scalar unless told that rounding is free to
 change. Here the order is written out, and so is the same in every process. Positions count doubles
 from the start of a contiguous array, real or complex, and are not checked.
+
+Each operation is an intrinsic of `numba.extending`, with a NumPy form for when compilation is off.
+In kernels, `n & -WIDTH` rounds n down to whole vectors, and `(n + WIDTH - 1) & -WIDTH` rounds up.
 """
 
 from collections.abc import Callable
@@ -12,12 +15,12 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 WIDTH = 4
-_VECTOR, _INDEX = ir.VectorType(ir.DoubleType(), WIDTH), ir.IntType(32)
-Vector = Any
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_INDEX = ir.IntType(32)
+Vector = Any  # for annotations
 
 _VECTOR_TYPE = type("VectorType", (types.Type,), {})("Vector")
 register_model(type(_VECTOR_TYPE))(
@@ -45,6 +48,7 @@ def _operation(result: Any, build: Callable[..., Any], plain: Callable[..., Any]
             return None
         return result(*(types.intp if isinstance(k, types.Integer) else k for k in kinds)), emit
 
+    # Numba reads an intrinsic's number of arguments from its signature.
     by_count: list[Callable[..., Any]] = [
         lambda context, a: typed(a),
         lambda context, a, b: typed(a, b),
@@ -71,8 +75,10 @@ def _splat(builder: Any, value: Any) -> Any:
 
 
 def _call(builder: Any, name: str, *values: Any) -> Any:
+    """Call one of LLVM's own operations on vectors."""
     kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(values))
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v4f64")
+    symbol = f"llvm.{name}.v4f64"
+    function = builder.module.globals.get(symbol) or ir.Function(builder.module, kind, symbol)
     return builder.call(function, values)
 
 
@@ -81,6 +87,7 @@ def _larger(builder: Any, one: Any, other: Any) -> Any:
 
 
 def _folded(builder: Any, value: Any, join: Callable[..., Any]) -> Any:
+    """Join the four elements into one number, as (x0, x2) with (x1, x3)."""
     for order in ([2, 3, 0, 1], [1, 0, 3, 2]):
         value = join(value, _shuffled(builder, value, value, order))
     return builder.extract_element(value, _INDEX(0))
@@ -94,6 +101,7 @@ def _plain_store(array: Any, at: int, value: Vector) -> None:
     _doubles(array)[at : at + WIDTH] = value
 
 
+# A vector from an array, and into it.
 load = _operation(
     _VECTOR_TYPE,
     lambda b, data, at: b.load(_vector(b, data, at), align=8),
@@ -102,6 +110,7 @@ load = _operation(
 store = _operation(
     types.void, lambda b, data, at, x: b.store(x, _vector(b, data, at), align=8), _plain_store
 )
+# One double from an array, and into it.
 get = _operation(
     types.float64,
     lambda b, data, at: b.load(_double(b, data, at)),
@@ -112,13 +121,14 @@ put = _operation(
     lambda b, data, at, x: b.store(x, _double(b, data, at)),
     lambda array, at, x: _doubles(array).__setitem__(at, x),
 )
-# One number in every lane: a given one, or one of an array's.
+# One number in all four elements: a given one, or one of an array's.
 splat = _operation(_VECTOR_TYPE, _splat, lambda x: np.full(WIDTH, x))
 load_splat = _operation(
     _VECTOR_TYPE,
     lambda b, data, at: _splat(b, b.load(_double(b, data, at))),
     lambda array, at: np.full(WIDTH, _doubles(array)[at]),
 )
+# Element by element.
 add = _operation(_VECTOR_TYPE, lambda b, x, y: b.fadd(x, y), lambda x, y: x + y)
 sub = _operation(_VECTOR_TYPE, lambda b, x, y: b.fsub(x, y), lambda x, y: x - y)
 mul = _operation(_VECTOR_TYPE, lambda b, x, y: b.fmul(x, y), lambda x, y: x * y)
@@ -130,6 +140,7 @@ fma = _operation(
 fms = _operation(
     _VECTOR_TYPE, lambda b, x, y, z: _call(b, "fmuladd", b.fneg(x), y, z), lambda x, y, z: z - x * y
 )
+# Element by element.
 sqrt = _operation(_VECTOR_TYPE, lambda b, x: _call(b, "sqrt", x), lambda x: np.sqrt(x))
 absolute = _operation(_VECTOR_TYPE, lambda b, x: _call(b, "fabs", x), lambda x: np.abs(x))
 larger = _operation(_VECTOR_TYPE, _larger, lambda x, y: np.where(x > y, x, y))
@@ -144,6 +155,7 @@ where = _operation(
     lambda b, x, y, z: b.select(b.fcmp_ordered(">", x, ir.Constant(_VECTOR, None)), y, z),
     lambda x, y, z: np.where(x > 0, y, z),
 )
+# The sum of the four elements, and the largest.
 summed = _operation(
     types.float64, lambda b, x: _folded(b, x, b.fadd), lambda x: (x[0] + x[2]) + (x[1] + x[3])
 )
