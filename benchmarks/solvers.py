@@ -9,6 +9,7 @@ import numpy as np
 
 import hetnet_sim as hs
 from benchmarks.timing import ratio_header, ratio_row, side_by_side
+from hetnet_sim.solvers import reference as twins
 from tests import reference
 
 Problems = list[tuple[Any, ...]]
@@ -32,7 +33,7 @@ def each(problems: Problems, *solvers: Callable[..., Any], rounds: int = 5) -> l
 def main() -> None:
     ratio_header()
     for antennas, count, instances, target in ((4, 12, 500, 100), (64, 32, 50, 25)):
-        ours, theirs = each(cellular(antennas, count, instances), hs.admit, reference.admit_alg1)
+        ours, theirs = each(cellular(antennas, count, instances), hs.admit, twins.admit)
         ratio_row(f"`admit`, alg1, M={antennas}, N={count}", ours, "plain NumPy", theirs, target)
     for count in (5, 10, 15, 20) if find_spec("cvxpy") else ():
         rng = np.random.default_rng(count)

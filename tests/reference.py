@@ -1,11 +1,13 @@
-"""Plain NumPy twins of the kernels, in the paper's own symbols and scaling (power is p / M).
+"""Random instances, and the plain twins of the kernels that are not the paper's.
 
-Nothing here imports the package. The benchmarks use it as their baseline too.
+The paper's are in `hetnet_sim.solvers.reference`. Nothing here uses the kernels.
 """
 
 import itertools
 
 import numpy as np
+
+from hetnet_sim.solvers.reference import downlink_sinr, least_power
 
 
 def cellular_gains(rng, count, radius_m=1000):
@@ -24,92 +26,6 @@ def cellular(rng, antennas, count, radius_m=1000):
     gains = cellular_gains(rng, count, radius_m)
     channels = np.sqrt(gains)[:, None] * rayleigh(rng, count, antennas)
     return channels, 10 ** (rng.uniform(4.3, 18.7, count) / 10)
-
-
-def sinr(channels, beamformers, powers, noise=1.0):
-    received = np.abs(channels @ beamformers) ** 2 * powers
-    signal = np.diag(received).copy()
-    np.fill_diagonal(received, 0)
-    return signal / (received.sum(axis=1) + noise)
-
-
-def mmse(H, q_watts, w):
-    """Unit MMSE beams (M, N) and h_iᴴ (Σ_{j≠i} q_j h_j h_jᴴ + w_i I)⁻¹ h_i: one batched solve."""
-    h = H.conj()
-    if np.all(w == w[0]):  # one covariance serves all links; the inversion lemma takes each out
-        v = np.linalg.solve((h.T * q_watts) @ H + w[0] * np.eye(H.shape[1]), h.T)
-        a = np.sum(H.T * v, axis=0).real
-        return v / np.linalg.norm(v, axis=0), a / (1 - q_watts * a)
-    outer = q_watts[:, None, None] * h[:, :, None] * H[:, None, :]
-    others = outer.sum(axis=0) - outer + w[:, None, None] * np.eye(H.shape[1])
-    v = np.linalg.solve(others, h[:, :, None])[:, :, 0]
-    return (v / np.linalg.norm(v, axis=1, keepdims=True)).T, np.sum(H * v, axis=1).real
-
-
-def algorithm1(H, gamma, P, n=1.0, w=1.0, tolerance=1e-5, iterations=2000):
-    """Algorithm 1 as printed, but for the stopping rule. Returns q, p, ν, μ, U and iterations."""
-    N, M = H.shape
-    n, w = np.broadcast_to(n, N), np.broadcast_to(w, N)
-    q, nu = M * P / (N * n), np.ones(N)
-    U, a = mmse(H, q / M, w)
-    for used in range(1, iterations + 1):  # noqa: B007
-        old = q
-        bar = M * gamma / (np.maximum(nu, 1) * a)
-        q = (bar * M * P / (n @ bar) + old) / 2
-        U, a = mmse(H, q / M, w)
-        G = np.abs(H @ U) ** 2
-        own = np.diag(G)
-        mu = np.sum(M * gamma * nu * w / (np.maximum(nu, 1) * own * q * P))
-        p = M * M * gamma * nu / (np.maximum(nu, 1) * own * q * mu)
-        nu = ((G - np.diag(own)) @ p / M + n) * mu * q / M
-        if np.max(np.abs(q - old) / q) <= tolerance:
-            break
-    return q, p, nu, mu, U, used
-
-
-def algorithm2(d, M, gamma, P, n=1.0, w=1.0, iterations=3000, printed_mu=False):
-    """Algorithm 2, with the corrected μ unless asked otherwise. Returns q, p and ν."""
-    N = len(d)
-    n, w, others = np.broadcast_to(n, N), np.broadcast_to(w, N), 1 - np.eye(N)
-    q, nu, phi = M * P / (N * n), np.ones(N), 1 / w
-    for _ in range(iterations):
-        bar = gamma / (np.maximum(nu, 1) * phi * d)
-        q = (bar * M * P / (n @ bar) + q) / 2
-        s = q * d
-        phi = 1 / (w + (others * s / (1 + np.outer(phi, s))).sum(axis=1) / M)
-        slope = -phi / (w + (others * s / (1 + np.outer(phi, s)) ** 2).sum(axis=1) / M)
-        term = -nu * gamma * slope / (np.maximum(nu, 1) * s * phi**2)
-        mu = np.sum(M * term) if printed_mu else np.sum(w * term) / P
-        p = M * term / mu
-        leak = others * d[:, None] / (1 + np.outer(s, phi)) ** 2
-        nu = (n + leak @ p / M) * mu * q / M
-    return q, p, nu
-
-
-def least_power(H, gamma, P, n=1.0, w=1.0):
-    """The least weighted power, or None if it is above P: the plain rising fixed point."""
-    N, M = H.shape
-    if N == 0:
-        return 0.0
-    if np.sum(gamma / (1 + gamma)) >= M:
-        return None
-    n, w, q = np.broadcast_to(n, N), np.broadcast_to(w, N), np.zeros(N)
-    while True:
-        old, q = q, gamma / mmse(H, q, w)[1]
-        if n @ q > P:
-            return None
-        if np.max((q - old) / q) < 1e-9:
-            return n @ q
-
-
-def admit_alg1(H, gamma, P, n=1.0, w=1.0):
-    """Algorithm 1 with iterative removal. Returns the admitted mask and its least power."""
-    n, w = np.broadcast_to(n, len(H)), np.broadcast_to(w, len(H))
-    keep = np.ones(len(H), bool)
-    while (power := least_power(H[keep], gamma[keep], P, n[keep], w[keep])) is None:
-        nu = algorithm1(H[keep], gamma[keep], P, n[keep], w[keep])[2]
-        keep[np.flatnonzero(keep)[np.argmax(nu)]] = False
-    return keep, power
 
 
 def enumerate_best(H, gamma, P, priorities=None, w=1.0):
@@ -194,7 +110,7 @@ def wmmse(H, P, weights, V):
             mu = np.sqrt(low * high)
             low, high = (mu, high) if np.sum(energy / (values + mu) ** 2) > P else (low, mu)
         V = basis @ (rotated / (values + high)[:, None])
-        rates.append(weights @ np.log2(1 + sinr(H, V, 1.0)))
+        rates.append(weights @ np.log2(1 + downlink_sinr(H, V, 1.0)))
     return rates[-1]
 
 

@@ -11,8 +11,8 @@ from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.policy_run import PolicyRun
 from hetnet_sim.policies.cached import CachedAlgorithm2
+from hetnet_sim.solvers import reference as twins
 from hetnet_sim.traces.schema import SCHEMAS
-from tests import reference
 from tests.support import STATIC, drop, simulate, timeless
 
 BUSY = {"traffic.hold_slots": 30, "shadowing.update_slots": 10, "run.slots": 200}
@@ -77,7 +77,7 @@ def test_beamformers_are_each_slots_own_mmse_beams(monkeypatch, policy):
         sent = np.flatnonzero(powers)
         uplink = cached.uplink[np.isin(cached.members, sent)]
         whitened = channels[sent] / np.sqrt(slot.noise)
-        expected, _ = reference.mmse(whitened, uplink, np.ones(len(sent)))
+        expected, _ = twins.mmse_beams(whitened, uplink, np.ones(len(sent)))
         np.testing.assert_allclose(sent_beams[sent].T, expected, atol=1e-8)
         beams.append(sent_beams.tobytes())
     assert len(set(beams)) == 10

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
+from hetnet_sim.solvers import reference as twins
 from hetnet_sim.traces.schema import LOSSES
 from tests import reference
 from tests.support import STATIC, drop, outside_file, simulate
@@ -42,13 +43,13 @@ def test_a_slots_outcome_is_that_of_the_plain_method_on_its_channels():
             ("macro", world.channels.macro, NOISE_W / 10**0.1),
         ):
             rows = links[links.hop == hop]
-            served, power = reference.admit_alg1(
+            served, power = twins.admit(
                 state.true[0] / np.sqrt(noise), rows.target_sinr.to_numpy(), 1.0
             )
             np.testing.assert_array_equal(rows.reason == "served", served)
             assert rows.power_w.sum() == pytest.approx(power, rel=1e-5)
         access = links[links.hop == "access"]
-        heard = reference.sinr(
+        heard = twins.downlink_sinr(
             np.sqrt(world.channels.access_gains[0]),
             np.eye(10),
             access.power_w.to_numpy(),

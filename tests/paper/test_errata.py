@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import minimize
 
 import hetnet_sim as hs
+from hetnet_sim.solvers import reference as twins
 from tests import reference
 
 
@@ -14,7 +15,7 @@ def test_printed_mu_wastes_the_budget_and_ours_predicts_algorithm_1():
     channels = [np.sqrt(gains)[:, None] * reference.rayleigh(rng, 32, antennas) for _ in range(100)]
     truth = np.mean([hs.algorithm1(h, target, budget).powers for h in channels], axis=0)
 
-    printed = reference.algorithm2(gains, antennas, target, budget, printed_mu=True)[1] / antennas
+    printed = twins.algorithm2(gains, antennas, target, budget, printed_mu=True)[1] / antennas
     ours = hs.algorithm2(gains, antennas, target, budget).powers
 
     assert printed.sum() == pytest.approx(1 / antennas)
@@ -78,7 +79,7 @@ def printed_run(noise):
     channels, targets, budget = small_system()
     old = np.full(4, 3 * budget / (4 * noise))
     for count in range(1, 61):
-        q, p, *_ = reference.algorithm1(
+        q, p, *_ = twins.algorithm1(
             channels * np.sqrt(noise), targets, budget, noise, tolerance=0, iterations=count
         )
         if np.abs(q - old).max() <= 1e-5:
@@ -103,8 +104,8 @@ def test_zero_gaps_pass_sets_that_do_not_fit_and_our_test_does_not():
     rng, passed = np.random.default_rng(2), 0
     for _ in range(20):
         channels, targets = reference.cellular(rng, 4, 4)
-        least = reference.least_power(channels, targets, np.inf)
-        duals = reference.algorithm1(channels, targets, 0.9999 * least)[2]
+        least = twins.least_power(channels, targets, np.inf)
+        duals = twins.algorithm1(channels, targets, 0.9999 * least)[2]
         passed += (duals <= 1).all()
         assert not hs.admit(channels, targets, 0.9999 * least).admitted.all()
         assert hs.admit(channels, targets, 1.0001 * least).admitted.all()
@@ -113,8 +114,8 @@ def test_zero_gaps_pass_sets_that_do_not_fit_and_our_test_does_not():
 
 def test_beamformers_follow_the_present_uplink_powers_not_the_optimum():
     channels, targets, budget = small_system()
-    q, p, *_ = reference.algorithm1(channels, targets, budget, iterations=1)
-    optimal_beams = reference.algorithm1(channels, targets, budget)[4]
+    q, p, *_ = twins.algorithm1(channels, targets, budget, iterations=1)
+    optimal_beams = twins.algorithm1(channels, targets, budget)[4]
     starred = targets / (np.abs(np.diag(channels @ optimal_beams)) ** 2 * q)
     ours = hs.algorithm1(channels, targets, budget, iterates=True).iterates.powers[0]
 
@@ -124,5 +125,5 @@ def test_beamformers_follow_the_present_uplink_powers_not_the_optimum():
 
 def test_printed_transmit_power_is_m_times_the_budget_and_ours_is_watts():
     channels, targets, budget = small_system()
-    assert reference.algorithm1(channels, targets, budget)[1].sum() == pytest.approx(3 * budget)
+    assert twins.algorithm1(channels, targets, budget)[1].sum() == pytest.approx(3 * budget)
     assert hs.algorithm1(channels, targets, budget).powers.sum() == pytest.approx(budget)

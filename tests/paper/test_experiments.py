@@ -16,6 +16,7 @@ from hetnet_sim.paper import (
 from hetnet_sim.paper.convergence import Course
 from hetnet_sim.paper.exhaustive import ExhaustiveSearch
 from hetnet_sim.paper.plan import QUICK, Plan
+from hetnet_sim.solvers import reference as twins
 from tests import reference
 
 TINY = QUICK._replace(table_layouts=4, curve_layouts=4, large_layouts=2, large_channels=4)
@@ -29,7 +30,7 @@ def test_exhaustive_search_picks_each_largest_set_equally_often():
     largest = {
         s
         for s in combinations(range(5), size)
-        if reference.least_power(channels[list(s)], targets[:size], 4.0) is not None
+        if twins.least_power(channels[list(s)], targets[:size], 4.0) is not None
     }
     slot = hs.Slot(0, channels, np.ones(5), targets, 4.0, 1.0, np.zeros(5, bool), rng)
     picks = Counter(

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
+from hetnet_sim.solvers import reference as twins
 from tests import reference
 from tests.support import outside_file
 
@@ -22,7 +23,7 @@ def test_alg1_keeps_the_set_of_the_plain_method(antennas, count, how_many, unequ
     for channels, targets in instances(1, antennas, count, how_many):
         noise, weights = rng.uniform(0.3, 3, (2, count)) if unequal else np.ones((2, count))
         answer = hs.admit(channels, targets, 1.0, noise, weights)
-        admitted, power = reference.admit_alg1(channels, targets, 1.0, noise, weights)
+        admitted, power = twins.admit(channels, targets, 1.0, noise, weights)
         same.append((answer.admitted == admitted).all())
         if same[-1]:
             assert weights @ answer.powers == pytest.approx(power, rel=1e-5)
@@ -108,10 +109,10 @@ def test_sus_selects_as_yoo_and_goldsmith_describe(alpha):
 def test_hrua_removes_the_largest_multiplier_of_power_minimisation():
     for channels, targets in instances(10, 8, 6, 20):
         keep = np.arange(6)
-        while reference.least_power(channels[keep], targets[keep], 1.0) is None:
+        while twins.least_power(channels[keep], targets[keep], 1.0) is None:
             q = np.zeros(len(keep))
             for _ in range(300):
-                q = targets[keep] / reference.mmse(channels[keep], q, np.ones(len(keep)))[1]
+                q = targets[keep] / twins.mmse_beams(channels[keep], q, np.ones(len(keep)))[1]
             keep = np.delete(keep, q.argmax())
         answer = hs.admit(channels, targets, 1.0, method="hrua")
         np.testing.assert_array_equal(np.flatnonzero(answer.admitted), keep)
@@ -174,7 +175,7 @@ def test_greedy_is_near_the_optimum_where_antennas_run_out(antennas, count, radi
         channels, targets = reference.cellular(rng, antennas, count, radius_m)
         for method in found:
             answer = hs.admit(channels, targets, 1.0, method=method)
-            sinr = reference.sinr(channels, answer.beamformers, answer.powers)
+            sinr = twins.downlink_sinr(channels, answer.beamformers, answer.powers)
             assert (sinr >= targets * (1 - 1e-6))[answer.admitted].all()
             found[method] += answer.admitted.sum()
     assert 0.99 * found["exact"] <= found["greedy"] <= found["exact"]

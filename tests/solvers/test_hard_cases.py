@@ -10,6 +10,7 @@ from hetnet_sim.policies.base import PolicyInput
 from hetnet_sim.policies.refitted import RefittedAlgorithm2
 from hetnet_sim.policies.registry import BUILT_IN
 from hetnet_sim.scenario.schema import Control
+from hetnet_sim.solvers import reference as twins
 from hetnet_sim.solvers.methods import METHODS
 from tests import reference
 
@@ -77,7 +78,7 @@ def test_admitted_links_meet_their_targets_within_the_budget(case, method, unequ
     for rng, channels, targets in problems(case):
         noise, weights = rng.uniform(0.1, 10, (2, len(targets))) if unequal else (1.0, 1.0)
         answer = hs.admit(channels, targets, 1.0, noise, weights, method)
-        sinr = reference.sinr(channels, answer.beamformers, answer.powers, noise)
+        sinr = twins.downlink_sinr(channels, answer.beamformers, answer.powers, noise)
         np.testing.assert_allclose(sinr, targets * answer.admitted, rtol=1e-6)
         np.testing.assert_allclose(answer.sinr, sinr, rtol=1e-6)
         np.testing.assert_allclose(
@@ -128,7 +129,7 @@ def test_building_blocks_stay_finite_and_within_the_budget(case):
         assert np.isfinite(finite.gaps[gains > 0]).all()
         assert np.isfinite(large.gaps[gains > 0]).all()
         assert np.isfinite(finite.beamformers).all()
-        sinr = reference.sinr(channels, balanced.beamformers, balanced.powers)
+        sinr = twins.downlink_sinr(channels, balanced.beamformers, balanced.powers)
         assert (sinr[targets > 0] >= balanced.ratio * targets[targets > 0] * (1 - 1e-6)).all()
 
 
@@ -150,7 +151,7 @@ def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_
         measured = measure(channels[None], sent.beams, sent.powers, 1.0)
         assert power_fault(measured.peak_power, 1.0) is None
         (served,) = mark_served(sent.admitted, measured.sinr, targets, 1 - TOLERANCE)
-        sinr = reference.sinr(channels, sent.beams[0].T, sent.powers[0])
+        sinr = twins.downlink_sinr(channels, sent.beams[0].T, sent.powers[0])
         assert np.isfinite(sinr).all()
         assert sent.powers.sum() <= 1 + 1e-9
         assert (sinr >= targets * (1 - 2e-6))[served].all()

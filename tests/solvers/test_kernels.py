@@ -14,7 +14,9 @@ from hetnet_sim.kernels.precoding.feasibility import FEASIBLE, least_power
 from hetnet_sim.kernels.precoding.links import large_links
 from hetnet_sim.kernels.precoding.mmse import gram_inverse
 from hetnet_sim.kernels.slot.draws import complex_normal, exponential, poisson
+from hetnet_sim.kernels.slot.sinr import measure
 from hetnet_sim.kernels.slot.sinusoids import cosines_and_sines
+from hetnet_sim.solvers import reference as twins
 from hetnet_sim.streams import streams
 from tests import reference
 
@@ -44,6 +46,20 @@ def test_products_and_inverses_are_numpys(n):
             np.linalg.inv(np.eye(n) + scaled @ scaled.conj().T), abs=1e-9
         )
         assert 1 <= inflation < 1e7
+
+
+@pytest.mark.parametrize("antennas", [1, 4, 7])
+def test_measured_sinr_and_power_are_those_of_their_definitions(antennas):
+    rng = np.random.default_rng(antennas)
+    channels, beams = (reference.rayleigh(rng, 18, antennas).reshape(3, 6, -1) for _ in range(2))
+    powers = rng.random((3, 6)) * (rng.random((3, 6)) > 0.3)
+    measured = measure(channels, beams, powers, 0.2)
+    for slot in range(3):
+        expected = twins.downlink_sinr(channels[slot], beams[slot].T, powers[slot], 0.2)
+        assert measured.sinr[slot] == pytest.approx(expected)
+    radiated = powers * np.linalg.norm(beams, axis=2) ** 2
+    assert measured.radiated == pytest.approx(radiated)
+    assert measured.peak_power == pytest.approx(radiated.sum(axis=1).max())
 
 
 def test_normals_are_numpys_to_the_last_bit_and_leave_its_state():

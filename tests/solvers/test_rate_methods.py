@@ -11,6 +11,7 @@ from hetnet_sim.kernels.rates.rate_levels import RateLevels
 from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.kernels.rates.wmmse import wmmse
 from hetnet_sim.kernels.rates.zero_forcing import search_by_rate, select_by_rate
+from hetnet_sim.solvers import reference as twins
 from hetnet_sim.solvers.methods import Options
 from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LEVEL_METHODS
 from tests import reference
@@ -26,7 +27,7 @@ def links_of(channels, targets):
     return finite_links(channels, targets * ones, 1.0, ones, ones)
 
 
-def wants_of(count, caps=1e30, weights=1.0):
+def bounds_for(count, caps=1e30, weights=1.0):
     ones = np.ones(count)
     return RateBounds(caps * ones, 0 * ones, ones, weights * ones)
 
@@ -34,22 +35,22 @@ def wants_of(count, caps=1e30, weights=1.0):
 def sinr_sent(links, chosen):
     powers, beams = send_once(links, chosen.members, chosen.uplink)
     assert powers.sum() <= 1 + 1e-9
-    return reference.sinr(links.channels, beams.T, powers)
+    return twins.downlink_sinr(links.channels, beams.T, powers)
 
 
-def elastic_rates(method, channels, wants):
-    links = links_of(channels, wants.caps)
-    return np.log2(1 + sinr_sent(links, ELASTIC_METHODS[method](links, wants, Options())))
+def elastic_rates(method, channels, bounds):
+    links = links_of(channels, bounds.caps)
+    return np.log2(1 + sinr_sent(links, ELASTIC_METHODS[method](links, bounds, Options())))
 
 
 @pytest.mark.parametrize(("antennas", "count"), [(4, 12), (32, 16)])
 def test_greedy_and_wmmse_never_carry_less_than_greedy_zero_forcing(antennas, count):
     for channels in instances(antennas, count, 15):
-        plain, wants = reference.greedy_zero_forcing(channels, 1.0), wants_of(count)
-        members = select_by_rate(links_of(channels, 1.0), wants).members
+        plain, bounds = reference.greedy_zero_forcing(channels, 1.0), bounds_for(count)
+        members = select_by_rate(links_of(channels, 1.0), bounds).members
         assert reference.zero_forcing_rate(channels[members], 1.0) == pytest.approx(plain)
         for method in ("greedy", "wmmse", "exact"):
-            assert elastic_rates(method, channels, wants).sum() >= plain * (1 - 1e-7)
+            assert elastic_rates(method, channels, bounds).sum() >= plain * (1 - 1e-7)
 
 
 def test_the_zero_forcing_search_equals_enumeration():
@@ -57,7 +58,7 @@ def test_the_zero_forcing_search_equals_enumeration():
         sets = (s for size in (1, 2, 3) for s in itertools.combinations(range(8), size))
         best = max(reference.zero_forcing_rate(channels[list(s)], 1.0) for s in sets)
         found = search_by_rate(
-            links_of(channels, 1.0), wants_of(8), np.arange(8), np.arange(0), 999
+            links_of(channels, 1.0), bounds_for(8), np.arange(8), np.arange(0), 999
         )
         assert found.converged
         assert reference.zero_forcing_rate(channels[found.members], 1.0) == pytest.approx(best)
@@ -68,10 +69,10 @@ def test_wmmse_reaches_the_weighted_sum_rate_of_the_published_iteration():
     for _ in range(10):
         channels, weights = 3 * reference.rayleigh(rng, 6, 4), rng.uniform(0.5, 2, 6)
         powers, links = np.full(6, 1 / 6), links_of(channels, 1.0)
-        start = reference.mmse(channels, powers, np.ones(6))[0] * np.sqrt(powers)
-        found = wmmse(links, wants_of(6, weights=weights), np.arange(6), powers, 1e-9, 5000)
+        start = twins.mmse_beams(channels, powers, np.ones(6))[0] * np.sqrt(powers)
+        found = wmmse(links, bounds_for(6, weights=weights), np.arange(6), powers, 1e-9, 5000)
         on = found.members
-        sinr = found.uplink * reference.mmse(channels[on], found.uplink, np.ones(len(on)))[1]
+        sinr = found.uplink * twins.mmse_beams(channels[on], found.uplink, np.ones(len(on)))[1]
         ratios.append(
             weights[on] @ np.log2(1 + sinr) / reference.wmmse(channels, 1.0, weights, start)
         )
@@ -84,25 +85,24 @@ def test_links_that_do_not_interfere_get_water_filling_within_their_caps(method)
     gains = np.array([1000.0, 100.0, 30.0, 0.01])
     channels, caps = np.diag(np.sqrt(gains)).astype(complex), np.array([50, 1e30, 1e30, 1e30])
     sinr = [50, *reference.water_filling(1 / gains[1:], 1 - 50 / gains[0])]
-    rates = elastic_rates(method, channels, wants_of(4, caps))
+    rates = elastic_rates(method, channels, bounds_for(4, caps))
     np.testing.assert_allclose(rates, np.log2(1 + np.array(sinr)), rtol=1e-6)
 
 
-def test_rungs_are_met_and_the_exact_search_equals_enumeration():
-    worth, totals = np.array([0, 1.5, 3.5, 4.5]), dict.fromkeys(LEVEL_METHODS, 0.0)
-    ladders = RateLevels(np.tile(2**worth - 1, (5, 1)), np.tile(worth, (5, 1)), np.full(5, 3))
-    choices = sorted(map(np.array, itertools.product(worth, repeat=5)), key=sum, reverse=True)
+def test_levels_are_met_and_the_exact_search_equals_enumeration():
+    utility, totals = np.array([0, 1.5, 3.5, 4.5]), dict.fromkeys(LEVEL_METHODS, 0.0)
+    levels = RateLevels(np.tile(2**utility - 1, (5, 1)), np.tile(utility, (5, 1)), np.full(5, 3))
+    choices = sorted(map(np.array, itertools.product(utility, repeat=5)), key=sum, reverse=True)
     for channels in instances(3, 5, 6):
         best = next(
             sum(rates)
             for rates in choices
-            if reference.least_power(channels[rates > 0], 2 ** rates[rates > 0] - 1, 1.0)
-            is not None
+            if twins.least_power(channels[rates > 0], 2 ** rates[rates > 0] - 1, 1.0) is not None
         )
         for method, select in LEVEL_METHODS.items():
-            links = links_of(channels, ladders.sinr[:, -1])
-            rates = np.log2(1 + sinr_sent(links, select(links, ladders, Options())))
-            assert np.abs(rates[:, None] - worth).min(axis=1).max() < 1e-6
+            links = links_of(channels, levels.sinr[:, -1])
+            rates = np.log2(1 + sinr_sent(links, select(links, levels, Options())))
+            assert np.abs(rates[:, None] - utility).min(axis=1).max() < 1e-6
             assert method != "exact" or rates.sum() == pytest.approx(best)
             totals[method] += rates.sum()
     assert totals["exact"] >= totals["greedy"] - 1e-6 >= 0.95 * totals["exact"]

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
+from hetnet_sim.solvers import reference as twins
 from tests import reference
 
 SHAPES = [(3, 4), (4, 12), (8, 5), (1, 3)]
@@ -20,7 +21,7 @@ def test_algorithm1_follows_the_paper_step_for_step(seed, antennas, count, unequ
     problem = instance(seed, antennas, count, unequal)
     path = hs.algorithm1(*problem, tolerance=1e-9, iterates=True).iterates
     for steps in (1, 2, min(9, len(path.duals))):
-        q, p, nu, *_ = reference.algorithm1(*problem, tolerance=0, iterations=steps)
+        q, p, nu, *_ = twins.algorithm1(*problem, tolerance=0, iterations=steps)
         np.testing.assert_allclose(path.uplink_powers[steps - 1], q / antennas, rtol=1e-6)
         np.testing.assert_allclose(path.powers[steps - 1], p / antennas, rtol=1e-6)
         np.testing.assert_allclose(path.duals[steps - 1], nu, rtol=1e-6)
@@ -34,7 +35,7 @@ def test_algorithm1_satisfies_the_kkt_conditions(seed, antennas, count, unequal)
     answer = hs.algorithm1(*problem, tolerance=1e-10, max_iterations=10**5)
     q, p, nu, x = answer.uplink_powers, answer.powers, answer.duals, answer.gaps
     assert x.max() > 0
-    beams, quadratic = reference.mmse(channels, q, weights)
+    beams, quadratic = twins.mmse_beams(channels, q, weights)
     np.testing.assert_allclose(np.abs(np.sum(beams.conj() * answer.beamformers, 0)), 1, rtol=1e-8)
     gains = np.abs(channels @ beams) ** 2
     priced = targets * nu / ((1 + x) * np.diag(gains) * q)
@@ -42,7 +43,9 @@ def test_algorithm1_satisfies_the_kkt_conditions(seed, antennas, count, unequal)
     stationary = (gains - np.diag(np.diag(gains))) @ priced + mu * noise
     np.testing.assert_allclose(nu / q, stationary, rtol=1e-6)
     np.testing.assert_allclose(q * quadratic, targets / (1 + x), rtol=1e-6)
-    np.testing.assert_allclose(reference.sinr(channels, beams, p, noise), targets / (1 + x), 1e-6)
+    np.testing.assert_allclose(
+        twins.downlink_sinr(channels, beams, p, noise), targets / (1 + x), 1e-6
+    )
     assert (noise @ q, weights @ p) == pytest.approx((budget, budget))
 
 
@@ -58,7 +61,7 @@ def test_algorithm2_reaches_the_papers_fixed_point(seed):
     rng = np.random.default_rng(seed)
     gains, (noise, weights) = rng.uniform(0.001, 0.1, 20), rng.uniform(0.5, 2, (2, 20))
     answer = hs.algorithm2(gains, 32, 4.0, 20.0, noise, weights, tolerance=1e-10)
-    q, p, nu = reference.algorithm2(gains, 32, 4.0, 20.0, noise, weights)
+    q, p, nu = twins.algorithm2(gains, 32, 4.0, 20.0, noise, weights)
     np.testing.assert_allclose(answer.uplink_powers, q / 32, rtol=1e-7)
     np.testing.assert_allclose(answer.powers, p / 32, rtol=1e-7)
     np.testing.assert_allclose(answer.duals, nu, rtol=1e-7)
@@ -96,7 +99,7 @@ def test_max_min_of_orthogonal_links_has_its_closed_form():
 def test_max_min_balances_all_links_at_the_edge_of_feasibility(antennas, count):
     channels, targets, budget, noise, weights = problem = instance(5, antennas, count, True)
     answer = hs.max_min_sinr(*problem)
-    sinr = reference.sinr(channels, answer.beamformers, answer.powers, noise)
+    sinr = twins.downlink_sinr(channels, answer.beamformers, answer.powers, noise)
     np.testing.assert_allclose(sinr, answer.ratio * targets, rtol=1e-6)
-    least = reference.least_power(channels, answer.ratio * targets, 2 * budget, noise, weights)
+    least = twins.least_power(channels, answer.ratio * targets, 2 * budget, noise, weights)
     assert (least, weights @ answer.powers) == pytest.approx((budget, budget), rel=1e-5)

@@ -2,14 +2,8 @@ import numpy as np
 import pytest
 
 import hetnet_sim as hs
+from hetnet_sim.solvers import reference as twins
 from tests import reference
-
-
-def sinr(gains, serving, shares, powers):
-    sent = np.bincount(serving, powers, gains.shape[1])
-    own = gains[np.arange(len(serving)), serving]
-    others = np.where(np.arange(gains.shape[1]) == serving[:, None], 0, gains) @ sent
-    return own * powers / (shares * (others + 1))
 
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -25,6 +19,20 @@ def test_relaxed_objective_is_within_1_percent_of_the_geometric_program(seed, sa
     assert answer.gaps.sum() == pytest.approx(best, rel=0.01, abs=1e-5)
 
 
+@pytest.mark.parametrize(("saps", "per_sap"), [(6, 1), (3, 3)])
+@pytest.mark.parametrize("seed", range(2))
+def test_gaps_and_removal_are_those_of_the_papers_subgradient_method(seed, saps, per_sap):
+    rng = np.random.default_rng(seed)
+    gains, targets, serving = reference.access_instance(rng, saps, per_sap, 100)
+    limits, shares = rng.uniform(0.2, 1, saps), np.full(len(serving), 1 / per_sap)
+    answer = hs.admit_users(gains, targets, limits, serving=serving)
+    assert not answer.admitted.all()
+    gaps = twins.relax_users(gains, serving, shares, targets, limits).x
+    np.testing.assert_allclose(1 + answer.gaps, 1 + gaps, rtol=0.01)
+    powers = twins.admit_users(gains, serving, shares, targets, limits)
+    np.testing.assert_allclose(answer.powers, powers, rtol=1e-9)
+
+
 @pytest.mark.filterwarnings("ignore::hetnet_sim.ConvergenceWarning")
 @pytest.mark.parametrize("spread_db", [0, 75])
 @pytest.mark.parametrize(("saps", "per_sap"), [(1, 1), (1, 5), (12, 1), (5, 3)])
@@ -38,7 +46,7 @@ def test_admitted_users_meet_their_targets_and_no_sap_exceeds_its_limit(saps, pe
             targets = 10 ** rng.uniform(-3, 6, len(serving)) * (rng.random(len(serving)) > 0.1)
         limits = rng.uniform(0.1, 1, saps)
         answer = hs.admit_users(gains, targets, limits, serving=serving)
-        achieved = sinr(gains, serving, 1 / per_sap, answer.powers)
+        achieved = twins.access_sinr(gains, serving, 1 / per_sap, answer.powers)
         np.testing.assert_allclose(achieved, targets * answer.admitted, rtol=1e-6)
         np.testing.assert_allclose(answer.sinr, achieved, rtol=1e-9)
         assert (np.bincount(serving, answer.powers) <= limits * (1 + 1e-9)).all()

@@ -124,7 +124,10 @@ def measure_network(
     powers: Floats,
     noise: Floats,
 ) -> Measurement:
-    """As `sinr.measure`, with inter-cell interference and a `noise` (N,) for each receiver."""
+    """As `sinr.measure`, with inter-cell interference and a `noise` (N,) for each receiver.
+
+    Plain twin: `network_sinr` in `tests/reference.py`.
+    """
     shape = powers.shape
     sinr = np.zeros(shape)
     radiated = np.zeros(shape)
