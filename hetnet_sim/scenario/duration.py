@@ -17,7 +17,7 @@ PRICES = {
     "wave": 0.056, "pair": 0.0047, "row": 2.1, "node": 0.24, "send": 0.0011, "hear": 0.0092,
     "removal": 5.6, "relax": 0.045, "gains": 2.7, "inverse": 3e-4, "access": 0.018, "pack": 0.061,
     "alg1": 14.0, "hrua": 12.0, "greedy": 2.2, "sus": 0.47, "exact": 1.0, "wmmse": 130.0,
-    "refit": 1.1, "climb": 0.025, "rungs": 0.39, "free": 0.66,
+    "refit": 1.1, "climb": 0.025, "levels": 0.39, "free": 0.66,
 }  # fmt: skip
 START_S, PROBE_S = 3.0, 2.2e-3  # loading the program, and the trial, at those prices
 CACHED = ("alg2", "alg2-static")
@@ -66,7 +66,7 @@ def _sector(
     removed, rank = asking - served, min(asking, antennas)
     among_all = price["gains"] + price["inverse"] * asking * rank * (asking + rank) / 2
     among_few = price["gains"] + price["inverse"] * served**2 * (asking + served)
-    degrees = {"whole-sap": 1.0, "per-user": price["rungs"], "elastic": price["free"]}[service]
+    degrees = {"whole-sap": 1.0, "per-user": price["levels"], "elastic": price["free"]}[service]
     cost = price["send"] * served * antennas * (served + 8)
     if policy in CACHED:
         steps = 1 if service == "whole-sap" else 4
