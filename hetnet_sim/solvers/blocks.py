@@ -1,7 +1,8 @@
 """The paper's building blocks, callable one by one. All powers are watts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,9 +22,12 @@ from hetnet_sim.kernels.precoding.feasibility import max_min
 from hetnet_sim.kernels.precoding.links import Links, candidate_links, large_links
 from hetnet_sim.kernels.precoding.mmse import beams_and_gains
 from hetnet_sim.solvers import checks
+from hetnet_sim.solvers.correlated import solve_correlated_relaxation
 from hetnet_sim.units import Complexes, Floats, Ints
 
 NO_HISTORY = np.empty((0, 0, 0))
+# From the links, the tolerance, the most iterations and room for their history.
+Solver = Callable[[Links, float, int, Floats], RelaxedSolution]
 
 
 class Iterates(NamedTuple):
@@ -95,13 +99,19 @@ def _iterates(
 
 
 def _relax(
-    links: Links, noise: Any, weights: Any, tolerance: float, max_iterations: int, iterates: bool
+    links: Links,
+    noise: Any,
+    weights: Any,
+    tolerance: float,
+    max_iterations: int,
+    iterates: bool,
+    solve: Solver = solve_relaxation,
 ) -> Relaxation:
     """Algorithm 1 or 2, whichever the links are for. `noise` and `weights` are the caller's."""
     most = checks.whole("max_iterations", max_iterations, 10**6)
     members = candidate_links(links) if iterates else None
     history = NO_HISTORY if members is None else np.empty((most + 1, 3, len(members)))
-    solution = solve_relaxation(links, checks.scalar("tolerance", tolerance), most, history)
+    solution = solve(links, checks.scalar("tolerance", tolerance), most, history)
     return Relaxation(
         solution.downlink,
         solution.duals,
@@ -137,7 +147,7 @@ def algorithm1(
 
 
 def algorithm2(
-    gains: ArrayLike,
+    gains: ArrayLike | None,
     antennas: int,
     sinr_targets: ArrayLike,
     power_budget: float,
@@ -147,21 +157,36 @@ def algorithm2(
     tolerance: float = 1e-5,
     max_iterations: int = MAX_ITERATIONS,
     iterates: bool = False,
+    covariances: ArrayLike | None = None,
+    means: ArrayLike | None = None,
 ) -> Relaxation:
-    """The problem of `algorithm1` in the large-system limit, from large-scale gains (N,) alone."""
-    shape = np.shape(gains)
+    """The problem of `algorithm1` in the large-system limit, from large-scale statistics alone.
+
+    `gains` (N,) are the means of |entry|². Alone, they stand for independent Rayleigh fading.
+
+    For other channels, `means` (N, M) is the mean of `algorithm1`'s channels, and `covariances`
+    (N, M, M) holds E[(h − m)(h − m)ᴴ] for each of its rows, taken as a column. Each link's two are
+    scaled together to its gain, or are taken as they are if `gains` is None. With `means` alone,
+    the rest of each gain is scattered independently across the antennas.
+    """
+    antennas = checks.whole("antennas", antennas, 10**6)
+    solve: Solver = solve_relaxation
+    if covariances is not None or means is not None:
+        statistics, gains = checks.spatial_statistics(gains, antennas, covariances, means)
+        solve = partial(solve_correlated_relaxation, statistics)
+    shape = np.shape(gains)  # type: ignore[arg-type]
     if len(shape) != 1 or shape[0] > limits.USERS:
         raise InputError(f"gains must have shape (links,), at most {limits.USERS}; got {shape}")
     links = large_links(
         checks.vector("gains", gains, shape[0], zero=True),
-        checks.whole("antennas", antennas, 10**6),
+        antennas,
         checks.targets(sinr_targets, shape[0]),
         checks.scalar("power_budget", power_budget),
         checks.vector("noise", noise, shape[0]),
         checks.vector("weights", weights, shape[0]),
     )
     checks.within_range(links)
-    result = _relax(links, noise, weights, tolerance, max_iterations, iterates)
+    result = _relax(links, noise, weights, tolerance, max_iterations, iterates, solve)
     checks.report(result.converged, "Algorithm 2")
     return result
 

@@ -1,6 +1,7 @@
 """Turns users' arguments into the arrays that kernels take, or says what is wrong with them."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ import numpy as np
 from hetnet_sim import limits
 from hetnet_sim.errors import ConvergenceWarning, InputError
 from hetnet_sim.kernels.arrays import first_outside
+from hetnet_sim.kernels.precoding.correlated import SpatialStatistics
 from hetnet_sim.kernels.precoding.links import Links, finite_links
-from hetnet_sim.units import Floats
+from hetnet_sim.units import Complexes, Floats
 
 # Far beyond anything physical, and far enough inside double precision that products stay finite.
 SMALLEST = 1e-100
 LARGEST = 1e100
 LARGEST_SNR = 1e30
 SMALLEST_TARGET = 1e-30
+COVARIANCE_ROUNDING = 1e-5  # of its mean diagonal; it may come in single precision
 
 
 def _numbers(name: str, value: Any, kinds: str) -> Any:
@@ -87,6 +90,64 @@ def matrix(name: str, value: Any, dtype: type, shape: str, most_columns: int) ->
         where = np.argwhere(~(np.abs(result) <= LARGEST))[0].tolist()
         raise InputError(f"{name} must be finite; {name}{where} is {result[tuple(where)]}")
     return result
+
+
+def unit_covariances(given: Complexes, name_of: Callable[[int], str]) -> Complexes:
+    """Covariances (L, M, M), scaled to a mean diagonal of 1 and rid of negative rounding errors.
+
+    One that is all zeros stays so. `name_of` names a link's in an error message.
+    """
+    antennas = given.shape[1]
+    sizes = np.abs(np.einsum("lmm->lm", given)).mean(axis=1)
+    given = given / np.maximum(sizes, 1e-300)[:, None, None]
+    hermitian = (given + given.conj().swapaxes(1, 2)) / 2
+    deficits = np.maximum(-np.linalg.eigvalsh(hermitian)[:, 0], 0.0)
+    skews = np.abs(given - hermitian).max(axis=(1, 2))
+    for link in np.flatnonzero(np.maximum(skews, deficits) > COVARIANCE_ROUNDING).tolist():
+        raise InputError(f"{name_of(link)} is not Hermitian and positive semidefinite")
+    return hermitian + deficits[:, None, None] * np.eye(antennas)
+
+
+def _covariances(value: Any, antennas: int) -> Complexes:
+    array = _numbers("covariances", value, "iufc")
+    if array.ndim != 3 or array.shape[1:] != (antennas, antennas):
+        raise InputError(
+            f"covariances must have shape (links, {antennas}, {antennas}), not {array.shape}"
+        )
+    if not (np.abs(array) <= LARGEST).all():
+        raise InputError("covariances must be finite")
+    return array.astype(complex)
+
+
+def spatial_statistics(
+    gains: Any, antennas: int, covariances: Any, means: Any
+) -> tuple[SpatialStatistics, Floats]:
+    """The statistics and the gains (N,) that `algorithm2`'s arguments stand for."""
+    if covariances is not None:
+        covariances = _covariances(covariances, antennas)
+    if means is None:
+        means = np.zeros((len(covariances), antennas))
+    means = matrix("means", means, complex, "(links, antennas)", limits.ANTENNAS)
+    size = len(means if covariances is None else covariances)
+    if means.shape != (size, antennas):
+        raise InputError(f"means must have shape ({size}, {antennas}), not {means.shape}")
+    if gains is not None:
+        gains = vector("gains", gains, size, zero=True)
+
+    direct = np.square(np.abs(means)).mean(axis=1)
+    if covariances is None:
+        if gains is None or (direct > gains * (1 + COVARIANCE_ROUNDING)).any():
+            raise InputError("with means alone, each gain must be at least the mean of |means|²")
+        scattered = np.maximum(gains - direct, 0.0)
+        shapes = np.empty((0, 0, 0), complex)
+    else:
+        scattered = np.einsum("lmm->l", covariances).real / antennas
+        shapes = unit_covariances(covariances, lambda link: f"covariances[{link}]")
+    totals = direct + scattered
+    gains = totals if gains is None else gains * (totals > 0)
+    totals = np.where(totals > 0, totals, 1.0)
+    rays = means / np.sqrt(totals)[:, None]
+    return SpatialStatistics(shapes, np.arange(size), scattered / totals, rays), gains
 
 
 def within_range(links: Links) -> Links:
