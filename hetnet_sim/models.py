@@ -16,6 +16,7 @@ from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 __all__ = [
     "Arrivals",
+    "Directions",
     "Fade",
     "Fading",
     "HopResult",
@@ -60,7 +61,26 @@ class Fade:
     rng: np.random.Generator
 
 
+@dataclass(slots=True)
+class Directions:
+    """L links, each from a sector's array of M antennas to a receiver."""
+
+    receivers: Ints  # (L,)
+    sectors: Ints  # (L,)
+    azimuth_deg: Floats  # (L,) of the straight line, to the right of the array's broadside
+    elevation_deg: Floats  # (L,) above the broadside
+    distance_m: Floats  # (L,) along the ground
+    los: Bools  # (L,) in line of sight
+    antennas: Floats  # (M, 2) each one's place to the right and up, in wavelengths
+
+
 class Fading(Protocol):
+    """For the backhaul and the macro links, a class may also or instead have `covariances`.
+
+    That takes `Directions` and returns each link's E[h hᴴ] (L, M, M), at any scale. The engine
+    gives it to the independent entries from `draw`, or to its own, and `alg2` plans with it.
+    """
+
     def draw(self, fade: Fade) -> Complexes:
         """The scattered part of one slot's channel: of that shape, with a mean square of 1."""
 

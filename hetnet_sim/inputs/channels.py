@@ -1,4 +1,4 @@
-"""Backhaul channels from a user's array file, as (slot, SAP, antenna)."""
+"""Backhaul channels from a user's array file, by slot, SAP, sector and antenna."""
 
 from contextlib import ExitStack
 from itertools import combinations
@@ -13,16 +13,21 @@ from hetnet_sim.errors import InputError, reporting_damage, suggestion
 from hetnet_sim.inputs.arrays import Array, Reader, Request, Shape, open_array
 from hetnet_sim.units import Complexes
 
-_AXES = ("slot", "sap", "antenna")
+_AXES = ("slot", "sap", "sector", "antenna", "subcarrier")
 _MAX_RANK = 12
 _PIECE = 2**19  # entries
-_LIMITS = {"slot": limits.SLOTS, "sap": limits.SAPS, "antenna": limits.ANTENNAS}
+_LIMITS = {
+    "slot": limits.SLOTS,
+    "sap": limits.SAPS,
+    "sector": 3 * limits.HUBS,
+    "antenna": limits.ANTENNAS,
+}
 
 
 class ChannelFile:
     """An open file of channels. `axes` names the array's axes, as `backhaul.axes` does."""
 
-    def __init__(self, path: Path, variable: str | None, axes: str) -> None:
+    def __init__(self, path: Path, variable: str | None, axes: str, subcarrier: int = 0) -> None:
         self._label = f"backhaul.file {path}"
         names = _parse_axes(axes)
         request = Request(path, variable, self._label, "backhaul.variable")
@@ -31,12 +36,25 @@ class ChannelFile:
             self._axes = _fit_axes(names, array, self._label)
             sizes = dict(zip(self._axes, array.shape, strict=True))
             _check_sizes(sizes, array, self._label, "Check backhaul.axes.")
+            if subcarrier >= sizes.get("subcarrier", 1):
+                raise InputError(
+                    f"backhaul.subcarrier = {subcarrier}: {self._label}, read with backhaul.axes = "
+                    f"{axes!r}, has {sizes.get('subcarrier', 1)}, counted from 0."
+                )
             self._read: Reader | None = array.load()
             self._resources = resources.pop_all()
-        self.slots, self.saps, self.antennas = (int(sizes.get(axis, 1)) for axis in _AXES)
+        self._subcarrier = subcarrier
+        self.slots = int(sizes.get("slot", 1))
+        self.saps = int(sizes["sap"])
+        self.sectors = int(sizes.get("sector", 1))
+        self.antennas = int(sizes.get("antenna", 1))
+        self.slot_entries = self.saps * self.sectors * self.antennas
 
     def read(self, start: int, stop: int) -> Complexes:
-        """Slots `start` up to but not including `stop`, as a new array of the caller's own."""
+        """Slots `start` up to but not including `stop`, as a new array of the caller's own.
+
+        It is (slots, SAPs, sectors · antennas), with one sector's antennas after another's.
+        """
         if self._read is None:
             raise InputError(f"{self._label} has been closed.")
         if not 0 <= start <= stop <= self.slots:
@@ -44,14 +62,18 @@ class ChannelFile:
                 f"{self._label} has {self.slots:,} slots, so slots {start:,} to {stop:,} cannot "
                 "be read."
             )
-        shape = (stop - start, self.saps, self.antennas)
+        shape = (stop - start, self.saps, self.sectors * self.antennas)
         if start == stop:
             return np.empty(shape, np.complex128)
-        index = tuple(slice(start, stop) if axis == "slot" else slice(None) for axis in self._axes)
+        parts = {
+            "slot": slice(start, stop),
+            "subcarrier": slice(self._subcarrier, self._subcarrier + 1),
+        }
+        index = tuple(parts.get(axis, slice(None)) for axis in self._axes)
         order = [i for name in (*_AXES, "_") for i, axis in enumerate(self._axes) if axis == name]
         with reporting_damage(self._label):
             block = _as_complex(self._read(index).transpose(order)).reshape(shape)
-        _check_finite(block, start, self._label)
+        _check_finite(block, start, self._label, self.sectors)
         return block
 
     def saps_without_channel(self, slots: int) -> list[int]:
@@ -60,7 +82,7 @@ class ChannelFile:
         start = 0
         while start < slots and blocked.any():
             # One slot settles it for most files, so the pieces start small.
-            stop = min(2 * start + 1, start + 1 + _PIECE // (self.saps * self.antennas), slots)
+            stop = min(2 * start + 1, start + 1 + _PIECE // self.slot_entries, slots)
             blocked &= ~self.read(start, stop).any(axis=(0, 2))
             start = stop
         return np.flatnonzero(blocked).tolist()
@@ -110,12 +132,12 @@ def _parse_axes(axes: str) -> list[str]:
     for name in names:
         if name not in (*_AXES, "_"):
             raise InputError(
-                f"backhaul.axes = {axes!r}: {name!r} is not slot, sap, antenna or _."
+                f"backhaul.axes = {axes!r}: {name!r} is not {', '.join(_AXES)} or _."
                 + suggestion(name, _AXES)
             )
     if "sap" not in names or any(names.count(axis) > 1 for axis in _AXES):
         raise InputError(
-            f"backhaul.axes = {axes!r} must name sap once, and slot and antenna at most once."
+            f"backhaul.axes = {axes!r} must name sap once, and the others at most once."
         )
     return names
 
@@ -143,7 +165,7 @@ def _fit_axes(names: list[str], array: Array, label: str) -> list[str]:
     opening = f"{label}: the array has shape {array.shape}, but backhaul.axes = {','.join(names)!r}"
     # MATLAB drops trailing axes of length 1. Assuming a dropped antenna axis, though, would
     # silently read a SAP-by-antenna matrix as slots by SAPs.
-    if array.from_matlab and set(names[rank:]) <= {"_", "slot"}:
+    if array.from_matlab and set(names[rank:]) <= {"_", "slot", "subcarrier"}:
         names = names[:rank]
     names = _with_spare_axes(names, array.shape)
     if len(names) != rank:
@@ -155,7 +177,7 @@ def _fit_axes(names: list[str], array: Array, label: str) -> list[str]:
         if name == "_" and size != 1:
             raise InputError(
                 f"{opening} marks axis {position}, of length {size}, with _. Correct the order, "
-                "or reduce that axis (paths or subcarriers, say) to length 1 before saving."
+                "name it sector or subcarrier, or reduce that axis to length 1 before saving."
             )
     return names
 
@@ -180,12 +202,14 @@ def _as_complex(values: NDArray[Any]) -> Complexes:
     return result
 
 
-def _check_finite(values: Complexes, first_slot: int, label: str) -> None:
+def _check_finite(values: Complexes, first_slot: int, label: str, sectors: int = 1) -> None:
     if np.isfinite(values).all():
         return
     index = np.argwhere(~np.isfinite(values))[0]
     slot = f"slot {first_slot + index[0]}, " if values.ndim == 3 else ""
+    sector, antenna = divmod(index[-1], values.shape[-1] // sectors)
+    place = f"{slot}SAP {index[-2]}, " + f"sector {sector}, " * (sectors > 1) + f"antenna {antenna}"
     raise InputError(
-        f"{label}: the value at {slot}SAP {index[-2]}, antenna {index[-1]} (counted from 0) is "
-        f"{values[tuple(index)]}. Channels must be finite; write 0 for a link without a path."
+        f"{label}: the value at {place} (counted from 0) is {values[tuple(index)]}. Channels must "
+        "be finite; write 0 for a link without a path."
     )

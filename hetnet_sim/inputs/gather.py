@@ -65,14 +65,22 @@ def open_channels(backhaul: Backhaul) -> ChannelFile:
     """Open `backhaul.file`. The caller closes it."""
     from hetnet_sim.inputs.channels import ChannelFile
 
-    return ChannelFile(Path(str(backhaul.file)), backhaul.variable, backhaul.axes)
+    return ChannelFile(
+        Path(str(backhaul.file)), backhaul.variable, backhaul.axes, backhaul.subcarrier
+    )
 
 
-def _check_channels(scenario: Scenario, saps: int) -> tuple[list[int], list[str]]:
+def _check_channels(scenario: Scenario, saps: int, sites: int) -> tuple[list[int], list[str]]:
     """The SAPs that have no channel, and the warnings."""
     backhaul = scenario.backhaul
     with closing(open_channels(backhaul)) as file:
         seen = f"backhaul.file, read with backhaul.axes = {backhaul.axes!r},"
+        sectors = sites * scenario.network.sectors
+        if file.sectors != sectors:
+            raise InputError(
+                f"{seen} has the channels of {file.sectors} sector(s), but the scenario has "
+                f"{sectors}. Name a sector axis, and set hub.file and network.sectors to match."
+            )
         if (file.saps, file.antennas) != (saps, scenario.hub.antennas):
             raise InputError(
                 f"{seen} has {file.saps} SAPs and {file.antennas} antennas, but the scenario has "
@@ -83,7 +91,7 @@ def _check_channels(scenario: Scenario, saps: int) -> tuple[list[int], list[str]
                 f"{seen} has {file.slots:,} slots, but run.slots = {scenario.run.slots}. "
                 "Shorten the run or set backhaul.loop = true."
             )
-        sample = file.read(0, min(file.slots, 1 + SAMPLED_ENTRIES // (file.saps * file.antennas)))
+        sample = file.read(0, min(file.slots, 1 + SAMPLED_ENTRIES // file.slot_entries))
         blocked = file.saps_without_channel(min(file.slots, scenario.run.slots))
     return blocked, _blocked_warnings(blocked) + _gain_warnings(backhaul, sample)
 
@@ -203,7 +211,9 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
         matches, matched = match(series, sites, saps, scenario.traffic.match)
         notes += series.notes + matched
         found += _check_series(scenario, series)
-    blocked, of_channels = _check_channels(scenario, saps) if scenario.backhaul.file else ([], [])
+    blocked, of_channels = (
+        _check_channels(scenario, saps, hub_count) if scenario.backhaul.file else ([], [])
+    )
     found += of_channels
     hubs, sites = (places and replace(places, file=None, attributes={}) for places in (hubs, sites))
     return Inputs(saps, users, sites, series, notes, found, hubs, hub_count, matches, blocked)

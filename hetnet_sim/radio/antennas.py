@@ -19,10 +19,14 @@ class Arrays:
     receivers lie above the horizon.
     """
 
-    def __init__(self, hub: Hub, sectors: int = 1, directional: bool = False) -> None:
+    def __init__(
+        self, hub: Hub, sectors: int = 1, directional: bool = False, sees_elevation: bool = False
+    ) -> None:
+        """A plain row of isotropic elements ignores elevation, unless `sees_elevation`."""
         self.hub, self.sectors, self.directional = hub, sectors, directional
         self.bearings = np.radians(hub.azimuth_deg + 360 / sectors * np.arange(sectors))
-        self.is_line = not (directional or hub.rows * hub.elements > 1 or hub.mechanical_tilt_deg)
+        is_plain = not (directional or hub.rows * hub.elements > 1 or hub.mechanical_tilt_deg)
+        self.is_line = is_plain and not sees_elevation
 
     def _direction(self, offsets: Complexes, slopes: Floats, sectors: Ints) -> list[Floats]:
         """A unit vector in the array's own frame: ahead, to the right, and up."""
@@ -46,18 +50,23 @@ class Arrays:
         off_beam -= np.round(off_beam)
         return gains * count * (np.sinc(count * off_beam) / np.sinc(off_beam)) ** 2
 
-    def _grid(self) -> tuple[Ints, Ints]:
+    def angles_deg(self, offsets: Complexes, slopes: Floats, sectors: Ints) -> Floats:
+        """Azimuths and then elevations, from the array's broadside."""
+        ahead, right, up = self._direction(offsets, slopes, sectors)
+        return np.degrees([np.arctan2(right, ahead), np.arcsin(np.clip(up, -1, 1))])
+
+    def grid(self) -> tuple[Ints, Ints]:
         """Each antenna's row and column."""
         return np.divmod(np.arange(self.hub.antennas), self.hub.antennas // self.hub.rows)
 
     def response(self, offsets: Complexes, slopes: Floats, sectors: Ints) -> Complexes:
         """(receivers, M)."""
-        (_, right, up), (rows, columns) = self._direction(offsets, slopes, sectors), self._grid()
+        (_, right, up), (rows, columns) = self._direction(offsets, slopes, sectors), self.grid()
         return np.exp(
             1j * np.pi * (np.outer(right, columns) + np.outer(up, rows * self.hub.elements))
         )
 
     def colouring(self, correlation: float) -> Complexes:
         """R^½, where correlation falls by this factor with each row and each column between."""
-        apart = sum(np.abs(np.subtract.outer(places, places)) for places in self._grid())
+        apart = sum(np.abs(np.subtract.outer(places, places)) for places in self.grid())
         return np.linalg.cholesky(correlation**apart).T.astype(complex)

@@ -4,8 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.precoding.correlated import SpatialStatistics
 from hetnet_sim.kernels.slot.network import SectorPaths
+from hetnet_sim.models import Directions
 from hetnet_sim.radio.antennas import Arrays
+from hetnet_sim.radio.covariances import (
+    Covariances,
+    CovarianceSource,
+    OwnCovariances,
+    SharedCovariance,
+)
 from hetnet_sim.radio.fading import Fader
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import ArrayLink
@@ -21,6 +29,21 @@ class LinkStatistics(NamedTuple):
     scattered_shares: Floats  # (L,) of the gain: 1 / (K + 1)
     amplitudes: Floats  # (L,) of the scattered part
     direct_rays: Complexes | None  # (L, M)
+    covariances: Covariances  # of the scattered parts
+
+    def unit_rays(self, links: Ints, antennas: int) -> Complexes:
+        """The direct rays that these links would have with a gain of 1."""
+        if self.direct_rays is None:
+            return np.zeros((len(links), antennas), complex)
+        return self.direct_rays[links] / np.sqrt(np.maximum(self.gains[links], 1e-300))[:, None]
+
+
+def strongest_sectors(gains: Floats, interferers: int) -> SectorPaths:
+    """From the gains (N, sectors): each receiver's best sector, and so many next best."""
+    paths = np.argsort(-gains, axis=1, kind="stable")[:, : 1 + interferers]
+    distant_gains = np.array(gains, order="C")
+    np.put_along_axis(distant_gains, paths, 0.0, axis=1)
+    return SectorPaths(np.array(paths, order="C"), distant_gains)
 
 
 class ArrayChannel:
@@ -41,18 +64,35 @@ class ArrayChannel:
         arrays: Arrays,
         cross_fader: Fader | None = None,
         site_power_offsets: Floats | float = 1.0,
+        covariances: CovarianceSource | None = None,
     ) -> None:
+        """`covariances` gives each link its own R, in place of `antenna_correlation`'s."""
         self.large_scale = large_scale
         self.fader = fader
         self.arrays = arrays
         self.cross_fader = cross_fader
         self.site_power_offsets = site_power_offsets
-        self.rician = link.fading == "rician"
-        correlation = link.antenna_correlation
-        self.colouring = arrays.colouring(correlation) if correlation else None
+        self.has_direct_rays = link.fading != "rayleigh"
+        self.covariance_source = covariances
+        self.common_covariance = Covariances()
+        if link.antenna_correlation:
+            self.common_covariance = SharedCovariance(arrays.colouring(link.antenna_correlation))
         self.interferers = cross_fader.shape[0] // fader.shape[0] if cross_fader else 0
         self.alive: Bools = np.ones(large_scale.gains.shape[1], bool)  # by site
         self._attach()
+
+    def _antenna_gains(self, sectors: Ints) -> Floats | float:
+        """(N, sectors) the pattern's gain along each straight line."""
+        if self.arrays.is_line:
+            return 1.0
+        large = self.large_scale
+        sites = sectors // self.arrays.sectors
+        return self.arrays.gains(large.offsets[:, sites], large.slopes[:, sites], sectors)
+
+    def _k_factors(self, receivers: Ints, sectors: Ints) -> Floats:
+        """(L,) the direct ray's power over the scattered power."""
+        sites = sectors // self.arrays.sectors
+        return self.large_scale.k_factors[receivers, sites] * self.has_direct_rays
 
     def _statistics(self, sectors: Ints) -> LinkStatistics:
         """For each receiver, with each of its `sectors` (N, K) in turn."""
@@ -61,13 +101,17 @@ class ArrayChannel:
         sectors = sectors.ravel()
         pairs = (receivers, sectors // self.arrays.sectors)
         gains = self.all_gains[receivers, sectors]
-        k_factors = large.k_factors[pairs] * self.rician
+        k_factors = self._k_factors(receivers, sectors)
         amplitudes = np.sqrt(gains / (1 + k_factors))
         direct_rays = None
-        if self.rician:
+        if self.has_direct_rays:
             response = self.arrays.response(large.offsets[pairs], large.slopes[pairs], sectors)
             direct_rays = (amplitudes * np.sqrt(k_factors))[:, None] * response
-        return LinkStatistics(gains, 1 / (1 + k_factors), amplitudes, direct_rays)
+        covariances = self.common_covariance
+        if self.covariance_source:
+            antennas = self.arrays.hub.antennas
+            covariances = OwnCovariances(self.covariance_source, receivers, sectors, antennas)
+        return LinkStatistics(gains, 1 / (1 + k_factors), amplitudes, direct_rays, covariances)
 
     def _attach(self) -> None:
         """Attach each receiver to the sector with the best gain, and set all that follows."""
@@ -76,16 +120,14 @@ class ArrayChannel:
         sites = sectors // self.arrays.sectors
         site_factors = np.where(self.alive, self.site_power_offsets, FAILED)
         gains = large.gains[:, sites] * site_factors[sites]
-        if not self.arrays.is_line:
-            gains *= self.arrays.gains(large.offsets[:, sites], large.slopes[:, sites], sectors)
-        paths = np.argsort(-gains, axis=1, kind="stable")[:, : 1 + self.interferers]
-        distant_gains = np.array(gains, order="C")
-        np.put_along_axis(distant_gains, paths, 0.0, axis=1)
+        gains *= self._antenna_gains(sectors)
 
         self.all_gains: Floats = gains
-        self.sector_paths = SectorPaths(np.array(paths, order="C"), distant_gains)
+        self.sector_paths = strongest_sectors(gains, self.interferers)
+        paths = self.sector_paths.paths
         self.own = self._statistics(paths[:, :1])
         self.others = self._statistics(paths[:, 1:])
+        self._spatial: SpatialStatistics | None = None
         self.gains = self.own.gains
         self.cross_gains = self.others.gains
         self.scattered_shares = self.own.scattered_shares
@@ -94,6 +136,31 @@ class ArrayChannel:
         self.power_offsets: Floats | None = None
         if not isinstance(self.site_power_offsets, float):
             self.power_offsets = self.site_power_offsets[own_sites]
+
+    @property
+    def statistics(self) -> SpatialStatistics | None:
+        """For Algorithm 2. None without direct rays or a covariance for each link."""
+        own = self.own
+        antennas = self.arrays.hub.antennas
+        if antennas == 1 or not (self.has_direct_rays or self.covariance_source):
+            return None
+        if self._spatial is None:
+            count = len(own.gains)
+            matrices = own.covariances.matrices
+            rows = np.arange(count) if len(matrices) == count else np.zeros(count, np.int64)
+            rays = own.unit_rays(np.arange(count), antennas)
+            self._spatial = SpatialStatistics(matrices, rows, own.scattered_shares, rays)
+        return self._spatial
+
+    def cross_beam_gains(self, links: Ints, beams: np.ndarray) -> Floats:
+        """The mean of Σ |uᴴ h|² over the columns u of `beams` (M, any), for a gain of 1.
+
+        `links` are rows of `cross_gains`.
+        """
+        others = self.others
+        scattered = others.covariances.received_powers(links, beams)
+        direct = np.abs(others.unit_rays(links, len(beams)) @ beams.conj()) ** 2
+        return others.scattered_shares[links] * scattered + direct.sum(axis=1)
 
     def drift(self, correlation: float) -> None:
         self.large_scale.drift(correlation)
@@ -104,9 +171,7 @@ class ArrayChannel:
         self._attach()
 
     def _faded(self, fader: Fader, links: LinkStatistics, slot: int, count: int) -> Complexes:
-        channels = fader.scaled(slot, count, links.amplitudes)
-        if self.colouring is not None:
-            channels = channels @ self.colouring
+        channels = links.covariances.draw(fader, slot, count, links.amplitudes)
         return channels if links.direct_rays is None else channels + links.direct_rays
 
     def draw(self, slot: int, count: int) -> Complexes:
@@ -118,3 +183,23 @@ class ArrayChannel:
         if self.cross_fader is None:
             return np.empty((count, 0, self.fader.shape[1]), complex)
         return self._faded(self.cross_fader, self.others, slot, count)
+
+
+def directions_of(
+    large_scale: LargeScale, arrays: Arrays, receivers: Ints, sectors: Ints
+) -> Directions:
+    """What a user's model is told of these L links."""
+    pairs = (receivers, sectors // arrays.sectors)
+    azimuths, elevations = arrays.angles_deg(
+        large_scale.offsets[pairs], large_scale.slopes[pairs], sectors
+    )
+    rows, columns = arrays.grid()
+    return Directions(
+        receivers=receivers,
+        sectors=sectors,
+        azimuth_deg=azimuths,
+        elevation_deg=elevations,
+        distance_m=large_scale.distances_m[pairs],
+        los=large_scale.los[pairs],
+        antennas=np.column_stack([columns, rows * arrays.hub.elements]) / 2,
+    )

@@ -1,4 +1,7 @@
-"""Users indoors: their floors, and the loss of their walls (3GPP TR 38.901, section 7.4.3)."""
+"""Users indoors: their floors, and the loss of their walls (3GPP TR 38.901, section 7.4.3).
+
+This is V16.1. V19.2 has other infrared-reflecting glass, and so a lower loss in high-loss walls.
+"""
 
 import numpy as np
 
@@ -8,6 +11,7 @@ from hetnet_sim.units import Floats, from_db, to_db
 
 FLOOR_M, DEEPEST_M, DB_PER_M = 3.0, 25.0, 0.5
 SHADOWING_DB = 7.0  # from outdoors to indoors, in UMa and UMi
+DECORRELATION_M = 7.0  # of that shadowing
 
 
 class Buildings:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.models import Paths
-from hetnet_sim.radio.buildings import SHADOWING_DB, Buildings
+from hetnet_sim.radio.buildings import DECORRELATION_M, SHADOWING_DB, Buildings
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.radio.pathloss import Propagation, UrbanMacro, UrbanMicro
 from hetnet_sim.radio.shadowing import Shadowing, ShadowingField
@@ -25,7 +25,10 @@ class Mounting(NamedTuple):
 
 
 class LargeScale:
-    """`gains`, `los`, `k_factors` and `offsets` have the shape (receivers, transmitters)."""
+    """`gains`, `los`, `k_factors`, `offsets` and `shadow_normals` are (receivers, transmitters).
+
+    The last is the shadowing in standard deviations, where positive is more power.
+    """
 
     state_fields = ("shadowing",)
 
@@ -58,29 +61,41 @@ class LargeScale:
             else Shadowing(stream(f"shadowing-{state}"), shape)
             for state, metres in enumerate(dict.fromkeys(distances))
         ]
-        self.offsets, self.los, self.gains, self.k_factors = self._at(receivers)
+        self.indoors: Bools = indoors.inside[:, 0] if indoors else np.zeros(shape[0], bool)
+        self.outdoor_fields = len(self.shadowing)
+        if indoors and link.fading == "tr38901" and link.decorrelation_m == "auto":
+            rng = stream("shadowing-indoors")
+            self.shadowing.append(ShadowingField(rng, shape[1], DECORRELATION_M))
+        self.update(receivers)
+
+    @property
+    def distances_m(self) -> Floats:
+        """Along the ground, and at least the link's `min_distance_m`."""
+        return np.maximum(np.abs(self.offsets), self.link.min_distance_m)
 
     @property
     def slopes(self) -> Floats:
         """The angle at which each receiver lies above each transmitter's horizon."""
-        distances = np.maximum(np.abs(self.offsets), self.link.min_distance_m)
-        return np.arctan2(self.height_m - self.mounting.transmitter_m, distances)
+        return np.arctan2(self.height_m - self.mounting.transmitter_m, self.distances_m)
 
     def drift(self, correlation: float) -> None:
         for field in self.shadowing:
             field.drift(correlation)
 
+    def _shadow_normals(self, receivers: Complexes, los: Bools) -> Floats:
+        """Each link's, from the field for its state: in line of sight, out of it, or indoors."""
+        fields = [field.at(receivers) for field in self.shadowing]
+        outdoors = np.where(los, fields[0], fields[self.outdoor_fields - 1])
+        if len(fields) == self.outdoor_fields:
+            return outdoors
+        return np.where(self.indoors[:, None], fields[-1], outdoors)
+
     def update(self, receivers: Complexes) -> None:
         """Recompute everything from the shadowing and these positions."""
-        self.offsets, self.los, self.gains, self.k_factors = self._at(receivers)
-
-    def _at(self, receivers: Complexes) -> tuple[Complexes, Bools, Floats, Floats]:
-        link, model, indoors, ends = (
-            self.link,
-            self.model,
-            self.mounting.buildings,
-            self.transmitters,
-        )
+        link = self.link
+        model = self.model
+        indoors = self.mounting.buildings
+        ends = self.transmitters
         offsets = self.layout.offsets(receivers, ends) if self.layout else receivers[:, None] - ends
         paths = Paths(
             distance_m=np.maximum(np.abs(offsets), link.min_distance_m),
@@ -99,16 +114,20 @@ class LargeScale:
             paths.los = self.los_chance < model.los_probability(
                 replace(paths, distance_m=outdoors_m)
             )
-        fields, los = [field.at(receivers) for field in self.shadowing], paths.los
+        los = paths.los
         outside = ~indoors.inside if indoors else True
         deviations: Floats | float = np.where(los, *model.shadowing_db)
         if link.shadowing_db != "auto":
             deviations = link.shadowing_db
         elif indoors and isinstance(model, UrbanMacro | UrbanMicro):
             deviations = np.where(outside, deviations, SHADOWING_DB)
-        shadow = np.where(los, fields[0], fields[-1]) * deviations
-        gains = from_db(self.fixed_gain_db - model.loss_db(paths) + shadow)
-        if link.rician_k_db != "auto":
-            return offsets, los, gains, np.full(los.shape, from_db(link.rician_k_db))
-        mean, deviation = model.rician_k_db or (-np.inf, 0.0)
-        return offsets, los, gains, (los & outside) * from_db(mean + deviation * self.k_draw)
+        self.offsets: Complexes = offsets
+        self.los: Bools = los
+        self.shadow_normals: Floats = self._shadow_normals(receivers, los)
+        shadow_db = self.shadow_normals * deviations
+        self.gains: Floats = from_db(self.fixed_gain_db - model.loss_db(paths) + shadow_db)
+        if link.rician_k_db == "auto":
+            mean, deviation = model.rician_k_db or (-np.inf, 0.0)
+            self.k_factors: Floats = (los & outside) * from_db(mean + deviation * self.k_draw)
+        else:
+            self.k_factors = np.full(los.shape, from_db(link.rician_k_db))

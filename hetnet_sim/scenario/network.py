@@ -44,8 +44,8 @@ def network_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from _centre_conflicts(scenario)
     if hub.file and scenario.network.layout == "hex":
         yield "hub.file", 'gives the sites, and so does network.layout = "hex"; choose one'
-    if scenario.backhaul.file and (is_network(scenario) or has_hub_events(scenario)):
-        yield "backhaul.file", "holds one hub's channels; other sectors and failures need a model"
+    if scenario.backhaul.apply_path_loss and is_network(scenario):
+        yield "backhaul.apply_path_loss", "is for one sector; a file of several must hold the gains"
     if hub.antennas % hub.rows:
         yield "hub.rows", f"must divide hub.antennas = {hub.antennas}"
     if users.min_floors > users.max_floors:
@@ -54,10 +54,6 @@ def network_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     room_m = spacing_m / 2 if scenario.network.layout == "hex" else scenario.cell.radius_m
     if users.uniform_share and scenario.macro.min_distance_m > 0.9 * room_m:
         yield "macro.min_distance_m", "leaves no room in the cell for users.uniform_share"
-
-
-def has_hub_events(scenario: Scenario) -> bool:
-    return any(event.kind.startswith("hub") for event in scenario.events)
 
 
 def check_hub_events(scenario: Scenario, sites: int) -> None:

@@ -24,14 +24,18 @@ FORMER_DEFAULTS = {"unit": "Mbit/s", "repeated": "sum"}
 LINK_SECTIONS = ("backhaul", "access", "macro")
 
 
-def _link_conflicts(name: str, link: Link) -> Iterator[tuple[str, str]]:
+def _link_conflicts(name: str, link: Any) -> Iterator[tuple[str, str]]:
     tr38901 = link.path_loss.startswith("tr38901")
     if link.fading == "rician" and link.rician_k_db == "auto" and not tr38901:
         yield (
             f"{name}.rician_k_db",
             "only the TR 38.901 models have a K of their own; give a number",
         )
-    if link.fading != "rician" and link.rician_k_db != "auto":
+    if link.fading == "tr38901" and not tr38901:
+        yield f"{name}.fading", f'needs {name}.path_loss = "tr38901-uma" or "tr38901-umi"'
+    if link.fading == "tr38901" and link.antenna_correlation:
+        yield f"{name}.antenna_correlation", f'{name}.fading = "tr38901" sets the correlation'
+    if link.fading == "rayleigh" and link.rician_k_db != "auto":
         yield f"{name}.rician_k_db", f'has no effect unless {name}.fading = "rician"'
     if link.los != "random" and not tr38901 and link.path_loss != "tr36814-relay":
         yield f"{name}.los", f"the model {link.path_loss} has no line-of-sight state"
@@ -130,6 +134,7 @@ def _fading_warnings(scenario: Scenario, name: str, literal: bool, own: bool) ->
     replayed = getattr(link, "file", None)
     breaks = {
         "Rician fading": link.fading == "rician",
+        "clustered fading": link.fading == "tr38901",
         "antenna correlation": link.antenna_correlation,
         "replayed channels": replayed,
         "a fading model of your own": own,

@@ -236,6 +236,9 @@ class Link(Section):
 
 
 class ArrayLink(Link):
+    fading: Literal["rayleigh", "rician", "tr38901"] = key(  # type: ignore[assignment]
+        "rayleigh", "Fast fading; tr38901 has clusters of rays, each with its own direction."
+    )
     antenna_correlation: float = key(0.0, "Correlation of neighbouring antennas.", ge=0, lt=1)
 
 
@@ -251,7 +254,10 @@ class Backhaul(ArrayLink):
     )
     file: str | None = key(None, "Channels to replay (.npy, .npz, .mat) in place of the models.")
     variable: str | None = key(None, "Name of the array, if the file holds several.")
-    axes: str = key("slot,sap,antenna", "Order of the array's axes; _ marks one of length 1.")
+    axes: str = key(
+        "slot,sap,antenna", "Order of the axes, also sector and subcarrier; _ is one of length 1."
+    )
+    subcarrier: Whole = key(0, "The one to replay, counted from 0.", ge=0, le=10**6)
     file_gain_db: float = key(0.0, "Gain applied to replayed channels.", ge=-300, le=300)
     apply_path_loss: bool = key(False, "The file holds fading alone; put the model's gains on it.")
     loop: bool = key(False, "Start the file again when the run outlasts it.")

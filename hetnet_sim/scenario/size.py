@@ -21,6 +21,10 @@ def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int, sites
     for name in LINK_SECTIONS:
         doppler = getattr(scenario, name).doppler_hz is not None
         arrays += entries[name] * (2000 if doppler else 160)
+    for link, receivers in ((scenario.backhaul, saps), (scenario.macro, users)):
+        if link.fading == "tr38901":  # a factor for each path, own covariances, and the clusters
+            antennas = scenario.hub.antennas
+            arrays += receivers * (8 * width * antennas + 32 * antennas**2 + 1000 * sites)
     if scenario.traffic.model == "ftp3":
         arrays += 32 * policies * users * scenario.traffic.buffer_files
     return 450 * 2**20 + arrays

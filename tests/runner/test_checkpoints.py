@@ -67,6 +67,17 @@ MODELS = {
         "backhaul": URBAN,
         "service.model": "elastic",
     },
+    "clusters": {
+        "network.sectors": 3,
+        "hub.rows": 2,
+        "users.indoor_share": 0.5,
+        "mobility": {"speed_mps": 500, "update_slots": 4, "range_m": 200},
+        "csi": {"error_db": -25, "delay_slots": 1},
+        "backhaul": {"path_loss": "tr38901-uma", "fading": "tr38901"},
+        "macro": URBAN | {"fading": "tr38901"},
+        "service.model": "elastic",
+    },
+    "clusters, fixed rates": {"backhaul": {"path_loss": "tr38901-uma", "fading": "tr38901"}},
     "shared band": {"backhaul.band": "shared", "network.sectors": 3},
     "full buffers": {
         "service.model": "elastic",

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim.engine.core.parts import is_function
+from hetnet_sim.engine.core.parts import draws_fading, is_function
 from hetnet_sim.errors import InputError
-from hetnet_sim.models import Fade, Moment, Paths, SlotResult, Walk
+from hetnet_sim.models import Directions, Fade, Moment, Paths, SlotResult, Walk
 from hetnet_sim.plugins import user_code
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.fading import Scattering
 from hetnet_sim.radio.pathloss import Propagation
+from hetnet_sim.solvers.checks import unit_covariances
 from hetnet_sim.units import Complexes, Floats, Ints, stacked
 
 LARGEST = 1e15
@@ -92,7 +93,19 @@ class CustomFading(CustomModel, Scattering):
     """Asks for one slot at a time, so that results do not depend on the length of a stretch."""
 
     def __init__(self, plugin: Plugin) -> None:
-        super().__init__(plugin, "draw")
+        super().__init__(plugin, "draw" if draws_fading(plugin) else "covariances")
+
+    def covariances(self, links: Directions) -> Complexes:
+        """(L, M, M), scaled to a mean diagonal of 1."""
+        count = len(links.receivers)
+        antennas = len(links.antennas)
+        shape = (count, antennas, antennas)
+        given = self.checked_call(links, complex, shape, -LARGEST, LARGEST, "covariances")
+        if not given.any(axis=(1, 2)).all():
+            raise InputError(f"{self.plugin} returned a covariance that is all zeros")
+        return unit_covariances(
+            given, lambda link: f"{self.plugin}: the covariance of receiver {links.receivers[link]}"
+        )
 
     def draw(self, fade: Fade) -> Complexes:
         count, shape = fade.shape[0], fade.shape[1:]

@@ -56,7 +56,11 @@ class Parts:
             registry.check(policy)
         for role, model in self.models.items():
             _check_role(role, scenario)
-            _check(model, ROLES[role])
+            if role.endswith("fading") and gives_covariances(model):
+                _check_covariances(role, scenario)
+                _check(model, "covariances")
+            else:
+                _check(model, ROLES[role])
         for metric in self.metrics:
             _check(metric, "measure")
         for process in self.processes:
@@ -97,6 +101,27 @@ class Parts:
 
 def is_function(plugin: Plugin, method: str) -> bool:
     return not isinstance(plugin.target, type) and not hasattr(plugin.target, method)
+
+
+def gives_covariances(fading: Plugin) -> bool:
+    return hasattr(fading.target, "covariances")
+
+
+def draws_fading(fading: Plugin) -> bool:
+    """A fading model may give covariances alone, and leave the draws to the engine."""
+    return hasattr(fading.target, "draw") or not gives_covariances(fading)
+
+
+def _check_covariances(role: str, scenario: Scenario) -> None:
+    if role == "access.fading":
+        raise InputError("access.fading is between single antennas, so it takes no covariances")
+    for name in ("backhaul", "macro"):
+        link = getattr(scenario, name)
+        if role in ("fading", f"{name}.fading") and (
+            link.fading == "tr38901" or link.antenna_correlation
+        ):
+            key = "antenna_correlation" if link.antenna_correlation else "fading"
+            raise InputError(f"{name}.{key} and your {role} model both give covariances; keep one")
 
 
 def _check(plugin: Plugin, method: str) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from hetnet_sim.kernels.precoding.correlated import SpatialStatistics
 from hetnet_sim.kernels.slot.network import SectorPaths
 from hetnet_sim.radio.estimate import Estimator
 from hetnet_sim.units import Complexes, Floats, Ints
@@ -35,6 +36,10 @@ class ChannelModel(Protocol):
     @property
     def scattered_shares(self) -> Floats | float:
         """(N,) the share of each gain that is not in a direct ray."""
+
+    @property
+    def statistics(self) -> SpatialStatistics | None:
+        """The covariances and direct rays from each receiver's own sector, if they are known."""
 
     @property
     def power_offsets(self) -> Floats | None:

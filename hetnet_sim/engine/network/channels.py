@@ -5,13 +5,17 @@ from typing import Any
 import numpy as np
 
 from hetnet_sim.engine.core.custom_models import CustomFading, CustomModel, CustomPathLoss
-from hetnet_sim.engine.core.parts import Parts
-from hetnet_sim.engine.network.channel_state import ChannelModel, ChannelState, Interferers
+from hetnet_sim.engine.core.parts import Parts, draws_fading, gives_covariances
+from hetnet_sim.engine.network.channel_state import ChannelState, Interferers, InterferingModel
 from hetnet_sim.engine.network.places import Places
 from hetnet_sim.inputs.gather import Inputs, of_sites, open_channels
+from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.antennas import Arrays
-from hetnet_sim.radio.array_channel import ArrayChannel
+from hetnet_sim.radio.array_channel import ArrayChannel, directions_of
 from hetnet_sim.radio.buildings import Buildings
+from hetnet_sim.radio.clustered_channel import ClusteredChannel
+from hetnet_sim.radio.clusters import Clusters
+from hetnet_sim.radio.covariances import CovarianceSource
 from hetnet_sim.radio.estimate import Estimator, staleness
 from hetnet_sim.radio.fading import Fader, ScalarChannel, scattering
 from hetnet_sim.radio.large_scale import LargeScale, Mounting
@@ -21,7 +25,7 @@ from hetnet_sim.scenario.layout import Layout
 from hetnet_sim.scenario.network import is_directional
 from hetnet_sim.scenario.schema import ArrayLink, Scenario
 from hetnet_sim.streams import Streams
-from hetnet_sim.units import Bools, Complexes, Floats, from_db
+from hetnet_sim.units import Bools, Complexes, Floats, Ints, from_db
 
 # A first guess at what a delay spoils of a channel from a file or a user's model.
 UNKNOWN_STALENESS = 0.01
@@ -29,6 +33,13 @@ UNKNOWN_STALENESS = 0.01
 
 def _as_column(heights: Any) -> Any:
     return heights[:, None] if np.ndim(heights) else heights
+
+
+def _supplied(model: CustomFading, large_scale: LargeScale, arrays: Arrays) -> CovarianceSource:
+    def covariances(receivers: Ints, sectors: Ints) -> Complexes:
+        return model.covariances(directions_of(large_scale, arrays, receivers, sectors))
+
+    return covariances
 
 
 class Channels:
@@ -56,7 +67,6 @@ class Channels:
         self.sector_count = len(layout.sites) * scenario.network.sectors
         # The other sectors that a receiver hears through fading; the rest count by their mean.
         self.interferers = min(scenario.network.interferers, self.sector_count - 1)
-        self.arrays = Arrays(scenario.hub, scenario.network.sectors, is_directional(scenario))
         self.buildings = None
         if scenario.users.indoor_share is not None:
             self.buildings = Buildings(scenario.users, len(places.users), stream)
@@ -66,11 +76,17 @@ class Channels:
 
         self.replayed: ReplayedChannel | None = None
         self.to_saps: ArrayChannel | None = None  # None if a file replaces the whole model
+        hub_dbm = of_sites(inputs.hubs, "power", scenario.hub.power_dbm)
+        power_offsets = from_db(hub_dbm - scenario.hub.power_dbm)
         if scenario.backhaul.file:
-            self.replayed = ReplayedChannel(scenario.backhaul, open_channels(scenario.backhaul))
+            self.replayed = ReplayedChannel(
+                scenario.backhaul,
+                open_channels(scenario.backhaul),
+                layout.offsets(places.saps, layout.sites),
+                self.interferers,
+                1.0 if scenario.backhaul.apply_path_loss else power_offsets,
+            )
         if not scenario.backhaul.file or scenario.backhaul.apply_path_loss:
-            hub_dbm = of_sites(inputs.hubs, "power", scenario.hub.power_dbm)
-            power_offsets = from_db(hub_dbm - scenario.hub.power_dbm)
             self.to_saps = self._array_channel("backhaul", places.saps, power_offsets)
         self.to_users = self._array_channel("macro", places.users, 1.0)
         backhaul_model = self.to_saps or self.replayed
@@ -105,11 +121,25 @@ class Channels:
             mounting = Mounting(
                 link.carrier_ghz, from_heights, users.height_m, loss_db, self.buildings
             )
-
-        def stream(purpose: str) -> np.random.Generator:
-            return self.stream(f"{name}-{purpose}")
-
+        stream = self._streams(name)
         return LargeScale(link, model, stream, transmitters, receivers, mounting, self.layout)
+
+    def _streams(self, name: str) -> Streams:
+        return lambda purpose: self.stream(f"{name}-{purpose}")
+
+    def _own_draws(self, name: str) -> Plugin | None:
+        """The user's fading model, if it makes the draws."""
+        plugin = self.parts.model("fading", name)
+        return plugin if plugin and draws_fading(plugin) else None
+
+    def _own_covariances(self, name: str) -> CustomFading | None:
+        """The user's fading model, if it gives covariances."""
+        plugin = self.parts.model("fading", name)
+        if not (plugin and gives_covariances(plugin)):
+            return None
+        model = CustomFading(plugin)
+        self.custom_models.append(model)
+        return model
 
     def _fader(self, name: str, shape: tuple[int, int], purpose: str = "fading") -> Fader:
         """The scattered part of a link's fast fading."""
@@ -117,7 +147,7 @@ class Channels:
         slot_s = self.scenario.run.slot_s
         if name == "backhaul" and self.replayed:
             return Fader(ReplayedFading(self.replayed), rng, shape, slot_s)
-        plugin = self.parts.model("fading", name)
+        plugin = self._own_draws(name)
         if plugin:
             model = CustomFading(plugin)
             self.custom_models.append(model)
@@ -136,9 +166,21 @@ class Channels:
             cross_shape = (len(receivers) * self.interferers, antennas)
             cross_fader = self._fader(name, cross_shape, "cross-fading")
         link = getattr(self.scenario, name)
-        return ArrayChannel(link, large_scale, fader, self.arrays, cross_fader, power_offsets)
+        supplier = self._own_covariances(name)
+        is_clustered = link.fading == "tr38901"
+        arrays = Arrays(
+            self.scenario.hub,
+            self.scenario.network.sectors,
+            is_directional(self.scenario),
+            sees_elevation=is_clustered or supplier is not None,
+        )
+        if is_clustered:
+            clusters = Clusters(large_scale, self._streams(name))
+            return ClusteredChannel(clusters, fader, arrays, cross_fader, power_offsets)
+        supplied = _supplied(supplier, large_scale, arrays) if supplier else None
+        return ArrayChannel(link, large_scale, fader, arrays, cross_fader, power_offsets, supplied)
 
-    def _channel_state(self, name: str, model: ChannelModel, own_cause: str) -> ChannelState:
+    def _channel_state(self, name: str, model: InterferingModel, own_cause: str) -> ChannelState:
         """`own_cause` is the change that moves this link's gains and not the other's."""
         link: ArrayLink = getattr(self.scenario, name)
         csi = self.scenario.csi
@@ -148,16 +190,16 @@ class Channels:
 
         interferers = None
         if self.sector_count > 1:
-            assert isinstance(model, ArrayChannel), "a file holds one hub's channels"
             rng = self.stream(f"{name}-cross-estimate")
             cross_shape = (receivers * self.interferers, antennas)
             interferers = Interferers(model, Estimator(csi, rng, cross_shape))
 
-        if (name == "backhaul" and self.replayed) or self.parts.model("fading", name):
+        if (name == "backhaul" and self.replayed) or self._own_draws(name):
             is_rayleigh = False
             stale = UNKNOWN_STALENESS if csi.delay_slots else 0.0
         else:
-            is_rayleigh = link.fading == "rayleigh" and not link.antenna_correlation
+            is_correlated = link.antenna_correlation or self.parts.model("fading", name)
+            is_rayleigh = link.fading == "rayleigh" and not is_correlated
             stale = staleness(csi, link.doppler_hz, self.scenario.run.slot_s)
         causes = ("shadowing", "hub-fails", "hub-returns", own_cause)
         return ChannelState(model, estimator, interferers, causes, is_rayleigh, stale)
@@ -168,6 +210,9 @@ class Channels:
             if channel and (channel.alive != alive).any():
                 channel.alive = alive
                 channel.follow(receivers)
+        if self.replayed and not self.to_saps and (self.replayed.alive != alive).any():
+            self.replayed.alive = alive
+            self.replayed.attach()
 
     def follow_users(self, users: Complexes) -> None:
         """Recompute the large-scale gains to users, from the shadowing and these positions."""

@@ -165,9 +165,9 @@ class World:
         self._hand_over()
 
     def estimate_gains(self, slot: int) -> None:
-        before = self.channels.backhaul.model.gains
+        before = self.channels.backhaul.model.all_gains
         self.channels.follow_saps(slot)
-        if (self.channels.backhaul.model.gains != before).any():
+        if (self.channels.backhaul.model.all_gains != before).any():
             self.announce("gain-estimate")
 
     def change_demand(self, slot: int) -> None:
