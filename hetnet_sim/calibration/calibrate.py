@@ -3,12 +3,13 @@
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hetnet_sim.calibration import companies
+from hetnet_sim.calibration import companies, spreads
 from hetnet_sim.calibration.cases import BANDWIDTHS_MHZ, ENVIRONMENTS, QUANTITIES, cases, measure
 from hetnet_sim.report.style import COLOURS, GREY, new_figure, save
 from hetnet_sim.scenario.keys import to_toml
@@ -21,6 +22,11 @@ from hetnet_sim.units import Floats
 
 TABLE_FILE = "calibration.csv"
 CURVE_PERCENTS = np.linspace(0.5, 99.5, 199)
+
+
+class Tables(NamedTuple):
+    gains: pd.DataFrame  # section 7.8.1
+    spreads: pd.DataFrame  # section 7.8.2
 
 
 def _figure(samples: dict[str, dict[str, Floats]]) -> Figure:
@@ -57,17 +63,19 @@ def deviations(table: pd.DataFrame) -> Grid:
     return grid
 
 
-def calibrate(out: Path, seed: int, drops: int, announce: Callable[[str], None]) -> pd.DataFrame:
-    """Writes calibration.csv, its picture, and each case's scenario."""
+def calibrate(out: Path, seed: int, drops: int, announce: Callable[[str], None]) -> Tables:
+    """Writes calibration.csv and spreads.csv, their pictures, and each case's scenario."""
     scenarios = cases(seed, drops)
     names = [*(f"{each.name}.toml" for each in scenarios), "calibration.png", "calibration.pdf"]
+    names += spreads.file_names(scenarios)
     contents = Contents(tuple(map(re.escape, names)), index=TABLE_FILE)
     output = OutputFolder(out.expanduser(), "calibration", contents, Path.exists)
     # A command that was stopped while it published never gave its answer, so it can be repeated.
     if not output.finish_publishing():
         check_blank(output.path, TABLE_FILE, output.staging.name)
     with output.staged() as staging:
-        return _run_cases(scenarios, staging, announce)
+        gains = _run_cases(scenarios, staging, announce)
+        return Tables(gains, spreads.run_cases(scenarios, staging, announce))
 
 
 def _run_cases(

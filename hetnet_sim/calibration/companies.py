@@ -76,3 +76,25 @@ RESULTS: dict[str, dict[str, tuple[tuple[float, ...], ...]]] = {
         ),
     },
 }
+
+# Section 7.8.2's spreads of departure on the serving link, in degrees.
+SPREADS_CREDIT = "3GPP R1-165975, by way of QuaDRiGa"
+SPREAD_PERCENTS = (10, 25, 50, 75, 90)
+SPREADS: dict[str, dict[str, tuple[float, ...]]] = {
+    "UMa-6GHz": {
+        "asd_deg": (7.7, 11.6, 20.2, 35.5, 60.2),
+        "zsd_deg": (0.34, 0.85, 1.93, 4.25, 8.75),
+    },
+    "UMa-30GHz": {
+        "asd_deg": (7.8, 11.6, 20.2, 35.3, 59.4),
+        "zsd_deg": (0.35, 0.85, 1.88, 4.1, 8.43),
+    },
+    "UMi-6GHz": {
+        "asd_deg": (7.2, 11.1, 19.7, 35.0, 59.9),
+        "zsd_deg": (0.33, 0.5, 0.87, 1.7, 3.25),
+    },
+    "UMi-30GHz": {
+        "asd_deg": (7.1, 11.0, 19.2, 34.9, 60.4),
+        "zsd_deg": (0.32, 0.5, 0.87, 1.73, 3.3),
+    },
+}

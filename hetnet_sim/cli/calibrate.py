@@ -15,11 +15,19 @@ def calibrate(
     drops: Annotated[int, Option(help="Layouts of 3,800 users for each case.")] = 16,
     seed: Annotated[int, Option(help="Root of every random stream.")] = 0,
 ) -> None:
-    """Run TR 38.901's large-scale calibration, and compare with 3GPP's results."""
+    """Run TR 38.901's calibration of gains and spreads, and compare with 3GPP's results."""
     from hetnet_sim.calibration import calibrate as calibration
-    from hetnet_sim.calibration.companies import CREDIT
+    from hetnet_sim.calibration import spreads
+    from hetnet_sim.calibration.companies import CREDIT, SPREADS_CREDIT
 
-    table = calibration.calibrate(out, seed, drops, partial(print, file=sys.stderr))
-    print_grid(calibration.deviations(table))
-    print()
-    print_notes([f"Reference: {CREDIT}.", f"Curves, data and each case's scenario are in {out}."])
+    tables = calibration.calibrate(out, seed, drops, partial(print, file=sys.stderr))
+    for grid in (calibration.deviations(tables.gains), spreads.deviations(tables.spreads)):
+        print_grid(grid)
+        print()
+    print_notes(
+        [
+            f"Reference for the gains: {CREDIT}.",
+            f"Reference for the spreads: {SPREADS_CREDIT}.",
+            f"Curves, data and each case's scenario are in {out}.",
+        ]
+    )

@@ -13,7 +13,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import hetnet_sim as hs
-from hetnet_sim.calibration import calibrate
+from hetnet_sim.calibration import calibrate, spreads
 from hetnet_sim.cli import app, main
 from hetnet_sim.paper import reproduce
 from hetnet_sim.paper.plan import Sizes
@@ -51,6 +51,8 @@ def inputs(call, monkeypatch):
     monkeypatch.setattr(reproduce, "QUICK", Sizes(*[2] * len(Sizes._fields)))
     samples = {quantity: np.arange(9.0) for quantity in calibrate.QUANTITIES}
     monkeypatch.setattr(calibrate, "measure", lambda case: samples)
+    angles = dict.fromkeys(spreads.SPREADS, np.arange(1.0, 9.0))
+    monkeypatch.setattr(spreads, "measure_spreads", lambda case: angles)
 
 
 @pytest.fixture

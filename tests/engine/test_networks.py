@@ -194,7 +194,7 @@ def test_workers_give_the_same_data():
         (SEVEN | {"events": [{"kind": "hub-fails", "at_s": 0, "hub": 7}]}, "numbered 0 to 6"),
         ({"events": [{"kind": "hub-fails", "at_s": 0}]}, "hub is required"),
         (SEVEN | {"hub.file": __file__}, "choose one"),
-        (SEVEN | {"backhaul.file": __file__}, "one hub's channels"),
+        (SEVEN | {"backhaul": {"file": __file__, "apply_path_loss": True}}, "for one sector"),
     ],
 )
 def test_what_cannot_work_is_refused(settings, words):
@@ -215,7 +215,7 @@ def test_real_hub_sites_in_degrees_share_their_origin_with_the_saps(tmp_path):
 
 
 def test_calibration_lies_near_the_companies_mean_and_its_cases_are_ordinary_scenarios(call):
-    from hetnet_sim.calibration.companies import RESULTS
+    from hetnet_sim.calibration.companies import RESULTS, SPREADS
 
     assert "no reference" in call("calibrate", "--out", "cal")
     table = pd.read_csv("cal/calibration.csv").set_index("scenario")
@@ -223,6 +223,11 @@ def test_calibration_lies_near_the_companies_mean_and_its_cases_are_ordinary_sce
     for name, theirs in RESULTS.items():
         for quantity, (_, mean, _) in theirs.items():
             np.testing.assert_allclose(table.loc[name, quantity], mean, atol=1.3)
+    spreads = pd.read_csv("cal/spreads.csv").set_index("scenario")
+    assert spreads.cdf_percent.tolist() == [10, 25, 50, 75, 90] * 6
+    for name, theirs in SPREADS.items():
+        for spread, curve in theirs.items():
+            np.testing.assert_allclose(spreads.loc[name, spread], curve, rtol=0.15)
     case = hs.load_scenario("cal/UMi-6GHz.toml", {"users.per_sap": 20, "run.drops": 3})
     gains = hs.simulate(case).links().query("hop == 'macro'").gain_db
     assert gains.median() == pytest.approx(table.loc["UMi-6GHz"].coupling_gain_db.iloc[3], abs=2.5)
