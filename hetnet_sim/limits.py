@@ -18,3 +18,4 @@ SMALL_TABLE_BYTES = 2**26
 # Channel files that the format lets us read piece by piece have no limit.
 WHOLE_ARRAY_BYTES = 2**31
 DROP_MEMORY_BYTES = 2**34
+SUBBANDS = 256

@@ -1,6 +1,8 @@
 """Scenarios of release 1.1, at fixed seeds, still give that release's traces.
 
 `traces.json` holds `digest` of each case as that release ran it, and is never regenerated.
+Scheduling under `per-user` and `elastic` service has been corrected since. Those cases keep their
+realisation: the layout, the large-scale gains and the traffic that is offered.
 """
 
 import json
@@ -65,9 +67,19 @@ def run_case(case, **options):
     return hs.simulate(scenario, policies=[*BUILT_IN, FromRelease1], **options)
 
 
+def realisation(scenario, names):
+    kept = ("layout.", "links.gain_db", "links.sap", "links.sector")
+    if scenario.traffic.model != "full-buffer":  # there, what is offered is what is delivered
+        kept += ("slots.offered_bps", "totals.offered_bits")
+    return [name for name in names if name.startswith(kept)]
+
+
 @pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
 @pytest.mark.parametrize("case", CASES)
 def test_a_stored_scenario_gives_the_traces_that_it_gave(case):
     pinned = json.loads((FOLDER / "traces.json").read_text())[case]
-    found = digest(run_case(case))
+    run = run_case(case)
+    if run.scenario.service.model != "whole-sap":
+        pinned = {name: pinned[name] for name in realisation(run.scenario, pinned)}
+    found = digest(run)
     assert {name: found[name] for name in pinned} == pytest.approx(pinned, rel=1e-7)

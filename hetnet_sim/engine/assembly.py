@@ -1,6 +1,5 @@
 """Builds the hops that a scenario asks for, and places them in frames. A new hop is added here."""
 
-from collections.abc import Callable
 from functools import partial
 
 from hetnet_sim.engine.core.clock import Clock
@@ -9,7 +8,13 @@ from hetnet_sim.engine.frame import Frame, Resource
 from hetnet_sim.engine.hops.access import AccessHop, WholeSapAccess
 from hetnet_sim.engine.hops.backhaul import BackhaulHop, FlexibleBackhaul
 from hetnet_sim.engine.hops.hop import HopContext
-from hetnet_sim.engine.hops.macro import Fallback, FlexibleFallback, MacroHop, SilentMacro
+from hetnet_sim.engine.hops.macro import (
+    Fallback,
+    FlexibleFallback,
+    FlexibleMacro,
+    MacroHop,
+    SilentMacro,
+)
 from hetnet_sim.engine.hops.scheduled_access import ElasticAccess, PerUserAccess
 from hetnet_sim.engine.network.carriers import AccessCarrier, ArrayCarrier
 from hetnet_sim.engine.network.world import World
@@ -30,6 +35,7 @@ class Assembler:
         self.clock = clock
         self.world = world
         self.scenario = world.scenario
+        self.fixed_rates = world.scenario.service.model == "whole-sap"
         self.policy = policy
         self.events = events
 
@@ -55,7 +61,7 @@ class Assembler:
         """The two hops from the hub through the SAPs to the users."""
         access_context = self._context("access", demand)
         backhaul_context = self._context("backhaul", demand)
-        if self.scenario.service.model == "whole-sap":
+        if self.fixed_rates:
             access = WholeSapAccess(access_context)
             return BackhaulHop(backhaul_context, self.policy, access), access
         scheduled = SCHEDULED_ACCESS[self.scenario.service.model](access_context)
@@ -65,27 +71,25 @@ class Assembler:
         """Each has a resource to itself: a carrier of its own, or its turn in a shared band."""
         channels = self.world.channels
         return [
-            Resource(ArrayCarrier(channels.backhaul, backhaul.noise), (backhaul,)),
+            Resource(backhaul.make_carrier(), (backhaul,)),
             Resource(AccessCarrier(channels, self.world.topology, access.noise), (access,)),
         ]
-
-    def _macro_resource(self, hop: MacroHop | SilentMacro) -> Resource:
-        return Resource(ArrayCarrier(self.world.channels.macro, hop.noise), (hop,))
 
     def frame_with_saps(self, demand: Demand, backhaul: BackhaulHop, access: AccessHop) -> Frame:
         from_macro = []
         if self.scenario.macro.fallback:
-            kind: Callable[[HopContext, Plugin], Fallback] = FlexibleFallback
-            if self.scenario.service.model == "whole-sap":
-                kind = Fallback
+            kind = Fallback if self.fixed_rates else FlexibleFallback
             access.fallback = kind(self._context("fallback", demand), self.policy)
-            from_macro.append(self._macro_resource(access.fallback))
+            from_macro.append(Resource(access.fallback.make_carrier(), (access.fallback,)))
         return Frame(self.sap_resources(backhaul, access), from_macro)
 
     def baseline_frame(self, demand: Demand) -> Frame:
         context = self._context("macro", demand)
         if not self.world.parts.baseline:
-            return Frame([], [self._macro_resource(SilentMacro(context))])
+            silent = SilentMacro(context)
+            carrier = ArrayCarrier(self.world.channels.macro, silent.noise)
+            return Frame([], [Resource(carrier, (silent,))])
         named = self.scenario.control.baseline_policy
-        policy = resolve_policy(named) if named else self.policy
-        return Frame([], [self._macro_resource(MacroHop(context, policy))])
+        kind = MacroHop if self.fixed_rates else FlexibleMacro
+        macro = kind(context, resolve_policy(named) if named else self.policy)
+        return Frame([], [Resource(macro.make_carrier(), (macro,))])

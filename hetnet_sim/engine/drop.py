@@ -11,6 +11,7 @@ from hetnet_sim.engine.controls import Controls, start_process
 from hetnet_sim.engine.core.clock import At, Clock, Phase, Process
 from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.engine.core.records import Event, Outcome
+from hetnet_sim.engine.mac.policy_driver import CustomPolicyDriver
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.policy_run import PolicyRun
 from hetnet_sim.engine.recording.recorder import Recorder
@@ -131,7 +132,7 @@ class Drop:
         self.recorder.close_block()
 
     def pause(self) -> list[Slot]:
-        """Go on until the hub is next about to transmit, and show what each policy then knows.
+        """Go on until the hub is next about to transmit, and show what users' policies know.
 
         Past the last slot there is no new channel, and the last one is shown.
         """
@@ -141,7 +142,10 @@ class Drop:
         else:
             self.advance(1)
         self.paused = True
-        return [run.backhaul.scheduler.public_slot() for run in self.policy_runs]
+        drivers = [run.backhaul.driver for run in self.policy_runs]
+        return [
+            driver.public_slot() for driver in drivers if isinstance(driver, CustomPolicyDriver)
+        ]
 
     def close(self) -> None:
         self.world.channels.close()

@@ -82,7 +82,7 @@ class AutomaticTimeShare:
         self.trial_frame.split_half_duplex(share)
         backhaul.set_targets()
         access.set_targets()
-        backhaul.scheduler.set_request(backhaul.slot_request())
+        backhaul.driver.set_request(backhaul.slot_request())
         for carrier, (hop,) in self.trial_frame.resources[Phase.TRANSMISSION]:
             sent = hop.schedule()
             hop.feedback(sent, carrier.receive([sent])[0])

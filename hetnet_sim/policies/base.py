@@ -3,14 +3,33 @@
 Throughout this package, an array has M antennas and N receivers, and a stretch has T slots.
 """
 
+import copy
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.kernels.rates.rate_levels import RateLevels
 from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.policies.protocol import Decision, Slot
 from hetnet_sim.units import Bools, Complexes, Floats, Ints, stacked
+
+# The arrays of a `PolicyInput` that have a row for each receiver, where they are given.
+BY_RECEIVER = (
+    "channels", "gains", "targets", "served", "positions_m", "demand_bps", "backlog_bits",
+    "delivered_bps", "ladders", "expected_interference", "groups",
+)  # fmt: skip
+
+
+class SubbandInfo(NamedTuple):
+    """Which part of the band a decision is for."""
+
+    index_in_band: int = 0
+    subbands: int = 1
+    # A policy should consider at least this many links. With several sub-bands, that is enough.
+    candidates: int = 0
+
+
+WHOLE_BAND = SubbandInfo()
 
 
 @dataclass(slots=True)
@@ -25,11 +44,26 @@ class PolicyInput(Slot):
     # (N,) the expected inter-cell interference over the noise, where the powers of all sectors will
     # be solved for jointly afterwards.
     expected_interference: Floats | None = None
+    candidates: int = 0  # see `SubbandInfo`
+    groups: Ints | None = None  # (N,) for a plan with fixed sub-bands: each receiver's own
 
     @property
     def has_rate_choice(self) -> bool:
         """Whether a receiver can be given less than it requests."""
         return self.levels is not None or self.bounds is not None
+
+    def of_receivers(self, receivers: Ints) -> Self:
+        """A copy with only these receivers' rows."""
+        part = copy.copy(self)
+        for name in BY_RECEIVER:
+            values = getattr(self, name)
+            if values is not None and len(values):
+                setattr(part, name, values[receivers])
+        if self.levels is not None:
+            part.levels = RateLevels._make(values[receivers] for values in self.levels)
+        if self.bounds is not None:
+            part.bounds = RateBounds._make(values[receivers] for values in self.bounds)
+        return part
 
 
 @dataclass(slots=True)
@@ -70,6 +104,8 @@ class BuiltInPolicy:
     skips_idle_slots = False  # a slot in which nobody requests anything leaves it as it was
     custom = False  # it wraps a user's policy
     follows_channel = True  # its powers meet the targets on the channel that it is shown
+    per_subband = True  # it can be asked for each sub-band of a slot
+    rate_weights: Floats | None = None  # (N,) of the sum rate that it maximises; None if equal
 
     def plan(self, slot: PolicyInput) -> SolveReport:
         """Prepare for the slots to come, from the large-scale gains and the targets."""

@@ -167,6 +167,8 @@ class StaticAlgorithm2(CachedAlgorithm2):
         self.outage_target = control.outage_target
 
     def plan(self, slot: PolicyInput) -> SolveReport:
+        if slot.groups is not None:
+            return self._plan_each_subband(slot, slot.groups)
         # With rates to choose from, each slot's rate follows the SINR that these powers give.
         if self.outage_target is None or slot.has_rate_choice:
             return super().plan(slot)
@@ -182,6 +184,26 @@ class StaticAlgorithm2(CachedAlgorithm2):
                 return report
             # A smaller set fades less, so go halfway (in dB) to what this one would need.
             margin = predicted * max(faded**-0.5, 1.001)
+
+    def _plan_each_subband(self, slot: PolicyInput, groups: Ints) -> SolveReport:
+        """One plan for the receivers of each sub-band. Each slot then asks for one at a time."""
+        report = SolveReport()
+        members = []
+        uplink = []
+        powers = []
+        for group in np.unique(groups):
+            receivers = np.flatnonzero(groups == group)
+            self._admit(slot.of_receivers(receivers), 1.0, report)
+            members.append(receivers[self.members])
+            uplink.append(self.uplink)
+            powers.append(self.powers)
+        self.members = np.concatenate(members)
+        self.uplink = np.concatenate(uplink)
+        self.powers = np.concatenate(powers)
+        self.admitted = np.isin(np.arange(len(groups)), self.members)
+        self.weights = np.ones(len(groups))
+        self.noise = slot.noise * self.weights
+        return report
 
     def _fade_quantile(self, slot: PolicyInput, outage: float) -> float:
         """The SINR / target below which the cached set would fall as often as allowed."""
@@ -204,7 +226,7 @@ class StaticAlgorithm2(CachedAlgorithm2):
     def _plan_for(self, slot: PolicyInput) -> CachedPlans:
         if not slot.has_rate_choice:
             return super()._plan_for(slot)
-        requesting = slot.targets > 0  # the access links may have no room in this slot
+        requesting = slot.targets > 0  # in this sub-band, and with room on the access links
         kept = requesting[self.members]
         members = self.members[kept]
         ends = np.array([len(members)])

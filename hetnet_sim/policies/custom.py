@@ -28,6 +28,7 @@ class CustomPolicy(BuiltInPolicy):
         self.label = label
         self.cached = hasattr(policy, "plan")
         self.resumable = hasattr(policy, "state_fields")
+        self.per_subband = bool(getattr(policy, "per_subband", False))
 
     def _call(self, method: Any, slot: Slot) -> Any:
         """Call one of the policy's methods on its own copy of the slot."""

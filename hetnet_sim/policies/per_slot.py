@@ -7,6 +7,7 @@ from hetnet_sim.kernels.precoding.links import Links, finite_links
 from hetnet_sim.kernels.precoding.transmit import send_least_power, send_once
 from hetnet_sim.policies.base import BuiltInPolicy, PolicyInput
 from hetnet_sim.policies.protocol import Decision
+from hetnet_sim.policies.shortlist import subband_shortlist
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.methods import METHODS, Options
 from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LEVEL_METHODS, single_level
@@ -37,7 +38,26 @@ class PerSlotPolicy(BuiltInPolicy):
         utility = priorities if len(priorities) else np.log1p(slot.targets)
         return LEVEL_METHODS[self.method](links, single_level(slot.targets, utility), self.options)
 
+    def _decide_among_shortlist(self, slot: PolicyInput) -> Decision:
+        listed = subband_shortlist(slot)
+        receivers, antennas = slot.channels.shape
+        admitted = np.zeros(receivers, bool)
+        powers = np.zeros(receivers)
+        beams = np.zeros((receivers, antennas), complex)
+        if not len(listed):
+            return Decision(admitted, powers, beams.T)
+        part = self._decide_among_all(slot.of_receivers(listed))
+        admitted[listed] = part.admitted
+        powers[listed] = part.powers
+        beams[listed] = part.beamformers.T
+        return Decision(admitted, powers, beams.T, part.iterations, part.converged)
+
     def decide(self, slot: PolicyInput) -> Decision:
+        if slot.subbands > 1:
+            return self._decide_among_shortlist(slot)
+        return self._decide_among_all(slot)
+
+    def _decide_among_all(self, slot: PolicyInput) -> Decision:
         ones = np.ones(len(slot.targets))
         # The methods that choose rates write their choice into the targets, hence the copy.
         links = finite_links(
@@ -68,6 +88,7 @@ class ProportionalFair(PerSlotPolicy):
         # Both are (N,), or one zero that stands for all receivers until there is a first value.
         self.average = np.zeros(1)
         self.requested = np.zeros(1)  # bit/s/Hz in the slot before, where rates are fixed
+        self.last_slot = -1  # that `average` has been brought up to
 
     def regroup(self, before: Ints, now: Ints) -> None:
         """A newcomer starts from the others' mean."""
@@ -82,8 +103,11 @@ class ProportionalFair(PerSlotPolicy):
 
     def _weigh_rates(self, slot: PolicyInput) -> None:
         """Weigh each receiver's rate in `slot` by the inverse of its average."""
-        self.average = self.average + (slot.delivered_bps - self.average) / self.window
+        if slot.index != self.last_slot:  # it may be asked several times in a slot
+            self.last_slot = slot.index
+            self.average = self.average + (slot.delivered_bps - self.average) / self.window
         weights = FLOOR_BPS / np.maximum(self.average, FLOOR_BPS)
+        self.rate_weights = weights
         if slot.bounds is not None:
             slot.bounds = slot.bounds._replace(weights=weights)
         if slot.levels is not None:

@@ -38,6 +38,10 @@ class Slot:
     ladders: Floats = field(default_factory=_unknown)
     csi_error: float = 0.0  # the power of the estimate's error, as a share of the gain
     sector: int = 0  # in a network, channels and gains are scaled to count interference as noise
+    # With `per_subband`: which of the equal sub-bands this is. All else is as for the whole band,
+    # with each receiver's demand that is still unmet multiplied by their number.
+    subband: int = 0
+    subbands: int = 1
 
 
 @dataclass(slots=True)

@@ -11,7 +11,7 @@ from hetnet_sim.policies.base import BuiltInPolicy
 from hetnet_sim.policies.cached import CachedAlgorithm2, StaticAlgorithm2
 from hetnet_sim.policies.custom import CustomPolicy
 from hetnet_sim.policies.per_slot import PerSlotPolicy, ProportionalFair
-from hetnet_sim.policies.refitted import ElasticAlgorithm2, RefittedAlgorithm2
+from hetnet_sim.policies.refitted import RefittedAlgorithm2
 from hetnet_sim.scenario.policies import ARGUMENTS, control_for
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.rate_methods import LEVEL_METHODS
@@ -26,11 +26,9 @@ BUILT_IN: dict[str, Callable[[Control], BuiltInPolicy]] = {
 
 def _alg2(control: Control, service: str, as_modelled: bool) -> BuiltInPolicy:
     """The form of `alg2` that suits the service model and the channel."""
-    if service == "elastic":
-        return ElasticAlgorithm2()
     as_published = as_modelled and not control.outage_target
     refit = not as_published if control.refit == "auto" else control.refit
-    return RefittedAlgorithm2() if refit or service == "per-user" else CachedAlgorithm2(control)
+    return RefittedAlgorithm2() if refit or service != "whole-sap" else CachedAlgorithm2(control)
 
 
 def make(

@@ -1,5 +1,7 @@
 """The rate that an SINR carries over a band, and the SINR that a rate needs."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hetnet_sim.kernels.rates.rate_table import UNLIMITED_EFFICIENCY, RateCurve, rates_at, sinrs_for
@@ -25,25 +27,29 @@ NR_GAP_DB = 2.0
 ATTENUATION, LEAST_SINR, TOP_EFFICIENCY = 0.6, 0.1, 4.4
 
 
-def curve_of(service: Service) -> RateCurve:
+def curve_of(service: Service, partial: bool = False) -> RateCurve:
+    """With `partial`, a link may take a part of its band."""
     table = CODE_RATES.get(service.rates, {})
     gap = from_db(NR_GAP_DB * bool(table) if service.gap_db == "auto" else service.gap_db)
     steps = np.sort([order * rate / 1024 for order, rates in table.items() for rate in rates])
     if table:
-        return RateCurve(gap, 1.0, float(steps[0]), float(steps[-1]), steps)
+        return RateCurve(gap, 1.0, float(steps[0]), float(steps[-1]), steps, partial)
     if service.rates == "tr36942":
         least = ATTENUATION * float(np.log2(1 + LEAST_SINR))
-        return RateCurve(gap, ATTENUATION, least, TOP_EFFICIENCY, steps)
-    return RateCurve(gap, 1.0, 0.0, UNLIMITED_EFFICIENCY, steps)
+        return RateCurve(gap, ATTENUATION, least, TOP_EFFICIENCY, steps, partial)
+    return RateCurve(gap, 1.0, 0.0, UNLIMITED_EFFICIENCY, steps, partial)
 
 
 class RateTable:
     """For `hertz` of band: the bandwidth, times the share of the time that a hop has it."""
 
-    def __init__(self, service: Service, hertz: float) -> None:
-        self.curve, self.hertz = curve_of(service), hertz
-        self.top_bps = self.curve.most * hertz
-        self.least_sinr = float(self.sinr_for(np.array([self.curve.least * hertz]))[0])
+    def __init__(self, service: Service, hertz: float, partial: bool = False) -> None:
+        self.curve = curve_of(service, partial)
+        self.hertz = hertz * (1 - service.overhead)  # what is left for data
+        self.top_bps = self.curve.most * self.hertz
+        # The SINR of the lowest MCS, and the one under which a link carries nothing.
+        self.least_sinr = float(self.sinr_for(np.array([self.curve.least * self.hertz]))[0])
+        self.floor_sinr = 0.0 if partial else self.least_sinr
 
     def sinr_for(self, rates: Floats) -> Floats:
         """0 for no rate. A rate above the table's top gets a finite target that no link meets."""
@@ -51,3 +57,23 @@ class RateTable:
 
     def rates_at(self, sinr: Floats) -> Floats:
         return rates_at(self.curve, self.hertz, sinr)
+
+    def occupancy(self, targets: Floats) -> Floats | float:
+        """The share of its band that each link takes, for its SINR target as a mean over it."""
+        if self.floor_sinr == self.least_sinr:
+            return 1.0
+        return np.where(targets > 0, np.minimum(targets / self.least_sinr, 1.0), 1.0)
+
+
+def effective_sinr(sinr: Sequence[Floats], shares: Sequence[Floats]) -> Floats:
+    """(N,) for blocks that span K sub-bands: the one SINR that has the same capacity.
+
+        log(1 + effective) = Σ_k share_k log(1 + sinr_k) / Σ_k share_k
+
+    Both arguments hold K arrays (N,). A share is 0 where the block does not use the sub-band.
+    """
+    if len(sinr) == 1:
+        return sinr[0]
+    weights = np.reshape(shares, np.shape(sinr))
+    total = np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
+    return np.expm1((weights * np.log1p(sinr)).sum(axis=0) / total)

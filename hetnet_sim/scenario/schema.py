@@ -375,9 +375,15 @@ class Service(Section):
         "auto", "Extra SINR that every rate needs; auto is 2 for the NR tables, else 0."
     )
     bler_target: float = key(
-        0.1, "elastic: share of blocks to lose under imperfect channel knowledge.", ge=1e-4, le=0.5
+        0.1, "per-user, elastic: the largest share of blocks to lose.", ge=1e-4, le=0.5
     )
-    sharing: Literal["round-robin", "proportional-fair"] = key(
+    overhead: float = key(
+        0.0, "Share of every link's resources for pilots and control.", ge=0, lt=1
+    )
+    subbands: Auto | Annotated[Whole, Field(ge=1, le=limits.SUBBANDS)] = key(
+        "auto", "per-user, elastic: equal parts of an array's band; auto follows the load."
+    )
+    sharing: Literal["round-robin", "proportional-fair", "max-throughput"] = key(
         "round-robin", "per-user, elastic: how a SAP schedules its users."
     )
     window_slots: Whole = key(

@@ -47,9 +47,10 @@ def _band_warnings(scenario: Scenario) -> Iterator[str]:
 
 def service_warnings(scenario: Scenario) -> Iterator[str]:
     service, model = scenario.service, scenario.service.model
-    idle = [f"service.{key}" for key in changed(service, "bler_target") if model != "elastic"]
+    idle = []
     if model == "whole-sap":
-        idle += [f"service.{key}" for key in changed(service, "sharing", "window_slots")]
+        scheduling = changed(service, "bler_target", "subbands", "sharing", "window_slots")
+        idle += [f"service.{key}" for key in scheduling]
     if model == "elastic":
         asking = changed(scenario.traffic, "drain_s", "step_mbps", "cap_mbps")
         idle += [f"traffic.{key}" for key in asking]

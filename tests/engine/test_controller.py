@@ -5,8 +5,8 @@ import pytest
 from hetnet_sim.engine.arm import Arm
 from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.array_hop import ArrayHop
-from hetnet_sim.engine.mac.array_scheduler import ArrayScheduler
 from hetnet_sim.engine.mac.controller import SectorController
+from hetnet_sim.engine.mac.fixed_rate_scheduler import FixedRateScheduler
 from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.policy_run import PolicyRun
@@ -91,7 +91,13 @@ def test_the_steps_of_a_slot_come_in_order(monkeypatch):
     spy(monkeypatch, PolicyRun, "set_targets", calls)
     spy(monkeypatch, Arm, "drain_queues", calls)
     spy(monkeypatch, AccessHop, "schedule", calls, lambda *_: "admit_users")
-    spy(monkeypatch, ArrayScheduler, "replan", calls, lambda self, *_: f"replan {self.hop.name}")
+    spy(
+        monkeypatch,
+        FixedRateScheduler,
+        "replan",
+        calls,
+        lambda self, *_: f"replan {self.driver.hop.name}",
+    )
     spy(monkeypatch, ArrayHop, "schedule", calls, lambda self, *_: f"transmit {self.name}")
     made = drop({"traffic.hold_slots": 1, "shadowing.update_slots": 1, "macro.fallback": True})
     made.advance(1)

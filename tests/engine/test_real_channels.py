@@ -1,5 +1,6 @@
 """Imperfect knowledge, and channels that are not Algorithm 2's."""
 
+import numpy as np
 import pytest
 
 from hetnet_sim.policies.registry import BUILT_IN
@@ -43,13 +44,22 @@ def test_an_outage_target_is_met(channel, policies):
 
 @pytest.mark.parametrize(("channel", "target"), [(ERROR, 0.1), (ERROR, 0.02), (AGED, 0.1)])
 @pytest.mark.parametrize("rates", ["shannon", "nr-256qam"])
-def test_block_error_settles_on_its_target_in_both_arms(channel, target, rates):
+def test_block_error_stays_under_its_target_in_both_arms(channel, target, rates):
     service = {"model": "elastic", "rates": rates, "bler_target": target}
     settings = {"service": service, "traffic.model": "full-buffer", "run.slots": 900}
     summary = simulate(channel, settings, {"run.warmup_slots": 300}).summary()
-    assert [summary.outage[0], summary.outage_without_saps[0]] == pytest.approx(
-        [target] * 2, rel=0.25
-    )
+    outages = [summary.outage[0], summary.outage_without_saps[0]]
+    assert 0 < min(outages) <= max(outages) < 1.25 * target
+    if target == 0.02:  # which is less than would pay, so the loop goes up to it
+        assert outages == pytest.approx([target] * 2, rel=0.25)
+
+
+def test_throughput_falls_smoothly_from_that_of_perfect_knowledge():
+    settings = {"service.model": "elastic", "traffic.model": "full-buffer", "run.slots": 60}
+    errors = ({"csi.error_db": db} for db in (None, -100, -60, -40, -20))
+    carried = np.array([stepped(settings, error).backhaul_bps.mean() for error in errors])
+    assert (np.diff(carried) <= 0).all()
+    assert carried[1] > 0.998 * carried[0] and carried[2] > 0.98 * carried[0]
 
 
 def test_a_missed_target_is_noted():

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 from hetnet_sim.engine.core.clock import Phase, Process
 from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.hops.hop import Hop, HopContext
-from hetnet_sim.engine.mac.array_scheduler import ArrayScheduler, CustomPolicyScheduler
+from hetnet_sim.engine.mac.fixed_rate_scheduler import FixedRateScheduler
+from hetnet_sim.engine.mac.policy_driver import CustomPolicyDriver, PolicyDriver
 from hetnet_sim.engine.mac.requests import RateRequest
 from hetnet_sim.engine.mac.sectors import AdmissionControl
-from hetnet_sim.engine.network.carriers import ArrayTransmission, Reception
+from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler, subband_scheduler_for
+from hetnet_sim.engine.network.carriers import ArrayCarrier, Reception, SubbandCarrier, Transmission
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.scenario.schema import Link
@@ -35,13 +37,26 @@ class ArrayHop(Hop):
         admission = AdmissionControl(policy, self.world.scenario, channel, self.log)
         # Without the arguments, so that two settings of one policy share their random numbers.
         rng = self.world.stream(f"policy-{policy.call.target}-{self.name}")
-        kind = CustomPolicyScheduler if admission.policy.custom else ArrayScheduler
-        self.scheduler = kind(self, admission, rng)
+        kind = CustomPolicyDriver if admission.policy.custom else PolicyDriver
+        self.driver = kind(self, admission, rng)
+        self.scheduler: FixedRateScheduler | SubbandScheduler
+        if self.service.model == "whole-sap":
+            self.scheduler = FixedRateScheduler(self.driver)
+        else:
+            self.scheduler = subband_scheduler_for(self.driver, self.service.subbands)
 
-        has_outer_loop = self.scheduler.link_adaptation.has_outer_loop
+        has_outer_loop = self.driver.link_adaptation.has_outer_loop
         self.requests_every_slot = self.service.model != "whole-sap" or has_outer_loop
         self.slot_by_slot |= self.requests_every_slot or admission.policy.stepwise
         self.resumable = admission.policy.resumable
+
+    def links_share_band(self) -> bool:
+        return self.service.model != "whole-sap" and self.service.subbands != 1
+
+    def make_carrier(self) -> ArrayCarrier:
+        """One that scores this hop's kind of transmission."""
+        kind = ArrayCarrier if self.service.model == "whole-sap" else SubbandCarrier
+        return kind(self.channel, self.noise)
 
     def receiver_places(self) -> Complexes:
         """(N,) from the origin."""
@@ -53,7 +68,7 @@ class ArrayHop(Hop):
 
     def slot_request(self) -> RateRequest:
         """What the receivers request in this slot."""
-        return self.scheduler.standing
+        return self.driver.standing
 
     def positions(self) -> Complexes:
         """(N,) in a network, each from its own site."""
@@ -68,27 +83,28 @@ class ArrayHop(Hop):
         return self.by_receiver(self.demand.delivered)
 
     def request(self) -> None:
-        self.scheduler.update_margin()
-        self.scheduler.set_request(self.slot_request())
+        self.driver.update_margin()
+        self.driver.set_request(self.slot_request())
 
-    def schedule(self) -> ArrayTransmission:
+    def schedule(self) -> Transmission:
         return self.scheduler.schedule()
 
     def _record(
         self,
-        sent: ArrayTransmission,
+        sent: Transmission,
         received: Reception,
         rates: Floats,
         targets: Floats,
         limited: Bools | None = None,
     ) -> None:
-        """Set `outcome`, with powers as means over the slot and in each site's own watts."""
+        """Tell the scheduler, and set `outcome`, with powers as means over the slot."""
+        self.scheduler.feedback(sent, received)  # type: ignore[arg-type]
         gains = self.channel.model.gains
         powers = received.powers
         if self.time_share < 1:
             powers = powers * self.time_share
         power_offsets = self.channel.model.power_offsets
-        if power_offsets is not None:
+        if power_offsets is not None:  # back to each site's own watts
             gains = gains / power_offsets
             powers = powers * power_offsets
         self.outcome = HopOutcome(
@@ -107,7 +123,7 @@ class ArrayHop(Hop):
 
     def on_change(self, cause: str, targets_moved: bool) -> None:
         if targets_moved or cause in self.channel.gain_causes:
-            self.scheduler.on_change(cause)
+            self.driver.on_change(cause)
 
     def processes(self) -> Iterator[Process]:
-        yield self.scheduler.alarm.wake(self.planning_phase, self.scheduler.replan)
+        yield self.driver.alarm.wake(self.planning_phase, self.scheduler.replan)

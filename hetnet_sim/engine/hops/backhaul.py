@@ -1,15 +1,21 @@
 """The hop from the hubs to the SAPs."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.array_hop import ArrayHop
 from hetnet_sim.engine.hops.hop import HopContext
-from hetnet_sim.engine.hops.scheduled_access import ScheduledAccess
-from hetnet_sim.engine.mac.requests import RateRequest
-from hetnet_sim.engine.network.carriers import ArrayTransmission, Reception
+from hetnet_sim.engine.hops.scheduled_access import AccessPlan, ScheduledAccess
+from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest, RateRequest
+from hetnet_sim.engine.mac.subband_scheduler import Proposal, SubbandScheduler
+from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, Transmission
 from hetnet_sim.plugins.plugin import Plugin
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Bools, Complexes, Floats
+
+WELL_USED = 0.99  # grants are not reconsidered if the access links pass on this share of them
 
 
 class BackhaulHop(ArrayHop):
@@ -31,27 +37,66 @@ class BackhaulHop(ArrayHop):
 
     def set_targets(self) -> None:
         rates = self.topology.sum_by_sap(self.demand.rates)
-        self.scheduler.set_standing(RateRequest(self.table, rates, self.topology.alive))
+        self.driver.set_standing(RateRequest(self.table, rates, self.topology.alive))
 
-    def feedback(self, sent: ArrayTransmission, received: Reception) -> None:
-        self.scheduler.feedback(sent, received)
+    def feedback(self, sent: Transmission, received: Reception) -> None:
         self._record(sent, received, sent.rates, sent.targets)
         fed_saps = received.served & self.topology.alive
         self.access.has_data = fed_saps.take(self.topology.serving, axis=1)
 
 
+class _Grant(NamedTuple):
+    """What the hubs could send, and what the SAPs would then pass on."""
+
+    proposal: Proposal
+    plan: AccessPlan
+
+
 class FlexibleBackhaul(BackhaulHop):
-    """A SAP requests only what it can pass on in the same slot, and may be granted a part of it."""
+    """Carries exactly what the SAPs pass on in the same slot."""
 
     access: ScheduledAccess
+    scheduler: SubbandScheduler
+    limited: Bools  # (S,) in the present slot: the backhaul is what held the SAP back
 
     def set_targets(self) -> None:
-        self.scheduler.set_standing(self.access.standing_request(self.table))
+        self.driver.set_standing(self.access.standing_request(self.table))
 
     def slot_request(self) -> RateRequest:
-        return self.access.slot_request(self.table, self.scheduler.single_link_bps)
+        scheduler = self.scheduler
+        is_only = not scheduler.may_propose_twice
+        return self.access.first_request(self.table, scheduler.single_link_bps, is_only)
 
-    def _recorded_targets(self, sent: ArrayTransmission) -> Floats:
+    def _grant(self, request: DivisibleRequest) -> _Grant:
+        proposal = self.scheduler.propose(request)
+        start = cpu_seconds()
+        plan = self.access.plan(proposal.rates)
+        self.access.scheduling_s += cpu_seconds() - start
+        return _Grant(proposal, plan)
+
+    def _better_grant(self, first: _Grant) -> _Grant:
+        """Let the SAPs request again, if some left a grant unused that others could have had."""
+        proposal, plan = first
+        well_used = plan.sap_rates.sum() >= WELL_USED * proposal.rates.sum()
+        if well_used or (proposal.rates >= proposal.request.rates * WHOLE).all():
+            return first
+        second = self._grant(self.access.second_request(self.table, plan))
+        weights = self.driver.admission.rate_weights()
+        return second if weights @ second.plan.sap_rates > weights @ plan.sap_rates else first
+
+    def schedule(self) -> SubbandTransmission:
+        assert isinstance(self.driver.request, DivisibleRequest)
+        self.access.scheduling_s = 0.0
+        grant = self._grant(self.driver.request)
+        if self.scheduler.may_propose_twice:
+            grant = self._better_grant(grant)
+        proposal, plan = grant
+        self.access.adopt(plan, proposal.rates)
+        all_used = plan.sap_rates >= WELL_USED * proposal.rates
+        self.limited = all_used & (proposal.rates < proposal.request.rates * WHOLE)
+        return self.scheduler.transmit(proposal, np.minimum(plan.sap_rates, proposal.rates))
+
+    def _recorded_targets(self, sent: Transmission) -> Floats:
         """A failed SAP requests nothing, and yet the traces must show that it has demand."""
         alive = self.topology.alive
         if np.count_nonzero(alive) == len(alive):
@@ -59,9 +104,7 @@ class FlexibleBackhaul(BackhaulHop):
         demand = np.minimum(self.topology.sum_by_sap(self.demand.rates), self.table.top_bps)
         return np.where(alive, sent.targets, self.table.sinr_for(demand))
 
-    def feedback(self, sent: ArrayTransmission, received: Reception) -> None:
-        self.scheduler.feedback(sent, received)
-        limited = sent.rates < self.scheduler.request.rates
-        self._record(sent, received, sent.rates, self._recorded_targets(sent), limited)
-        granted_users = self.access.share_grant(sent.rates)
-        self.access.has_data = (granted_users & received.served[0, self.topology.serving])[None]
+    def feedback(self, sent: Transmission, received: Reception) -> None:
+        self._record(sent, received, sent.rates, self._recorded_targets(sent), self.limited)
+        fed = received.served[0, self.topology.serving]
+        self.access.has_data = (fed & (self.access.planned_bps > 0))[None]

@@ -52,10 +52,14 @@ class Hop:
         self.noise = noise_watts(self.bandwidth_hz, link.noise_figure_db)
         self.set_time_share(1.0)
 
+    def links_share_band(self) -> bool:
+        """Whether the rate table itself lets a link take a part of the band; see `rate_table`."""
+        return False
+
     def set_time_share(self, share: float) -> None:
         """Be on the air for this part of each slot. `set_targets` must follow."""
         self.time_share = share
-        self.table = RateTable(self.service, self.bandwidth_hz * share)
+        self.table = RateTable(self.service, self.bandwidth_hz * share, self.links_share_band())
 
     def set_targets(self) -> None:
         """The demand has changed: set the SINR targets that stand until it changes again."""

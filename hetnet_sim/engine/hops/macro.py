@@ -1,6 +1,6 @@
 """The hops from the macro stations to the users: the baseline, and the fallback."""
 
-from operator import attrgetter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -8,10 +8,18 @@ from hetnet_sim.engine.core.clock import Phase
 from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.hops.array_hop import ArrayHop
 from hetnet_sim.engine.hops.hop import Hop, HopContext
-from hetnet_sim.engine.mac.requests import ElasticRequest, RateRequest, RequestType
-from hetnet_sim.engine.network.carriers import ArrayTransmission, Reception, Sender
+from hetnet_sim.engine.mac.requests import WHOLE, ElasticRequest, LevelRequest, RateRequest
+from hetnet_sim.engine.network.carriers import ArrayTransmission, Reception, Sender, Transmission
 from hetnet_sim.plugins.plugin import Plugin
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.radio.rates import RateTable
+from hetnet_sim.units import Bools, Complexes, Floats
+
+# By service model: from the users' rates (U,) to their request.
+REQUESTS: dict[str, Callable[[RateTable, Floats], RateRequest]] = {
+    "whole-sap": RateRequest,
+    "per-user": LevelRequest.single,
+    "elastic": ElasticRequest,
+}
 
 
 class MacroHop(ArrayHop):
@@ -22,9 +30,7 @@ class MacroHop(ArrayHop):
     def __init__(self, context: HopContext, policy: Plugin) -> None:
         macro = context.world.scenario.macro
         super().__init__(context, policy, context.world.channels.macro, macro, macro.power_dbm)
-        elastic = self.service.model == "elastic"
-        self.request_type: RequestType = ElasticRequest if elastic else RateRequest
-        self.requested_of = attrgetter("wanted" if elastic else "rates")  # of a `Demand`
+        self.request_for = REQUESTS[self.service.model]
 
     def receiver_places(self) -> Complexes:
         return self.world.users
@@ -33,16 +39,19 @@ class MacroHop(ArrayHop):
         return by_user
 
     def set_targets(self) -> None:
-        self.scheduler.set_standing(self.request_type(self.table, self.demand.standing))
+        self.driver.set_standing(self.request_for(self.table, self.demand.standing))
 
-    def slot_request(self) -> RateRequest:
-        return self.request_type(self.table, self.requested_of(self.demand))
-
-    def feedback(self, sent: ArrayTransmission, received: Reception) -> None:
-        self.scheduler.feedback(sent, received)
+    def feedback(self, sent: Transmission, received: Reception) -> None:
         rates = np.minimum(sent.rates, self.demand.wanted)  # a queue may hold less than its rate
         self._record(sent, received, rates, sent.targets)
         self.delivered_bps = rates * received.served[-1]
+
+
+class FlexibleMacro(MacroHop):
+    """Under `per-user` and `elastic` service, each slot has a request of its own."""
+
+    def slot_request(self) -> RateRequest:
+        return self.request_for(self.table, self.demand.wanted)
 
 
 class Fallback(MacroHop):
@@ -54,31 +63,37 @@ class Fallback(MacroHop):
     def __init__(self, context: HopContext, policy: Plugin) -> None:
         super().__init__(context, policy)
         self.standing_rates: Floats = np.zeros(self.channel.receivers)  # of those users
+        self.requested_rates: Floats | None = None  # behind the standing request
 
     def set_targets(self) -> None:
-        if self.scheduler.standing.rates is not self.standing_rates:
-            self.scheduler.set_standing(self.request_type(self.table, self.standing_rates))
+        if self.requested_rates is not self.standing_rates:
+            self.requested_rates = self.standing_rates
+            self.driver.set_standing(self.request_for(self.table, self.standing_rates))
 
     def request(self) -> None:
         """Who needs it is not known until `take_over`."""
-        self.scheduler.update_margin()
+        self.driver.update_margin()
 
-    def take_over(self, from_saps_bps: Floats) -> None:
-        """Be told what the SAPs have delivered (U,) in this slot."""
-        rates = self.demand.standing * (from_saps_bps == 0)
+    def _plan_for(self, users: Bools) -> None:
+        rates = self.demand.standing * users
         if rates.tobytes() != self.standing_rates.tobytes():
             self.standing_rates = rates
             self.set_targets()
-            self.scheduler.wake("unserved")
+            self.driver.wake("unserved")
+
+    def take_over(self, from_saps_bps: Floats) -> None:
+        """Be told what the SAPs have delivered (U,) in this slot."""
+        self._plan_for(from_saps_bps == 0)
 
 
 class FlexibleFallback(Fallback):
-    """Under `per-user` and `elastic` service, each slot has a request of its own."""
+    """Under `per-user` and `elastic` service, it is offered all the demand that is still unmet."""
 
     def take_over(self, from_saps_bps: Floats) -> None:
-        super().take_over(from_saps_bps)
-        rates = self.requested_of(self.demand) * (from_saps_bps == 0)
-        self.scheduler.set_request(self.request_type(self.table, rates))
+        wanted = self.demand.wanted
+        short = from_saps_bps < wanted * WHOLE
+        self._plan_for(short)
+        self.driver.set_request(self.request_for(self.table, (wanted - from_saps_bps) * short))
 
 
 class SilentMacro(Hop):

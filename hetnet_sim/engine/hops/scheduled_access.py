@@ -1,36 +1,52 @@
 """The access hop under `per-user` and `elastic` service, where each SAP schedules its users.
 
-Before the backhaul is scheduled, each SAP says what it could pass on. It then shares out its grant.
+What a SAP can pass on depends on the interference from the others, and so on what the backhaul
+grants them. Each SAP therefore first requests what it could send if the others were silent. Its
+users' rates are then planned on the grants, and it can request again at the load of that plan.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.hop import HopContext
-from hetnet_sim.engine.mac.requests import ElasticRequest, LevelRequest, RateRequest
+from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, LevelRequest
 from hetnet_sim.engine.mac.user_priorities import SchedulerState
-from hetnet_sim.kernels.access.packing import pack_users
-from hetnet_sim.kernels.access.sharing import Offer, grant_rates, offer_rates
+from hetnet_sim.kernels.access.load_coupling import plan_elastic, room_at_loads
+from hetnet_sim.kernels.access.packing import pack_each_sap, pack_users
 from hetnet_sim.kernels.access.small_cells import SmallCells
 from hetnet_sim.radio.rates import RateTable
-from hetnet_sim.units import Bools, Floats, Ints
+from hetnet_sim.units import Floats, Ints
 
 LAST_IN_LINE = 1e-100  # a factor on a priority
+LOAD_MEMORY_SLOTS = 8
+
+
+class AccessPlan(NamedTuple):
+    """What the SAPs would send, for one set of grants from the backhaul."""
+
+    rates: Floats  # (U,) bit/s
+    sap_rates: Floats  # (S,) their sums
+    shares: Floats  # (U,) of the SAP's band
+    targets: Floats  # (U,) SINRs
+    room: Floats  # (U,) bit/s with an unlimited backhaul; elastic service only
+    loads: Floats  # (S,) the shares of the band at full power; elastic service only
 
 
 class ScheduledAccess(AccessHop):
-    state_fields = ("history",)
+    """The backhaul calls the methods below, in their order, before this hop is scheduled."""
+
+    state_fields: tuple[str, ...] = ("history",)
     slot_by_slot = True
-    requests_every_slot = True
 
     def __init__(self, context: HopContext) -> None:
         super().__init__(context)
         self.history = SchedulerState(len(self.shares), self.service.window_slots)
-        self.proportional_fair = self.service.sharing == "proportional-fair"
-        self.granted_bps: Floats = np.zeros(len(self.shares))
+        self.sharing = self.service.sharing
+        self.planned_bps: Floats = np.zeros(len(self.shares))
+        self.removes_in_bulk = False  # a plan always fits
 
     def request(self) -> None:
         self.history.update(self.demand.delivered)
@@ -46,19 +62,36 @@ class ScheduledAccess(AccessHop):
         )
 
     def _sent_rates(self) -> Floats:
-        return self.granted_bps
+        return self.planned_bps
 
-    def standing_request(self, table: RateTable) -> RateRequest:
+    def standing_request(self, table: RateTable) -> DivisibleRequest:
         """What a backhaul with this rate table should plan for."""
         raise NotImplementedError
 
-    def slot_request(self, table: RateTable, backhaul_bps: Callable[[], Floats]) -> RateRequest:
-        """What to request of it in this slot. `backhaul_bps` gives the most that a SAP can get."""
+    def first_request(
+        self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool
+    ) -> DivisibleRequest:
+        """What to request of it in this slot.
+
+        Args:
+            backhaul_bps: gives the most (S,) that each SAP could get.
+            is_only: whether there can be no second request.
+        """
         raise NotImplementedError
 
-    def share_grant(self, sap_rates: Floats) -> Bools:
-        """Share out each SAP's rate (S,). Returns the users (U,) who get any."""
+    def plan(self, granted_bps: Floats) -> AccessPlan:
+        """Schedule the users within each SAP's grant (S,), under the interference that results."""
         raise NotImplementedError
+
+    def second_request(self, table: RateTable, plan: AccessPlan) -> DivisibleRequest:
+        """What each SAP could pass on under the interference of this plan."""
+        raise NotImplementedError
+
+    def adopt(self, plan: AccessPlan, granted_bps: Floats) -> None:
+        """Send this plan, which was made for these grants, when the hop is next scheduled."""
+        self.planned_bps = plan.rates
+        self.shares = plan.shares
+        self.targets = plan.targets
 
 
 class PerUserAccess(ScheduledAccess):
@@ -66,10 +99,16 @@ class PerUserAccess(ScheduledAccess):
 
     def __init__(self, context: HopContext) -> None:
         super().__init__(context)
-        self.ranks: Ints = np.zeros(len(self.shares), np.int64)  # see `LevelRequest`
-        self.level_rates: Floats = np.zeros((len(self.limits), 1))
+        self.requests_every_slot = self.sharing != "max-throughput"  # which needs no history
+        # Of the present slot, each (U,):
+        self.rates: Floats = self.planned_bps
+        self.priorities: Floats = self.planned_bps
+        self.first_ranks: Ints = np.zeros(len(self.shares), np.int64)  # see `LevelRequest`
 
-    def standing_request(self, table: RateTable) -> RateRequest:
+    def _request_of(self, table: RateTable, ranks: Ints, rates: Floats) -> LevelRequest:
+        return LevelRequest.of_users(table, self.topology.serving, ranks, rates, len(self.limits))
+
+    def standing_request(self, table: RateTable) -> DivisibleRequest:
         """Each SAP's users in rising order of their rates."""
         rates = self.topology.of_live_saps(self.demand.standing)
         serving = self.topology.serving
@@ -78,68 +117,97 @@ class PerUserAccess(ScheduledAccess):
         first_of_sap = np.searchsorted(serving[order], serving[order])
         ranks = np.zeros_like(serving)
         ranks[order] = np.arange(len(order)) + 1 - first_of_sap
-        return LevelRequest(table, serving, ranks, rates, len(self.limits))
+        return self._request_of(table, ranks, rates)
 
     def _priorities(self, cells: SmallCells) -> Floats:
-        if not self.proportional_fair:
+        if self.sharing == "round-robin":
             return self.history.waited_slots
         own_gains = cells.gains[np.arange(len(cells.serving)), cells.serving]
-        snr = own_gains * self.limits[cells.serving] / self.noise
-        return np.log1p(snr) * self.history.fair_weights
+        signal = own_gains * self.limits[cells.serving]
+        if self.sharing == "proportional-fair":
+            return np.log1p(signal / self.noise) * self.history.fair_weights
+        # The users who suffer least from other SAPs need the least power, and so harm the fewest.
+        interference = np.maximum(cells.gains @ self.limits - signal, 0.0)
+        return signal / (self.noise + interference)
 
-    def slot_request(self, table: RateTable, backhaul_bps: Callable[[], Floats]) -> RateRequest:
-        start = cpu_seconds()
+    def first_request(
+        self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool
+    ) -> DivisibleRequest:
         cells = self._small_cells()
-        rates = self.topology.of_live_saps(self.demand.rates)
+        self.rates = self.topology.of_live_saps(self.demand.sendable)
         # A user whom the backhaul could never carry goes last, so that it holds nobody up.
-        too_heavy = rates > backhaul_bps()[cells.serving]
-        priorities = self._priorities(cells) * np.where(too_heavy, LAST_IN_LINE, rates > 0)
-        self.ranks = pack_users(cells, rates, priorities)
-        request = LevelRequest(table, cells.serving, self.ranks, rates, len(self.limits))
-        self.level_rates = request.level_rates
-        self.scheduling_s = cpu_seconds() - start
-        return request
+        too_heavy = self.rates > backhaul_bps()[cells.serving]
+        eligible = np.where(too_heavy, LAST_IN_LINE, self.rates > 0)
+        self.priorities = self._priorities(cells) * eligible
+        self.first_ranks = pack_each_sap(cells, self.rates, self.priorities.copy())
+        return self._request_of(table, self.first_ranks, self.rates)
 
-    def share_grant(self, sap_rates: Floats) -> Bools:
-        serving = self.topology.serving
-        rates = self.demand.rates
-        granted = (self.ranks > 0) & (self.level_rates[serving, self.ranks] <= sap_rates[serving])
-        self.shares, targets = self._split_band(rates * granted)
-        self.targets = np.where(granted, targets, self.table.sinr_for(rates))
-        self.granted_bps = self.demand.sendable * granted
+    def plan(self, granted_bps: Floats) -> AccessPlan:
+        ranks = pack_users(self._small_cells(), self.rates, self.priorities.copy(), granted_bps)
+        rates = self.rates * (ranks > 0)
+        shares, targets = self._split_band(rates)
+        targets = np.where(ranks > 0, targets, self.table.sinr_for(self.demand.sendable))
+        sap_rates = self.topology.sum_by_sap(rates)
+        return AccessPlan(rates, sap_rates, shares, targets, rates, sap_rates)
+
+    def second_request(self, table: RateTable, plan: AccessPlan) -> DivisibleRequest:
+        """The users of the plan, and then all others who fit beside them."""
+        priorities = self.priorities + self.priorities.max() * (plan.rates > 0)
+        unlimited = np.full(len(self.limits), np.inf)
+        ranks = pack_users(self._small_cells(), self.rates, priorities, unlimited)
+        return self._request_of(table, ranks, self.rates)
+
+    def adopt(self, plan: AccessPlan, granted_bps: Floats) -> None:
+        super().adopt(plan, granted_bps)
         # Being first in line is a turn, so that a large demand cannot block its SAP for ever.
-        self.history.wasted_turn_bps = rates * ((self.ranks == 1) & ~granted)
-        return granted
+        not_granted = self.rates > granted_bps[self.topology.serving]
+        self.history.wasted_turn_bps = self.rates * ((self.first_ranks == 1) & not_granted)
 
 
 class ElasticAccess(ScheduledAccess):
-    """Any rate will do. A SAP sends at full power in the part of its band that it needs."""
+    """Any rate will do."""
+
+    state_fields = (*ScheduledAccess.state_fields, "mean_loads")
 
     def __init__(self, context: HopContext) -> None:
         super().__init__(context)
-        self.requests_every_slot = self.proportional_fair  # equal time needs no history
-        self.weights: Floats = np.empty(0)  # empty for equal time
-        self.offer = Offer(self.shares, self.shares, self.shares)
+        self.requests_every_slot = self.sharing == "proportional-fair"  # which needs a history
+        self.no_loads = np.zeros(len(self.limits))
+        self.mean_loads: Floats = self.no_loads
+        self.wanted: Floats = self.planned_bps  # (U,) in the present slot
+        # See `share_out`: none for equal time, and equal ones for the most throughput.
+        self.weights: Floats = np.ones(0 if self.sharing == "round-robin" else len(self.shares))
 
-    def standing_request(self, table: RateTable) -> RateRequest:
+    def request(self) -> None:
+        super().request()
+        self.weights = self.history.fair_weights
+
+    def standing_request(self, table: RateTable) -> DivisibleRequest:
         rates = self.topology.of_live_saps(self.demand.standing)
         return ElasticRequest(table, self.topology.sum_by_sap(rates))
 
-    def slot_request(self, table: RateTable, backhaul_bps: Callable[[], Floats]) -> RateRequest:
-        start = cpu_seconds()
-        wanted = self.topology.of_live_saps(self.demand.wanted)
-        if self.proportional_fair:
-            self.weights = self.history.fair_weights
-        self.offer = offer_rates(self._small_cells(), wanted, self.weights)
-        self.demand.note_room(self.offer.rates)
-        self.scheduling_s = cpu_seconds() - start
-        return ElasticRequest(table, self.topology.sum_by_sap(self.offer.rates))
+    def _request_at(self, table: RateTable, loads: Floats) -> ElasticRequest:
+        room = room_at_loads(self._small_cells(), self.wanted, self.weights, loads)
+        return ElasticRequest(table, self.topology.sum_by_sap(room))
 
-    def share_grant(self, sap_rates: Floats) -> Bools:
-        self.granted_bps, self.shares, self.targets = grant_rates(
-            self._small_cells(), self.offer, self.demand.rates, self.weights, sap_rates
-        )
-        return self.granted_bps > 0
+    def first_request(
+        self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool
+    ) -> DivisibleRequest:
+        """An only request is made at the running mean of the loads."""
+        self.wanted = self.topology.of_live_saps(self.demand.wanted)
+        return self._request_at(table, self.mean_loads if is_only else self.no_loads)
 
-    def _powers(self) -> Floats:
-        return self.shares * self.limits[self.topology.serving] * self.has_data
+    def plan(self, granted_bps: Floats) -> AccessPlan:
+        plan = plan_elastic(self._small_cells(), self.wanted, self.weights, granted_bps)
+        # The users of a failed SAP want nothing of it, and yet the traces must show their demand.
+        targets = np.where(self.wanted < self.demand.wanted, 1.0, plan.targets)
+        sap_rates = self.topology.sum_by_sap(plan.rates)
+        return AccessPlan(plan.rates, sap_rates, plan.shares, targets, plan.room, plan.loads)
+
+    def second_request(self, table: RateTable, plan: AccessPlan) -> DivisibleRequest:
+        return ElasticRequest(table, self.topology.sum_by_sap(plan.room))
+
+    def adopt(self, plan: AccessPlan, granted_bps: Floats) -> None:
+        super().adopt(plan, granted_bps)
+        self.demand.note_room(plan.room)
+        self.mean_loads = self.mean_loads + (plan.loads - self.mean_loads) / LOAD_MEMORY_SLOTS

@@ -48,6 +48,9 @@ class SectorController:
     def regroup(self, before: Ints, now: Ints) -> None:
         """The sector has other receivers now, given by their numbers in the network."""
         self.policy.regroup(before, now)
+        self.discard_plan()
+
+    def discard_plan(self) -> None:
         self.planned_gains = np.empty(0)
 
     def take_planning_time(self) -> float:

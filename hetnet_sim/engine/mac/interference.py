@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.engine.mac.requests import RateRequest
+from hetnet_sim.engine.mac.requests import Margin, RateRequest
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.units import Floats, Ints, from_db
 
@@ -68,12 +68,13 @@ class InterCellInterference:
         """Take up the next forecast, however little it differs."""
         self.attached = np.full(len(self.attached), -1)
 
-    def _forecast(self, load: _Load) -> Floats:
+    def forecast(self, request: RateRequest, margin: Margin) -> Floats:
+        """(N,) the interference over the noise, if every sector served this request."""
         channel = self.channel
-        targets = load.request.to_sinr(load.margin).targets
+        targets = request.targets * (margin * request.alive)
         reachable = channel.antennas * channel.model.gains * self.budget / self.noise
         # A link that asks too much takes all that there is if a part will do, and else nothing.
-        targets = np.where(targets > reachable, reachable * load.request.is_divisible, targets)
+        targets = np.where(targets > reachable, reachable * request.is_divisible, targets)
         alone = np.zeros_like(reachable)
         np.divide(targets * self.budget, reachable, out=alone, where=targets > 0)
         loads = targets / (1 + targets) / channel.antennas
@@ -85,7 +86,7 @@ class InterCellInterference:
 
     def _update(self, load: _Load) -> None:
         """Only the sectors in which some receiver's forecast has drifted take up the new one."""
-        fresh = self._forecast(load)
+        fresh = self.forecast(load.request, load.margin)
         sectors = self.channel.sectors
         ratios = (1 + fresh) / (1 + self.expected)
         moved = (np.maximum(ratios, 1 / ratios) > DRIFT) | (sectors != self.attached)

@@ -7,6 +7,7 @@ Given a target for losses, an outer loop then corrects each link's margin.
 """
 
 from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hetnet_sim.engine.mac.requests import Margin
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.policies.base import BuiltInPolicy
 from hetnet_sim.scenario.schema import Control, Scenario
-from hetnet_sim.units import Bools, Floats, from_db
+from hetnet_sim.units import Bools, Floats, from_db, to_db
 
 USUAL_RISK = 0.01  # of losing a block, where no target is set
 LINK_STEP_DB = 0.25  # the rise of a link's own offset after a loss
@@ -25,12 +26,31 @@ HIGHEST_OFFSET_DB = 40.0
 UNDER_TARGET = 0.85  # an outage target is a limit, so the loop aims at this share of it
 REPLAN_DB = 0.5  # the change of margin for which a policy with fixed powers plans again
 
+# For `GoodputLoop`.
+FREE_MARGIN = 1.002  # costs at most 0.003 bit/s/Hz, and covers errors too small to model
+LOSS_PER_DB = 0.03  # the loss rate that carries the most, for each dB of prediction error
+UNRATIONED = 0.1  # of that rate, while a lower margin would carry nothing more
+SPREAD_MEMORY_SLOTS = 50
+# For `light_load_margin`.
+LIGHT_RISK = 1e-3
+LIGHT_SINR = 0.05  # a link with this target takes next to nothing of an array
+LIGHT_POWER = 0.01  # of the budget
+
+
+class BlockReport(NamedTuple):
+    """How one slot's predictions turned out."""
+
+    predicted: Floats  # (N,) SINRs
+    measured: Floats  # (N,)
+    rationed: bool  # whether some receiver was given less than it requested
+
 
 class LinkAdaptation:
     """The base class takes the estimate for the truth."""
 
     state_fields: tuple[str, ...] = ()
     has_outer_loop = False
+    allows_for_error = False
 
     def __init__(self) -> None:
         self.margin: Margin = 1.0
@@ -38,6 +58,27 @@ class LinkAdaptation:
     def gain_backoff(self) -> Floats | None:
         """(N,) the factor on each estimated power gain; None for 1."""
         return None
+
+    def noise_with_error(self, noise: Floats) -> Floats:
+        """(N,) the part of the back-off that does not grow with the power: noise / (1 − ε)."""
+        return noise
+
+    def leakage_shares(self) -> Floats | float:
+        """(N, 1) the other part, L ε / (1 − ε): it leaks of each watt, times the mean gain."""
+        return 0.0
+
+    def light_load_margin(self, targets: Floats, snr: Floats, unforeseen: Floats | float) -> Margin:
+        """(N,) a margin that makes a loss unlikely, as far as it costs next to nothing.
+
+        Args:
+            targets: (N,) SINRs.
+            snr: (N,) as estimated, with the array and the budget to the link alone.
+            unforeseen: (N,) the mean over the noise of interference that varies unpredictably.
+        """
+        return 1.0
+
+    def measure(self, sent: Bools, report: BlockReport) -> None:
+        """Be told the SINRs of the blocks that were `sent` (N,), before `feedback`."""
 
     def feedback(self, requesting: Bools, sent: Bools, served: Bools) -> None:
         """Be told how one slot went. Each mask is (N,)."""
@@ -61,6 +102,7 @@ class FixedBackoff(LinkAdaptation):
         self.channel = channel
         self.snr = snr
         self.with_delay = with_delay
+        self.allows_for_error = bool(np.any(channel.error_shares(with_delay)))
         self.backoff: Floats = np.empty(0)
         self.backoff_gains: Floats = np.empty(0)  # that `backoff` was computed for
 
@@ -82,6 +124,28 @@ class FixedBackoff(LinkAdaptation):
             self.backoff_gains = gains
         return self.backoff
 
+    def noise_with_error(self, noise: Floats) -> Floats:
+        return noise / (1 - self.channel.error_shares(self.with_delay))
+
+    def leakage_shares(self) -> Floats | float:
+        errors = self.channel.error_shares(self.with_delay)
+        return np.reshape(self.leakage * errors / (1 - errors), (-1, 1))
+
+    def light_load_margin(self, targets: Floats, snr: Floats, unforeseen: Floats | float) -> Margin:
+        """A lone beam's true amplitude is Rician, around its estimate a with the variance σ² = ε d.
+
+        At the risk r, with the normal quantile z, its power is above max((a − z σ / √2)², r σ²).
+        """
+        errors = self.channel.error_shares(self.with_delay)
+        variance = errors * self.channel.model.gains * self.snr
+        shortfall = NormalDist().inv_cdf(1 - LIGHT_RISK) * np.sqrt(variance / 2)
+        low_amplitude = np.maximum(np.sqrt(snr * (1 - errors)) - shortfall, 0.0)
+        low_power = np.maximum(np.square(low_amplitude), LIGHT_RISK * variance)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            safe = snr * (1 - errors) / low_power * (1 - np.log(LIGHT_RISK) * unforeseen)
+            affordable = np.minimum(LIGHT_POWER * snr * (1 - errors), LIGHT_SINR) / targets
+        return np.where((targets > 0) & (snr > 0), np.minimum(safe, affordable), 1.0)
+
 
 class OuterLoop(FixedBackoff):
     """Outer-loop link adaptation, with an offset for each link and one for all.
@@ -91,22 +155,23 @@ class OuterLoop(FixedBackoff):
     So the offsets, which add to the fixed margin in dB, are level where losses meet the target.
     """
 
-    state_fields = ("margin", "link_offsets_db", "common_offset_db")
+    state_fields: tuple[str, ...] = ("margin", "link_offsets_db", "common_offset_db")
     has_outer_loop = True
 
     def __init__(
-        self, channel: ChannelState, snr: float, target: float, least_change_db: float
+        self, channel: ChannelState, snr: float, target: float, least_change_db: float = 0.0
     ) -> None:
         """`margin` follows the offsets once any link's has moved by `least_change_db`."""
         super().__init__(channel, snr, target, with_delay=True)
         self.target = target
+        self.step_scale = 1.0
         self.least_change = from_db(least_change_db)
         self.link_offsets_db: Floats = np.zeros(channel.receivers)
         self.common_offset_db = 0.0
         self.streams = min(channel.receivers, channel.antennas * channel.sector_count)
 
     def feedback(self, requesting: Bools, sent: Bools, served: Bools) -> None:
-        excess_losses = sent * (1.0 - served - self.target)
+        excess_losses = sent * (1.0 - served - self.target) * self.step_scale
         kept_db = self.link_offsets_db * np.where(sent, 1.0, 1 - LEAK)
         self.link_offsets_db = kept_db + LINK_STEP_DB * excess_losses
         np.clip(self.link_offsets_db, LOWEST_OFFSET_DB, HIGHEST_OFFSET_DB, out=self.link_offsets_db)
@@ -127,6 +192,41 @@ class OuterLoop(FixedBackoff):
         return changed
 
 
+class GoodputLoop(OuterLoop):
+    """An outer loop whose target is only a ceiling. It loses blocks only as far as that pays.
+
+    A margin of 1 dB costs about a third of a bit/s/Hz, and a lost block all of its bits. If the
+    SINR is predicted to within σ dB, the two balance where a few percent times σ are lost. The loop
+    measures σ, and aims for that. Its steps shrink with σ too, so a tiny error is like none.
+    """
+
+    state_fields = (*OuterLoop.state_fields, "last_errors_db", "variance_db2", "reports")
+
+    def __init__(self, channel: ChannelState, snr: float, ceiling: float) -> None:
+        error = float(np.mean(channel.error_shares(with_delay=True)))
+        super().__init__(channel, snr, min(max(error, USUAL_RISK), ceiling))
+        self.ceiling = ceiling
+        self.fixed_margin = max(self.fixed_margin, FREE_MARGIN)
+        self.margin = self.fixed_margin
+        self.last_errors_db: Floats = np.zeros(channel.receivers)
+        self.variance_db2 = 0.0
+        self.reports = 0
+
+    def measure(self, sent: Bools, report: BlockReport) -> None:
+        links = np.flatnonzero(sent & (report.predicted > 0) & (report.measured > 0))
+        if len(links):
+            errors_db = to_db(report.measured[links] / report.predicted[links])
+            # The change from a link's last error leaves out the bias that its back-off causes.
+            variance_db2 = np.mean(np.square(errors_db - self.last_errors_db[links])) / 2
+            self.last_errors_db[links] = errors_db
+            self.reports = min(self.reports + 1, SPREAD_MEMORY_SLOTS)
+            self.variance_db2 += float(variance_db2 - self.variance_db2) / self.reports
+        spread_db = self.variance_db2**0.5
+        self.step_scale = min(spread_db, 1.0)
+        best_loss = LOSS_PER_DB * spread_db * (1.0 if report.rationed else UNRATIONED)
+        self.target = min(best_loss, self.ceiling)
+
+
 def link_adaptation_for(
     scenario: Scenario, policy: BuiltInPolicy, control: Control, channel: ChannelState, snr: float
 ) -> LinkAdaptation:
@@ -134,18 +234,23 @@ def link_adaptation_for(
     if control.trust_estimate:
         return LinkAdaptation()
     service = scenario.service
-    target = service.bler_target if service.model == "elastic" else None
+    flexible = service.model != "whole-sap"
+    # With fixed powers and fixed rates, even a known channel brings losses.
+    open_loop = not policy.follows_channel and service.model != "elastic"
+    target = None
+    if service.model == "elastic" or (flexible and not (open_loop or policy.custom)):
+        target = service.bler_target
     if control.outage_target and not policy.custom:
         target = UNDER_TARGET * control.outage_target
 
-    # With fixed powers and fixed rates, even a known channel brings losses.
-    open_loop = not policy.follows_channel and service.model != "elastic"
     if channel.interferers:  # the real interference is known only to coordinated sectors
         losses_foreseen = scenario.network.coordination == "powers" and not open_loop
     else:  # `alg2-static` finds its own margin for Rayleigh fading
-        losses_foreseen = not open_loop or (channel.is_rayleigh and service.model == "whole-sap")
+        losses_foreseen = not open_loop or (channel.is_rayleigh and not flexible)
 
     if target and not (channel.is_known_exactly and losses_foreseen):
+        if flexible and not open_loop:
+            return GoodputLoop(channel, snr, target)
         return OuterLoop(channel, snr, target, REPLAN_DB if open_loop else 0.0)
     if channel.estimator.error and policy.follows_channel and not policy.custom:
         return FixedBackoff(channel, snr, USUAL_RISK, with_delay=False)

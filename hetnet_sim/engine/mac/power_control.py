@@ -1,140 +1,203 @@
-"""From the sectors' decisions to the rates and powers that go on the air.
+"""Rate selection and power control in one sub-band, after each sector's policy has chosen beams.
 
-Each sector has chosen beams and powers, with the interference that it expects counted as noise.
-What follows depends on whether the rates are fixed, and on whether the sectors coordinate.
+A sector decides with the interference that it expects counted as noise. Coordinated sectors then
+learn each other's beams. Each link is given the rate that its predicted SINR carries and, once it
+is known how much of that will be used, the least power for it.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.cpu_time import cpu_seconds
-from hetnet_sim.engine.mac.requests import DivisibleRequest, Margin, RateRequest
-from hetnet_sim.engine.network.carriers import power_fault
-from hetnet_sim.engine.network.channel_state import ChannelState
-from hetnet_sim.errors import PolicyError
+from hetnet_sim.engine.mac.policy_driver import PolicyDriver
+from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, Margin
+from hetnet_sim.engine.network.carriers import check_power
 from hetnet_sim.kernels.slot.joint_powers import joint_powers
-from hetnet_sim.kernels.slot.network import SectorPaths, measure_network
-from hetnet_sim.kernels.slot.sinr import Measurement, measure
-from hetnet_sim.policies.base import BuiltInPolicy, Decisions
+from hetnet_sim.kernels.slot.link_gains import (
+    LinkGains,
+    least_powers,
+    link_gains,
+    powers_for_caps,
+    predict_sinr,
+)
+from hetnet_sim.kernels.slot.network import SectorPaths
+from hetnet_sim.policies.base import Decisions
 from hetnet_sim.units import Complexes, Floats
 
+# Elastic rates leave room for this many times the interference and leakage. Where those outweigh
+# the noise, all powers can then fall together until noise is 2% of them, for 0.03 bit/s/Hz.
+INTERFERENCE_RESERVE = 1.02
 
-class Knowledge(NamedTuple):
-    """How the transmitters see a stretch."""
 
-    channels: Complexes  # (T, N, M) as estimated, with back-off and interference counted in
-    gain_backoff: Floats | None  # (N,) for the estimate's error alone
+class Assumptions(NamedTuple):
+    """What the sectors took for granted when they decided. Arrays are (N,)."""
+
+    gain_factors: Floats | None  # on their channel estimates
+    interference: Floats | None  # the expected inter-cell interference over the noise
     margin: Margin
 
 
-class Allocation(NamedTuple):
+class SubbandPlan(NamedTuple):
+    """One sub-band before its rates are final. Rates are as if it were the whole band."""
+
     rates: Floats  # (N,) bit/s
-    targets: Floats  # (N,) the SINRs that they need, without margin
-    decisions: Decisions
+    targets: Floats  # (N,) their SINRs; for a link without a rate, that of its request
+    margin: Margin
+    beams: Complexes  # (1, N, M)
+    chosen_powers: Floats  # (N,) as the policy gave them, for its beams of any norm
+    gains: LinkGains
+    powers: Floats  # (n,) watts radiated, for the links of `gains`
+    noise: Floats  # (N,) all that does not grow with those powers
 
 
 class PowerControl:
-    """Sectors on their own: each sends the powers that its policy chose."""
+    """For a user's policy and `alg2-static`, whose powers are sent as they are.
 
-    def __init__(self, channel: ChannelState, noise: float, budget: float) -> None:
-        self.channel = channel
-        self.noise = noise
-        self.noises = np.full(channel.receivers, noise)
-        self.budget = budget
+    The exception is `per-user` service in a coordinated network, where a level cannot give way to
+    interference. There the powers of a user's policy are solved for jointly, as with fixed rates.
+    """
 
-    def predict_sinr(self, decisions: Decisions, knowledge: Knowledge) -> Floats:
-        """(N,) what each sector expects of its own decision."""
-        channel = self.channel
-        if not channel.interferers:
-            return measure(knowledge.channels, decisions.beams, decisions.powers, self.noise).sinr[
-                0
-            ]
-        paths = channel.model.sector_paths
-        no_cross = channel.cross_estimate[:, :0].copy()
-        unheard = SectorPaths(paths.paths, np.zeros_like(paths.distant_gains))
-        return measure_network(
-            knowledge.channels, no_cross, unheard, decisions.beams, decisions.powers, self.noises
-        ).sinr[0]
+    def __init__(self, driver: PolicyDriver) -> None:
+        self.driver = driver
+        self.channel = driver.channel
+        self.budget = driver.hop.budget
+        self.noises = np.full(self.channel.receivers, driver.hop.noise)
+        self.no_cross = np.empty((1, 0, self.channel.antennas), complex)
+        self.paths = self.channel.model.sector_paths
+        self.paths_gains: Floats | None = None  # that `paths` was made for
 
-    def allocate(
-        self, request: RateRequest, decisions: Decisions, knowledge: Knowledge
-    ) -> Allocation:
-        """Where a part of a rate will do, take the highest that the predicted SINR carries."""
-        if not isinstance(request, DivisibleRequest):
-            return Allocation(request.rates, request.targets, decisions)
-        predicted = self.predict_sinr(decisions, knowledge) / knowledge.margin
-        rates, targets, admitted = request.select_rates(predicted, decisions.admitted[0])
-        return Allocation(rates, targets, decisions._replace(admitted=admitted[None]))
+    def _sector_paths(self) -> SectorPaths:
+        """How the sectors hear each other as far as they know, with leakage as a mean gain."""
+        model = self.channel.model
+        if model.gains is not self.paths_gains:
+            mean_gains = model.all_gains * self.driver.link_adaptation.leakage_shares()
+            if self.driver.coordinated:
+                mean_gains = mean_gains + model.sector_paths.distant_gains
+            else:
+                mean_gains = mean_gains * (
+                    self.channel.sectors[:, None] == np.arange(self.channel.sector_count)
+                )
+            self.paths = SectorPaths(model.sector_paths.paths, np.ascontiguousarray(mean_gains))
+            self.paths_gains = model.gains
+        return self.paths
 
-    def _noise_with_leakage(self, knowledge: Knowledge) -> Floats:
-        if knowledge.gain_backoff is None:
-            return self.noises
-        return self.noises / knowledge.gain_backoff
+    def _cross_channels(self) -> Complexes:
+        return self.channel.cross_estimate if self.driver.coordinated else self.no_cross
 
-    def _measure_together(self, decisions: Decisions, noises: Floats) -> Measurement:
-        """On the estimated channels, with every sector's beams."""
-        channel = self.channel
-        return measure_network(
-            channel.estimate,
-            channel.cross_estimate,
-            channel.model.sector_paths,
+    def _noise(self, assumed: Assumptions) -> Floats:
+        noise = self.driver.link_adaptation.noise_with_error(self.noises)
+        if assumed.interference is None or self.driver.coordinated:
+            return noise
+        return noise + self.noises * assumed.interference
+
+    def _assumed_noise(self, assumed: Assumptions) -> Floats:
+        return self.noises if assumed.gain_factors is None else self.noises / assumed.gain_factors
+
+    def _link_gains(self, beams: Complexes, powers: Floats) -> LinkGains:
+        own = self.channel.estimate[0]
+        return link_gains(own, self._cross_channels()[0], self._sector_paths(), beams[0], powers)
+
+    def predicted_sinr(
+        self, gains: LinkGains, noise: Floats, powers: Floats, reserve: float = 1.0
+    ) -> Floats:
+        """(N,) at these `powers` (n,); 0 for a link without power."""
+        sinr = np.zeros(len(noise))
+        predict_sinr(gains, noise, powers, reserve, sinr)
+        return sinr
+
+    def _plan_with_fixed_powers(
+        self, request: DivisibleRequest, decisions: Decisions, assumed: Assumptions
+    ) -> SubbandPlan:
+        chosen_powers = decisions.powers[0]
+        gains = self._link_gains(decisions.beams, chosen_powers)
+        noise = self._noise(assumed)
+        predicted = self.predicted_sinr(gains, noise, gains.powers)
+        rates, targets = request.select_rates(predicted / assumed.margin, decisions.admitted[0])
+        return SubbandPlan(
+            rates,
+            targets,
+            assumed.margin,
             decisions.beams,
-            decisions.powers,
-            noises,
+            chosen_powers,
+            gains,
+            gains.powers,
+            noise,
         )
 
-
-class JointRates(PowerControl):
-    """Coordinated sectors keep their powers, and choose rates knowing each other's beams."""
-
-    def predict_sinr(self, decisions: Decisions, knowledge: Knowledge) -> Floats:
-        return self._measure_together(decisions, self._noise_with_leakage(knowledge)).sinr[0]
-
-
-class JointPowers(PowerControl):
-    """Coordinated sectors keep their beams and rates, and solve together for the least powers."""
-
-    def allocate(
-        self, request: RateRequest, decisions: Decisions, knowledge: Knowledge
-    ) -> Allocation:
-        rates, targets, decisions = super().allocate(request, decisions, knowledge)
-        start = cpu_seconds()
-        channel = self.channel
-        with_margin = targets * knowledge.margin
-        powers = joint_powers(
-            channel.estimate,
-            channel.cross_estimate,
-            channel.model.sector_paths,
+    def _plan_with_joint_powers(
+        self, request: DivisibleRequest, decisions: Decisions, assumed: Assumptions
+    ) -> SubbandPlan:
+        """Each sector keeps the levels that it chose, and sheds a link if it runs out of power."""
+        alone = self._link_gains(decisions.beams, decisions.powers[0])
+        planned = np.zeros(self.channel.receivers)
+        disturbance = self._assumed_noise(assumed)[alone.links] + alone.own_interference
+        planned[alone.links] = alone.signal * alone.powers / disturbance
+        rates, targets = request.select_rates(planned / assumed.margin, decisions.admitted[0])
+        noise = self._noise(assumed)
+        (powers,) = joint_powers(
+            self.channel.estimate,
+            self._cross_channels(),
+            self._sector_paths(),
             decisions.beams,
-            decisions.powers * (decisions.admitted & (with_margin > 0)),
-            with_margin,
-            self._noise_with_leakage(knowledge),
+            decisions.powers * (rates > 0),
+            targets * assumed.margin,
+            noise,
             self.budget,
         )
-        each_s = (cpu_seconds() - start) / len(powers)
-        cpu_s = [seconds + each_s for seconds in decisions.cpu_s]
-        return Allocation(rates, targets, decisions._replace(powers=powers, cpu_s=cpu_s))
+        gains = self._link_gains(decisions.beams, powers)
+        rates = rates * (powers > 0)
+        return SubbandPlan(
+            rates, targets, assumed.margin, decisions.beams, powers, gains, gains.powers, noise
+        )
+
+    def plan(
+        self, request: DivisibleRequest, decisions: Decisions, assumed: Assumptions
+    ) -> SubbandPlan:
+        """Choose each link's rate."""
+        driver = self.driver
+        if driver.policy.custom:
+            check_power(decisions, self.channel, self.budget, driver.sender)
+        is_elastic = isinstance(request, ElasticRequest)
+        if driver.coordinated and driver.policy.follows_channel and not is_elastic:
+            return self._plan_with_joint_powers(request, decisions, assumed)
+        return self._plan_with_fixed_powers(request, decisions, assumed)
+
+    def final_powers(self, plan: SubbandPlan, targets: Floats) -> Floats:
+        """(n,) the watts to radiate, for `targets` (N,) that are no higher than the plan's."""
+        return plan.powers * (targets[plan.gains.links] > 0)
 
 
-class CheckedJointPowers(JointPowers):
-    """For a user's policy, whose own powers must keep the rules although they are replaced."""
+class LeastPowerControl(PowerControl):
+    """For the built-in policies that follow the channel."""
 
-    def allocate(
-        self, request: RateRequest, decisions: Decisions, knowledge: Knowledge
-    ) -> Allocation:
-        fault = power_fault(self._measure_together(decisions, self.noises).peak_power, self.budget)
-        if fault:
-            raise PolicyError(fault)
-        return super().allocate(request, decisions, knowledge)
+    def __init__(self, driver: PolicyDriver) -> None:
+        super().__init__(driver)
+        # Whether links are coupled in ways that the policy saw only as noise.
+        self.sees_more = driver.coordinated or driver.link_adaptation.allows_for_error
 
+    def plan(
+        self, request: DivisibleRequest, decisions: Decisions, assumed: Assumptions
+    ) -> SubbandPlan:
+        if not (self.sees_more and isinstance(request, ElasticRequest)):
+            return super().plan(request, decisions, assumed)
+        chosen_powers = decisions.powers[0]
+        gains = self._link_gains(decisions.beams, chosen_powers)
+        noise = self._noise(assumed)
+        powers = powers_for_caps(
+            gains,
+            noise,
+            self._assumed_noise(assumed),
+            request.targets * assumed.margin,
+            self.budget,
+            INTERFERENCE_RESERVE,
+        )
+        predicted = self.predicted_sinr(gains, noise, powers, INTERFERENCE_RESERVE)
+        rates, targets = request.select_rates(predicted / assumed.margin, decisions.admitted[0])
+        return SubbandPlan(
+            rates, targets, assumed.margin, decisions.beams, chosen_powers, gains, powers, noise
+        )
 
-def power_control_for(
-    policy: BuiltInPolicy, service: str, coordinated: bool
-) -> Callable[[ChannelState, float, float], PowerControl]:
-    if not coordinated:
-        return PowerControl
-    if service == "elastic" or not policy.follows_channel:
-        return JointRates
-    return CheckedJointPowers if policy.custom else JointPowers
+    def final_powers(self, plan: SubbandPlan, targets: Floats) -> Floats:
+        powers = plan.powers.copy()
+        least_powers(plan.gains, plan.noise, targets * plan.margin, self.budget, powers)
+        return powers

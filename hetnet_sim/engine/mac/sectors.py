@@ -1,7 +1,6 @@
 """Admission control for all the sectors of a hop. Each sector sees only its own receivers."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -9,8 +8,6 @@ import numpy as np
 
 from hetnet_sim.engine.mac.controller import SectorController, SolveLog
 from hetnet_sim.engine.network.channel_state import ChannelState
-from hetnet_sim.kernels.rates.rate_levels import RateLevels
-from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.policies import registry
 from hetnet_sim.policies.base import BuiltInPolicy, Decisions, PolicyInput, SolveReport
@@ -18,26 +15,6 @@ from hetnet_sim.policies.cached import CachedAlgorithm2, CachedPlans
 from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Control, Scenario
 from hetnet_sim.units import Complexes, Floats, Ints
-
-# The fields of a `Slot` that have a row for each receiver.
-BY_RECEIVER = (
-    "channels", "gains", "targets", "served", "positions_m", "demand_bps", "backlog_bits",
-    "delivered_bps", "ladders",
-)  # fmt: skip
-
-
-def sector_input(slot: PolicyInput, sector: int, members: Ints) -> PolicyInput:
-    """The rows of one sector's receivers."""
-    whole = {name: getattr(slot, name) for name in BY_RECEIVER}
-    rows = {name: values[members] for name, values in whole.items() if len(values)}
-    part = replace(slot, sector=sector, **rows)
-    if slot.levels:
-        part.levels = RateLevels._make(values[members] for values in slot.levels)
-    if slot.bounds:
-        part.bounds = RateBounds._make(values[members] for values in slot.bounds)
-    if slot.expected_interference is not None:
-        part.expected_interference = slot.expected_interference[members]
-    return part
 
 
 class _Sector(NamedTuple):
@@ -69,6 +46,7 @@ class AdmissionControl:
 
         self.decide = self._decide_each
         if channel.sector_count == 1:
+            self.members = [np.arange(channel.receivers)]
             self.decide = self.controllers[0].decide
         elif isinstance(self.policy, CachedAlgorithm2):
             self.decide = self._decide_cached
@@ -78,13 +56,12 @@ class AdmissionControl:
         policy, self.control = registry.make(
             self.plugin, self.scenario.control, self.scenario.service.model, as_modelled
         )
-        log = partial(self._log_sector, sector) if self.channel.interferers else self.log
-        return SectorController(policy, self.control, log)
+        return SectorController(policy, self.control, partial(self._log_sector, sector))
 
     def _log_sector(self, sector: int, slot: int, cause: str, solve: SolveReport) -> None:
         """A plan is logged under its sector. The solves of one slot are added up."""
         if cause != "slot":
-            solve.sector = sector
+            solve.sector = sector if self.channel.interferers else None
             self.log(slot, cause, solve)
         elif slot in self.slot_solves:
             total = self.slot_solves[slot]
@@ -92,6 +69,13 @@ class AdmissionControl:
             total.converged = total.converged and solve.converged
         else:
             self.slot_solves[slot] = solve
+
+    def log_slot_solves(self) -> None:
+        """Log one solve for each slot that has been decided, over all sectors and sub-bands."""
+        if self.slot_solves:
+            for index, solve in self.slot_solves.items():
+                self.log(index, "slot", solve)
+            self.slot_solves = {}
 
     def _regroup(self) -> None:
         """Follow the receivers' attachment."""
@@ -115,15 +99,29 @@ class AdmissionControl:
             if len(self.members) == 1:
                 yield _Sector(self.controllers[sector], members, slot)
             elif len(members):
-                yield _Sector(
-                    self.controllers[sector], members, sector_input(slot, sector, members)
-                )
+                part = slot.of_receivers(members)
+                part.sector = sector
+                yield _Sector(self.controllers[sector], members, part)
 
     def replan(self, slot: PolicyInput, causes: list[str], watched_targets: Floats) -> None:
         """Have each sector plan, if its own gains or watched targets have drifted."""
         self.joined_plans = None
         for sector in self._sectors(slot):
             sector.controller.replan(sector.slot, causes, watched_targets[sector.members])
+
+    def discard_plans(self) -> None:
+        """Have every sector plan at the next `replan`, whether or not anything has drifted."""
+        for controller in self.controllers:
+            controller.discard_plan()
+
+    def rate_weights(self) -> Floats:
+        """(N,) the weights of the sum rate that the policy maximises in this slot."""
+        weights = np.ones(self.channel.receivers)
+        for controller, members in zip(self.controllers, self.members, strict=True):
+            of_sector = controller.policy.rate_weights
+            if of_sector is not None and len(members):
+                weights[members] = of_sector
+        return weights
 
     def planned_sinr(self, slot: PolicyInput) -> Floats:
         """(N,) what Algorithm 2 would give each link, whatever the policy."""
@@ -144,9 +142,6 @@ class AdmissionControl:
             powers[:, members] = decisions.powers
             beams[:, members] = decisions.beams
             cpu_s += decisions.cpu_s
-        for index, solve in self.slot_solves.items():
-            self.log(index, "slot", solve)
-        self.slot_solves = {}
         return Decisions(admitted, powers, beams, cpu_s.tolist(), [])
 
     def _decide_cached(self, slot: PolicyInput, channels: Complexes) -> Decisions:

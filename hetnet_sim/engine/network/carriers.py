@@ -15,6 +15,8 @@ from hetnet_sim.engine.network.topology import Topology
 from hetnet_sim.errors import PolicyError
 from hetnet_sim.kernels.slot.network import measure_network
 from hetnet_sim.kernels.slot.sinr import Measurement, mark_served, measure, measure_access
+from hetnet_sim.policies.base import Decisions
+from hetnet_sim.radio.rates import effective_sinr
 from hetnet_sim.units import Bools, Complexes, Floats
 
 TOLERANCE = 1e-6  # of a target or a power limit, for rounding
@@ -42,6 +44,31 @@ class ArrayTransmission(NamedTuple):
     cpu_s: list[float]  # (T,)
     sender: Sender
     idle: bool = False  # nothing is sent, so there is nothing to score
+
+
+class Subband(NamedTuple):
+    """What the arrays send in one part of the band. Powers are as if it were the whole band."""
+
+    share: float  # of the band, and so of the power and the noise
+    powers: Floats  # (1, N) watts
+    beams: Complexes  # (1, N, M)
+    carries_data: Bools  # (N,)
+
+
+class SubbandTransmission(NamedTuple):
+    """What arrays send to N receivers in one slot: one block each, over any of the sub-bands."""
+
+    rates: Floats  # (N,) bit/s
+    targets: Floats  # (N,) the effective SINRs that the blocks need
+    admitted: Bools  # (1, N)
+    subbands: list[Subband]
+    occupancy: Floats | float  # (N,) the share of its sub-bands that a block takes
+    budget: float
+    cpu_s: list[float]
+    sender: Sender
+
+
+Transmission = ArrayTransmission | SubbandTransmission
 
 
 class AccessTransmission(NamedTuple):
@@ -79,8 +106,18 @@ def power_fault(radiated: float, budget: float) -> str | None:
     return f"radiated {radiated:.6g} W, above the power budget of {budget:.6g} W"
 
 
+def check_power(decisions: Decisions, channel: ChannelState, budget: float, sender: Sender) -> None:
+    """Refuse decisions that a carrier would refuse, before their powers are put to other use."""
+    radiated = decisions.powers * np.square(np.abs(decisions.beams)).sum(axis=2)
+    by_sector = [np.bincount(channel.sectors, of_slot) for of_slot in radiated]
+    peak_power = float(np.max(by_sector)) if (decisions.powers >= 0).all() else np.nan
+    fault = power_fault(peak_power, budget)
+    if fault:
+        raise sender.blamed(channel.first_slot, fault)
+
+
 class ArrayCarrier:
-    """A carrier on which the hubs or the macro stations send.
+    """A carrier on which the hubs or the macro stations send, each link over the whole band.
 
     With h_i^b the channel from sector b to receiver i, and u_j the beam of link j from sector b(j):
 
@@ -91,32 +128,48 @@ class ArrayCarrier:
         self.channel = channel
         self.noise = noise
         self.noises = np.full(channel.receivers, noise)
-        self._measure = self._measure_network if channel.interferers else self._measure_alone
 
-    def _measure_alone(self, sent: ArrayTransmission) -> Measurement:
-        return measure(self.channel.true, sent.beams, sent.powers, self.noise)
-
-    def _measure_network(self, sent: ArrayTransmission) -> Measurement:
+    def _measure(self, beams: Complexes, powers: Floats, sent: Transmission) -> Measurement:
         channel = self.channel
-        return measure_network(
-            channel.true,
-            channel.cross_true,
-            channel.model.sector_paths,
-            sent.beams,
-            sent.powers,
-            self.noises,
-        )
+        if channel.interferers:
+            paths = channel.model.sector_paths
+            measured = measure_network(
+                channel.true, channel.cross_true, paths, beams, powers, self.noises
+            )
+        else:
+            measured = measure(channel.true, beams, powers, self.noise)
+        if not measured.peak_power <= sent.budget * (1 + TOLERANCE):
+            fault = power_fault(measured.peak_power, sent.budget)
+            raise sent.sender.blamed(channel.first_slot, fault)
+        return measured
 
-    def receive(self, transmissions: Sequence[ArrayTransmission]) -> list[Reception]:
+    def receive(self, transmissions: Sequence[Any]) -> list[Reception]:
         (sent,) = transmissions
         if sent.idle:
             return [Reception(sent.powers, sent.powers, sent.powers, sent.admitted)]
-        measured = self._measure(sent)
-        fault = power_fault(measured.peak_power, sent.budget)
-        if fault:
-            raise sent.sender.blamed(self.channel.first_slot, fault)
+        measured = self._measure(sent.beams, sent.powers, sent)
         served = mark_served(sent.admitted, measured.sinr, sent.targets, 1 - TOLERANCE)
         return [Reception(measured.radiated, measured.sinr, measured.snr, served)]
+
+
+class SubbandCarrier(ArrayCarrier):
+    """The same, cut into sub-bands. A block is judged by its `effective_sinr` over them.
+
+    A block that takes only the share u of a sub-band hears that share of its noise and of the
+    other links' powers.
+    """
+
+    def receive(self, transmissions: Sequence[SubbandTransmission]) -> list[Reception]:
+        (sent,) = transmissions
+        measured = [self._measure(part.beams, part.powers, sent) for part in sent.subbands]
+        shares = [part.share * part.carries_data for part in sent.subbands]
+        sinr = effective_sinr([each.sinr for each in measured], shares) / sent.occupancy
+        snr = effective_sinr([each.snr for each in measured], shares) / sent.occupancy
+        powers = np.zeros_like(sinr)
+        for part, each in zip(sent.subbands, measured, strict=True):
+            powers += part.share * each.radiated
+        served = mark_served(sent.admitted, sinr, sent.targets, 1 - TOLERANCE)
+        return [Reception(powers, sinr, snr, served)]
 
 
 class AccessCarrier:

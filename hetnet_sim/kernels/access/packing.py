@@ -12,13 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.kernels.access.small_cells import SmallCells, next_in_line
+from hetnet_sim.kernels.access.small_cells import HEADROOM, SmallCells, next_in_line
 from hetnet_sim.kernels.arrays import largest
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.rates.rate_table import band_rate, sinr_for
 from hetnet_sim.units import Floats, Ints
 
-HEADROOM = 1.0 - 1e-9  # of a power limit, so that a later solve agrees whichever way it rounds
+WITHIN_GRANT = 1.0 + 1e-9  # lets a sum of rates that is exactly a grant fit, however it rounds
 
 
 class _PowerSystem(NamedTuple):
@@ -74,11 +74,12 @@ def _try_to_add(cells: SmallCells, system: _PowerSystem, user: int, rate: float)
 
 
 @kernel
-def pack_users(cells: SmallCells, rates: Floats, priorities: Floats) -> Ints:
+def pack_users(cells: SmallCells, rates: Floats, priorities: Floats, backhaul_bps: Floats) -> Ints:
     """Each user's place (U,), from 1, among those whom its SAP can serve together; else 0.
 
     In each round every SAP tries its next user, and SAPs go in falling order of those users'
-    priorities. `priorities` (U,) is overwritten, and a priority of 0 leaves a user out.
+    priorities. `priorities` (U,) is overwritten, and a priority of 0 leaves a user out. A SAP's
+    users together stay within its `backhaul_bps` (S,).
     """
     saps = len(cells.limits)
     system = _PowerSystem(
@@ -104,7 +105,34 @@ def pack_users(cells: SmallCells, rates: Floats, priorities: Floats) -> Ints:
                 break
             user = heads[s]
             head_priorities[s] = priorities[user] = 0.0
-            if _try_to_add(cells, system, user, rates[user]):
+            granted = system.rates[s] + rates[user] <= backhaul_bps[s] * WITHIN_GRANT
+            if granted and _try_to_add(cells, system, user, rates[user]):
                 taken[s] += 1
                 places[user] = taken[s]
+    return places
+
+
+@kernel
+def pack_each_sap(cells: SmallCells, rates: Floats, priorities: Floats) -> Ints:
+    """As `pack_users`, for each SAP as if the others were silent and its backhaul unlimited."""
+    saps = len(cells.limits)
+    places = np.zeros(len(rates), np.int64)
+    taken = np.zeros(saps, np.int64)
+    sap_rates = np.zeros(saps)
+    noise_terms = np.zeros(saps)
+    heads = np.empty(saps, np.int64)
+    while next_in_line(cells.serving, priorities, heads):
+        for s in range(saps):
+            user = heads[s]
+            if user >= 0:
+                priorities[user] = 0.0
+                rate = sap_rates[s] + rates[user]
+                noise_term = noise_terms[s] + rates[user] * cells.noise[user] / cells.gains[user, s]
+                full_band_rate = band_rate(cells.curve, cells.hertz, rate)
+                power = sinr_for(cells.curve, rate / cells.hertz) / full_band_rate * noise_term
+                if full_band_rate < np.inf and power <= cells.limits[s] * HEADROOM:
+                    sap_rates[s] = rate
+                    noise_terms[s] = noise_term
+                    taken[s] += 1
+                    places[user] = taken[s]
     return places

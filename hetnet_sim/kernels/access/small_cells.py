@@ -10,6 +10,8 @@ from hetnet_sim.kernels.jit import step
 from hetnet_sim.kernels.rates.rate_table import RateCurve
 from hetnet_sim.units import Floats, Ints
 
+HEADROOM = 1.0 - 1e-8  # of a power limit, so that a later solve agrees whichever way it rounds
+
 
 class SmallCells(NamedTuple):
     """U users of S SAPs, which all use one band."""

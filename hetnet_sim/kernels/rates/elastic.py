@@ -11,7 +11,6 @@ from hetnet_sim.kernels.precoding.transmit import Precoding, fit_by_shedding
 from hetnet_sim.kernels.rates.rate_levels import RateLevels
 from hetnet_sim.kernels.rates.refit import (
     LONGEST_PAUSE,
-    RESERVES,
     SearchPause,
     next_pause,
     shortlist,
@@ -95,18 +94,21 @@ def allocate_from_plan(
     budget: float,
     noise: float,
     bounds: RateBounds,
+    reserves: int,
     planned: Floats,
     pause: SearchPause,
 ) -> Precoding:
     """Powers and beams for the `channels` (T, N, M) of T slots, from planned uplink powers (N,).
 
-    Unless it is paused, a slot also starts from a zero-forcing choice, and keeps the better result.
+    A slot considers up to `reserves` links from outside the plan. Unless it is paused, it also
+    starts from a zero-forcing choice, and keeps the better result.
     """
     powers = np.zeros(channels.shape[:2])
     beams = np.zeros(channels.shape, complex)
     pause.slots_left, pause.length = _allocate_from_plan(
-        channels, budget, noise, bounds, planned, pause.slots_left, pause.length, powers, beams
-    )
+        channels, budget, noise, bounds, reserves, planned, pause.slots_left, pause.length, powers,
+        beams,
+    )  # fmt: skip
     return Precoding(powers, beams)
 
 
@@ -116,6 +118,7 @@ def _allocate_from_plan(
     budget: float,
     noise: float,
     bounds: RateBounds,
+    reserves: int,
     planned: Floats,
     pause_left: int,
     pause_length: int,
@@ -128,7 +131,7 @@ def _allocate_from_plan(
         requesting[link] = bounds.caps[link] > 0.0
     for slot in range(len(channels)):
         # From here on, links are numbered by their place in the shortlist.
-        listed = shortlist(channels[slot], requesting, planned, RESERVES * channels.shape[2])
+        listed = shortlist(channels[slot], requesting, planned, reserves)
         n = len(listed)
         own_bounds = bounds_of(bounds, listed)
         targets = take(bounds.caps, listed)

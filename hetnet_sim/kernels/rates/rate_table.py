@@ -4,6 +4,10 @@
 
 The efficiency is capped at the table's highest, and is 0 below its lowest. A table of modulation
 and coding schemes (MCS) also rounds it down to one of its entries.
+
+Where a link may take a part of its band, it can also carry less than the lowest efficiency. It then
+sends the lowest MCS in the share u of the band, which costs u times the power. Both its efficiency
+and its SINR, as means over the band, are u times those of that MCS.
 """
 
 from typing import NamedTuple
@@ -29,6 +33,7 @@ class RateCurve(NamedTuple):
     least: float  # a link that cannot carry this efficiency carries nothing
     most: float
     steps: Floats  # the efficiencies of the MCSs in rising order; empty for a continuous curve
+    partial: bool  # whether a link may take a part of its band
 
 
 class BandSplit(NamedTuple):
@@ -62,7 +67,8 @@ def sinr_for(curve: RateCurve, wanted: float) -> float:
     if not wanted > 0.0:
         return 0.0
     exponent = min(efficiency_used(curve, wanted) / curve.slope, UNLIMITED_EFFICIENCY)
-    return curve.gap * np.expm1(np.log(2.0) * exponent)
+    band_share = wanted / curve.least if curve.partial and wanted < curve.least else 1.0
+    return curve.gap * np.expm1(np.log(2.0) * exponent) * band_share
 
 
 @step
@@ -72,7 +78,9 @@ def efficiency_at(curve: RateCurve, sinr: float) -> float:
     for k in range(len(curve.steps) - 1, -1, -1):
         if curve.steps[k] <= smooth * ROUNDING:
             return curve.steps[k]
-    return smooth if smooth * ROUNDING >= curve.least else 0.0
+    if smooth * ROUNDING >= curve.least:
+        return smooth
+    return curve.least * sinr / sinr_for(curve, curve.least) if curve.partial else 0.0
 
 
 @kernel

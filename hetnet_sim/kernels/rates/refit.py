@@ -12,7 +12,6 @@ from hetnet_sim.kernels.rates.local_search import count_below_top, local_search
 from hetnet_sim.kernels.rates.rate_levels import LevelChoice, RateLevels, active_links, set_levels
 from hetnet_sim.units import Complexes, Floats, Ints
 
-RESERVES = 2  # for each antenna: the most links from outside the plan that a slot considers
 MOVES = 2  # of the local search, in a slot that does not pause it
 LONGEST_PAUSE = 15  # slots
 
@@ -107,6 +106,7 @@ def refit(
     budget: float,
     noise: float,
     rate_levels: RateLevels,
+    reserves: int,
     utility: Floats,
     unit_uplink: Floats,
     pause: SearchPause,
@@ -115,13 +115,14 @@ def refit(
 
     `utility` (N,) is that of each link's present level, which still identifies a level when the
     list of levels has changed. `unit_uplink` is as in `LevelChoice`. Each slot starts from these
-    two and leaves its own in their place, since a direct ray or a correlation lasts.
+    two and leaves its own in their place, since a direct ray or a correlation lasts. It also
+    considers up to `reserves` links that are off.
     """
     powers = np.zeros(channels.shape[:2])
     beams = np.zeros(channels.shape, complex)
     pause.slots_left, pause.length = _refit(
-        channels, budget, noise, rate_levels, utility, unit_uplink, pause.slots_left, pause.length,
-        powers, beams,
+        channels, budget, noise, rate_levels, reserves, utility, unit_uplink, pause.slots_left,
+        pause.length, powers, beams,
     )  # fmt: skip
     return Precoding(powers, beams)
 
@@ -132,6 +133,7 @@ def _refit(
     budget: float,
     noise: float,
     rate_levels: RateLevels,
+    reserves: int,
     utility: Floats,
     unit_uplink: Floats,
     pause_left: int,
@@ -145,7 +147,7 @@ def _refit(
         lowest_sinr[link] = rate_levels.sinr[link, 1] if rate_levels.top_levels[link] else 0.0
     for slot in range(len(channels)):
         # From here on, links are numbered by their place in the shortlist.
-        listed = shortlist(channels[slot], lowest_sinr, utility, RESERVES * channels.shape[2])
+        listed = shortlist(channels[slot], lowest_sinr, utility, reserves)
         n = len(listed)
         listed_channels = rows(channels[slot], listed)
         links = finite_links(listed_channels, np.zeros(n), budget, np.full(n, noise), np.ones(n))

@@ -1,0 +1,193 @@
+"""Sharing an array in frequency, access planned on real load, and power for the rates sent."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hetnet_sim as hs
+from hetnet_sim.kernels.slot.link_gains import least_powers, link_gains, predict_sinr
+from hetnet_sim.kernels.slot.network import SectorPaths
+from hetnet_sim.radio.rates import effective_sinr
+from tests import reference
+from tests.laws.observation import WITHOUT as MACRO_ARM
+from tests.laws.observation import observe
+from tests.support import STATIC, FromRelease1, one_link, simulate, stepped
+from tests.time_sharing import random_load, share_of_reference
+
+pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
+WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
+ELASTIC = {"service.model": "elastic"}
+FULL = ELASTIC | {"traffic.model": "full-buffer"}
+NR = {"service.rates": "nr-256qam"}
+STEADY = {"fading": "rician", "rician_k_db": 100}
+
+
+def constant(mbps):
+    return {"traffic.model": "constant", "traffic.rate_mbps": mbps}
+
+
+def means(preset, settings, policy="alg2", slots=4, drops=1):
+    scenario = hs.load_scenario(preset, settings | {"run.slots": slots})
+    rows = [hs.Simulation(scenario, [policy], drop=n).step(slots) for n in range(drops)]
+    return pd.concat(rows).mean(numeric_only=True)
+
+
+def alike_users(count, snr_db):
+    """One antenna, and users who all have this SNR from the macro station, without fading."""
+    settings = one_link(snr_db) | {"users.per_sap": count, "cell.radius_m": 100, "run.slots": 2}
+    return settings | {"macro": settings["macro"] | STEADY}
+
+
+@pytest.mark.parametrize("policy", ["alg1", "alg2", "alg2-static", "greedy", "fair", "sus"])
+@pytest.mark.parametrize("model", ["per-user", "elastic"])
+def test_one_antenna_serves_many_users_in_turn(model, policy):
+    """The link carries 80 Mbit/s, and 16 users want 64."""
+    settings = alike_users(16, 10 * np.log10(255)) | constant(4) | {"service.model": model}
+    assert stepped(settings, policies=[policy])[WITHOUT].tolist() == pytest.approx([64e6] * 2)
+    assert stepped(settings, {"service.subbands": 1}, policies=[policy])[WITHOUT].max() < 24e6
+
+
+def test_a_heavy_user_among_light_ones_spans_subbands():
+    def rates(now):
+        return np.array([40e6] + [2e6] * 15)
+
+    settings = alike_users(16, 10 * np.log10(255)) | {"service.model": "per-user"}
+    assert simulate(settings, models={"traffic": rates}).summary()[WITHOUT][0] == pytest.approx(70e6)
+
+
+@pytest.mark.parametrize("antennas", [1, 4])
+def test_greedy_and_alg2_carry_what_free_time_sharing_would(antennas):
+    shares = np.array([share_of_reference(random_load(antennas, seed)) for seed in range(10)])
+    greedy, alg2 = shares.T
+    assert greedy.mean() > 0.96 and greedy.min() > 0.8 and alg2.mean() > 0.97 * greedy.mean()
+
+
+def test_a_users_policy_has_one_band_unless_it_asks_for_more():
+    calls = {}
+
+    class OneBand(FromRelease1):
+        def decide(self, slot):
+            if slot.hop == "macro":
+                calls.setdefault(type(self).__name__, []).append((slot.subband, slot.subbands))
+            return super().decide(slot)
+
+    class ManyBands(OneBand):
+        per_subband = True
+
+    settings = alike_users(16, 10 * np.log10(255)) | constant(4) | ELASTIC | {"run.slots": 1}
+    carried = stepped(settings, policies=[OneBand, ManyBands]).set_index("policy")[WITHOUT]
+    assert calls == {"OneBand": [(0, 1)], "ManyBands": [(k, 16) for k in range(16)]}
+    assert carried["ManyBands"] > 2 * carried["OneBand"]
+
+
+def test_alg2_stays_cached_on_subbands():
+    settings = STATIC | ELASTIC | constant(1) | {"users.per_sap": 8, "run.slots": 10}
+    solves = simulate(settings).events().query("kind == 'solve'")
+    assert solves.slot.tolist() == [0, 0]
+
+
+def test_a_block_is_scored_by_the_capacity_of_its_subbands():
+    sinr = [np.array([3.0, 7.0, 0.0]), np.array([63.0, 5.0, 0.0])]
+    shares = [np.array([0.75, 0.75, 0.0]), np.array([0.25, 0.0, 0.0])]
+    np.testing.assert_allclose(effective_sinr(sinr, shares), [7.0, 7.0, 0.0])
+
+
+def test_a_kilobit_a_second_is_served_among_close_saps():
+    close = {"cell.radius_m": 100, "users.penetration_loss_db": 0}
+    row = means("quickstart", close | ELASTIC | NR | constant(0.001), drops=3)
+    assert row[WITH] / row.offered_bps >= 0.995
+
+
+def test_a_light_load_is_served_across_sectors_under_an_mcs_table():
+    row = means("urban-network", constant(0.5) | {"network.rings": 1}, slots=2)
+    assert min(row[WITH], row[WITHOUT]) / row.offered_bps > 0.98
+
+
+def test_a_macro_station_with_four_antennas_carries_a_hundred_light_users():
+    crowd = {"cell.radius_m": 200, "saps.count": 4, "users.per_sap": 25, "macro.power_dbm": 46}
+    row = means("paper-small", crowd | ELASTIC | NR | constant(1))
+    assert row[WITH] < row[WITHOUT] == pytest.approx(100e6)
+
+
+def test_saps_do_not_plan_for_interference_that_is_never_sent():
+    dense = {"cell.radius_m": 150, "saps.count": 64, "users.association": "strongest"}
+    assert means("paper-small", dense | FULL, "fair", slots=100)[WITH] > 300e6
+
+
+def test_the_elastic_fallback_is_offered_what_the_saps_leave():
+    settings = one_link(30) | ELASTIC | constant(60) | {"macro.fallback": True, "run.slots": 2}
+    settings["backhaul"] = settings["backhaul"] | STEADY
+    settings["macro"] = settings["macro"] | STEADY
+    settings["hub"] = settings["hub"] | {"power_dbm": settings["hub"]["power_dbm"] - 30}  # 0 dB
+    row = stepped(settings).iloc[0]
+    assert [row[WITH], row.throughput_fallback_bps] == pytest.approx([10e6, 50e6], rel=1e-3)
+
+
+def test_a_network_radiates_no_more_for_a_budget_that_it_cannot_use():
+    low, high = (
+        means("urban-network", {"network.rings": 1, "hub.power_dbm": dbm}, slots=2)
+        for dbm in (30, 50)
+    )
+    assert high[WITH] == pytest.approx(low[WITH], rel=0.01)
+    assert high.hub_power_w == pytest.approx(low.hub_power_w, rel=0.2)
+
+
+def test_per_user_service_keeps_up_with_the_papers_in_a_network():
+    whole = means("seven-sites", {}, slots=2, drops=2)
+    sharing = {"service.model": "per-user", "service.sharing": "max-throughput"}
+    per_user = means("seven-sites", sharing, slots=2, drops=2)
+    assert (per_user[[WITH, WITHOUT]] > 0.97 * whole[[WITH, WITHOUT]]).all()
+
+
+@pytest.mark.parametrize("model", ["whole-sap", "per-user", "elastic"])
+def test_overhead_takes_its_share_of_every_link(model):
+    """80 Mbit/s without overhead, and so 60 with a quarter of it."""
+    link = alike_users(1, 10 * np.log10(255)) | {"service": {"model": model, "overhead": 0.25}}
+    link["backhaul"] = link["backhaul"] | STEADY
+    fits, too_much = (stepped(link, constant(mbps)).iloc[0] for mbps in (59, 61))
+    assert [fits[WITH], fits[WITHOUT]] == pytest.approx([59e6] * 2)
+    expected = 60e6 if model == "elastic" else 0.0
+    assert [too_much[WITH], too_much[WITHOUT]] == pytest.approx([expected] * 2, rel=1e-3)
+
+
+def test_a_link_under_the_lowest_mcs_carries_only_what_fits_in_a_part_of_the_band():
+    least_sinr = 10**0.2 * (2 ** (2 * 120 / 1024) - 1)
+    link = alike_users(1, 10 * np.log10(least_sinr / 2)) | ELASTIC | NR  # 1.17 Mbit/s in half
+    assert stepped(link, constant(1.1))[WITHOUT].tolist() == pytest.approx([1.1e6] * 2)
+    assert not stepped(link, constant(1.25))[WITHOUT].any()
+    macro = simulate(link, constant(1.1)).links().query("hop == 'macro'")
+    np.testing.assert_allclose(macro[["target_sinr", "sinr"]], least_sinr, rtol=1e-5)
+
+
+def test_the_power_of_a_lone_link_is_that_of_shannons_formula():
+    settings = alike_users(1, 30) | ELASTIC | constant(20)
+    run = observe(settings | {"run.policies": ["greedy"]}, 1)
+    assert run.delivered(MACRO_ARM).sum() == pytest.approx(20e6)
+    assert run.power("macro") / run.hops["macro"].budget == pytest.approx(3 / 1000, rel=1e-3)
+
+
+def test_link_gains_give_the_sinrs_of_all_pairs_and_the_least_powers_for_them():
+    rng = np.random.default_rng(0)
+    sectors = np.array([0, 2, 1, 0, 1, 2, 2])
+    channels = rng.normal(size=(7, 3, 4, 2)) @ [1, 1j]
+    beams = channels[np.arange(7), sectors].conj()
+    beams /= np.linalg.norm(beams, axis=1, keepdims=True)
+    powers = rng.random(7) * (np.arange(7) != 4)
+    paths = (sectors[:, None] + np.arange(3)) % 3
+    heard = np.take_along_axis(channels, paths[..., None], 1)
+    gains = link_gains(
+        heard[:, 0].copy(),
+        heard[:, 1:].reshape(14, 4),
+        SectorPaths(paths, np.zeros((7, 3))),
+        beams,
+        powers,
+    )
+    sinr = np.zeros(7)
+    predict_sinr(gains, np.ones(7), gains.powers, 1.0, sinr)
+    np.testing.assert_allclose(sinr, reference.network_sinr(channels, sectors, beams, powers, 1.0)[0])
+
+    lowered = gains.powers.copy()
+    least_powers(gains, np.ones(7), sinr / 2, 10.0, lowered)
+    powers[gains.links] = lowered
+    reached = reference.network_sinr(channels, sectors, beams, powers, 1.0)[0]
+    np.testing.assert_allclose(reached, sinr / 2)
