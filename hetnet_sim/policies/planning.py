@@ -7,11 +7,11 @@ import numpy as np
 from hetnet_sim.kernels.admission.removal import remove_until_feasible
 from hetnet_sim.kernels.precoding.feasibility import Selection
 from hetnet_sim.kernels.precoding.links import Links, large_links
-from hetnet_sim.kernels.rates.elastic import allocate_from, levels_under, to_selection
+from hetnet_sim.kernels.rates.elastic import levels_under
 from hetnet_sim.kernels.rates.rate_levels import RateLevels, step_down_by_gap
 from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.policies.base import PolicyInput
-from hetnet_sim.solvers.rate_methods import ALLOCATION_ROUNDS, start_at
+from hetnet_sim.solvers.rate_methods import BEST_LINK_ALONE, best_allocation, start_at
 from hetnet_sim.units import Floats
 
 
@@ -53,5 +53,4 @@ def _plan_levels(links: Links, rate_levels: RateLevels, margin: float) -> Plan:
 def _plan_elastic(links: Links, bounds: RateBounds, margin: float) -> Plan:
     """Choose the links by stepping down a grid of rates, and then their rates by water-filling."""
     start = _plan_levels(links, levels_under(bounds, links), margin).chosen
-    allocation = allocate_from(links, bounds, start, ALLOCATION_ROUNDS)
-    return _plan_of(links, to_selection(links, allocation, start))
+    return _plan_of(links, best_allocation(links, bounds, [start, BEST_LINK_ALONE]))

@@ -33,7 +33,9 @@ GREEDY_MOVES = 2  # of the local search
 WMMSE_TOLERANCE = 1e-4
 WMMSE_ITERATIONS = 1000
 
-# Lowers the levels in a choice until they fit: `step_down_by_gap` or `step_down_by_cost`.
+# Lowers the levels in a choice until they fit: `step_down_by_gap` or `step_down_by_cost`.# `allocate_from` takes an empty start for the best link.
+BEST_LINK_ALONE = Selection(np.empty(0, np.int64), np.empty(0), 0, True)
+
 StepDown = Callable[[Links, RateLevels, LevelChoice], Selection]
 
 
@@ -131,7 +133,7 @@ def _usable_links(links: Links, bounds: RateBounds) -> Ints:
     return np.flatnonzero((bounds.caps > 0) & (snr > np.maximum(bounds.floors, 1e-12)))
 
 
-def _best_allocation(links: Links, bounds: RateBounds, starts: list[Selection]) -> Selection:
+def best_allocation(links: Links, bounds: RateBounds, starts: list[Selection]) -> Selection:
     """Water-filling from each start, and the best of the results."""
     allocations = (allocate_from(links, bounds, start, ALLOCATION_ROUNDS) for start in starts)
     best = max(allocations, key=lambda allocation: allocation.utility)
@@ -145,15 +147,18 @@ def _best_allocation(links: Links, bounds: RateBounds, starts: list[Selection]) 
 def _by_removal(
     step_down: StepDown, links: Links, bounds: RateBounds, options: Options
 ) -> Selection:
-    """Start from removal over a grid of rates."""
+    """Start from removal over a grid of rates, and from the best link alone.
+
+    Removal keeps as many links as it can. With few antennas, they may carry less than one would.
+    """
     start = _from_top(step_down, links, levels_under(bounds, links), options)
-    return _best_allocation(links, bounds, [start])
+    return best_allocation(links, bounds, [start, BEST_LINK_ALONE])
 
 
 def _sus(links: Links, bounds: RateBounds, options: Options) -> Selection:
     """Start from the semi-orthogonal links."""
     start = _equal_powers(links, semi_orthogonal(links, options.alpha))
-    return _best_allocation(links, bounds, [start])
+    return best_allocation(links, bounds, [start])
 
 
 def _two_starts(links: Links, bounds: RateBounds) -> list[Selection]:
@@ -163,7 +168,7 @@ def _two_starts(links: Links, bounds: RateBounds) -> list[Selection]:
 
 def _greedy(links: Links, bounds: RateBounds, options: Options) -> Selection:
     """Start from greedy zero-forcing, and from all links at once."""
-    return _best_allocation(links, bounds, _two_starts(links, bounds))
+    return best_allocation(links, bounds, _two_starts(links, bounds))
 
 
 def _exact(links: Links, bounds: RateBounds, options: Options) -> Selection:
@@ -173,7 +178,7 @@ def _exact(links: Links, bounds: RateBounds, options: Options) -> Selection:
     merit = bounds.weights * np.log1p(np.minimum(links.strength * links.budget, bounds.caps))
     ranked = usable[np.argsort(-merit[usable], kind="stable")]
     found = search_by_rate(links, bounds, ranked, zero_forcing.members, options.work_limit)
-    return _best_allocation(links, bounds, [found, zero_forcing, everyone])
+    return best_allocation(links, bounds, [found, zero_forcing, everyone])
 
 
 def _wmmse(links: Links, bounds: RateBounds, options: Options) -> Selection:
@@ -184,7 +189,7 @@ def _wmmse(links: Links, bounds: RateBounds, options: Options) -> Selection:
         for start in starts
         if len(start.members)
     ]
-    return _best_allocation(links, bounds, [*ends, *starts])
+    return best_allocation(links, bounds, [*ends, *starts])
 
 
 ELASTIC_METHODS: dict[str, Callable[[Links, RateBounds, Options], Selection]] = {

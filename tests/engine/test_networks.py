@@ -24,21 +24,20 @@ def hubs_at(tmp_path, *places):
 def scorings(monkeypatch, *settings):
     """For each hop from arrays in one slot: its model, the channels of all pairs, and the rest."""
     seen = []
-    receive = ArrayCarrier.receive
+    measure = ArrayCarrier._measure
 
-    def spy(self, transmissions):
+    def spy(self, beams, powers, sent):
         state = self.channel
         cross = state.cross_true[0].reshape(state.receivers, -1, state.antennas)
         heard = np.hstack([state.true[0][:, None], cross])
         by_sector = state.model.sector_paths.paths.argsort()
         channels = np.take_along_axis(heard, by_sector[..., None], 1)
-        (sent,) = transmissions
-        decided = (state.sectors, sent.beams[0], sent.powers[0], self.noise)
-        receptions = receive(self, transmissions)
-        seen.append((state, channels, decided, receptions[0]))
-        return receptions
+        decided = (state.sectors, beams[0], powers[0], self.noise)
+        measured = measure(self, beams, powers, sent)
+        seen.append((state, channels, decided, measured))
+        return measured
 
-    monkeypatch.setattr(ArrayCarrier, "receive", spy)
+    monkeypatch.setattr(ArrayCarrier, "_measure", spy)
     drop(*settings, {"network.interferers": 60, "run.slots": 1}).advance(1)
     return seen
 
@@ -48,7 +47,10 @@ def scorings(monkeypatch, *settings):
     [
         {"network.coordination": "none"},
         {"network.sectors": 3, "macro.fallback": True, "csi.error_db": -20},
-        {"service.model": "elastic", "backhaul": {"fading": "rician", "rician_k_db": 8}},
+        {
+            "service": {"model": "elastic", "subbands": 1},
+            "backhaul": {"fading": "rician", "rician_k_db": 8},
+        },
     ],
 )
 def test_sinrs_are_those_of_all_pairs(settings, monkeypatch):

@@ -52,7 +52,9 @@ def test_a_heavy_user_among_light_ones_spans_subbands():
         return np.array([40e6] + [2e6] * 15)
 
     settings = alike_users(16, 10 * np.log10(255)) | {"service.model": "per-user"}
-    assert simulate(settings, models={"traffic": rates}).summary()[WITHOUT][0] == pytest.approx(70e6)
+    assert simulate(settings, models={"traffic": rates}).summary()[WITHOUT][0] == pytest.approx(
+        70e6
+    )
 
 
 @pytest.mark.parametrize("antennas", [1, 4])
@@ -184,7 +186,9 @@ def test_link_gains_give_the_sinrs_of_all_pairs_and_the_least_powers_for_them():
     )
     sinr = np.zeros(7)
     predict_sinr(gains, np.ones(7), gains.powers, 1.0, sinr)
-    np.testing.assert_allclose(sinr, reference.network_sinr(channels, sectors, beams, powers, 1.0)[0])
+    np.testing.assert_allclose(
+        sinr, reference.network_sinr(channels, sectors, beams, powers, 1.0)[0]
+    )
 
     lowered = gains.powers.copy()
     least_powers(gains, np.ones(7), sinr / 2, 10.0, lowered)
