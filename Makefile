@@ -21,7 +21,7 @@ bench: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks
 
 bench-long: $(VENV)/installed-dev
-	$(BIN)/python -m benchmarks estimate long-runs quality service networks coverage
+	$(BIN)/python -m benchmarks estimate long-runs quality service networks coverage time-sharing laws
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/generate.py

@@ -5,6 +5,7 @@ from benchmarks import (
     coverage,
     estimate,
     files,
+    laws,
     long_runs,
     networks,
     quality,
@@ -32,6 +33,8 @@ ALL = SPEED | {
     "coverage": coverage.main,
     "service": service.main,
     "networks": networks.main,
+    "time-sharing": laws.time_sharing,
+    "laws": laws.laws,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

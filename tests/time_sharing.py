@@ -76,7 +76,7 @@ def time_sharing_throughput(channels, demands, rounds=40):
 
 
 def random_load(antennas, seed):
-    """A macro cell with up to 25 users an antenna, who want 0.5 to 20 bit/s/Hz an antenna in all."""
+    """A macro cell with up to 25 users an antenna, who want 0.5 to 20 bit/s/Hz an antenna."""
     rng = np.random.default_rng([antennas, seed])
     users = max(2, int(antennas * rng.choice([0.5, 1, 2, 4, 8, 25])))
     total = np.exp(rng.uniform(np.log(0.5), np.log(20))) * antennas
@@ -97,7 +97,7 @@ def random_load(antennas, seed):
 
 
 def share_of_reference(settings, policies=("greedy", "alg2")):
-    """What the macro station carries under each policy in one slot, over what the reference does."""
+    """What the macro station carries under each policy in one slot, over the reference's."""
     runs = [observe(settings | {"run.policies": [policy]}, 1) for policy in policies]
     (slot,) = runs[0].slots
     macro = runs[0].hops["macro"]

@@ -33,9 +33,10 @@ GREEDY_MOVES = 2  # of the local search
 WMMSE_TOLERANCE = 1e-4
 WMMSE_ITERATIONS = 1000
 
-# Lowers the levels in a choice until they fit: `step_down_by_gap` or `step_down_by_cost`.# `allocate_from` takes an empty start for the best link.
+# `allocate_from` takes an empty start for the best link.
 BEST_LINK_ALONE = Selection(np.empty(0, np.int64), np.empty(0), 0, True)
 
+# Lowers the levels in a choice until they fit: `step_down_by_gap` or `step_down_by_cost`.
 StepDown = Callable[[Links, RateLevels, LevelChoice], Selection]
 
 

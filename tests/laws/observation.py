@@ -70,3 +70,7 @@ def _observe(settings_text, slots):
 def observe(settings, slots):
     """Several laws look at the same run, so the last few are kept."""
     return _observe(json.dumps(settings, sort_keys=True), slots)
+
+
+def forget():
+    _observe.cache_clear()

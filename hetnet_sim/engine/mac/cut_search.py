@@ -19,7 +19,6 @@ LONGEST_PAUSE = 31
 # Ratios of two cuts' throughputs.
 SAME = 1.005
 WORTHWHILE = 1.02
-LARGE_GAIN = 1.1
 
 
 class Pause:
@@ -44,6 +43,11 @@ def _is_nearly_met(proposal: Proposal) -> bool:
     return bool(proposal.rates.sum() * SAME >= proposal.request.rates.sum())
 
 
+def _halves_shortfall(one: Proposal, other: Proposal) -> bool:
+    requested = one.request.rates.sum()
+    return bool(requested - one.rates.sum() <= (requested - other.rates.sum()) / 2)
+
+
 class CutSearch:
     """Remembers by what factor the last slots were best cut finer than the rule says."""
 
@@ -63,23 +67,24 @@ class CutSearch:
     def _try_coarser(self, fill: Callable[[int], Proposal], best: Proposal, count: int) -> Proposal:
         coarser = fill(max(count // FINER, 1))
         is_enough = not self._beats(best, coarser, SAME)
-        self.coarser_pause.restart(keep_trying=is_enough)
+        self.coarser_pause.restart(keep_trying=False)
         if is_enough:
             self.refinement //= FINER
         return coarser if is_enough else best
 
     def _try_finer(self, fill: Callable[[int], Proposal], first: Proposal, count: int) -> Proposal:
         best = first
+        before = self.refinement
         while count * FINER <= limits.SUBBANDS and not _is_nearly_met(best):
             count *= FINER
             finer = fill(count)
-            is_worthwhile = self._beats(finer, best, WORTHWHILE)
+            is_worthwhile = self._beats(finer, best, WORTHWHILE) or _halves_shortfall(finer, best)
             if self._beats(finer, best, 1.0):
                 best = finer
             if not is_worthwhile:
                 break
             self.refinement *= FINER
-        self.finer_pause.restart(keep_trying=self._beats(best, first, LARGE_GAIN))
+        self.finer_pause.restart(keep_trying=self.refinement > before)
         return best
 
     def _try_single_band(self, fill: Callable[[int], Proposal], best: Proposal) -> Proposal:

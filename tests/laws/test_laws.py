@@ -1,0 +1,46 @@
+"""A quick sample of the laws. `python -m benchmarks laws` runs a thousand scenarios."""
+
+import pytest
+
+from hetnet_sim.engine.mac import subbands
+from hetnet_sim.engine.mac.cut_search import CutSearch
+from hetnet_sim.engine.mac.power_control import LeastPowerControl, PowerControl
+from tests.laws import checks, observation
+from tests.laws.mix import random_settings
+
+pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
+SEEDS = range(20, 44)
+CROWD = {
+    "run.policies": ["greedy"],
+    "service.model": "elastic",
+    "hub.antennas": 1,
+    "cell.radius_m": 200,
+    "macro.power_dbm": 46,
+    "traffic.model": "constant",
+    "traffic.rate_mbps": 3,
+}
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_scenario_obeys_the_laws(seed):
+    settings = random_settings(seed)
+    assert [breach for law in checks.LAWS.values() for breach in law(settings)] == []
+
+
+@pytest.fixture
+def fresh_runs():
+    observation.forget()
+    yield
+    observation.forget()
+
+
+def test_the_laws_catch_a_scheduler_that_shares_no_time(monkeypatch, fresh_runs):
+    monkeypatch.setattr(subbands, "MOST_SUBBANDS", 1)
+    monkeypatch.setattr(CutSearch, "best_proposal", lambda self, fill, count: fill(count))
+    assert any("TDMA" in breach for breach in checks.bounds_hold(CROWD))
+
+
+def test_the_laws_catch_power_that_follows_the_budget(monkeypatch, fresh_runs):
+    monkeypatch.setattr(LeastPowerControl, "final_powers", PowerControl.final_powers)
+    light = CROWD | {"traffic.rate_mbps": 0.01, "csi.error_db": -20.0, "macro.power_dbm": 60}
+    assert list(checks.unused_budget_is_not_spent(light | {"hub.antennas": 16}))
