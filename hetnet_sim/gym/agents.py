@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.kernels.slot.features import FEATURES, fill_features
-from hetnet_sim.policies.agent_choices import serve_by_priority, serve_set
+from hetnet_sim.policies.agent_choices import serve_by_priority
 from hetnet_sim.policies.protocol import Decision, Slot
 from hetnet_sim.units import Floats
 
@@ -56,9 +56,7 @@ class Agent:
         if slot.hop != "backhaul":
             return serve_by_priority(slot, np.ones(len(slot.targets)))
         action = checked_action(self.act(slot), self.kind, len(slot.targets))
-        return (
-            serve_set(slot, action > 0) if self.kind == "admit" else serve_by_priority(slot, action)
-        )
+        return slot.admit(action > 0) if self.kind == "admit" else serve_by_priority(slot, action)
 
 
 def as_policy(agent: Callable[[Observation], Any], action: str = "admit") -> Callable[[], Agent]:

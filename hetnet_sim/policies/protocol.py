@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hetnet_sim.policies.chosen_set import checked_mask, links_of, precode
 from hetnet_sim.units import Bools, Complexes, Floats
 
 _UNKNOWN = np.empty(0)
@@ -42,6 +43,17 @@ class Slot:
     # with each receiver's demand that is still unmet multiplied by their number.
     subband: int = 0
     subbands: int = 1
+
+    def admit(self, mask: Bools) -> "Decision":
+        """The decision that serves the receivers in `mask` (N,) with MMSE beams at least power.
+
+        Those without demand are left out. If the set does not fit the budget, the links that need
+        the most power get none. They stay admitted, and so count as outage.
+        """
+        admitted = checked_mask(mask, len(self.targets)) & (self.targets > 0)
+        links = links_of(self.channels, self.targets * admitted, self.power_budget, self.noise)
+        precoding = precode(links)
+        return Decision(admitted, precoding.powers, precoding.beamformers)
 
 
 @dataclass(slots=True)
