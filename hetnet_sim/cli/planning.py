@@ -14,6 +14,7 @@ from hetnet_sim.cli.running import repeat_advice, resumable
 from hetnet_sim.errors import InputError
 
 if TYPE_CHECKING:
+    from hetnet_sim.studies.display import Grid
     from hetnet_sim.studies.planning.plans import Placement
     from hetnet_sim.studies.planning.verdicts import Sizing
 
@@ -68,7 +69,8 @@ def _tell(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def _print_answer(found: "Sizing | Placement", json: bool, last: str) -> None:
+def _print_answer(found: "Sizing | Placement", json: bool, last: str, *more: "Grid") -> None:
+    """`more` are further tables, of which any may be empty."""
     from hetnet_sim.studies.formats import to_json
 
     if json:
@@ -76,6 +78,9 @@ def _print_answer(found: "Sizing | Placement", json: bool, last: str) -> None:
         return
     print_notes([*found.answer, ""])
     print_grid(found.grid())
+    for grid in filter(None, more):
+        print()
+        print_grid(grid)
     print_notes(["", *found.notes, last])
 
 
@@ -128,7 +133,8 @@ def size(
             tell=_tell,
         )
     save_curves(Sweep(out), wanted.metric)
-    _print_answer(found, json, f"The values tried form a sweep in {out}, drawn in curves.png.")
+    last = f"The values tried form a sweep in {out}, drawn in curves.png."
+    _print_answer(found, json, last, found.remedy_grid())
 
 
 def place(

@@ -3,21 +3,20 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from hetnet_sim.report.verdicts import Verdict, listed, number, quoted, verdict
+from hetnet_sim.report.verdicts import Verdict, number, quoted, verdict
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
-from hetnet_sim.studies.diagnostics import findings, service_findings
-from hetnet_sim.studies.diagnostics.notes import Note, share
+from hetnet_sim.studies.diagnostics import bottleneck, findings
+from hetnet_sim.studies.diagnostics.notes import EVERYTHING, Note, listed, served_share, share
+from hetnet_sim.studies.diagnostics.queue_findings import request_limited_arms
 from hetnet_sim.studies.run import Run
-from hetnet_sim.studies.statistics.estimators import DELIVERED, FALLBACK, WITH, WITHOUT
+from hetnet_sim.studies.statistics.estimators import FALLBACK, WITH, WITHOUT
 from hetnet_sim.studies.statistics.metrics import METRICS
 from hetnet_sim.studies.statistics.readings import drops_needed
 
 LOAD = "the load, as all or nearly all of it was carried"
 NO_TRAFFIC = "No traffic was offered, so none was carried and there is nothing to compare."
-# Findings that tell what limits a run. The answer says that itself, and they warn of nothing.
-_ON_LIMITS = (*findings.CAUSES, "backhaul", "access links", "limits ")
 _POINTER = "hetnet-sim check"
 
 
@@ -41,7 +40,8 @@ def has_traffic(run: Run) -> bool:
 
 def warnings(run: Run) -> list[Note]:
     """The run's notes, without those that the answer already gives."""
-    return [note for note in run._findings() if not note.kind.startswith((*_ON_LIMITS, _POINTER))]
+    left_out = (findings.MAIN_LIMIT, "interference", _POINTER)  # these warn of nothing
+    return [note for note in run._findings() if not note.kind.startswith(left_out)]
 
 
 def interval_notes(run: Run, metrics: list[str]) -> list[Note]:
@@ -59,15 +59,10 @@ def quoted_value(run: Run, policy: str, metric: str) -> str:
 def limit(run: Run, policy: str) -> str | None:
     """What held the case with SAPs back, as a noun; None if the data do not tell."""
     samples = run._samples[policy]
-    if is_unbounded(run.scenario):
-        if run.scenario.backhaul.band == "shared" or not samples.sums["demand_bps"].any():
-            return None
-        return f"the {next(service_findings.full_buffers({policy: samples})).kind}"
-    if not samples.sums["offered_bps"].any():
-        return None
-    if share(samples, "offered_bps", *DELIVERED["with_saps"]) >= findings.EVERYTHING:
+    if not is_unbounded(run.scenario) and served_share(samples, "with_saps") >= EVERYTHING:
         return LOAD
-    return findings.CAUSES[findings.largest_loss(samples)].partition(";")[0]
+    found = bottleneck.main_limit(policy, samples)
+    return found.words if found else None
 
 
 def _carried(run: Run, policy: str) -> Claim:
@@ -92,21 +87,10 @@ def _carried(run: Run, policy: str) -> Claim:
     return Claim(head, f"{detail}Without SAPs it carried nothing.")
 
 
-def _beyond_asking(run: Run, policy: str) -> str:
-    """Queues that could ask for more would gain little if the network refuses what they do ask."""
-    samples = run._samples[policy]
-    lost = findings.losses(samples)
-    sent = share(samples, "demand_bps", WITH)
-    if findings.largest_loss(samples) != "unasked" or not sent < findings.MOST:
-        return ""
-    del lost["unasked"]
-    cause = findings.CAUSES[max(lost, key=lost.__getitem__)]
-    return f"Of what they did ask for, the SAPs delivered only {sent:.0%}, held back by {cause}. "
-
-
 def _limited(run: Run, policy: str) -> Iterator[Claim]:
     samples = run._samples[policy]
     cause = limit(run, policy)
+    found = None if cause == LOAD else bottleneck.main_limit(policy, samples)
     head = f"The main limit was {cause}."
     detail = ""
     if is_unbounded(run.scenario) and samples.sums["demand_bps"].any():
@@ -115,13 +99,12 @@ def _limited(run: Run, policy: str) -> Iterator[Claim]:
         detail = f"The backhaul brought {used:.0%} of what the access links had room for."
     elif cause is None:
         return
-    elif run.scenario.traffic.model == "ftp3":  # a queued bit is held back many times, not lost
+    elif run.scenario.traffic.model == "ftp3":
         detail = f"User-perceived throughput was {quoted_value(run, policy, 'upt_bps')}."
-        detail = _beyond_asking(run, policy) * (cause != LOAD) + detail
-    elif cause != LOAD:
-        lost = [max(bits, 0) for bits in findings.losses(samples).values()]
-        detail = f"That accounts for {max(lost) / sum(lost):.0%} of what the SAPs did not deliver."
-    yield Claim(head, detail)
+    elif found:
+        detail = f"This limit accounts for {found.lost_share:.0%} of what the SAPs did not deliver."
+    advice = found.advice if found else ""
+    yield Claim(head, f"{advice} {detail}".strip())
 
 
 def _leader(run: Run, metric: str) -> str:
@@ -174,6 +157,13 @@ def quoted_metrics(run: Run) -> list[str]:
     return [carried_metric(run.scenario), WITHOUT, "gain", *extra]
 
 
+def _perceived_throughput_compares(run: Run) -> bool:
+    """It says nothing of the policies if under each it is only the rate that queues request."""
+    return run.scenario.traffic.model == "ftp3" and not all(
+        "with_saps" in request_limited_arms(samples) for samples in run._samples.values()
+    )
+
+
 def claims(run: Run) -> list[Claim]:
     """The results are those of the policy that carried most."""
     if not has_traffic(run):
@@ -183,6 +173,6 @@ def claims(run: Run) -> list[Claim]:
     found = [_carried(run, policy), *_limited(run, policy)]
     if len(run.policies) > 1:
         found += _contest(run, metric, "throughput")
-        if run.scenario.traffic.model == "ftp3":  # stable queues all carry their load in the end
+        if _perceived_throughput_compares(run):  # stable queues all carry their load in the end
             found += _contest(run, "upt_bps", "user-perceived throughput")
     return found

@@ -9,12 +9,12 @@ from hetnet_sim.report.answer import Claim
 from hetnet_sim.report.labels import in_sentence, setting_labels
 from hetnet_sim.report.verdicts import (
     Verdict,
-    listed,
     quoted,
     scaled_differences,
     verdict,
     with_unit,
 )
+from hetnet_sim.studies.diagnostics.notes import listed
 from hetnet_sim.studies.statistics.metrics import METRICS
 from hetnet_sim.studies.statistics.readings import drops_needed
 from hetnet_sim.studies.sweeps.results import Sweep

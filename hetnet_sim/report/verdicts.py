@@ -1,7 +1,6 @@
 """What a paired difference supports, and results as they stand in a sentence."""
 
 import math
-from collections.abc import Iterable
 from enum import Enum, auto
 from typing import Any
 
@@ -66,9 +65,3 @@ def quoted(value: float, low: float, high: float, scale: float, unit: str, sign:
 def with_unit(text: str, unit: str) -> str:
     """A number's text with its unit, which follows a space unless it is %."""
     return text + (unit if unit in ("", "%") else f" {unit}")
-
-
-def listed(names: Iterable[str]) -> str:
-    """As "a, b and c"."""
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last

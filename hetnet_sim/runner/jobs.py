@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.inputs.gather import Inputs, file_hashes, read_inputs
+from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.runner.worker import Job
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.loader import from_tree
@@ -120,6 +121,20 @@ def _check_existing(directory: RunDirectory, manifest: Manifest, order: Order, m
             directory.parts(dataset, drop)  # raises an error if one is missing
 
 
+def _asks_for_subbands(policy: Plugin) -> bool:
+    """A function that makes a policy must be called, to see the class of what it makes."""
+    made = policy.target if isinstance(policy.target, type) else policy.invoke()
+    return bool(getattr(made, "per_subband", False))
+
+
+def _one_band_policies(scenario: Scenario, parts: Parts) -> list[str]:
+    """The user's policies that keep to one band where the built-in ones may cut it."""
+    if scenario.service.model == "whole-sap" or scenario.service.subbands == 1:
+        return []
+    custom = (policy for policy in parts.policies if policy.target is not None)
+    return [policy.name for policy in custom if not _asks_for_subbands(policy)]
+
+
 class Description(NamedTuple):
     """A run that is yet to be written."""
 
@@ -142,6 +157,7 @@ def describe(scenario: Scenario, parts: Parts) -> Description:
         frame=placed.frame if placed else None,
         centre_m=None if centre is None else (centre.real, centre.imag),
         saps_without_channel=inputs.saps_without_channel,
+        one_band_policies=_one_band_policies(scenario, parts),
         notes=inputs.notes,
         warnings=inputs.warnings,
     )

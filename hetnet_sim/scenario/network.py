@@ -56,6 +56,11 @@ def network_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "macro.min_distance_m", "leaves no room in the cell for users.uniform_share"
 
 
+def has_hub_events(scenario: Scenario) -> bool:
+    """Whether a hub fails or returns during the run."""
+    return any(event.kind.startswith("hub") for event in scenario.events)
+
+
 def check_hub_events(scenario: Scenario, sites: int) -> None:
     for number, event in enumerate(scenario.events):
         if event.kind.startswith("hub") != (event.hub is not None):

@@ -159,7 +159,8 @@ def _unallowed(scenario: Scenario, built_in: list[tuple[str, Control]], own: boo
     """Names the policies that neither allow for imperfect knowledge nor have a margin."""
     elastic, csi = scenario.service.model == "elastic", scenario.csi
     for name, control in built_in + [("yours", scenario.control)] * own:
-        steered = elastic or (control.outage_target and name != "yours")
+        per_user = scenario.service.model == "per-user" and name not in ("alg2-static", "yours")
+        steered = elastic or per_user or (control.outage_target and name != "yours")
         allows = steered or not (csi.delay_slots or name in ("alg2-static", "yours"))
         if (control.trust_estimate or not allows) and not control.margin_db:
             yield name

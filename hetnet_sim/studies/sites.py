@@ -5,24 +5,24 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from hetnet_sim.inputs.sites.frames import PLAIN, Frame
+from hetnet_sim.scenario.network import has_hub_events
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats, views
-from hetnet_sim.studies.diagnostics.findings import EVERYTHING, HALF
+from hetnet_sim.studies.diagnostics import bottleneck
+from hetnet_sim.studies.diagnostics.notes import EVERYTHING, admits_what_fits, share
+from hetnet_sim.studies.diagnostics.policy_findings import NOTHING_ADMITTED
+from hetnet_sim.studies.diagnostics.queue_losses import queue_losses
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.stored_run import StoredRun
-from hetnet_sim.traces.schema import LOST_BITS
+from hetnet_sim.traces.schema import LOSSES, LOST_BITS
 
 FLOWS = ["offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits"]
 COUNTS = ["slots", "requesting_slots", "served_slots"]
-# For LOST_BITS, and then for what was offered and never asked for.
-CAUSES = (
-    "SAP down", "backhaul capacity", "backhaul shedding", "backhaul outage", "access link",
-    "queue's own rate",
-)  # fmt: skip
 NO_CAUSE = ""
 ANY_BACKHAUL = "backhaul"
-NO_CHANNEL = "no channel"
+ACCESS_LINK = bottleneck.CAUSES[bottleneck.ACCESS].label
+NO_CHANNEL = bottleneck.CAUSES[bottleneck.NO_CHANNEL].label
 
 
 def has_fixed_sites(run: StoredRun) -> bool:
@@ -46,6 +46,16 @@ def _layouts(run: StoredRun) -> pd.DataFrame:
     return layout[layout["drop"].isin(views.summary_drops(run))]
 
 
+def _final_backlog(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd.Series:
+    """Bits by policy, drop and SAP that were still queued, with SAPs, when a drop ended."""
+    queues = run.unfinished()
+    queues = queues[(queues["arm"] == "with_saps") & queues["drop"].isin(drops)]
+    homes = layout.loc[layout["kind"] == "user", ["drop", "node", "sap"]]
+    queues = queues.merge(homes.rename(columns={"node": "user"}))
+    bits = queues["files"] * (run.scenario.traffic.file_size_mb * 8e6) - queues["sent_bits"]
+    return bits.groupby([queues["policy"], queues["drop"], queues["sap"]]).sum()
+
+
 def drop_sums(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd.DataFrame:
     """Bits by policy, drop and SAP; the seconds that they cover; and the slots behind them."""
     keys = ["policy", "drop", "kind", "node"]
@@ -59,6 +69,8 @@ def drop_sums(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd.Data
         seconds=saps["slots"] * run.scenario.run.slot_s,
         sap_requesting=saps["requesting_slots"],
         sap_served=saps["served_slots"],
+        user_slots=of_users["slots"],
+        backlog_bits=_final_backlog(run, drops, layout).reindex(saps.index, fill_value=0.0),
     )  # fmt: skip
 
 
@@ -66,24 +78,58 @@ def _causes(run: StoredRun, sums: pd.DataFrame) -> np.ndarray:
     if run._manifest.format_version < 2:  # only slots were counted, so only the hop is known
         reached = divide(*sums[["sap_served", "sap_requesting"]].to_numpy(float).T)
         served = divide(*sums[["served_slots", "requesting_slots"]].to_numpy().T)
-        return np.where(1 - reached >= reached - served, ANY_BACKHAUL, "access link")
-    lost = sums[list(LOST_BITS)].to_numpy()
-    asked = sums["with_saps_bits"] + lost.sum(axis=1)
-    unasked = (sums["offered_bits"] - asked) * (sums["with_saps_bits"] >= HALF * asked)
-    return np.array(CAUSES)[np.column_stack([lost, unasked]).argmax(axis=1)]
+        return np.where(1 - reached >= reached - served, ANY_BACKHAUL, ACCESS_LINK)
+    lost = sums[list(LOST_BITS)].set_axis(list(LOSSES), axis=1)
+    if has_hub_events(run.scenario):
+        lost = _with_hub_failures(run, sums, lost)
+    if run.scenario.traffic.model == "ftp3":
+        lost = _queued_losses(run, sums, lost)
+    causes = np.array(lost.columns)[lost.to_numpy().argmax(axis=1)]
+    choosy = [not admits_what_fits(policy) for policy in sums.index.get_level_values("policy")]
+    causes = np.where((causes == bottleneck.REJECTED) & choosy, bottleneck.NOT_CHOSEN, causes)
+    return np.array([bottleneck.CAUSES[cause].label for cause in causes], str)
+
+
+def _with_hub_failures(run: StoredRun, sums: pd.DataFrame, lost: pd.DataFrame) -> pd.DataFrame:
+    """While no hub is up, every site loses all its demand, which is taken to be steady."""
+    shares = {p: share(s, "demand_bps", bottleneck.HUB_DOWN) for p, s in run._samples.items()}
+    down_share = sums.index.get_level_values("policy").map(shares).fillna(0.0).to_numpy()
+    demand = sums["with_saps_bits"] + lost.sum(axis=1)
+    down = np.minimum(demand * down_share, lost[bottleneck.REJECTED])
+    rest = lost[bottleneck.REJECTED] - down
+    return lost.assign(**{bottleneck.REJECTED: rest, bottleneck.HUB_DOWN: down})
+
+
+def _queued_losses(run: StoredRun, sums: pd.DataFrame, held_back: pd.DataFrame) -> pd.DataFrame:
+    """The bits that each site did not deliver, by cause. `held_back` counts a bit in every slot."""
+    held_back_bits = held_back.sum(axis=1)
+    delivered = sums["with_saps_bits"] + sums["fallback_bits"]
+    parts = queue_losses(
+        run.scenario,
+        offered=sums["offered_bits"].to_numpy(),
+        delivered=delivered.to_numpy(),
+        requested=(sums["with_saps_bits"] + held_back_bits).to_numpy(),
+        busy_share=divide(sums["requesting_slots"], sums["user_slots"]),
+    )
+    dropped = np.maximum(sums["offered_bits"] - delivered - sums["backlog_bits"], 0.0)
+    lost = held_back.mul(divide(parts.links, held_back_bits), axis=0).fillna(0.0)
+    lost[bottleneck.REQUEST] = parts.request
+    lost[bottleneck.BUFFER] = np.minimum(parts.idle, dropped)
+    lost[bottleneck.IN_TRANSIT] = parts.idle - lost[bottleneck.BUFFER]
+    return lost
 
 
 def site_results(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
     """Demand, throughput, served share, gain and cause of loss, for each row of `drop_sums`."""
     delivered = sums["with_saps_bits"] + sums["fallback_bits"]
     offered = sums["offered_bits"] * (np.nan if is_unbounded(run.scenario) else 1.0)
-    share = divide(delivered, offered)
+    served = divide(delivered, offered)
     causes = _causes(run, sums)
-    short = share < EVERYTHING
+    short = served < EVERYTHING
     if is_unbounded(run.scenario):  # if the backhaul brought all, it was the access links
         short = sums["requesting_slots"] > 0
         held = sums[list(LOST_BITS)].sum(axis=1) > (1 - EVERYTHING) * delivered
-        causes = np.where(held, causes, "access link")
+        causes = np.where(held, causes, ACCESS_LINK)
     blocked = sums.index.get_level_values("sap").isin(run._manifest.saps_without_channel)
     causes = np.where(blocked, NO_CHANNEL, causes)
     return pd.DataFrame(
@@ -91,7 +137,7 @@ def site_results(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
             "demand_bps": divide(offered, sums["seconds"]),
             "throughput_bps": divide(delivered, sums["seconds"]),
             "throughput_without_saps_bps": divide(sums["without_saps_bits"], sums["seconds"]),
-            "served_share": share,
+            "served_share": served,
             "gain": divide(delivered, sums["without_saps_bits"]),
             "cause": np.where(short, causes, NO_CAUSE),
         }
@@ -167,5 +213,5 @@ def site_notes(run: StoredRun) -> list[str]:
             "Shadowing decides a site's lot in each drop, so with so few the order is mostly "
             "chance. Use 30 drops or more."
         )
-    partial = [note.text for note in run._notes([]) if note.kind == "incomplete"]
-    return partial + notes
+    first = ("incomplete", NOTHING_ADMITTED)
+    return [note.text for note in run._findings() if note.kind in first] + notes

@@ -22,7 +22,7 @@ from hetnet_sim.studies.diagnostics.notes import Note
 from hetnet_sim.studies.statistics import metrics as catalogue
 from hetnet_sim.studies.statistics.readings import Readings, read
 from hetnet_sim.studies.statistics.samples import Samples, collect, usable_drops
-from hetnet_sim.traces.directory import RunDirectory
+from hetnet_sim.traces.directory import Manifest, RunDirectory
 from hetnet_sim.traces.schema import SCHEMAS
 
 Names = Sequence[str] | None
@@ -75,6 +75,9 @@ class StoredRun:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Statistics are computed afresh, since another release may have pickled them."""
         vars(self).update({k: v for k, v in state.items() if k not in ("_samples", "_readings")})
+        # Fields that are newer than the pickle take their defaults.
+        self._manifest = Manifest.model_validate(vars(self._manifest))
+        self.scenario = from_tree(self._manifest.scenario)
 
     def _reached(self, drop: int) -> int:
         return self._directory.record(drop).next_slot

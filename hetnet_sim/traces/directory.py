@@ -74,6 +74,7 @@ class Manifest(BaseModel):
     frame: Frame | None = None  # of the site files
     centre_m: tuple[float, float] | None = None  # of an area that is set apart from the hubs
     saps_without_channel: list[int] = []  # whose values in `backhaul.file` are all zero
+    one_band_policies: list[str] = []  # a user's own, which could have used sub-bands and do not
     notes: list[str]
     warnings: list[str]
 

@@ -7,7 +7,7 @@ from scipy import stats
 import hetnet_sim as hs
 from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.scenario.keys import to_toml
-from hetnet_sim.studies.planning import goals, sizing, trials
+from hetnet_sim.studies.planning import goals, remedies, sizing, trials
 from hetnet_sim.studies.statistics.readings import Doubt, Reading
 from tests import support
 
@@ -154,3 +154,41 @@ def test_the_forecast_is_near_the_simulated_backhaul(service):
     )
     simulated = hs.simulate(made).summary().backhaul_bps[0]
     assert sizing.forecast(*gather(made), "backhaul_bps", 6) == pytest.approx(simulated, rel=0.1)
+
+
+def test_the_bottleneck_is_found_by_trying_each_remedy(call, tmp_path):
+    """SAPs lie so close that they interfere, so more power is no cure and a better choice is."""
+    dense = {"saps.count": 12, "cell.radius_m": 150, "traffic.rate_mbps": 10, "run.slots": 3}
+    source = written(tmp_path, dense)
+    words = ["--vary", "hub.antennas=32", "--goal", "served_share>=0.99", "--max-drops", 12]
+    found = json.loads(call("size", source, "--out", "a", *words, "--json"))
+    tried = {(each["key"], each["setting"]): each for each in found["remedies"]}
+    best = found["remedies"][0]
+    assert (best["key"], best["helps"], found["binds"]) == (
+        "users.association",
+        "yes",
+        "access link",
+    )
+    assert tried["saps.power_dbm", 40]["helps"] == "no"
+    assert ("service.model", "elastic") in tried
+    assert "users.association" in str(found["answer"]) and "power" not in str(found["answer"])
+    same = {"run.drops": 12, "hub.antennas": 32, "users.association": "strongest"}
+    share = hs.simulate(hs.load_scenario(source, same)).summary().served_share[0]
+    assert best["value"] == pytest.approx(share)
+    assert best["change"] == pytest.approx(share - found["tried"][0]["value"])
+
+
+@pytest.mark.parametrize(
+    "settings, metric, wanted, unwanted",
+    [
+        ({"service.model": "elastic"}, "served_share", "service.sharing", "service.model"),
+        ({}, "served_share", "service.model", "access.bandwidth_mhz"),  # which moves the demand
+        ({"saps.power_dbm": 95}, "served_share", "hub.power_dbm", "saps.power_dbm"),
+        ({}, "served_share_without_saps", "macro.power_dbm", "hub.power_dbm"),
+        ({}, "outage", "control.margin_db", "hub.antennas"),  # which is the key that is varied
+    ],
+)
+def test_only_remedies_that_could_matter_are_tried(settings, metric, wanted, unwanted):
+    found = remedies.plausible(support.scenario(settings), metric, "hub.antennas", False)
+    keys = {remedy.key for remedy in found}
+    assert wanted in keys and unwanted not in keys

@@ -102,7 +102,7 @@ def circumstances(readings: dict[str, Readings], manifest: Manifest) -> Iterator
     slots = next(iter(samples.values())).sums["slots"]
     run = scenario.run
     traffic = scenario.traffic
-    yield from findings(samples)
+    yield from findings(samples, manifest)
     if traffic.model == "ftp3" and (
         manifest.format_version < 2 or slots.sum() < run.slots - run.warmup_slots
     ):

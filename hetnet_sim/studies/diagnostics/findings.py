@@ -1,32 +1,41 @@
-"""What limits a run, and what would make its results mislead, as seen in its data."""
+"""What limits a run, and what would make its results mislead, as seen in its data.
 
+A note says only what the traces and the settings show. It names a key only where changing that key
+can help; `tests/laws/advice.py` follows each such note and checks that it does.
+"""
+
+from collections import defaultdict
 from collections.abc import Iterator
 
 from hetnet_sim.scenario.network import is_network
+from hetnet_sim.scenario.policies import is_built_in
 from hetnet_sim.scenario.service import is_unbounded
-from hetnet_sim.studies.diagnostics import service_findings as service
-from hetnet_sim.studies.diagnostics.notes import Note, by_policy, scenario_of, share
+from hetnet_sim.studies.diagnostics import (
+    bottleneck,
+    interference_findings,
+    outage_findings,
+    policy_findings,
+    queue_findings,
+    service_findings,
+    settling,
+)
+from hetnet_sim.studies.diagnostics.notes import (
+    EVERYTHING,
+    MOST,
+    Note,
+    by_policy,
+    listed,
+    scenario_of,
+    served_share,
+    share,
+)
 from hetnet_sim.studies.statistics.batch_sums import ARMS
-from hetnet_sim.studies.statistics.estimators import DELIVERED, WITH, WITHOUT
-from hetnet_sim.studies.statistics.queue_stability import queueing
+from hetnet_sim.studies.statistics.estimators import WITH
 from hetnet_sim.studies.statistics.samples import Samples
+from hetnet_sim.traces.directory import Manifest
 
-# Shares of the traffic offered
-EVERYTHING = 0.98
-MOST = 0.9
-HALF = 0.5
-NOTHING = 0.02
-LARGE_OUTAGE = 0.05
-UNLIKE_BASELINES = 0.02
-CAUSES = {
-    "unserved_sap_down_bps": "failed SAPs",
-    "unserved_backhaul_rejected_bps": "the backhaul's capacity",
-    "no_channel": "SAPs that have no channel in backhaul.file",
-    "unserved_backhaul_shed_bps": "backhaul links that were admitted and then shed",
-    "unserved_backhaul_outage_bps": "backhaul links that missed their targets",
-    "unserved_access_bps": "the access links",
-    "unasked": "the rate that queued users ask for; see traffic.cap_mbps and traffic.drain_s",
-}
+MAIN_LIMIT = "main limit"
+NOTHING = 0.02  # of the traffic offered
 ALL_OR_NOTHING = (
     "backhaul admission: a SAP gets all its demand or none, so more load can give less throughput"
 )
@@ -38,115 +47,89 @@ UNLOADED = {
 }
 
 
-def _served(samples: Samples, arm: str) -> float:
-    return share(samples, "offered_bps", *DELIVERED[arm])
+def _verdict(policy: str, samples: Samples) -> str:
+    """The sentences on the main limit, each after a space; none if the traces do not tell."""
+    limit = bottleneck.main_limit(policy, samples)
+    if limit is None:
+        return ""
+    whole = samples.scenario.service.model == "whole-sap"
+    words = ALL_OR_NOTHING if whole and limit.cause == bottleneck.REJECTED else limit.words
+    return f" The main limit is {words}. {limit.advice}".rstrip()
 
 
-def losses(samples: Samples) -> dict[str, float]:
-    """By the keys of CAUSES, in the unit of the sums."""
-    lost = {cause: float(samples.sums[cause].sum()) for cause in CAUSES}
-    lost["unserved_backhaul_rejected_bps"] -= lost["no_channel"]
-    lost["unasked"] = samples.sums["offered_bps"].sum() - samples.sums["demand_bps"].sum()
-    return lost
+def _by_verdict(samples: dict[str, Samples], shares: dict[str, float]) -> dict[str, str]:
+    """For each verdict, the shares of the policies that it holds for, as text."""
+    groups: dict[str, dict[str, float]] = defaultdict(dict)
+    for policy, value in shares.items():
+        groups[_verdict(policy, samples[policy])][policy] = value
+    return {verdict: by_policy(group) for verdict, group in groups.items()}
 
 
-def largest_loss(samples: Samples) -> str:
-    """Queues that asked for more would gain little while most of what they ask is refused."""
-    lost = losses(samples)
-    if share(samples, "demand_bps", WITH) < HALF:
-        del lost["unasked"]
-    return max(lost, key=lost.__getitem__)
-
-
-def _main_cause(samples: Samples) -> str | None:
-    return largest_loss(samples) if _served(samples, "with_saps") < MOST else None
+def _full_buffers(samples: dict[str, Samples]) -> Iterator[Note]:
+    """Their demand is what the access links have room for."""
+    used = {
+        p: share(s, "demand_bps", WITH) for p, s in samples.items() if s.sums["demand_bps"].any()
+    }
+    for verdict, shares in _by_verdict(samples, used).items():
+        text = f"Of what the access links had room for, the backhaul brought {shares}."
+        yield Note(MAIN_LIMIT, text + verdict)
+    yield from policy_findings.starved_users(samples)
 
 
 def _load(samples: dict[str, Samples]) -> Iterator[Note]:
     for arms, (who, meaning) in UNLOADED.items():
         full = [
-            p
-            for p, s in samples.items()
-            if arms == tuple(a for a in ARMS if _served(s, a) >= EVERYTHING)
+            policy
+            for policy, sample in samples.items()
+            if arms == tuple(arm for arm in ARMS if served_share(sample, arm) >= EVERYTHING)
         ]
         if full:
-            text = f"{who} carried all or nearly all the traffic under {', '.join(full)}"
+            text = f"{who} carried all or nearly all the traffic under {listed(full)}"
             yield Note(who, f"{text}, so {meaning}. Raise the load to compare capacities.")
-    whole = scenario_of(samples).service.model == "whole-sap"
-    for cause, words in (
-        CAUSES | {"unserved_backhaul_rejected_bps": ALL_OR_NOTHING} if whole else CAUSES
-    ).items():
-        if short := {
-            p: _served(s, "with_saps") for p, s in samples.items() if _main_cause(s) == cause
-        }:
-            text = f"Of the traffic offered, the case with SAPs carried {by_policy(short)}."
-            yield Note(cause, f"{text} The main limit is {words}.")
-    starved = {p: x for p, s in samples.items() if (x := _served(s, "without_saps")) < NOTHING}
-    if starved:
+    carried = {policy: served_share(sample, "with_saps") for policy, sample in samples.items()}
+    short = {policy: value for policy, value in carried.items() if value < MOST}
+    for verdict, shares in _by_verdict(samples, short).items():
+        text = f"Of the traffic offered, the case with SAPs carried {shares}."
+        yield Note(MAIN_LIMIT, text + verdict)
+    baseline = {policy: served_share(sample, "without_saps") for policy, sample in samples.items()}
+    if starved := {policy: value for policy, value in baseline.items() if value < NOTHING}:
         yield Note(
             "starved",
             f"The macro-only baseline carried almost nothing ({by_policy(starved, 1)}), so any "
-            "gain rests on a few lucky links and is not a ratio of capacities.",
+            "gain rests on very little traffic and is not a ratio of capacities.",
         )
 
 
-def _baselines(samples: dict[str, Samples]) -> Iterator[Note]:
-    outages = {p: share(s, "macro_admitted", "macro_missed") for p, s in samples.items()}
-    planned = {
-        p: service.MISSED * (service.loss_targets(s.scenario, p)[1] or 0.0)
-        for p, s in samples.items()
-    }
-    if large := {
-        p: outage for p, outage in outages.items() if outage > max(LARGE_OUTAGE, planned[p])
-    }:
-        yield Note(
-            "baseline outage",
-            f"The baseline without SAPs is in outage ({by_policy(large)}), which inflates the "
-            "gain. See control.baseline_policy, control.margin_db and [csi].",
-        )
-    rates = {policy: share(sample, "slots", WITHOUT) for policy, sample in samples.items()}
-    low = min(rates, key=rates.__getitem__)
-    high = max(rates, key=rates.__getitem__)
-    if rates[low] < (1 - UNLIKE_BASELINES) * rates[high]:
-        yield Note(
-            "unlike baselines",
-            f"The policies' baselines differ: without SAPs, {low} carries "
-            f"{1 - rates[low] / rates[high]:.0%} less than {high}, so their gains cannot be "
-            "compared. Set control.baseline_policy to give them one baseline.",
-        )
-
-
-def _queues(samples: dict[str, Samples]) -> Iterator[Note]:
-    for arm in ARMS:
-        states = {policy: queueing(sample, arm) for policy, sample in samples.items()}
-        if not (bad := {p: state for p, state in states.items() if state.understates_delay}):
-            continue
-        facts = "; ".join(
-            f"{policy}: {state.unfinished:.1%} of files unfinished, {state.dropped:.1%} dropped"
-            + ", and the backlog keeps growing" * state.growing
-            for policy, state in bad.items()
-        )
-        yield Note(
-            f"queues {arm}",
-            f"{arm.partition('_')[0].title()} SAPs, file delay is a lower bound ({facts}). It "
-            "counts an unfinished file's wait so far, and no dropped file. Judge by "
-            "user-perceived throughput, not by finished files.",
-        )
-
-
-def findings(samples: dict[str, Samples]) -> Iterator[Note]:
-    """The notes that the data call for, given each policy's samples."""
-    yield from service.collapse(samples)
-    yield from (
-        service.full_buffers(samples) if is_unbounded(scenario_of(samples)) else _load(samples)
-    )
-    if is_network(scenario_of(samples)):
-        yield from service.noise_or_interference(samples)
-    yield from service.missed_targets(samples)
-    yield from _baselines(samples)
-    yield from _queues(samples)
+def _unconverged(samples: dict[str, Samples]) -> Iterator[Note]:
     for policy, sample in samples.items():
         if count := int(sample.sums["unconverged"].sum()):
             solves = "solves reached their" if count > 1 else "solve reached its"
             text = f"{policy}: {count:,} {solves} limit; see the events dataset."
             yield Note(f"unconverged {policy}", text)
+
+
+def findings(samples: dict[str, Samples], manifest: Manifest) -> Iterator[Note]:
+    """The notes that the data call for, given each policy's samples."""
+    scenario = scenario_of(samples)
+    yield from policy_findings.nothing_admitted(samples)
+    # That note is all that there is to say of a user's policy which admits nothing.
+    samples = {
+        policy: sample
+        for policy, sample in samples.items()
+        if is_built_in(policy) or not policy_findings.admits_nothing(sample)
+    }
+    if not samples:
+        return
+    yield from service_findings.collapse(samples)
+    yield from _full_buffers(samples) if is_unbounded(scenario) else _load(samples)
+    if is_network(scenario):
+        yield from interference_findings.interference(samples)
+    yield from outage_findings.missed_targets(samples)
+    yield from outage_findings.baseline_outage(samples)
+    yield from policy_findings.unlike_baselines(samples)
+    one_band = [policy for policy in manifest.one_band_policies if policy in samples]
+    yield from policy_findings.unlike_bands(samples, one_band)
+    yield from queue_findings.requested_rates(samples)
+    yield from queue_findings.unfinished_files(samples)
+    yield from settling.unsettled(samples)
+    yield from _unconverged(samples)

@@ -16,6 +16,7 @@ from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.planning import trials
 from hetnet_sim.studies.planning.goals import Goal, Verdict, is_decibels
+from hetnet_sim.studies.planning.remedy_trials import Experiment, try_remedies
 from hetnet_sim.studies.planning.verdicts import Sizing, Trial, conclude
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS, WITH
@@ -121,6 +122,21 @@ class Search:
             self.tried[place] = Trial.of(self.values[place], Run(sweeper.folder(name)), self.goal)
         return self.tried[place]
 
+    def remedies(self) -> Experiment:
+        """Try each remedy at the highest value tried, under the policy that does worst there."""
+        place = max(self.tried)
+        name = self.names[place]
+        return try_remedies(
+            Run(self.sweeper.folder(name)),
+            self.sweeper.orders[name].parts,
+            self.tried[place].policy,
+            self.goal,
+            self.key,
+            self.pool,
+            self.progress,
+            self.tell,
+        )
+
     def _width(self, low: int, high: int) -> float:
         """Between two places, in units of what counts as narrow."""
         if low < 0 or high == len(self.values):
@@ -203,7 +219,8 @@ def size(
         low, high = search.bracket(start, drops, max_drops)
         tried = [search.tried[place] for place in sorted(search.tried)]
         guess = None if predicted is None else values[predicted]
-        answer = conclude(key, goal, tried, values[low], values[high], guess, values[0])
+        experiment = search.remedies() if values[high] is None else None
+        answer = conclude(key, goal, tried, values[low], values[high], guess, values[0], experiment)
         answer.notes.extend(trials.shortening_note(scenario, whole))
         answer.notes.extend(sweeper.write_table().notes([goal.metric]))
         write_text(sweeper.path / SIZING_FILE, formats.to_json(answer.facts()) + "\n")

@@ -4,32 +4,24 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Self
 
-from hetnet_sim.studies.diagnostics import findings
+from hetnet_sim.studies.diagnostics import bottleneck
+from hetnet_sim.studies.diagnostics.notes import listed
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.formats import marked
+from hetnet_sim.studies.formats import marked, with_interval
 from hetnet_sim.studies.planning.goals import Goal, Verdict
+from hetnet_sim.studies.planning.remedies import PART_WORDS
+from hetnet_sim.studies.planning.remedy_trials import OF_GAP, OF_RESULT, Experiment, Gain
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS
 from hetnet_sim.studies.statistics.readings import Reading
 
 # The metric has levelled off if the range's upper half closed less of the gap than this.
 LEVEL = 0.25
-REMEDIES = {
-    "unserved_backhaul_rejected_bps": (
-        "hub.antennas", "hub.power_dbm", "backhaul.bandwidth_mhz", "more hubs (see place)",
-    ),
-    "unserved_backhaul_shed_bps": ("control.margin_db", "control.refit", "hub.power_dbm"),
-    "unserved_backhaul_outage_bps": ("control.outage_target", "csi.error_db", "csi.delay_slots"),
-    "unserved_access_bps": (
-        "saps.power_dbm", "access.antenna_gain_db", "saps.radius_m", "service.model",
-    ),
-}  # fmt: skip
-BOTTLENECKS = {
-    "unserved_sap_down_bps": "SAP failures",
-    "unserved_access_bps": "access link",
-    "no_channel": "no channel",
-    "unasked": "queue rate",
-}
+MOST_ADVISED = 3  # remedies that the answer names; the table has all
+DELIVERY_METRICS = (
+    "served_share", "throughput_with_saps_bps", "throughput_total_bps", "user_mean_bps", "gain",
+    "gain_per_hz", "spectral_efficiency", "served_users",
+)  # fmt: skip
 WORDS = {Verdict.FAILS: "no", Verdict.OPEN: "unsure", Verdict.MEETS: "yes"}
 
 
@@ -41,7 +33,7 @@ class Trial(NamedTuple):
     policy: str
     reading: Reading
     verdict: Verdict
-    loss: str | None  # the largest, if anything was lost
+    limit: bottleneck.Limit | None  # where the traces put the largest loss with SAPs
 
     @classmethod
     def of(cls, setting: Any, run: Run, goal: Goal) -> Self:
@@ -50,11 +42,9 @@ class Trial(NamedTuple):
         policy = min(
             readings, key=lambda p: (goal.judge(readings[p]), goal.sign * readings[p].value)
         )
-        samples = run._samples[policy]
         reading = readings[policy]
-        lost = max(findings.losses(samples).values()) > 1e-9 * samples.sums["offered_bps"].sum()
-        loss = findings.largest_loss(samples) if lost else None
-        return cls(setting, run.scenario.run.drops, policy, reading, goal.judge(reading), loss)
+        limit = bottleneck.main_limit(policy, run._samples[policy])
+        return cls(setting, run.scenario.run.drops, policy, reading, goal.judge(reading), limit)
 
 
 def _plain(number: float) -> float | None:
@@ -73,6 +63,7 @@ class Sizing(NamedTuple):
     tried: list[Trial]
     answer: list[str]
     notes: list[str]
+    remedies: list[Gain]  # that were tried where there is no value, best first
 
     def facts(self) -> dict[str, Any]:
         """The content of size.json."""
@@ -82,7 +73,27 @@ class Sizing(NamedTuple):
             | {"meets_goal": WORDS[trial.verdict]}
             for trial in self.tried
         ]
-        return self._asdict() | {"goal": str(self.goal), "tried": tried}
+        remedies = [
+            gain.remedy._asdict()
+            | {name: _plain(getattr(gain, name)) for name in ("value", "change", "low", "high")}
+            | {"helps": WORDS[gain.helps]}
+            for gain in self.remedies
+        ]
+        return self._asdict() | {"goal": str(self.goal), "tried": tried, "remedies": remedies}
+
+    def remedy_grid(self) -> Grid:
+        """The remedies as a table for people; empty if none was tried."""
+        metric = METRICS[self.goal.metric]
+        rows = [
+            [
+                gain.text,
+                with_interval(gain.value, math.nan, math.nan, metric.scale),
+                with_interval(gain.change, gain.low, gain.high, metric.scale, "+"),
+                WORDS[gain.helps],
+            ]
+            for gain in self.remedies
+        ]
+        return [["Remedy", metric.heading, "Change", "Helps"], *rows] if rows else []
 
     def grid(self) -> Grid:
         """The values tried as a table for people."""
@@ -131,24 +142,78 @@ def _missed(key: str, goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]
         yield f"It is still improving ({before}), so a wider range may reach the goal."
     elif gained < 0:
         yield f"It gets worse as {key} rises ({before}), and size assumes the opposite. Use sweep."
-    if top.loss:
-        keys = [other for other in REMEDIES.get(top.loss, ()) if other != key]
-        advice = f" Try {', '.join(keys)}." * bool(keys)
-        yield f"The bottleneck there: {findings.CAUSES[top.loss]}.{advice}"
+
+
+def _rounded(goal: Goal, value: float) -> str:
+    return goal.shown(float(f"{value:.3g}"))
+
+
+def _is_about_delivery(goal: Goal) -> bool:
+    """Whether the goal is to deliver more with SAPs, so that the traces' losses bear on it."""
+    return goal.sign > 0 and goal.metric in DELIVERY_METRICS
+
+
+class Diagnosis(NamedTuple):
+    """Why no value was found."""
+
+    part: str | None  # the bottleneck, as size.json names it
+    sentences: list[str]
+
+
+def _diagnose(goal: Goal, top: Trial, experiment: Experiment) -> Diagnosis:
+    """The bottleneck is the part whose remedy gained most. If none did, the traces may tell."""
+    helpful = [gain for gain in experiment.gains if gain.helps is Verdict.MEETS]
+    sentences = ["No remedy that was tried there is shown to help."]
+    if helpful:
+        results = listed(
+            f"{_rounded(goal, gain.value)} with {gain.text}" for gain in helpful[:MOST_ADVISED]
+        )
+        before = _rounded(goal, experiment.before)
+        sentences = [f"In short paired runs there, {before} became {results}."]
+    limit = top.limit if _is_about_delivery(goal) else None
+    part = next((gain.remedy.part for gain in helpful if gain.remedy.part), None)
+    if part and not (limit and limit.cause == bottleneck.NO_CHANNEL):  # which has no remedy
+        return Diagnosis(part, [f"The bottleneck there is {PART_WORDS[part]}.", *sentences])
+    if limit is None:
+        return Diagnosis(None, sentences)
+    sentences.append(f"In the traces, the largest loss is due to {limit.words}.")
+    return Diagnosis(bottleneck.CAUSES[limit.cause].part, sentences)
+
+
+def _experiment_note(experiment: Experiment) -> str:
+    return (
+        f"Each remedy changes one key at the highest value, under {experiment.policy}, on the "
+        f"first {experiment.drops} drops. Its change has a paired 95% confidence interval, which "
+        "is rough with so few drops. A remedy helps if that interval is clear of zero and the "
+        f"change is at least {OF_RESULT:.0%} of the result, or {OF_GAP:.0%} of the gap to the goal."
+    )
 
 
 def conclude(
-    key: str, goal: Goal, tried: list[Trial], low: Any, value: Any, predicted: Any, first: Any
+    key: str,
+    goal: Goal,
+    tried: list[Trial],
+    low: Any,
+    value: Any,
+    predicted: Any,
+    first: Any,
+    experiment: Experiment | None,
 ) -> Sizing:
-    """`tried` rises by setting, and `first` is the start of the range."""
-    bottleneck = None
-    loss = tried[-1].loss
-    if value is None:
-        answer = list(_missed(key, goal, tried, low))
-        bottleneck = BOTTLENECKS.get(loss, "backhaul") if loss else None
-    else:
+    """`tried` rises by setting, and `first` is the start of the range.
+
+    `experiment` was made at the highest value tried if there is no `value`, and else is None.
+    """
+    part = None
+    notes = []
+    gains = []
+    if experiment is None:
         at = next(trial for trial in tried if trial.setting == value)
         answer = list(_found(key, goal, at, low, first))
+    else:
+        part, sentences = _diagnose(goal, tried[-1], experiment)
+        answer = [*_missed(key, goal, tried, low), *sentences]
+        notes.append(_experiment_note(experiment))
+        gains = experiment.gains
     if predicted is not None:
         answer.append(f"For the backhaul alone, Algorithm 2 predicted {predicted}.")
-    return Sizing(key, goal, value, low, predicted, bottleneck, tried, answer, [])
+    return Sizing(key, goal, value, low, predicted, part, tried, answer, notes, gains)

@@ -13,10 +13,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.network import has_hub_events
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.traces.directory import RunDirectory
-from hetnet_sim.traces.schema import SCHEMAS, batch_edges
-from hetnet_sim.units import Floats, Ints
+from hetnet_sim.traces.schema import LOST_BITS, SCHEMAS, batch_edges
+from hetnet_sim.traffic.script import Script
+from hetnet_sim.units import Floats, Ints, dbm_to_watts, noise_watts, to_db
 
 # Each arm, and the mark that it leaves in the names of columns and metrics.
 ARMS = {"with_saps": "", "without_saps": "_without_saps"}
@@ -32,6 +34,10 @@ WATCHED = (
     "backlog_without_saps_bits",
 )
 SENT = pa.array(["served", "shed", "outage"])
+LOWEST_MCS_DB = -5.0  # every rate table carries something at this SNR, with its default gap
+# In bit/s/Hz. `radio.rates` has the tables, but reading a run should not wait for Numba to load.
+TOP_EFFICIENCIES = {"nr-64qam": 6 * 948 / 1024, "nr-256qam": 8 * 948 / 1024, "tr36942": 4.4}
+NEAR_TOP = 0.9
 
 
 def _positions(table: pa.Table, policies: list[str]) -> Ints:
@@ -78,8 +84,12 @@ class BatchSums:
         self._add_slots()
         self._add_totals()
         self._add_without_channel()
+        if has_hub_events(scenario):
+            self._add_hub_down(scenario)
         self._add_macro_admissions()
         self._add_custom_metrics()
+        if scenario.service.rates in TOP_EFFICIENCIES:
+            self._add_table_ends(scenario)
         if self.queued:
             self._add_files()
 
@@ -87,8 +97,10 @@ class BatchSums:
         numbers = slots.to_numpy()
         return np.where(numbers < self.end, np.searchsorted(self.edges, numbers, "right") - 1, -1)
 
-    def _rows(self, dataset: str, slot: str, only: Any = None) -> Iterator[Rows]:
-        for part in self.directory.scan(dataset, [self.drop]):
+    def _rows(
+        self, dataset: str, slot: str, only: Any = None, columns: list[str] | None = None
+    ) -> Iterator[Rows]:
+        for part in self.directory.scan(dataset, [self.drop], columns):
             table = part if only is None else part.filter(only)
             yield Rows(table, self.policies, self._batches(table[slot]))
 
@@ -127,6 +139,32 @@ class BatchSums:
                 ("files", np.rint(rows["offered_bits"] / self.file_bits)),
             ):
                 np.add.at(self.users[name], (*rows.cells, rows["node"]), values)
+            if self.queued:
+                self._add_requests(rows)
+
+    def _add_requests(self, rows: Rows) -> None:
+        """For how long each user's queue held data, and what it requested of its SAP."""
+        cells = (*rows.cells, rows["node"])
+        requested_bits = rows["with_saps_bits"] + sum(rows[name] for name in LOST_BITS)
+        np.add.at(self.users["busy_s"], cells, rows["requesting_slots"] * self.slot_s)
+        np.add.at(self.users["requested_bits"], cells, requested_bits)
+
+    def _add_table_ends(self, scenario: Scenario) -> None:
+        """From the recorded backhaul links: those under the lowest MCS, and those at the top."""
+        link = scenario.backhaul
+        service = scenario.service
+        noise = noise_watts(link.bandwidth_hz, link.noise_figure_db)
+        full_snr = scenario.hub.antennas * dbm_to_watts(scenario.hub.power_dbm) / noise
+        top_bps = TOP_EFFICIENCIES[service.rates] * link.bandwidth_hz * (1 - service.overhead)
+        columns = ["policy", "slot", "hop", "reason", "gain_db", "rate_bps"]
+        for rows in self._rows("links", "slot", pc.field("hop") == "backhaul", columns):
+            rejected = rows["reason"] == "rejected"
+            in_reach = rows["gain_db"] + to_db(full_snr) >= LOWEST_MCS_DB
+            self._add("rejected_links", rows, rejected)
+            self._add("rejected_links_in_reach", rows, rejected & in_reach)
+            rates = rows["rate_bps"]
+            self._add("link_bps", rows, rates)
+            self._add("link_bps_near_top", rows, rates * (rates >= NEAR_TOP * top_bps))
 
     def _add_without_channel(self) -> None:
         """The part of the rejected demand that belongs to SAPs without a channel."""
@@ -140,6 +178,15 @@ class BatchSums:
             table = part.filter(is_user & pc.field("node").isin(users.to_pylist()))
             rows = Rows(table, self.policies, table["batch"].to_numpy())
             self._add("no_channel", rows, rows["unserved_backhaul_rejected_bits"] / self.slot_s)
+
+    def _add_hub_down(self, scenario: Scenario) -> None:
+        """The part of the rejected demand that came while no hub was up."""
+        script = Script(scenario, np.zeros(0, np.int64), self.saps, self.sites)
+        starts = [0, *script.slots]
+        all_down = np.array([not script.state(slot)[1].any() for slot in starts])
+        for rows in self._rows("slots", "slot"):
+            is_down = all_down[np.searchsorted(starts, rows["slot"], "right") - 1]
+            self._add("hub_down", rows, rows["unserved_backhaul_rejected_bps"] * is_down)
 
     def _add_macro_admissions(self) -> None:
         """Format 1 did not count the macro's admissions, but its sample of links shows them."""

@@ -1,6 +1,7 @@
 """Differences between policies, in one run or across two."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import flattened
+from hetnet_sim.studies.diagnostics.policy_findings import may_cut_band, one_band_note
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.readings import Readings, drops_needed, longest_correlation_time
 from hetnet_sim.studies.statistics.samples import collect, usable_drops
@@ -138,6 +140,18 @@ class TwoRuns:
         listed = "; ".join(changed[:MOST_KEYS_NAMED]) + f"; and {rest} more" * (rest > 0)
         return f"Settings: {listed}." if changed else "The runs have the same settings."
 
+    def _unlike_bands(self) -> Iterator[str]:
+        """A note if a one-band policy in one run is set against sub-bands in the other."""
+        ours, theirs = self.runs
+        one_band = []
+        for policy, baseline in self.baselines.items():
+            for (run, name), (other, rival) in permutations([(ours, policy), (theirs, baseline)]):
+                may_cut = rival not in other._manifest.one_band_policies
+                if may_cut and may_cut_band(other._samples[rival]):
+                    one_band += [name] * (name in run._manifest.one_band_policies)
+        if one_band:
+            yield one_band_note(list(dict.fromkeys(one_band))).text
+
     def notes(self, comparison: pd.DataFrame) -> Iterator[str]:
         """What a reader of `table` must know: whether it is paired, and how the runs differ."""
         ours, theirs = self.runs
@@ -157,6 +171,7 @@ class TwoRuns:
             yield "Paired within one shared drop, so results are conditional on that layout."
         yield self._changes()
         yield from marks(next(iter(self.readings[0].values())), comparison, self.paired)
+        yield from self._unlike_bands()
         for label, run in (("A", theirs), ("B", ours)):
             yield from (f"{label}: {note.text}" for note in run._findings())
 

@@ -1,6 +1,7 @@
 """What a reader of a sweep must know that no one point shows."""
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
@@ -27,6 +28,7 @@ DEMAND_KEYS = (
     "model.arrivals.",
 )
 MOST_LISTED = 8
+_NUMBER = re.compile(r"(?<!\w)\d+(?:[.,]\d+)*")  # but not the digit of a name such as alg2
 
 PointSamples = dict[str, Samples]  # by policy
 
@@ -38,11 +40,15 @@ def _points(numbers: list[int]) -> str:
 
 
 def merged(notes: dict[int, list[Note]]) -> Iterator[str]:
-    """One note of each kind, saying at which points it applies."""
-    kinds: dict[str, dict[int, str]] = defaultdict(dict)
+    """Each note once, saying at which points it applies.
+
+    Notes are merged only if they differ in nothing but their numbers, so that no point is given
+    another's diagnosis.
+    """
+    kinds: dict[tuple[str, str], dict[int, str]] = defaultdict(dict)
     for point, found in notes.items():
         for note in found:
-            kinds[note.kind][point] = note.text
+            kinds[note.kind, _NUMBER.sub("", note.text)][point] = note.text
     for texts in kinds.values():
         (first, text), *others = texts.items()
         if len(set(texts.values())) > 1:
