@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import hetnet_sim as hs
+from tests.laws.advice import advice_works
 from tests.laws.mix import LINKS
 from tests.laws.observation import ARMS, WITH, WITHOUT, observe
 
@@ -331,4 +332,5 @@ LAWS = {
     "limits are continuous": limits_are_continuous,
     "an unused budget is not spent": unused_budget_is_not_spent,
     "the clock is not the model": clock_is_not_the_model,
+    "advice works": advice_works,
 }

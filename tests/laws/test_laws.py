@@ -24,7 +24,9 @@ CROWD = {
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_scenario_obeys_the_laws(seed):
     settings = random_settings(seed)
-    assert [breach for law in checks.LAWS.values() for breach in law(settings)] == []
+    # Law 7 is slower, so `test_advice` has a smaller sample of its own.
+    laws = [law for law in checks.LAWS.values() if law is not checks.advice_works]
+    assert [breach for law in laws for breach in law(settings)] == []
 
 
 @pytest.fixture
