@@ -165,7 +165,7 @@ def test_the_power_of_a_lone_link_is_that_of_shannons_formula():
     settings = alike_users(1, 30) | ELASTIC | constant(20)
     run = observe(settings | {"run.policies": ["greedy"]}, 1)
     assert run.delivered(MACRO_ARM).sum() == pytest.approx(20e6)
-    assert run.power("macro") / run.hops["macro"].budget == pytest.approx(3 / 1000, rel=1e-3)
+    assert run.powers("macro")[0] / run.hops["macro"].budget == pytest.approx(3 / 1000, rel=1e-3)
 
 
 def test_link_gains_give_the_sinrs_of_all_pairs_and_the_least_powers_for_them():

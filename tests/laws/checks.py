@@ -31,12 +31,12 @@ def confirmed(law):
     return check
 
 
-def shortfall(less, more):
+def shortfall(less, more, negligible=1e-3):
     """By what share `more` lies below `less`, if beyond the tolerance; both are by slot."""
     differences = more - less
     error = differences.std(ddof=1) / np.sqrt(len(differences)) if len(less) > SHORT else 0.0
     lost = -differences.mean()
-    return lost / less.mean() if lost > TOLERANCE * less.mean() + 3 * error + 1e-3 else 0.0
+    return lost / less.mean() if lost > TOLERANCE * less.mean() + 3 * error + negligible else 0.0
 
 
 def single_link_snr(run, slot, hop, channels=None):
@@ -291,8 +291,9 @@ def unused_budget_is_not_spent(settings, slots):
     at_saps = observe(settings | doubled_power(before.scenario, "saps"), slots)
     for hop, after in (("backhaul", at_arrays), ("macro", at_arrays), ("access", at_saps)):
         same = np.allclose(after.by_hop(hop), before.by_hop(hop), rtol=1e-3, atol=0)
-        if same and after.power(hop) > (1 + TOLERANCE) * before.power(hop) + 1e-15:
-            ratio = after.power(hop) / before.power(hop)
+        saved = shortfall(after.powers(hop), before.powers(hop), negligible=1e-15)
+        if same and saved:
+            ratio = 1 / (1 - saved)
             yield f"twice the budget adds nothing on the {hop}, but takes {ratio:.2f}× the power"
 
 

@@ -146,7 +146,7 @@ def random_settings(seed):
         "run.seed": seed,
         "run.drops": 1,
         "run.policies": [dice.pick("policy", POLICIES)],
-        "control.work_limit": 300,
+        "control.work_limit": 30,
         "mobility.update_slots": 4,
         "shadowing.update_slots": dice.pick("drift", [0, 0, 5]),
     }

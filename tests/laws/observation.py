@@ -57,9 +57,9 @@ class Observation:
             return self.by_hop("macro")
         return sum(self.by_hop(name) for name in ("access", "fallback") if name in self.hops)
 
-    def power(self, hop):
-        """The mean watts that all transmitters of a hop radiate."""
-        return np.mean([slot.outcome.hops[hop].powers.sum() for slot in self.slots])
+    def powers(self, hop):
+        """(slots,) the watts that all transmitters of a hop radiate."""
+        return np.array([slot.outcome.hops[hop].powers.sum() for slot in self.slots])
 
 
 @lru_cache(32)

@@ -35,6 +35,7 @@ SPREAD_MEMORY_SLOTS = 50
 LIGHT_RISK = 1e-3
 LIGHT_SINR = 0.05  # a link with this target takes next to nothing of an array
 LIGHT_POWER = 0.01  # of the budget
+LIGHT_DELAY_MARGIN = 10.0  # an old estimate can also miss a step in shadowing or position
 
 
 class BlockReport(NamedTuple):
@@ -143,6 +144,8 @@ class FixedBackoff(LinkAdaptation):
         low_power = np.maximum(np.square(low_amplitude), LIGHT_RISK * variance)
         with np.errstate(divide="ignore", invalid="ignore"):
             safe = snr * (1 - errors) / low_power * (1 - np.log(LIGHT_RISK) * unforeseen)
+            if self.channel.staleness:
+                safe = np.maximum(safe, LIGHT_DELAY_MARGIN)
             affordable = np.minimum(LIGHT_POWER * snr * (1 - errors), LIGHT_SINR) / targets
         return np.where((targets > 0) & (snr > 0), np.minimum(safe, affordable), 1.0)
 
