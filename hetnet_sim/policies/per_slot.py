@@ -53,7 +53,7 @@ class PerSlotPolicy(BuiltInPolicy):
         return Decision(admitted, powers, beams.T, part.iterations, part.converged)
 
     def decide(self, slot: PolicyInput) -> Decision:
-        if slot.subbands > 1:
+        if slot.subbands > 1 and len(slot.targets) > slot.candidates:
             return self._decide_among_shortlist(slot)
         return self._decide_among_all(slot)
 

@@ -92,13 +92,14 @@ class AdmissionControl:
                     self.controllers[sector].regroup(before, now)
 
     def _sectors(self, slot: PolicyInput) -> Iterator[_Sector]:
-        """Those that have receivers."""
+        """Those that have receivers; after a slot's first sub-band, those with demand left."""
         if self.grouped_paths is not self.channel.model.sector_paths:
             self._regroup()
+        if len(self.members) == 1:
+            yield _Sector(self.controllers[0], self.members[0], slot)
+            return
         for sector, members in enumerate(self.members):
-            if len(self.members) == 1:
-                yield _Sector(self.controllers[sector], members, slot)
-            elif len(members):
+            if np.count_nonzero(slot.targets[members]) if slot.subband else len(members):
                 part = slot.of_receivers(members)
                 part.sector = sector
                 yield _Sector(self.controllers[sector], members, part)
