@@ -160,7 +160,14 @@ def interference_is_a_limit(case, found):
 
 
 def raise_key(case, found):
-    yield from case.must_raise(TOTAL, case.scaled(found[1], 4 if "buffer" in found[1] else 1.25))
+    yield from case.must_raise(TOTAL, case.scaled(found[1], 1.25))
+
+
+def raise_buffer(case, found):
+    larger = case.scaled("traffic.buffer_files", 4)
+    if list(case.must_raise(TOTAL, larger)):
+        as_well = {"service.model": "elastic"} if '"elastic" as well' in found.string else {}
+        yield from case.must_raise(TOTAL, larger | as_well)
 
 
 def lower_drain_time(case, found):
@@ -217,7 +224,8 @@ CHECKS = {
     "main limit is (failed SAPs|the time in which no hub)": failures_are_the_limit,
     "main limit is backhaul links that": outage_is_the_limit,
     "interference limits (.*) more than noise": interference_is_a_limit,
-    r"raise (traffic\.(?:cap_mbps|step_mbps|buffer_files))": raise_key,
+    r"raise (traffic\.(?:cap_mbps|step_mbps))": raise_key,
+    r"raise traffic\.buffer_files": raise_buffer,
     r"lower traffic\.drain_s": lower_drain_time,
     r"raise run\.slots": run_longer,
     'collapsing .* Set service.model to "elastic"': collapse_ends,

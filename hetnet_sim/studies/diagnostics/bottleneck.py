@@ -128,10 +128,16 @@ def _advice(cause: str, samples: Samples) -> str:
     if cause == REQUEST:
         return _request_advice(samples)
     if cause == BUFFER:
-        return (
+        advice = (
             "Files were dropped from queues that were empty at other times, so raise "
             "traffic.buffer_files."
         )
+        if samples.scenario.service.model != "elastic":
+            advice += (
+                " A longer queue also requests a higher rate, and gets nothing if its links cannot "
+                'carry that. Setting service.model to "elastic" as well avoids this.'
+            )
+        return advice
     if cause == IN_TRANSIT:
         return "Files were still being sent when it ended, so raise run.slots."
     return ""
