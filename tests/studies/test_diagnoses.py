@@ -196,6 +196,11 @@ def test_both_hops_are_named_where_each_is_at_the_top_of_the_rate_table():
     assert "main limit is the access links" in notes(simulate(full, {"backhaul.bandwidth_mhz": 40}))
 
 
+def test_both_hops_are_named_where_neither_could_carry_one_users_rate():
+    run = simulate(NEAR, HEAVY, PER_USER, {"service.rates": "nr-64qam"})
+    assert "carried 0% under alg2. The main limit is the backhaul and the access" in notes(run)
+
+
 @pytest.mark.parametrize("rates", TOP_EFFICIENCIES)
 def test_the_top_rates_that_notes_assume_are_those_of_the_tables(rates):
     assert TOP_EFFICIENCIES[rates] == curve_of(Service(rates=rates)).most

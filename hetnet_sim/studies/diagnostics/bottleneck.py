@@ -8,6 +8,7 @@ from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.diagnostics.notes import MOST, admits_what_fits, share
 from hetnet_sim.studies.diagnostics.queue_losses import QueueLosses, queue_losses
 from hetnet_sim.studies.diagnostics.service_findings import is_collapsing
+from hetnet_sim.studies.statistics.batch_sums import top_backhaul_bps
 from hetnet_sim.studies.statistics.estimators import WITH
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.samples import Samples
@@ -155,6 +156,17 @@ def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
     return cause if lost[cause] > ROUNDING * offered_bits else None
 
 
+def _backhaul_links_are_full(samples: Samples) -> bool:
+    """Whether the top of the rate table leaves them no room for more, or for one more user."""
+    scenario = samples.scenario
+    if share(samples, "link_bps", "link_bps_near_top") > AT_TOP_RATE:
+        return True
+    link_bps = float(np.nan_to_num(share(samples, "served_saps", "backhaul_bps")))
+    if scenario.service.model == "per-user":
+        link_bps += share(samples, "requesting_users", "demand_bps")
+    return link_bps > top_backhaul_bps(scenario) * share(samples, "slots", "time_share")
+
+
 def _both_hops_limit(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
     """Whether the other hop has no room for what relieving this one would let through.
 
@@ -163,7 +175,7 @@ def _both_hops_limit(samples: Samples, cause: str, lost: dict[str, float]) -> bo
     """
     if samples.scenario.service.model == "whole-sap" or cause not in (REJECTED, ACCESS):
         return False
-    if cause == ACCESS and share(samples, "link_bps", "link_bps_near_top") > AT_TOP_RATE:
+    if cause == ACCESS and _backhaul_links_are_full(samples):
         return True
     smaller, larger = sorted((lost[REJECTED], lost[ACCESS]))
     return not is_unbounded(samples.scenario) and smaller >= BOTH_HOPS * (smaller + larger)

@@ -40,6 +40,13 @@ TOP_EFFICIENCIES = {"nr-64qam": 6 * 948 / 1024, "nr-256qam": 8 * 948 / 1024, "tr
 NEAR_TOP = 0.9
 
 
+def top_backhaul_bps(scenario: Scenario) -> float:
+    """The most that one backhaul link carries in a whole slot; infinite with Shannon's rates."""
+    service = scenario.service
+    hertz = scenario.backhaul.bandwidth_hz * (1 - service.overhead)
+    return TOP_EFFICIENCIES.get(service.rates, np.inf) * hertz
+
+
 def _positions(table: pa.Table, policies: list[str]) -> Ints:
     positions = pc.index_in(table["policy"], pa.array(policies, pa.string()))
     if positions.null_count:
@@ -152,10 +159,9 @@ class BatchSums:
     def _add_table_ends(self, scenario: Scenario) -> None:
         """From the recorded backhaul links: those under the lowest MCS, and those at the top."""
         link = scenario.backhaul
-        service = scenario.service
         noise = noise_watts(link.bandwidth_hz, link.noise_figure_db)
         full_snr = scenario.hub.antennas * dbm_to_watts(scenario.hub.power_dbm) / noise
-        top_bps = TOP_EFFICIENCIES[service.rates] * link.bandwidth_hz * (1 - service.overhead)
+        top_bps = top_backhaul_bps(scenario)
         columns = ["policy", "slot", "hop", "reason", "gain_db", "rate_bps"]
         for rows in self._rows("links", "slot", pc.field("hop") == "backhaul", columns):
             rejected = rows["reason"] == "rejected"
