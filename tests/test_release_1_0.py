@@ -2,7 +2,7 @@
 
 `traces.json` holds `digest` of each case as that release ran it, and is never regenerated.
 `greedy`, and the policies that build on it, have been improved since and are not pinned.
-Off the paper's channel, two keys ask for the policies as they then were.
+Off the paper's channel, three keys ask for the policies as they then were.
 """
 
 import json
@@ -21,7 +21,7 @@ CASES = {
     "paper-small": {"run.slots": 40, "run.drops": 2, "run.policies": [*PAPER, "sus", "hrua"]},
     "paper-large": {"run.slots": 50, "shadowing.update_slots": 20},
     "urban-street": {"run.slots": 50, "control.trust_estimate": True, "control.refit": False},
-    "mmwave-los": {"run.slots": 40, "control.refit": False},
+    "mmwave-los": {"run.slots": 40, "control.refit": False, "control.use_directions": False},
     "bursty-day": {"run.slots": 150, "traffic.day_s": 2},
     "sap-failure": {"run.slots": 100, "run.slot_ms": 40},
 }

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 from hetnet_sim.cpu_time import cpu_seconds
+from hetnet_sim.kernels.precoding.correlated import SpatialStatistics
 from hetnet_sim.kernels.rates.rate_levels import RateLevels
 from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.policies.protocol import Decision, Slot
@@ -46,6 +47,8 @@ class PolicyInput(Slot):
     expected_interference: Floats | None = None
     candidates: int = 0  # see `SubbandInfo`
     groups: Ints | None = None  # (N,) for a plan with fixed sub-bands: each receiver's own
+    # The links' covariances and direct rays; None where Algorithm 2 plans from the gains alone.
+    statistics: SpatialStatistics | None = None
 
     @property
     def has_rate_choice(self) -> bool:
@@ -63,6 +66,8 @@ class PolicyInput(Slot):
             part.levels = RateLevels._make(values[receivers] for values in self.levels)
         if self.bounds is not None:
             part.bounds = RateBounds._make(values[receivers] for values in self.bounds)
+        if self.statistics is not None:
+            part.statistics = self.statistics.of(receivers)
         return part
 
 

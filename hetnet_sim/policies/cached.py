@@ -20,6 +20,7 @@ from hetnet_sim.policies.base import (
     SolveReport,
     cpu_s_per_slot,
 )
+from hetnet_sim.policies.correlated_planning import CorrelatedPlanner
 from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.units import Bools, Complexes, Floats, Ints, to_db
@@ -115,7 +116,9 @@ class CachedAlgorithm2(BuiltInPolicy):
         if len(self.weights) != receivers:
             self.weights = np.ones(receivers)
             self.noise = slot.noise * self.weights
-        if slot.has_rate_choice:
+        if slot.statistics is not None:
+            balanced = CorrelatedPlanner(slot, margin).with_whole_budget()
+        elif slot.has_rate_choice:
             plan = make_plan(slot, margin)
             balanced = balance(plan.links, plan.chosen)
         else:

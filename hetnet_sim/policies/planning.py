@@ -1,4 +1,4 @@
-"""Algorithm 2's plan, from the large-scale gains alone, under each service model."""
+"""Algorithm 2's plan, from large-scale statistics alone, under each service model."""
 
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ from hetnet_sim.kernels.rates.elastic import levels_under
 from hetnet_sim.kernels.rates.rate_levels import RateLevels, step_down_by_gap
 from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.policies.base import PolicyInput
+from hetnet_sim.policies.correlated_planning import CorrelatedPlanner
 from hetnet_sim.solvers.rate_methods import BEST_LINK_ALONE, best_allocation, start_at
 from hetnet_sim.units import Floats
 
@@ -30,6 +31,8 @@ def make_plan(slot: PolicyInput, margin: float = 1.0) -> Plan:
     links = large_links(
         slot.gains, antennas, slot.targets * margin, slot.power_budget, slot.noise * ones, ones
     )
+    if slot.statistics is not None:
+        return _plan_correlated(links, slot, margin)
     if slot.bounds is not None:
         return _plan_elastic(links, slot.bounds, margin)
     if slot.levels is not None:
@@ -41,6 +44,13 @@ def _plan_of(links: Links, chosen: Selection) -> Plan:
     utility = np.zeros(len(links.targets))
     utility[chosen.members] = 1.0
     return Plan(links, chosen, utility)
+
+
+def _plan_correlated(links: Links, slot: PolicyInput, margin: float) -> Plan:
+    """With the links' covariances and direct rays."""
+    planner = CorrelatedPlanner(slot, margin)
+    links.targets[:] = planner.sinr
+    return Plan(links, planner.with_least_powers(), planner.utility)
 
 
 def _plan_levels(links: Links, rate_levels: RateLevels, margin: float) -> Plan:

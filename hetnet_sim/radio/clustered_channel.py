@@ -57,11 +57,12 @@ class ClusteredChannel(ArrayChannel):
     def _scattered_gains(self, receivers: Ints, sites: Ints) -> tuple[Floats, Floats]:
         """Σ p E (L, sectors of a site), and K (L,)."""
         antenna = _antenna(self.arrays)
+        if not antenna.attenuation_db and antenna.elements == 1:  # E is 1 for every ray
+            k_factors = self.clusters.spreads(receivers, sites).k_factors
+            return np.ones((len(sites), self.arrays.sectors)), k_factors
         departures = self.clusters.departures(receivers, sites)
-        if antenna.attenuation_db or antenna.elements > 1:
-            gains = scattered_gains(departures.clusters, antenna, self.arrays.bearings)
-            return gains, departures.k_factors
-        return np.ones((len(sites), self.arrays.sectors)), departures.k_factors
+        gains = scattered_gains(departures.clusters, antenna, self.arrays.bearings)
+        return gains, departures.k_factors
 
     def _antenna_gains(self, sectors: Ints) -> Floats:
         large = self.large_scale

@@ -13,7 +13,15 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from hetnet_sim.kernels.slot.rays import RAY_OFFSETS, RAYS, ClusterAngles
-from hetnet_sim.radio.cluster_tables import ENVIRONMENTS, INDOORS, LOS, NLOS, ByState, Geometry
+from hetnet_sim.radio.cluster_tables import (
+    ENVIRONMENTS,
+    INDOORS,
+    LOS,
+    NLOS,
+    ByState,
+    Geometry,
+    Zenith,
+)
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.streams import Streams
 from hetnet_sim.units import Bools, Floats, Ints, from_db
@@ -44,6 +52,21 @@ class Rays(NamedTuple):
     powers: Floats  # summing to 1
     azimuths: Floats
     elevations: Floats
+
+
+class Spreads(NamedTuple):
+    """The large-scale parameters of L links. Angles are degrees."""
+
+    table: ByState
+    zenith: Zenith
+    asd: Floats
+    zsd: Floats
+    k_db: Floats  # drawn for every link, but only those that are `direct` have the ray
+    direct: Bools
+
+    @property
+    def k_factors(self) -> Floats:
+        return from_db(self.k_db) * self.direct
 
 
 class Clusters:
@@ -94,36 +117,45 @@ class Clusters:
         angles += self.angle_normals[*pairs, :, axis] * spreads[:, None] / 7
         return angles - angles[:, :1] * direct[:, None]
 
-    def departures(self, receivers: Ints, sites: Ints) -> Departures:
-        """For the L links from `sites` to `receivers`, as the large-scale model now stands."""
+    def _geometry(self, pairs: tuple[Ints, Ints]) -> Geometry:
         large = self.large_scale
-        pairs = (receivers, sites)
-        los = large.los[pairs]
-        states = np.where(large.indoors[receivers], INDOORS, np.where(los, LOS, NLOS))
-        direct = states == LOS
-        table = ByState._make(values[states] for values in self.environment.by_state)
-        geometry = Geometry(
+        return Geometry(
             large.distances_m[pairs],
             np.broadcast_to(large.mounting.transmitter_m, large.los.shape)[pairs],
             np.broadcast_to(large.height_m, large.los.shape)[pairs],
         )
-        zenith = self.environment.zenith(geometry, los)
 
-        # Step 4. SF comes first in the mixing, so it is the shadowing that the gains already have.
+    def spreads(self, receivers: Ints, sites: Ints) -> Spreads:
+        """Step 4, for the L links from `sites` to `receivers`, as the large-scale model stands.
+
+        SF comes first in the mixing, so it is the shadowing that the gains already have.
+        """
+        large = self.large_scale
+        pairs = (receivers, sites)
+        los = large.los[pairs]
+        states = np.where(large.indoors[receivers], INDOORS, np.where(los, LOS, NLOS))
+        table = ByState._make(values[states] for values in self.environment.by_state)
+        zenith = self.environment.zenith(self._geometry(pairs), los)
         independent = np.column_stack(
             [large.shadow_normals[pairs], large.k_draw[pairs], self.spread_normals[pairs]]
         )
         _, k_normals, asd_normals, zsd_normals = np.einsum(
             "lij,lj->il", self.environment.mixing[states], independent
         )
-        k_db = self._k_db(k_normals)
-        k_factors = from_db(k_db) * direct
         lg_asd = table.lg_asd_mean + table.lg_asd_deviation * asd_normals
         lg_zsd = zenith.lg_zsd_mean + zenith.lg_zsd_deviation * zsd_normals
         asd = np.minimum(10**lg_asd, LARGEST_ASD_DEG)
         zsd = np.minimum(10**lg_zsd, LARGEST_ZSD_DEG)
+        return Spreads(table, zenith, asd, zsd, self._k_db(k_normals), states == LOS)
 
-        # Step 7. The weaker a cluster, the further out it lies; here the direct ray counts too.
+    def departures(self, receivers: Ints, sites: Ints) -> Departures:
+        """Steps 5 to 7, for the same links."""
+        pairs = (receivers, sites)
+        spreads = self.spreads(receivers, sites)
+        table, zenith, asd, zsd, k_db, direct = spreads
+        k_factors = spreads.k_factors
+
+        # The weaker a cluster, the further out it lies; here the direct ray counts too.
         powers = self._powers(pairs, table)
         with_direct = np.where(powers > 0, powers, 1e-30)
         with_direct[:, 0] += k_factors
@@ -137,7 +169,8 @@ class Clusters:
         dips = self._scattered_about(pairs, 1, zenith_sizes, zsd, direct) + zenith.offset[:, None]
 
         powers *= powers >= WEAKEST_CLUSTER * powers.max(axis=1, keepdims=True)
-        azimuths = np.pi / 2 - np.angle(large.offsets[pairs])
+        azimuths = np.pi / 2 - np.angle(self.large_scale.offsets[pairs])
+        geometry = self._geometry(pairs)
         elevations = np.arctan2(geometry.receiver_m - geometry.transmitter_m, geometry.distance_m)
         clusters = ClusterAngles(
             powers=powers / powers.sum(axis=1, keepdims=True),

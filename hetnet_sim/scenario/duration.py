@@ -8,7 +8,7 @@ import math
 import time
 
 from hetnet_sim.scenario.policies import built_in_controls
-from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.schema import ArrayLink, Scenario
 from hetnet_sim.scenario.service import knows_channel
 from hetnet_sim.scenario.size import links_every
 
@@ -17,7 +17,8 @@ PRICES = {
     "wave": 0.056, "pair": 0.0047, "row": 2.1, "node": 0.24, "send": 0.0011, "hear": 0.0092,
     "removal": 5.6, "relax": 0.045, "gains": 2.7, "inverse": 3e-4, "access": 0.018, "pack": 0.061,
     "alg1": 14.0, "hrua": 12.0, "greedy": 2.2, "sus": 0.47, "exact": 1.0, "wmmse": 130.0,
-    "refit": 1.1, "climb": 0.025, "levels": 0.39, "free": 0.66,
+    "refit": 1.1, "climb": 0.025, "levels": 0.39, "free": 0.66, "rays": 10.0, "path": 100.0,
+    "colour": 5e-4, "sweeps": 0.012,
 }  # fmt: skip
 START_S, PROBE_S = 3.0, 2.2e-3  # loading the program, and the trial, at those prices
 CACHED = ("alg2", "alg2-static")
@@ -121,6 +122,23 @@ def _lane(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> f
     return cost + price["row"] * rows + price["node"] * (saps + users)
 
 
+def _directions(scenario: Scenario, link: ArrayLink, receivers: int, sites: int) -> float:
+    """What clusters, and `alg2`'s plans with covariances or direct rays, add to a slot."""
+    price = PRICES
+    antennas = scenario.hub.antennas
+    sectors = sites * scenario.network.sectors
+    each = receivers / sectors
+    size = antennas if link.fading == "tr38901" else min(each, antennas)
+    planners = sum(policy.partition("(")[0].strip() == "alg2" for policy in scenario.run.policies)
+    plans = planners * sectors * _changes(scenario, each) * (link.fading != "rayleigh")
+    cost = plans * price["sweeps"] * size**2 * (size + each)
+    if link.fading == "tr38901":
+        paths = min(1 + scenario.network.interferers, sectors)
+        summing = price["rays"] * sectors + price["path"] * paths * max(antennas / 32, 0.5)
+        cost += receivers * (_changes(scenario, 0) * summing + price["colour"] * paths * size**2)
+    return cost
+
+
 def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
     """At the prices, on one core."""
     run, price = scenario.run, PRICES
@@ -131,6 +149,7 @@ def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
     for link, count in ((scenario.backhaul, saps), (scenario.macro, users)):
         each = price["draw"] if link.doppler_hz is None else price["wave"]
         slot += count * width * (each + price["draw"] * (scenario.csi.error_db is not None))
+        slot += _directions(scenario, link, count, sites)
     slot += sum(_lane(scenario, policy, saps, users, sites) for policy in run.policies)
     return run.drops * (price["drop"] + run.slots * slot) / 1e6
 

@@ -407,6 +407,9 @@ class Control(Section):
     refit: Auto | bool = key(
         "auto", "alg2: fit its set to each slot; auto does, except on the paper's own model."
     )
+    use_directions: bool = key(
+        True, "Plan with the links' covariances and direct rays; alg2-static never does."
+    )
     sus_alpha: float = key(0.3, "sus: largest correlation with a chosen direction.", gt=0, le=1)
     work_limit: Whole = key(200_000, "exact: feasibility tests per solve.", ge=1, le=10**12)
     fair_solver: Literal["greedy", "exact", "wmmse"] = key("greedy", "fair: the solver underneath.")

@@ -55,6 +55,10 @@ def _service(dice):
     )
 
 
+def _has_clusters(dice):
+    return dice.chance("TR 38.901", 0.4) and dice.chance("clusters", 0.6)
+
+
 def _layout(dice):
     settings = dice.settings(
         {
@@ -81,6 +85,9 @@ def _layout(dice):
     settings["network.coordination"] = dice.pick("coordination", ["powers", "powers", "none"])
     if settings["hub.antennas"] >= 4 and dice.chance("planar", 0.15):
         settings["hub.rows"] = 2
+    if settings["hub.antennas"] >= 4 and _has_clusters(dice):
+        settings["hub.rows"] = dice.pick("rows", [1, 2, 4])
+        settings["hub.elements"] = dice.pick("elements", [1, 1, 2])
     return settings
 
 
@@ -101,6 +108,9 @@ def _channels(dice):
             settings[f"{link}.rician_k_db"] = dice.pick(f"{link} K", [3.0, 15.0])
         if link != "access" and dice.chance(f"{link} correlation", 0.15):
             settings[f"{link}.antenna_correlation"] = 0.7
+    for link in ("backhaul", "macro") if _has_clusters(dice) else ():
+        settings[f"{link}.fading"] = "tr38901"
+        settings.pop(f"{link}.antenna_correlation", None)
     if dice.chance("Doppler", 0.2):
         for link in ("backhaul", "macro"):
             settings[f"{link}.doppler_hz"] = dice.pick("Doppler shift", [5.0, 30.0])

@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.engine.mac.beam_forecast import BeamForecast
 from hetnet_sim.engine.mac.requests import Margin, RateRequest
 from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.units import Floats, Ints, from_db
 
 # A sector keeps its forecast, and so its plan, until noise and interference move by this much.
@@ -52,13 +54,19 @@ class InterCellInterference:
 
     state_fields = ("expected", "attached")
 
-    def __init__(self, channel: ChannelState, noise: float, budget: float) -> None:
+    def __init__(
+        self, channel: ChannelState, noise: float, budget: float, uses_directions: bool = False
+    ) -> None:
+        """With `uses_directions`, it follows the links' covariances and direct rays, if any."""
         self.channel = channel
         self.noise = noise
         self.budget = budget
         self.expected: Floats = np.zeros(channel.receivers)  # interference over noise
         self.attached: Ints = np.full(channel.receivers, -1)  # the sectors that it was made for
         self.new_load: _Load | None = None
+        self.beams: BeamForecast | None = None
+        if uses_directions and isinstance(channel.model, ArrayChannel):
+            self.beams = BeamForecast(channel.model, noise, budget)
 
     def on_change(self, standing: RateRequest, margin: float) -> None:
         """The demand or the gains have changed. The forecast follows when it is next used."""
@@ -81,6 +89,12 @@ class InterCellInterference:
 
         cross_gains = channel.model.all_gains / self.noise
         cross_gains[np.arange(channel.receivers), channel.sectors] = 0.0
+        statistics = channel.model.statistics if self.beams else None
+        if self.beams and statistics is not None:
+            planned = self.beams.loads(statistics, targets)
+            alone = np.minimum(planned.powers, self.budget)  # which allow for the other links
+            loads = np.zeros_like(loads)
+            cross_gains *= planned.beam_gains
         powers = expected_powers(cross_gains, channel.sectors, alone, loads, self.budget)
         return cross_gains @ powers
 

@@ -82,7 +82,13 @@ class PolicyDriver:
         self.link_adaptation = link_adaptation_for(
             scenario, self.policy, admission.control, self.channel, hop.budget / hop.noise
         )
-        self.interference = InterCellInterference(self.channel, hop.noise, hop.budget)
+        self.uses_directions = admission.uses_directions
+        # A joint solve for fixed rates repairs a forecast that is too low, and never one that is
+        # too high. There the gains alone, which forecast less, serve more.
+        is_repaired = self.coordinated and scenario.service.model != "elastic"
+        self.interference = InterCellInterference(
+            self.channel, hop.noise, hop.budget, self.uses_directions and not is_repaired
+        )
         self.fixed_margin: float = from_db(admission.control.margin_db)
 
         nothing = np.zeros(self.channel.receivers)
@@ -161,6 +167,8 @@ class PolicyDriver:
         slot.gains = estimate.gains
         slot.targets, slot.levels, slot.bounds = sinr_request
         slot.served = self.served
+        if self.uses_directions:
+            slot.statistics = self.channel.model.statistics
         slot.subband, slot.subbands, slot.candidates = subband
         if self.coordinated:
             slot.expected_interference = self.interference.expected

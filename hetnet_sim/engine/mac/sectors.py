@@ -11,7 +11,7 @@ from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.policies import registry
 from hetnet_sim.policies.base import BuiltInPolicy, Decisions, PolicyInput, SolveReport
-from hetnet_sim.policies.cached import CachedAlgorithm2, CachedPlans
+from hetnet_sim.policies.cached import CachedAlgorithm2, CachedPlans, StaticAlgorithm2
 from hetnet_sim.policies.planning import make_plan
 from hetnet_sim.scenario.schema import Control, Scenario
 from hetnet_sim.units import Complexes, Floats, Ints
@@ -57,6 +57,11 @@ class AdmissionControl:
             self.plugin, self.scenario.control, self.scenario.service.model, as_modelled
         )
         return SectorController(policy, self.control, partial(self._log_sector, sector))
+
+    @property
+    def uses_directions(self) -> bool:
+        """Whether plans and forecasts use covariances and direct rays. The paper's do not."""
+        return self.control.use_directions and not isinstance(self.policy, StaticAlgorithm2)
 
     def _log_sector(self, sector: int, slot: int, cause: str, solve: SolveReport) -> None:
         """A plan is logged under its sector. The solves of one slot are added up."""

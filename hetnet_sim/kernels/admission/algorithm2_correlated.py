@@ -23,6 +23,7 @@ from hetnet_sim.kernels.rates.water_filling import (
 from hetnet_sim.units import Floats, Ints
 
 MAX_SWEEPS = 200  # for one set
+UNDAMPED_SWEEPS = 8
 SETTLED = 0.01  # a sweep that moves no power or SINR by more than this share is the last
 CLEAR = 0.5  # so is one that moves them by less than this share of λ's shortfall
 CROWDED = 1.5  # antenna loads for each antenna, above which links are removed several at a time
@@ -49,13 +50,19 @@ def _move(point: FixedPoint, link: int, power: float, sinr: float) -> float:
     return change
 
 
+class _Spent(NamedTuple):
+    ratio: float  # λ
+    change: float  # the largest relative change of a power or an SINR
+
+
 @step
 def _spend_budget(
-    members: Ints, targets: Floats, budget: float, point: FixedPoint, most_ratio: float
-) -> tuple[float, float]:
-    """Give the members the powers for λ times their targets. Returns λ, and the largest change.
+    members: Ints, targets: Floats, budget: float, point: FixedPoint, most_ratio: float, sweep: int
+) -> _Spent:
+    """Give the members the powers for λ times their targets.
 
-    Their SINRs are taken to be at most `most_ratio` times the targets.
+    Their SINRs are taken to be at most `most_ratio` times the targets. Two strong direct rays in
+    one direction would swap their powers for ever, so late sweeps go only half of the way.
     """
     needed = 0.0
     for link in members:
@@ -64,8 +71,10 @@ def _spend_budget(
     change = 0.0
     for link in members:
         power = ratio * targets[link] / point.gains[link]
+        if sweep > UNDAMPED_SWEEPS:
+            power = 0.5 * (power + point.uplink[link])
         change = max(change, _move(point, link, power, min(ratio, most_ratio) * targets[link]))
-    return ratio, change
+    return _Spent(ratio, change)
 
 
 @kernel
@@ -79,10 +88,10 @@ def balance_powers(
     most_sweeps: int,
 ) -> Balance:
     """Move `point` to the max-min solution, where every member has λ times its target."""
-    ratio, change = _spend_budget(members, targets, budget, point, np.inf)
+    ratio, change = _spend_budget(members, targets, budget, point, np.inf, 0)
     for sweep in range(1, most_sweeps + 1):
         update_gains(links, members, point)
-        ratio, change = _spend_budget(members, targets, budget, point, np.inf)
+        ratio, change = _spend_budget(members, targets, budget, point, np.inf, sweep)
         if change < tolerance:
             return Balance(ratio, sweep, TRUE)
     return Balance(ratio, most_sweeps, FALSE)
@@ -93,14 +102,19 @@ def _test_fit(
     links: CorrelatedLinks, members: Ints, targets: Floats, budget: float, point: FixedPoint
 ) -> Balance:
     """As `balance_powers`, but only until it is clear on which side of 1 λ lies."""
-    ratio, change = _spend_budget(members, targets, budget, point, 1.0)
+    ratio, change = _spend_budget(members, targets, budget, point, 1.0, 0)
     for sweep in range(1, MAX_SWEEPS + 1):
         update_gains(links, members, point)
-        all_served = ratio >= 1.0 and sweep > 1
+        before = ratio
+        all_served = ratio >= 1.0
         for link in members:
             all_served = all_served and point.uplink[link] * point.gains[link] >= targets[link]
-        ratio, change = _spend_budget(members, targets, budget, point, 1.0)
-        if all_served or change < max(SETTLED, CLEAR * (1.0 - ratio)):
+        ratio, change = _spend_budget(members, targets, budget, point, 1.0, sweep)
+        # λ falls for as long as the direct rays' weights lag behind the powers.
+        fall = 1.0 - ratio / before
+        if all_served and fall < SETTLED:
+            return Balance(ratio, sweep, TRUE)
+        if max(change, fall) < max(SETTLED, CLEAR * (1.0 - ratio)):
             return Balance(ratio, sweep, TRUE)
     return Balance(ratio, MAX_SWEEPS, FALSE)
 
@@ -245,7 +259,7 @@ def allocate_rates(
         if all_capped:
             break
         members = _positive(point.sinr)
-        for _ in range(_removals(links, members, point.sinr)):
+        for _ in range(min(_removals(links, members, point.sinr), len(members))):
             costs = np.empty(len(members))
             for i, link in enumerate(members):
                 costs[i] = bounds.gaps[link] / (bounds.weights[link] * point.gains[link])
