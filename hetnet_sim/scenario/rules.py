@@ -145,6 +145,11 @@ def _fading_warnings(scenario: Scenario, name: str, literal: bool, own: bool) ->
             f"Algorithm 2 assumes independent Rayleigh entries, but {name} has {what}. "
             "The cost shows as outage; compare with alg2, which refits its plan to each slot."
         )
+    if scenario.hub.rows > 1 and not any(breaks.values()):
+        yield (
+            f"{name} fades independently across the antennas, so hub.rows has no effect there, "
+            f'and a planar array\'s results are overstated. Set {name}.fading = "tr38901".'
+        )
     if scenario.csi.delay_slots and link.doppler_hz is None and not (replayed or own):
         yield f"A delayed estimate says nothing of the channel unless {name}.doppler_hz is set."
 

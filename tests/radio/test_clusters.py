@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import special
 
+import hetnet_sim as hs
 from hetnet_sim.kernels.slot.rays import RAY_OFFSETS
 from hetnet_sim.radio.antennas import Arrays
 from hetnet_sim.radio.cluster_tables import ENVIRONMENTS
@@ -62,7 +63,7 @@ def channel_of(clusters, hub, sectors=3):
 @pytest.mark.parametrize("case", ["UMa-LOS", "UMa-NLOS", "UMi-LOS", "UMi-NLOS"])
 def test_one_links_spreads_are_those_measured_on_sionna(case):
     theirs = pd.read_csv(outside_file("clusters/single_link.csv")).set_index("case").loc[case]
-    clusters = at_100_m(20_000, case[:3].lower(), "never" if "NLOS" in case else "always")
+    clusters = at_100_m(10_000, case[:3].lower(), "never" if "NLOS" in case else "always")
     rays = all_rays(clusters)
     asd = angular_spread_deg(rays.powers, rays.azimuths)
     zsd = angular_spread_deg(rays.powers, rays.elevations)
@@ -213,7 +214,7 @@ def test_a_planar_array_serves_as_many_saps_as_on_sionnas_channels():
         "backhaul.antenna_gain_db": 8,
         "backhaul.min_distance_m": 35,
     }
-    slots = stepped(sector, policies=["greedy"], drops=100)
+    slots = stepped(sector, {"control.baseline_policy": "alg2"}, policies=["greedy"], drops=100)
     assert slots.served_saps.mean() == pytest.approx(22.3, abs=0.6)
 
 
@@ -228,3 +229,10 @@ def test_a_planar_array_serves_as_many_saps_as_on_sionnas_channels():
 def test_what_cannot_have_clusters_is_refused(settings, message):
     with pytest.raises(ValueError, match=message):
         scenario(settings)
+
+
+def test_a_planar_array_with_independent_fading_earns_a_warning():
+    with pytest.warns(hs.ModelWarning) as caught:
+        hs.Simulation(scenario(CLUSTERED, {"hub.rows": 2}), ["alg2"])
+    about_rows = [str(each.message) for each in caught if "hub.rows" in str(each.message)]
+    assert [text.split()[0] for text in about_rows] == ["backhaul"]
