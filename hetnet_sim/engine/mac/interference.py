@@ -55,7 +55,12 @@ class InterCellInterference:
     state_fields = ("expected", "attached")
 
     def __init__(
-        self, channel: ChannelState, noise: float, budget: float, uses_directions: bool = False
+        self,
+        channel: ChannelState,
+        noise: float,
+        budget: float,
+        uses_directions: bool = False,
+        coordinated: bool = False,
     ) -> None:
         """With `uses_directions`, it follows the links' covariances and direct rays, if any."""
         self.channel = channel
@@ -64,25 +69,36 @@ class InterCellInterference:
         self.expected: Floats = np.zeros(channel.receivers)  # interference over noise
         self.attached: Ints = np.full(channel.receivers, -1)  # the sectors that it was made for
         self.new_load: _Load | None = None
+        self.standing: _Load | None = None
+        self.coordinated = coordinated
         self.beams: BeamForecast | None = None
         if uses_directions and isinstance(channel.model, ArrayChannel):
             self.beams = BeamForecast(channel.model, noise, budget)
 
     def on_change(self, standing: RateRequest, margin: float) -> None:
         """The demand or the gains have changed. The forecast follows when it is next used."""
-        self.new_load = _Load(standing, margin)
+        self.standing = _Load(standing, margin)
+        self.new_load = self.standing
 
     def reset(self) -> None:
         """Take up the next forecast, however little it differs."""
         self.attached = np.full(len(self.attached), -1)
 
+    def _reachable_sinr(self) -> Floats:
+        """(N,) with the array and the budget to one link."""
+        return self.channel.antennas * self.channel.model.gains * self.budget / self.noise
+
+    def _targets(self, request: RateRequest, margin: Margin) -> Floats:
+        """A link that asks too much takes all that there is if a part will do, and else nothing."""
+        targets = request.targets * (margin * request.alive)
+        reachable = self._reachable_sinr()
+        return np.where(targets > reachable, reachable * request.is_divisible, targets)
+
     def forecast(self, request: RateRequest, margin: Margin) -> Floats:
         """(N,) the interference over the noise, if every sector served this request."""
         channel = self.channel
-        targets = request.targets * (margin * request.alive)
-        reachable = channel.antennas * channel.model.gains * self.budget / self.noise
-        # A link that asks too much takes all that there is if a part will do, and else nothing.
-        targets = np.where(targets > reachable, reachable * request.is_divisible, targets)
+        targets = self._targets(request, margin)
+        reachable = self._reachable_sinr()
         alone = np.zeros_like(reachable)
         np.divide(targets * self.budget, reachable, out=alone, where=targets > 0)
         loads = targets / (1 + targets) / channel.antennas
@@ -91,9 +107,16 @@ class InterCellInterference:
         cross_gains[np.arange(channel.receivers), channel.sectors] = 0.0
         statistics = channel.model.statistics if self.beams else None
         if self.beams and statistics is not None:
-            planned = self.beams.loads(statistics, targets)
-            alone = np.minimum(planned.powers, self.budget)  # which allow for the other links
-            loads = np.zeros_like(loads)
+            standing = self.standing
+            if self.coordinated and standing and request is not standing.request:
+                # Following each sub-band would take longer than the slot, and coordinated sectors
+                # correct their powers afterwards. So only the standing request's beams are used.
+                standing_targets = self._targets(standing.request, standing.margin)
+                planned = self.beams.loads(statistics, standing_targets)
+            else:
+                planned = self.beams.loads(statistics, targets)
+                alone = np.minimum(planned.powers, self.budget)  # which allow for the other links
+                loads = np.zeros_like(loads)
             cross_gains *= planned.beam_gains
         powers = expected_powers(cross_gains, channel.sectors, alone, loads, self.budget)
         return cross_gains @ powers

@@ -86,8 +86,9 @@ class PolicyDriver:
         # A joint solve for fixed rates repairs a forecast that is too low, and never one that is
         # too high. There the gains alone, which forecast less, serve more.
         is_repaired = self.coordinated and scenario.service.model != "elastic"
+        follows_beams = self.uses_directions and not is_repaired
         self.interference = InterCellInterference(
-            self.channel, hop.noise, hop.budget, self.uses_directions and not is_repaired
+            self.channel, hop.noise, hop.budget, follows_beams, self.coordinated
         )
         self.fixed_margin: float = from_db(admission.control.margin_db)
 
