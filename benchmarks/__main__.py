@@ -3,6 +3,7 @@ import platform
 
 from benchmarks import (
     coverage,
+    directions,
     estimate,
     files,
     laws,
@@ -35,6 +36,7 @@ ALL = SPEED | {
     "networks": networks.main,
     "time-sharing": laws.time_sharing,
     "laws": laws.laws,
+    "directions": directions.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
