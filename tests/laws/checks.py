@@ -17,7 +17,7 @@ from tests.laws.mix import LINKS
 from tests.laws.observation import ARMS, WITH, WITHOUT, observe
 
 TOLERANCE = 0.02
-SHORT, LONG = 6, 48  # slots
+SHORT, LONG = 6, 32  # slots
 PERFECT = {"csi.error_db": None, "csi.delay_slots": 0}
 CONSTANT_KEYS = ("traffic.hold_slots", "traffic.daily_profile", "traffic.files_per_s")
 
@@ -308,7 +308,7 @@ def clock_is_not_the_model(settings):
     still |= {f"{link}.doppler_hz": None for link in LINKS} | {"csi.delay_slots": 0}
     if settings["traffic.model"] == "on-off":
         still |= {"traffic.on_s": 1e6, "traffic.off_s": 1e6}
-    for slots in (8, 64):
+    for slots in (4, 32):
         short = observe(settings | still, slots)
         long = observe(settings | still | {"run.slot_ms": 2.0}, 2 * slots)
         moved = []

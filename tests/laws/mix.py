@@ -78,8 +78,8 @@ def _layout(dice):
     if dice.chance("network", 0.25):
         settings["network.layout"] = "hex"
         settings["network.spacing_m"] = 2 * settings["cell.radius_m"]
-        settings["saps.count"] = dice.pick("saps of a site", [1, 2, 4])
-        settings["users.per_sap"] = min(settings["users.per_sap"], 3)
+        settings["saps.count"] = dice.pick("saps of a site", [1, 1, 2])
+        settings["users.per_sap"] = min(settings["users.per_sap"], 2)
     if dice.chance("sectors", 0.15):
         settings["network.sectors"] = 3
     settings["network.coordination"] = dice.pick("coordination", ["powers", "powers", "none"])

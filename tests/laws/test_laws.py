@@ -38,7 +38,7 @@ def fresh_runs():
 
 def test_the_laws_catch_a_scheduler_that_shares_no_time(monkeypatch, fresh_runs):
     monkeypatch.setattr(subbands, "MOST_SUBBANDS", 1)
-    monkeypatch.setattr(CutSearch, "best_proposal", lambda self, fill, count: fill(count))
+    monkeypatch.setattr(CutSearch, "best_proposal", lambda self, fill, cut: fill(cut.subbands))
     assert any("TDMA" in breach for breach in checks.bounds_hold(CROWD))
 
 

@@ -9,9 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hetnet_sim import limits
 from hetnet_sim.engine.mac.requests import LevelRequest
-from hetnet_sim.engine.mac.subbands import Proposal
+from hetnet_sim.engine.mac.subbands import BandCut, Proposal
 
 FINER = 4  # times as many sub-bands
 FEW_SUBBANDS = 8  # with more, few levels are left unfinished
@@ -72,11 +71,13 @@ class CutSearch:
             self.refinement //= FINER
         return coarser if is_enough else best
 
-    def _try_finer(self, fill: Callable[[int], Proposal], first: Proposal, count: int) -> Proposal:
+    def _try_finer(
+        self, fill: Callable[[int], Proposal], first: Proposal, count: int, finest: int
+    ) -> Proposal:
         best = first
         before = self.refinement
-        while count * FINER <= limits.SUBBANDS and not _is_nearly_met(best):
-            count *= FINER
+        while count < finest and not _is_nearly_met(best):
+            count = min(count * FINER, finest)
             finer = fill(count)
             is_worthwhile = self._beats(finer, best, WORTHWHILE) or _halves_shortfall(finer, best)
             if self._beats(finer, best, 1.0):
@@ -93,11 +94,11 @@ class CutSearch:
         self.single_pause.restart(keep_trying=is_better)
         return single if is_better else best
 
-    def best_proposal(self, fill: Callable[[int], Proposal], by_rule: int) -> Proposal:
-        """`fill` schedules the slot on a given number of sub-bands, and `by_rule` is the rule's."""
-        count = min(by_rule * self.refinement, limits.SUBBANDS)
+    def best_proposal(self, fill: Callable[[int], Proposal], cut: BandCut) -> Proposal:
+        """`fill` schedules the slot on a given number of sub-bands, and `cut` is the rule's."""
+        count = min(cut.subbands * self.refinement, cut.finest)
         first = best = fill(count)
-        if self.refinement > 1 and self.coarser_pause.is_over():
+        if count > cut.subbands and self.coarser_pause.is_over():
             best = self._try_coarser(fill, first, count)
         if _is_nearly_met(best):
             return best
@@ -105,8 +106,8 @@ class CutSearch:
         has_levels = isinstance(request, LevelRequest)
         # A receiver that got all that it requested may not have needed all of its share.
         has_slack = has_levels or np.any((best.rates >= request.rates) & (best.rates > 0))
-        if best is first and has_slack and self.finer_pause.is_over():
-            best = self._try_finer(fill, first, count)
+        if best is first and has_slack and count < cut.finest and self.finer_pause.is_over():
+            best = self._try_finer(fill, first, count, cut.finest)
         if has_levels and 1 < count <= FEW_SUBBANDS and self.single_pause.is_over():
             best = self._try_single_band(fill, best)
         return best

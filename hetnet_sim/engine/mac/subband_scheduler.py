@@ -264,9 +264,9 @@ class AdaptiveScheduler(SubbandScheduler):
             return self._fill_in_turn(request, snr, cut)
 
         def fill(subbands: int) -> Proposal:
-            return self._fill_in_turn(request, snr, BandCut(subbands, cut.receivers))
+            return self._fill_in_turn(request, snr, cut._replace(subbands=subbands))
 
-        return self.search.best_proposal(fill, cut.subbands)
+        return self.search.best_proposal(fill, cut)
 
     def _final_shares(self, proposal: Proposal) -> list[float]:
         """Sub-bands that nobody needed go to those that radiate the most, which lowers that."""

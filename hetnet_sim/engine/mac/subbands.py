@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim import limits
 from hetnet_sim.engine.mac.power_control import SubbandPlan
 from hetnet_sim.engine.mac.requests import DivisibleRequest, LevelRequest, elastic_rest
 from hetnet_sim.engine.network.channel_state import ChannelState
@@ -15,11 +16,14 @@ MOST_SUBBANDS = 64
 MOST_LIGHT_LINKS = 64  # in one sub-band, or two for each antenna: a solve grows with their cube
 CANDIDATES = 4  # that a policy chooses among in a sub-band, for each antenna
 FEWEST_CANDIDATES = 12
+PARTS_OF_A_TURN = 4
+FEW_SECTORS = 3
 
 
 class BandCut(NamedTuple):
     subbands: int
     receivers: int  # the most that any sector is expected to serve, over the whole band
+    finest: int  # the most sub-bands that are worth trying
 
 
 class Proposal(NamedTuple):
@@ -54,10 +58,13 @@ def cut_band(
         channel.antennas,
     )
     if fixed_count:
-        return BandCut(fixed_count, receivers)
+        return BandCut(fixed_count, receivers, fixed_count)
     turns = receivers_if_busy / math.ceil(channel.antennas / 2)
     light_turns = receivers / max(MOST_LIGHT_LINKS, 2 * channel.antennas)
-    return BandCut(min(_power_of_two(max(turns, light_turns)), MOST_SUBBANDS), receivers)
+    subbands = min(_power_of_two(max(turns, light_turns)), MOST_SUBBANDS)
+    # Each receiver may need a sub-band to itself. Parts of those are tried where sectors are few.
+    parts = PARTS_OF_A_TURN if channel.sector_count <= FEW_SECTORS else 1
+    return BandCut(subbands, receivers, min(_power_of_two(receivers * parts), limits.SUBBANDS))
 
 
 def candidate_count(cut: BandCut, antennas: int, left: int) -> int:
