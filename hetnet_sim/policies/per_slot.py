@@ -10,7 +10,12 @@ from hetnet_sim.policies.protocol import Decision
 from hetnet_sim.policies.shortlist import subband_shortlist
 from hetnet_sim.scenario.schema import Control
 from hetnet_sim.solvers.methods import METHODS, Options
-from hetnet_sim.solvers.rate_methods import ELASTIC_METHODS, LEVEL_METHODS, single_level
+from hetnet_sim.solvers.rate_methods import (
+    ELASTIC_METHODS,
+    LEVEL_METHODS,
+    at_least_best_link,
+    single_level,
+)
 from hetnet_sim.units import Ints
 
 # The least average throughput, which bounds the priority of whoever has never been served.
@@ -30,7 +35,8 @@ class PerSlotPolicy(BuiltInPolicy):
         if slot.bounds is not None:
             return ELASTIC_METHODS[self.method](links, slot.bounds, self.options)
         if slot.levels is not None:
-            return LEVEL_METHODS[self.method](links, slot.levels, self.options)
+            chosen = LEVEL_METHODS[self.method](links, slot.levels, self.options)
+            return at_least_best_link(links, slot.levels, chosen)
         if self.method in METHODS:
             return METHODS[self.method](links, self.options)
         # `wmmse` has no form for fixed rates, so it chooses between one level and none.

@@ -122,6 +122,23 @@ LEVEL_METHODS: dict[str, Callable[[Links, RateLevels, Options], Selection]] = {
 }
 
 
+def at_least_best_link(links: Links, rate_levels: RateLevels, chosen: Selection) -> Selection:
+    """The chosen levels, or one link alone if that has the higher utility.
+
+    Steps up or down can end among many low levels where a single high one carries more.
+    """
+    sinr, utility, _ = rate_levels
+    members = chosen.members
+    reached = sinr[members] <= links.targets[members, None]
+    alone = utility * (sinr <= (links.strength * links.budget * SINR_BACKOFF)[:, None])
+    if not alone.max() > (utility[members] * reached).max(axis=1, initial=0.0).sum():
+        return chosen
+    link, level = np.unravel_index(alone.argmax(), alone.shape)
+    links.targets[link] = sinr[link, level]
+    links.alone[link] = links.targets[link] / links.strength[link]
+    return chosen._replace(members=np.array([link]), uplink=links.alone[[link]])
+
+
 def _equal_powers(links: Links, members: Ints) -> Selection:
     """Equal powers, but no more than a link's cap would need if it were alone."""
     share = links.budget / max(len(members), 1)

@@ -39,7 +39,8 @@ class HopOutcome(NamedTuple):
     served: Bools  # (T, N)
     cpu_s: list[float]  # (T,)
     sectors: Ints | None = None  # (N,) the transmitting sector, on a hop from arrays
-    limited: Bools | None = None  # (N,) granted less than requested, where a part can be granted
+    # (N,) where SAPs schedule their users: the bit/s with an unlimited backhaul.
+    room: Floats | None = None
 
 
 class ArmOutcome(NamedTuple):

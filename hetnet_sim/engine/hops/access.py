@@ -29,6 +29,7 @@ class AccessHop(Hop):
         self.shares: Floats = np.zeros(users)  # of the SAP's band
         self.targets: Floats = np.zeros(users)
         self.scheduling_s = 0.0  # spent before `schedule`, on this slot's request
+        self.room_bps: Floats | None = None  # see `HopOutcome`
         self.fallback: Fallback | None = None
         # (T, U) whose data has reached its SAP. The backhaul sets it in each stretch.
         self.has_data: Bools = np.zeros((0, users), bool)
@@ -84,6 +85,7 @@ class AccessHop(Hop):
             received.snr,
             received.served,
             sent.cpu_s,
+            room=self.room_bps,
         )
         self.delivered_bps = sent.rates * received.served[-1]
         if self.fallback:

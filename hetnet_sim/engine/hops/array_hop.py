@@ -14,7 +14,7 @@ from hetnet_sim.engine.network.carriers import ArrayCarrier, Reception, SubbandC
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.scenario.schema import Link
-from hetnet_sim.units import Bools, Complexes, Floats, dbm_to_watts
+from hetnet_sim.units import Complexes, Floats, dbm_to_watts
 
 
 class ArrayHop(Hop):
@@ -95,7 +95,6 @@ class ArrayHop(Hop):
         received: Reception,
         rates: Floats,
         targets: Floats,
-        limited: Bools | None = None,
     ) -> None:
         """Tell the scheduler, and set `outcome`, with powers as means over the slot."""
         self.scheduler.feedback(sent, received)  # type: ignore[arg-type]
@@ -118,7 +117,6 @@ class ArrayHop(Hop):
             received.served,
             sent.cpu_s,
             self.channel.sectors,
-            limited,
         )
 
     def on_change(self, cause: str, targets_moved: bool) -> None:

@@ -13,7 +13,7 @@ from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest, RateRequest
 from hetnet_sim.engine.mac.subband_scheduler import Proposal, SubbandScheduler
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, Transmission
 from hetnet_sim.plugins.plugin import Plugin
-from hetnet_sim.units import Bools, Complexes, Floats
+from hetnet_sim.units import Complexes, Floats
 
 WELL_USED = 0.99  # grants are not reconsidered if the access links pass on this share of them
 
@@ -57,7 +57,6 @@ class FlexibleBackhaul(BackhaulHop):
 
     access: ScheduledAccess
     scheduler: SubbandScheduler
-    limited: Bools  # (S,) in the present slot: the backhaul is what held the SAP back
 
     def set_targets(self) -> None:
         self.driver.set_standing(self.access.standing_request(self.table))
@@ -91,9 +90,7 @@ class FlexibleBackhaul(BackhaulHop):
         if self.scheduler.may_propose_twice:
             grant = self._better_grant(grant)
         proposal, plan = grant
-        self.access.adopt(plan, proposal.rates)
-        all_used = plan.sap_rates >= WELL_USED * proposal.rates
-        self.limited = all_used & (proposal.rates < proposal.request.rates * WHOLE)
+        self.access.adopt(plan, proposal.rates, proposal.request.rates)
         return self.scheduler.transmit(proposal, np.minimum(plan.sap_rates, proposal.rates))
 
     def _recorded_targets(self, sent: Transmission) -> Floats:
@@ -105,6 +102,6 @@ class FlexibleBackhaul(BackhaulHop):
         return np.where(alive, sent.targets, self.table.sinr_for(demand))
 
     def feedback(self, sent: Transmission, received: Reception) -> None:
-        self._record(sent, received, sent.rates, self._recorded_targets(sent), self.limited)
+        self._record(sent, received, sent.rates, self._recorded_targets(sent))
         fed = received.served[0, self.topology.serving]
         self.access.has_data = (fed & (self.access.planned_bps > 0))[None]

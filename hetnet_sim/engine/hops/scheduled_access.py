@@ -12,7 +12,7 @@ import numpy as np
 
 from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.hop import HopContext
-from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, LevelRequest
+from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest, ElasticRequest, LevelRequest
 from hetnet_sim.engine.mac.user_priorities import SchedulerState
 from hetnet_sim.kernels.access.load_coupling import plan_elastic, room_at_loads
 from hetnet_sim.kernels.access.packing import pack_each_sap, pack_users
@@ -87,11 +87,12 @@ class ScheduledAccess(AccessHop):
         """What each SAP could pass on under the interference of this plan."""
         raise NotImplementedError
 
-    def adopt(self, plan: AccessPlan, granted_bps: Floats) -> None:
-        """Send this plan, which was made for these grants, when the hop is next scheduled."""
+    def adopt(self, plan: AccessPlan, granted_bps: Floats, requested_bps: Floats) -> None:
+        """Send this plan when the hop is next scheduled. The last two (S,) are what led to it."""
         self.planned_bps = plan.rates
         self.shares = plan.shares
         self.targets = plan.targets
+        self.room_bps = plan.room
 
 
 class PerUserAccess(ScheduledAccess):
@@ -157,10 +158,16 @@ class PerUserAccess(ScheduledAccess):
         ranks = pack_users(self._small_cells(), self.rates, priorities, unlimited)
         return self._request_of(table, ranks, self.rates)
 
-    def adopt(self, plan: AccessPlan, granted_bps: Floats) -> None:
-        super().adopt(plan, granted_bps)
+    def adopt(self, plan: AccessPlan, granted_bps: Floats, requested_bps: Floats) -> None:
+        super().adopt(plan, granted_bps, requested_bps)
+        # The backhaul held a user back if it cut the SAP's request and left too little for it.
+        serving = self.topology.serving
+        was_cut = granted_bps < requested_bps * WHOLE
+        spare_bps = granted_bps - plan.sap_rates
+        held_back = (self.first_ranks > 0) & was_cut[serving] & (self.rates > spare_bps[serving])
+        self.room_bps = np.where(held_back, self.rates, plan.rates)
         # Being first in line is a turn, so that a large demand cannot block its SAP for ever.
-        not_granted = self.rates > granted_bps[self.topology.serving]
+        not_granted = self.rates > granted_bps[serving]
         self.history.wasted_turn_bps = self.rates * ((self.first_ranks == 1) & not_granted)
 
 
@@ -207,7 +214,7 @@ class ElasticAccess(ScheduledAccess):
     def second_request(self, table: RateTable, plan: AccessPlan) -> DivisibleRequest:
         return ElasticRequest(table, self.topology.sum_by_sap(plan.room))
 
-    def adopt(self, plan: AccessPlan, granted_bps: Floats) -> None:
-        super().adopt(plan, granted_bps)
+    def adopt(self, plan: AccessPlan, granted_bps: Floats, requested_bps: Floats) -> None:
+        super().adopt(plan, granted_bps, requested_bps)
         self.demand.note_room(plan.room)
         self.mean_loads = self.mean_loads + (plan.loads - self.mean_loads) / LOAD_MEMORY_SLOTS

@@ -51,7 +51,6 @@ class LinkAdaptation:
 
     state_fields: tuple[str, ...] = ()
     has_outer_loop = False
-    allows_for_error = False
 
     def __init__(self) -> None:
         self.margin: Margin = 1.0
@@ -103,7 +102,6 @@ class FixedBackoff(LinkAdaptation):
         self.channel = channel
         self.snr = snr
         self.with_delay = with_delay
-        self.allows_for_error = bool(np.any(channel.error_shares(with_delay)))
         self.backoff: Floats = np.empty(0)
         self.backoff_gains: Floats = np.empty(0)  # that `backoff` was computed for
 

@@ -24,7 +24,7 @@ from hetnet_sim.kernels.slot.network import SectorPaths
 from hetnet_sim.policies.base import Decisions
 from hetnet_sim.units import Complexes, Floats
 
-# Elastic rates leave room for this many times the interference and leakage. Where those outweigh
+# Rates leave room for this many times the inter-cell interference and leakage. Where those outweigh
 # the noise, all powers can then fall together until noise is 2% of them, for 0.03 bit/s/Hz.
 INTERFERENCE_RESERVE = 1.02
 
@@ -70,7 +70,9 @@ class PowerControl:
         """How the sectors hear each other as far as they know, with leakage as a mean gain."""
         model = self.channel.model
         if model.gains is not self.paths_gains:
-            mean_gains = model.all_gains * self.driver.link_adaptation.leakage_shares()
+            # The reserve is part of the allowance for leakage, and does not come on top of it.
+            leakage = self.driver.link_adaptation.leakage_shares() / INTERFERENCE_RESERVE
+            mean_gains = model.all_gains * leakage
             if self.driver.coordinated:
                 mean_gains = mean_gains + model.sector_paths.distant_gains
             else:
@@ -100,7 +102,7 @@ class PowerControl:
     def predicted_sinr(
         self, gains: LinkGains, noise: Floats, powers: Floats, reserve: float = 1.0
     ) -> Floats:
-        """(N,) at these `powers` (n,); 0 for a link without power."""
+        """(N,) at these `powers` (n,), with `reserve` times the outside interference."""
         sinr = np.zeros(len(noise))
         predict_sinr(gains, noise, powers, reserve, sinr)
         return sinr
@@ -111,7 +113,7 @@ class PowerControl:
         chosen_powers = decisions.powers[0]
         gains = self._link_gains(decisions.beams, chosen_powers)
         noise = self._noise(assumed)
-        predicted = self.predicted_sinr(gains, noise, gains.powers)
+        predicted = self.predicted_sinr(gains, noise, gains.powers, INTERFERENCE_RESERVE)
         rates, targets = request.select_rates(predicted / assumed.margin, decisions.admitted[0])
         return SubbandPlan(
             rates,
@@ -129,9 +131,7 @@ class PowerControl:
     ) -> SubbandPlan:
         """Each sector keeps the levels that it chose, and sheds a link if it runs out of power."""
         alone = self._link_gains(decisions.beams, decisions.powers[0])
-        planned = np.zeros(self.channel.receivers)
-        disturbance = self._assumed_noise(assumed)[alone.links] + alone.own_interference
-        planned[alone.links] = alone.signal * alone.powers / disturbance
+        planned = self.predicted_sinr(alone, self._assumed_noise(assumed), alone.powers, 0.0)
         rates, targets = request.select_rates(planned / assumed.margin, decisions.admitted[0])
         noise = self._noise(assumed)
         (powers,) = joint_powers(
@@ -170,15 +170,10 @@ class PowerControl:
 class LeastPowerControl(PowerControl):
     """For the built-in policies that follow the channel."""
 
-    def __init__(self, driver: PolicyDriver) -> None:
-        super().__init__(driver)
-        # Whether links are coupled in ways that the policy saw only as noise.
-        self.sees_more = driver.coordinated or driver.link_adaptation.allows_for_error
-
     def plan(
         self, request: DivisibleRequest, decisions: Decisions, assumed: Assumptions
     ) -> SubbandPlan:
-        if not (self.sees_more and isinstance(request, ElasticRequest)):
+        if not (self.driver.coordinated and isinstance(request, ElasticRequest)):
             return super().plan(request, decisions, assumed)
         chosen_powers = decisions.powers[0]
         gains = self._link_gains(decisions.beams, chosen_powers)

@@ -49,6 +49,18 @@ class ArmBlock(NamedTuple):
     dropped_bits: Floats  # (slots,)
 
 
+class Unsent(NamedTuple):
+    """Where a part of a demand can be sent: why the rest was not. Arrays are (slots, users)."""
+
+    sent_bps: Floats
+    upstream_bps: Floats  # that the access link had room for, and the backhaul did not bring
+    upstream_reasons: Ints
+    access_bps: Floats  # that the access link had no room for
+
+    def main_reasons(self) -> Ints:
+        return np.where(self.upstream_bps > 0, self.upstream_reasons, CODE["rejected"])
+
+
 class Block:
     """Consecutive slots of one policy. Rates are (slots, users), in bit/s."""
 
@@ -71,10 +83,9 @@ class Block:
         )
         backhaul = backhaul._replace(admitted=backhaul.admitted & alive)
         inherited = INHERITED[self._by_user(backhaul.reasons)]
-        unsent_reasons = self._unsent_reasons(outcomes["backhaul"], inherited)
-        if unsent_reasons is not None:
-            granted = np.array([outcome.rates for outcome in outcomes["access"]]) > 0
-            inherited = np.where(granted, inherited, unsent_reasons)
+        unsent = self._unsent(outcomes["access"], inherited)
+        if unsent:
+            inherited = np.where(unsent.sent_bps > 0, inherited, unsent.main_reasons())
         access = self._hop(outcomes["access"], inherited)
         self.hops = {"backhaul": backhaul, "access": access}
         for name in ("macro", "fallback"):
@@ -87,7 +98,7 @@ class Block:
         if "fallback" in self.hops:
             self.fallback_bps = self.hops["fallback"].delivered_bps()
         self.at_saps_bps = access.rates * self._by_user(backhaul.served)
-        self.losses = self._losses(access, unsent_reasons)
+        self.losses = self._losses(access, unsent)
 
     def _by_slot(self, by_stretch: Any) -> Any:
         """Repeat what is constant over each stretch."""
@@ -98,24 +109,23 @@ class Block:
         """From (slots, SAPs) to (slots, users): the value of each user's SAP."""
         return np.take_along_axis(by_sap, self.serving, 1)
 
-    def _unsent_reasons(self, backhaul: list[HopOutcome], inherited: Ints) -> Ints | None:
-        """Where a part of a demand can be sent: why the rest was not.
-
-        The backhaul is the bottleneck where it granted a SAP less than the SAP could pass on.
-        """
-        if backhaul[0].limited is None:
+    def _unsent(self, access: list[HopOutcome], inherited: Ints) -> Unsent | None:
+        if access[0].room is None:
             return None
-        limited = self._by_user(np.array([outcome.limited for outcome in backhaul]))
-        bottleneck = np.where(limited, CODE["backhaul_rejected"], CODE["rejected"])
+        sent_bps = np.array([outcome.rates for outcome in access])
+        room_bps = np.array([outcome.room for outcome in access])
+        unsent_bps = np.maximum(self.with_saps.sendable - sent_bps, 0.0)
         cut_off = (inherited == CODE["sap_down"]) | (inherited == CODE["backhaul_shed"])
-        return np.where(cut_off, inherited, bottleneck)
+        upstream_bps = np.where(cut_off, unsent_bps, np.clip(room_bps - sent_bps, 0.0, unsent_bps))
+        reasons = np.where(cut_off, inherited, CODE["backhaul_rejected"])
+        return Unsent(sent_bps, upstream_bps, reasons, unsent_bps - upstream_bps)
 
-    def _losses(self, access: HopBlock, unsent_reasons: Ints | None) -> Columns:
+    def _losses(self, access: HopBlock, unsent: Unsent | None) -> Columns:
         losses = {name: access.rates * counted[access.reasons] for name, counted in COUNTED.items()}
-        if unsent_reasons is not None:
-            unsent_bps = np.maximum(self.with_saps.sendable - access.rates, 0.0)
+        if unsent:
             for name, counted in COUNTED.items():
-                losses[name] = losses[name] + unsent_bps * counted[unsent_reasons]
+                losses[name] += unsent.upstream_bps * counted[unsent.upstream_reasons]
+            losses["unserved_access_bps"] += unsent.access_bps
         return losses
 
     def _hop(self, outcomes: list[HopOutcome], upstream_reasons: Ints | None) -> HopBlock:

@@ -2,10 +2,10 @@
 
 With the beams fixed, the n links that are on the air have
 
-    SINR_i = signal_i p_i / (noise_i + Σ_j coupling_ij p_j)
+    SINR_i = signal_i p_i / (noise_i + Σ_j (own_ij + outside_ij) p_j)
 
-The coupling holds all that grows with some link's power: the other beams of the same sector, those
-of other sectors, and what leaks through the error of the channel estimate.
+`own` is from the other beams of the same sector, which its policy saw. `outside` is all else that
+grows with a link's power: other sectors' beams, and what leaks through the estimate's error.
 """
 
 from typing import NamedTuple
@@ -19,7 +19,9 @@ from hetnet_sim.kernels.slot.network import SectorPaths, couplings_of
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 MAX_ROUNDS = 30
-OVERSHOOT = 1.01  # of the power that a cap needs, so that it is met in finitely many rounds
+# Powers are set for this much more outside interference, so that caps are met in a few rounds.
+OVERSHOOT = 1.02
+SETTLED = 0.99  # a power that falls to this share of itself, or less, calls for another round
 
 
 class LinkGains(NamedTuple):
@@ -29,8 +31,8 @@ class LinkGains(NamedTuple):
     sectors: Ints  # (n,)
     powers: Floats  # (n,) watts radiated, as the policy chose them
     signal: Floats  # (n,)
-    coupling: Floats  # (n, n) from the beam of link j to receiver i
-    own_interference: Floats  # (n,) watts from the other beams of the sector, at those powers
+    own: Floats  # (n, n) from the beam of link j to receiver i
+    outside: Floats  # (n, n)
 
 
 def link_gains(
@@ -46,8 +48,8 @@ def link_gains(
         sectors=np.empty(n, np.int64),
         powers=np.empty(n),
         signal=np.empty(n),
-        coupling=np.empty((n, n)),
-        own_interference=np.zeros(n),
+        own=np.zeros((n, n)),
+        outside=np.empty((n, n)),
     )
     _link_gains(own, cross, sector_paths, beams, powers, gains)
     return gains
@@ -75,7 +77,7 @@ def _link_gains(
     for i in range(n):
         link = out.links[i]
         for j in range(n):
-            out.coupling[i, j] = sector_paths.distant_gains[link, out.sectors[j]]
+            out.outside[i, j] = sector_paths.distant_gains[link, out.sectors[j]]
         for path in range(gains.shape[1]):
             b = sector_paths.paths[link, path]
             for place in range(counts[b]):
@@ -83,22 +85,24 @@ def _link_gains(
                 gain = gains[link, path, place]
                 if j == i:
                     out.signal[i] = gain
+                elif path == 0:
+                    out.own[i, j] = gain
                 else:
-                    out.coupling[i, j] += gain
-                    out.own_interference[i] += gain * out.powers[j] if path == 0 else 0.0
+                    out.outside[i, j] += gain
 
 
 @step
 def _disturbance(gains: LinkGains, noise: Floats, powers: Floats, i: int, reserve: float) -> float:
     n = len(powers)
-    return noise[gains.links[i]] + reserve * inner(gains.coupling, i * n, powers, 0, n)
+    own = inner(gains.own, i * n, powers, 0, n)
+    return noise[gains.links[i]] + own + reserve * inner(gains.outside, i * n, powers, 0, n)
 
 
 @kernel
 def predict_sinr(
     gains: LinkGains, noise: Floats, powers: Floats, reserve: float, sinr: Floats
 ) -> None:
-    """Fill in `sinr` (N,) at the `powers` (n,), with `reserve` times the coupling."""
+    """Fill in `sinr` (N,) at the `powers` (n,), with `reserve` times the outside interference."""
     for i in range(len(powers)):
         signal = gains.signal[i] * powers[i]
         sinr[gains.links[i]] = signal / _disturbance(gains, noise, powers, i, reserve)
@@ -142,17 +146,17 @@ def powers_for_caps(
     n = len(gains.powers)
     at_cap = np.empty(n, np.bool_)
     for i in range(n):
-        link = gains.links[i]
-        disturbance = assumed_noise[link] + gains.own_interference[i]
-        at_cap[i] = gains.signal[i] * gains.powers[i] >= caps[link] * disturbance * (1.0 - 1e-6)
+        needed = caps[gains.links[i]] * _disturbance(gains, assumed_noise, gains.powers, i, 0.0)
+        at_cap[i] = gains.signal[i] * gains.powers[i] >= needed * (1.0 - 1e-6)
     powers = gains.powers.copy()
     for _ in range(MAX_ROUNDS):
         settled = True
         for i in range(n):
-            disturbance = _disturbance(gains, noise, powers, i, reserve)
-            needed = OVERSHOOT * caps[gains.links[i]] * disturbance / gains.signal[i]
-            power = min(needed, budget if at_cap[i] else gains.powers[i])
-            settled = settled and abs(power - powers[i]) < (OVERSHOOT - 1.0) / 2 * powers[i]
+            cost = caps[gains.links[i]] / gains.signal[i]
+            limit = budget if at_cap[i] else gains.powers[i]
+            needed = min(cost * _disturbance(gains, noise, powers, i, reserve), limit)
+            power = min(cost * _disturbance(gains, noise, powers, i, reserve * OVERSHOOT), limit)
+            settled = settled and needed <= powers[i] * BUDGET_SLACK and power > SETTLED * powers[i]
             powers[i] = power
         _fit_budgets(gains, at_cap, budget, powers)
         if settled:
@@ -166,7 +170,7 @@ def least_powers(
 ) -> None:
     """Lower `powers` (n,) to the least that meet the `targets` (N,): one linear solve.
 
-        signal_i p_i / target_i − Σ_j coupling_ij p_j = noise_i
+        signal_i p_i / target_i − Σ_j (own_ij + outside_ij) p_j = noise_i
 
     A link with the target 0 gets no power. The others keep theirs if rounding leaves no solution
     within the budgets.
@@ -184,7 +188,7 @@ def least_powers(
     for a in range(count):
         i = sending[a]
         for b in range(count):
-            system[a, b] = -gains.coupling[i, sending[b]]
+            system[a, b] = -gains.own[i, sending[b]] - gains.outside[i, sending[b]]
         system[a, a] += gains.signal[i] / targets[gains.links[i]]
         solution[a] = noise[gains.links[i]]
     if not solve_positive(system, solution):
