@@ -5,4 +5,6 @@ network/    what all policies share: places, the topology, channels, and the car
 mac/        schedulers: rate requests, admission control, link adaptation, power control
 hops/       backhaul, access and macro links, which join a scheduler to its traffic
 recording/  from records to trace tables
+
+The channel models themselves are in `hetnet_sim.radio`.
 """

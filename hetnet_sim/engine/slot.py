@@ -12,9 +12,10 @@ def simulate_slot(
 ) -> Process:
     """Simulate slot `first` in every arm, or a stretch of `count` slots that starts there.
 
+    An arm is the network with SAPs, or the macro-only baseline, under one policy.
     The slots of a stretch differ only in their fading, so each step below takes them together.
     At each `wait_for`, SimPy runs the processes that a change has woken: new SINR targets at the
-    first, and the plans of cached policies at the second.
+    first, and the plans of cached policies before the hub sends and before the macro station does.
     """
     channels.draw_fading(first, count)
 

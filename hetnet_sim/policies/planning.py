@@ -12,7 +12,7 @@ from hetnet_sim.kernels.rates.rate_levels import RateLevels, step_down_by_gap
 from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.policies.base import PolicyInput
 from hetnet_sim.policies.correlated_planning import CorrelatedPlanner
-from hetnet_sim.solvers.rate_methods import BEST_LINK_ALONE, best_allocation, start_at
+from hetnet_sim.solvers.rate_methods import best_allocation, best_link_alone, start_at
 from hetnet_sim.units import Floats
 
 
@@ -63,4 +63,5 @@ def _plan_levels(links: Links, rate_levels: RateLevels, margin: float) -> Plan:
 def _plan_elastic(links: Links, bounds: RateBounds, margin: float) -> Plan:
     """Choose the links by stepping down a grid of rates, and then their rates by water-filling."""
     start = _plan_levels(links, levels_under(bounds, links), margin).chosen
-    return _plan_of(links, best_allocation(links, bounds, [start, BEST_LINK_ALONE]))
+    starts = [start, best_link_alone(links, bounds)]
+    return _plan_of(links, best_allocation(links, bounds, starts))

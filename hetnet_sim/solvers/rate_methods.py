@@ -33,9 +33,6 @@ GREEDY_MOVES = 2  # of the local search
 WMMSE_TOLERANCE = 1e-4
 WMMSE_ITERATIONS = 1000
 
-# `allocate_from` takes an empty start for the best link.
-BEST_LINK_ALONE = Selection(np.empty(0, np.int64), np.empty(0), 0, True)
-
 # Lowers the levels in a choice until they fit: `step_down_by_gap` or `step_down_by_cost`.
 StepDown = Callable[[Links, RateLevels, LevelChoice], Selection]
 
@@ -145,6 +142,14 @@ def _equal_powers(links: Links, members: Ints) -> Selection:
     return Selection(members, np.minimum(links.alone[members], share), 0, True)
 
 
+def best_link_alone(links: Links, bounds: RateBounds) -> Selection:
+    """The link that has the most utility with the array to itself, if any has some."""
+    sinr = np.minimum(links.strength * links.budget, bounds.caps)
+    best = np.argsort(-bounds.weights * np.log1p(sinr / bounds.gaps))[:1]
+    best = best[sinr[best] > 0]
+    return Selection(best, sinr[best] / links.strength[best], 0, True)
+
+
 def _usable_links(links: Links, bounds: RateBounds) -> Ints:
     """The links that request a rate, and could pass their floor with the array to themselves."""
     snr = links.strength * links.budget
@@ -170,7 +175,7 @@ def _by_removal(
     Removal keeps as many links as it can. With few antennas, they may carry less than one would.
     """
     start = _from_top(step_down, links, levels_under(bounds, links), options)
-    return best_allocation(links, bounds, [start, BEST_LINK_ALONE])
+    return best_allocation(links, bounds, [start, best_link_alone(links, bounds)])
 
 
 def _sus(links: Links, bounds: RateBounds, options: Options) -> Selection:

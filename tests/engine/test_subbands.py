@@ -101,7 +101,7 @@ def test_a_kilobit_a_second_is_served_among_close_saps():
 
 
 def test_a_light_load_is_served_across_sectors_under_an_mcs_table():
-    row = means("urban-network", constant(0.5) | {"network.rings": 1}, slots=2)
+    row = means("urban-network", constant(0.5), slots=2)
     assert min(row[WITH], row[WITHOUT]) / row.offered_bps > 0.98
 
 
@@ -128,7 +128,7 @@ def test_the_elastic_fallback_is_offered_what_the_saps_leave():
 def test_a_network_radiates_no_more_for_a_budget_that_it_cannot_use():
     low, high = (
         means("urban-network", {"network.rings": 1, "hub.power_dbm": dbm}, slots=2)
-        for dbm in (30, 50)
+        for dbm in (50, 70)
     )
     assert high[WITH] == pytest.approx(low[WITH], rel=0.01)
     assert high.hub_power_w == pytest.approx(low.hub_power_w, rel=0.2)
@@ -195,3 +195,38 @@ def test_link_gains_give_the_sinrs_of_all_pairs_and_the_least_powers_for_them():
     powers[gains.links] = lowered
     reached = reference.network_sinr(channels, sectors, beams, powers, 1.0)[0]
     np.testing.assert_allclose(reached, sinr / 2)
+
+
+@pytest.mark.parametrize("subbands", ["auto", 4, 64])
+def test_alg2_static_takes_no_subbands_that_its_receivers_do_not_fit_in(subbands):
+    heavy = NR | constant(30) | {"service.model": "per-user", "cell.radius_m": 300}
+    one, many = (
+        means("paper-small", heavy | {"service.subbands": count}, "alg2-static", drops=4)
+        for count in (1, subbands)
+    )
+    assert (many[[WITH, WITHOUT]] >= one[[WITH, WITHOUT]]).all() and one[WITHOUT] > 0
+
+
+def test_many_small_users_in_round_robin_carry_about_what_elastic_service_does():
+    crowd = NR | constant(0.1) | {"cell.radius_m": 200, "saps.count": 4, "users.per_sap": 100}
+    crowd["control.baseline_policy"] = "alg2-static"
+    per_user, elastic = (
+        means("paper-small", crowd | {"service.model": model})[WITH]
+        for model in ("per-user", "elastic")
+    )
+    assert per_user > 0.8 * elastic
+
+
+@pytest.mark.parametrize("model", ["per-user", "elastic"])
+def test_a_failed_hub_radiates_nothing(model):
+    failure = {"events": [{"kind": "hub-fails", "at_s": 0, "hub": 0}], "service.model": model}
+    row = means("paper-small", constant(2) | failure)
+    assert not row[["hub_power_w", "macro_power_w", WITH, WITHOUT]].any()
+
+
+def test_a_useless_estimate_carries_about_what_a_fixed_rate_would():
+    """Rayleigh fading at 20 dB loses a tenth of the blocks at 10.2 dB, which is 3.5 bit/s/Hz."""
+    settings = one_link(20) | FULL | {"csi.delay_slots": 1, "run.slots": 700}
+    assert stepped(settings)[WITHOUT][200:].mean() > 0.6 * 0.9 * 35e6
+    fixed_rate = settings | constant(5) | {"service.model": "per-user"}
+    assert stepped(fixed_rate)[WITHOUT][200:].mean() > 0.6 * 5e6

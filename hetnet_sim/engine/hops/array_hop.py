@@ -5,16 +5,30 @@ from collections.abc import Iterator
 from hetnet_sim.engine.core.clock import Phase, Process
 from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.hops.hop import Hop, HopContext
+from hetnet_sim.engine.mac.adaptive_scheduler import AdaptiveScheduler
 from hetnet_sim.engine.mac.fixed_rate_scheduler import FixedRateScheduler
 from hetnet_sim.engine.mac.policy_driver import CustomPolicyDriver, PolicyDriver
 from hetnet_sim.engine.mac.requests import RateRequest
 from hetnet_sim.engine.mac.sectors import AdmissionControl
-from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler, subband_scheduler_for
+from hetnet_sim.engine.mac.static_scheduler import StaticScheduler
+from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.network.carriers import ArrayCarrier, Reception, SubbandCarrier, Transmission
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.plugins.plugin import Plugin
-from hetnet_sim.scenario.schema import Link
+from hetnet_sim.scenario.schema import Link, Service
 from hetnet_sim.units import Complexes, Floats, dbm_to_watts
+
+
+def scheduler_for(driver: PolicyDriver, service: Service) -> FixedRateScheduler | SubbandScheduler:
+    """The one that suits the service model and the policy. A new scheduler is added here."""
+    if service.model == "whole-sap":
+        return FixedRateScheduler(driver)
+    fixed_count = None if service.subbands == "auto" else service.subbands
+    if driver.policy.custom:
+        return SubbandScheduler(driver, fixed_count if driver.policy.per_subband else 1)
+    if driver.policy.follows_channel:
+        return AdaptiveScheduler(driver, fixed_count)
+    return StaticScheduler(driver, fixed_count)
 
 
 class ArrayHop(Hop):
@@ -39,11 +53,7 @@ class ArrayHop(Hop):
         rng = self.world.stream(f"policy-{policy.call.target}-{self.name}")
         kind = CustomPolicyDriver if admission.policy.custom else PolicyDriver
         self.driver = kind(self, admission, rng)
-        self.scheduler: FixedRateScheduler | SubbandScheduler
-        if self.service.model == "whole-sap":
-            self.scheduler = FixedRateScheduler(self.driver)
-        else:
-            self.scheduler = subband_scheduler_for(self.driver, self.service.subbands)
+        self.scheduler = scheduler_for(self.driver, self.service)
 
         has_outer_loop = self.driver.link_adaptation.has_outer_loop
         self.requests_every_slot = self.service.model != "whole-sap" or has_outer_loop

@@ -121,15 +121,19 @@ class PerUserAccess(ScheduledAccess):
         return self._request_of(table, ranks, rates)
 
     def _priorities(self, cells: SmallCells) -> Floats:
-        if self.sharing == "round-robin":
-            return self.history.waited_slots
         own_gains = cells.gains[np.arange(len(cells.serving)), cells.serving]
         signal = own_gains * self.limits[cells.serving]
         if self.sharing == "proportional-fair":
             return np.log1p(signal / self.noise) * self.history.fair_weights
         # The users who suffer least from other SAPs need the least power, and so harm the fewest.
         interference = np.maximum(cells.gains @ self.limits - signal, 0.0)
-        return signal / (self.noise + interference)
+        sinr = signal / (self.noise + interference)
+        if self.sharing == "max-throughput":
+            return sinr
+        # A turn is an equal share of the band. A user who needs k of them waits k times as long.
+        band_shares = self.rates / (self.table.hertz * np.log2(1 + np.maximum(sinr, 1e-12)))
+        sharers = self.topology.sum_by_sap(np.sign(self.rates))[cells.serving]
+        return self.history.waited_slots / np.maximum(band_shares * sharers, 1.0)
 
     def first_request(
         self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool

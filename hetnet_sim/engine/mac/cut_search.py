@@ -38,10 +38,6 @@ class Pause:
         self.left = self.length
 
 
-def _is_nearly_met(proposal: Proposal) -> bool:
-    return bool(proposal.rates.sum() * SAME >= proposal.request.rates.sum())
-
-
 def _halves_shortfall(one: Proposal, other: Proposal) -> bool:
     requested = one.request.rates.sum()
     return bool(requested - one.rates.sum() <= (requested - other.rates.sum()) / 2)
@@ -76,7 +72,7 @@ class CutSearch:
     ) -> Proposal:
         best = first
         before = self.refinement
-        while count < finest and not _is_nearly_met(best):
+        while count < finest and not best.is_nearly_met():
             count = min(count * FINER, finest)
             finer = fill(count)
             is_worthwhile = self._beats(finer, best, WORTHWHILE) or _halves_shortfall(finer, best)
@@ -100,7 +96,7 @@ class CutSearch:
         first = best = fill(count)
         if count > cut.subbands and self.coarser_pause.is_over():
             best = self._try_coarser(fill, first, count)
-        if _is_nearly_met(best):
+        if best.is_nearly_met():
             return best
         request = best.request
         has_levels = isinstance(request, LevelRequest)

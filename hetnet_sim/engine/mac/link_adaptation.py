@@ -31,6 +31,8 @@ FREE_MARGIN = 1.002  # costs at most 0.003 bit/s/Hz, and covers errors too small
 LOSS_PER_DB = 0.03  # the loss rate that carries the most, for each dB of prediction error
 UNRATIONED = 0.1  # of that rate, while a lower margin would carry nothing more
 SPREAD_MEMORY_SLOTS = 50
+POOR_ESTIMATE = 0.2  # the error's share of the gain
+IDLE_STEP_DB = 1.0
 # For `light_load_margin`.
 LIGHT_RISK = 1e-3
 LIGHT_SINR = 0.05  # a link with this target takes next to nothing of an array
@@ -51,9 +53,10 @@ class LinkAdaptation:
 
     state_fields: tuple[str, ...] = ()
     has_outer_loop = False
+    is_poorly_known = False  # the estimate is too poor for its error to be modelled as leakage
 
-    def __init__(self) -> None:
-        self.margin: Margin = 1.0
+    def __init__(self, margin: float = 1.0) -> None:
+        self.margin: Margin = margin
 
     def gain_backoff(self) -> Floats | None:
         """(N,) the factor on each estimated power gain; None for 1."""
@@ -158,6 +161,7 @@ class OuterLoop(FixedBackoff):
 
     state_fields: tuple[str, ...] = ("margin", "link_offsets_db", "common_offset_db")
     has_outer_loop = True
+    lowest_offset_db = LOWEST_OFFSET_DB
 
     def __init__(
         self, channel: ChannelState, snr: float, target: float, least_change_db: float = 0.0
@@ -175,14 +179,14 @@ class OuterLoop(FixedBackoff):
         excess_losses = sent * (1.0 - served - self.target) * self.step_scale
         kept_db = self.link_offsets_db * np.where(sent, 1.0, 1 - LEAK)
         self.link_offsets_db = kept_db + LINK_STEP_DB * excess_losses
-        np.clip(self.link_offsets_db, LOWEST_OFFSET_DB, HIGHEST_OFFSET_DB, out=self.link_offsets_db)
+        self.link_offsets_db.clip(LOWEST_OFFSET_DB, HIGHEST_OFFSET_DB, out=self.link_offsets_db)
 
         total_excess = float(excess_losses.sum())
         # Margins so high that nobody is sent would never be put to the test.
         if self.common_offset_db > 0 and not sent.any() and requesting.any():
             total_excess = -self.target
         common_db = self.common_offset_db + COMMON_STEP_DB * total_excess / self.streams
-        self.common_offset_db = min(max(common_db, LOWEST_OFFSET_DB), HIGHEST_OFFSET_DB)
+        self.common_offset_db = min(max(common_db, self.lowest_offset_db), HIGHEST_OFFSET_DB)
 
     def update_margin(self) -> bool:
         wanted = self.fixed_margin * from_db(self.link_offsets_db + self.common_offset_db)
@@ -198,15 +202,17 @@ class GoodputLoop(OuterLoop):
 
     A margin of 1 dB costs about a third of a bit/s/Hz, and a lost block all of its bits. If the
     SINR is predicted to within σ dB, the two balance where a few percent times σ are lost. The loop
-    measures σ, and aims for that. Its steps shrink with σ too, so a tiny error is like none.
+    measures σ, and aims for that. Its steps follow σ too, so a tiny error is like none.
     """
 
     state_fields = (*OuterLoop.state_fields, "last_errors_db", "variance_db2", "reports")
+    lowest_offset_db = 2 * LOWEST_OFFSET_DB  # a useless estimate is backed off by far too much
 
     def __init__(self, channel: ChannelState, snr: float, ceiling: float) -> None:
         error = float(np.mean(channel.error_shares(with_delay=True)))
         super().__init__(channel, snr, min(max(error, USUAL_RISK), ceiling))
         self.ceiling = ceiling
+        self.is_poorly_known = error > POOR_ESTIMATE
         self.fixed_margin = max(self.fixed_margin, FREE_MARGIN)
         self.margin = self.fixed_margin
         self.last_errors_db: Floats = np.zeros(channel.receivers)
@@ -223,19 +229,25 @@ class GoodputLoop(OuterLoop):
             self.reports = min(self.reports + 1, SPREAD_MEMORY_SLOTS)
             self.variance_db2 += float(variance_db2 - self.variance_db2) / self.reports
         spread_db = self.variance_db2**0.5
-        self.step_scale = min(spread_db, 1.0)
+        self.step_scale = max(min(spread_db, 1.0), spread_db / 2)
         best_loss = LOSS_PER_DB * spread_db * (1.0 if report.rationed else UNRATIONED)
         self.target = min(best_loss, self.ceiling)
+
+    def feedback(self, requesting: Bools, sent: Bools, served: Bools) -> None:
+        super().feedback(requesting, sent, served)
+        # The back-off for a poor estimate can be so large that no block is ever tried.
+        if self.is_poorly_known and requesting.any() and not sent.any():
+            self.common_offset_db = max(self.common_offset_db - IDLE_STEP_DB, self.lowest_offset_db)
 
 
 def link_adaptation_for(
     scenario: Scenario, policy: BuiltInPolicy, control: Control, channel: ChannelState, snr: float
 ) -> LinkAdaptation:
     """The kind that a policy needs, under its own settings `control`. `snr` is P / noise."""
-    if control.trust_estimate:
-        return LinkAdaptation()
     service = scenario.service
     flexible = service.model != "whole-sap"
+    if control.trust_estimate:  # least power would else lose half the blocks to the tiniest error
+        return LinkAdaptation(FREE_MARGIN if flexible and not channel.is_known_exactly else 1.0)
     # With fixed powers and fixed rates, even a known channel brings losses.
     open_loop = not policy.follows_channel and service.model != "elastic"
     target = None

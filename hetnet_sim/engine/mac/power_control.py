@@ -193,6 +193,8 @@ class LeastPowerControl(PowerControl):
         )
 
     def final_powers(self, plan: SubbandPlan, targets: Floats) -> Floats:
+        if self.driver.link_adaptation.is_poorly_known:  # power would fall far below what is needed
+            return super().final_powers(plan, targets)
         powers = plan.powers.copy()
         least_powers(plan.gains, plan.noise, targets * plan.margin, self.budget, powers)
         return powers

@@ -11,32 +11,36 @@ used, which on the backhaul may be fewer.
 import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
-from hetnet_sim.engine.mac.cut_search import CutSearch
 from hetnet_sim.engine.mac.link_adaptation import BlockReport
 from hetnet_sim.engine.mac.policy_driver import Estimate, PolicyDriver
 from hetnet_sim.engine.mac.power_control import (
     Assumptions,
-    LeastPowerControl,
     PowerControl,
     SubbandPlan,
 )
-from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest, ElasticRequest
+from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest
 from hetnet_sim.engine.mac.subbands import (
     BandCut,
     Proposal,
     candidate_count,
     cut_band,
-    fixed_groups,
     subband_request,
 )
 from hetnet_sim.engine.network.carriers import Reception, Subband, SubbandTransmission
 from hetnet_sim.policies.base import SubbandInfo
 from hetnet_sim.radio.rates import effective_sinr
-from hetnet_sim.units import Floats, Ints
+from hetnet_sim.units import Floats
+
+# Shannon's formula has no lowest MCS, but no budget is spent on a link under −60 dB, such as one
+# from a failed hub.
+LOWEST_USEFUL_SNR = 1e-6
 
 
 class SubbandScheduler:
-    """The base of the three kinds below, which differ in how far they can follow each slot."""
+    """Asks the policy once for each sub-band, and sends the powers that it gives.
+
+    That suits a user's policy. `AdaptiveScheduler` and `StaticScheduler` are for the built-in ones.
+    """
 
     state_fields: tuple[str, ...] = ("driver",)
     may_propose_twice = False  # in one slot
@@ -80,7 +84,8 @@ class SubbandScheduler:
 
         Such a link stays if its whole request fits in a part of the band, with the power of all.
         """
-        reachable = snr >= np.minimum(request.first_targets, self.hop.table.least_sinr)
+        lowest = max(self.hop.table.least_sinr, LOWEST_USEFUL_SNR)
+        reachable = snr >= np.minimum(request.first_targets, lowest)
         return request if reachable.all() else request.only(reachable)
 
     # Proposing
@@ -220,104 +225,3 @@ class SubbandScheduler:
             report = BlockReport(self.predicted, received.sinr[0] * sent.occupancy, self.rationed)
             driver.link_adaptation.measure(sent.admitted[0], report)
             driver.link_adaptation.feedback(sent.targets > 0, sent.admitted[0], driver.served)
-
-
-class AdaptiveScheduler(SubbandScheduler):
-    """For the built-in policies that follow the channel. They may be asked any number of times."""
-
-    state_fields = (*SubbandScheduler.state_fields, "search")
-    may_propose_twice = True
-
-    def __init__(self, driver: PolicyDriver, fixed_count: int | None) -> None:
-        super().__init__(driver, fixed_count)
-        self.power_control = LeastPowerControl(driver)
-        self.search = CutSearch(self._utility)
-
-    def _assumptions(self, request: DivisibleRequest, snr: Floats) -> Assumptions:
-        """Interference is forecast from what is requested of this very sub-band."""
-        driver = self.driver
-        adaptation = driver.link_adaptation
-        margin = driver.margin
-        if adaptation.has_outer_loop:
-            unforeseen = 0.0 if driver.coordinated else driver.interference.expected
-            safe = adaptation.light_load_margin(request.targets, snr, unforeseen)
-            margin = np.maximum(margin, safe)
-        gain_backoff = adaptation.gain_backoff()
-        if not self.channel.interferers:
-            return Assumptions(gain_backoff, None, margin)
-        interference = driver.interference.forecast(request, margin)
-        factors = 1 / ((1 if gain_backoff is None else 1 / gain_backoff) + interference)
-        return Assumptions(factors, interference, margin)
-
-    def _repeats(self, request: DivisibleRequest, plan: SubbandPlan, left: int) -> int:
-        """Until some link that it serves nears the end of its demand. The last stands apart."""
-        sending = plan.rates > 0
-        turns = np.min(request.rates[sending] / plan.rates[sending], initial=left)
-        is_elastic = isinstance(self.driver.request, ElasticRequest)
-        return max(min(int(turns), left if is_elastic else left - 1), 1)
-
-    def _utility(self, proposal: Proposal) -> float:
-        return float(self.driver.admission.rate_weights() @ proposal.rates)
-
-    def _best_proposal(self, request: DivisibleRequest, snr: Floats, cut: BandCut) -> Proposal:
-        if self.fixed_count:
-            return self._fill_in_turn(request, snr, cut)
-
-        def fill(subbands: int) -> Proposal:
-            return self._fill_in_turn(request, snr, cut._replace(subbands=subbands))
-
-        return self.search.best_proposal(fill, cut)
-
-    def _final_shares(self, proposal: Proposal) -> list[float]:
-        """Sub-bands that nobody needed go to those that radiate the most, which lowers that."""
-        idle = 1 - sum(proposal.shares)
-        if idle < 1e-9:
-            return proposal.shares
-        energies = np.array([plan.powers.sum() for plan in proposal.plans]) * proposal.shares
-        if not energies.any():
-            return proposal.shares
-        return (proposal.shares + idle * energies / energies.sum()).tolist()
-
-
-class StaticScheduler(SubbandScheduler):
-    """For `alg2-static`: each receiver keeps one sub-band for as long as the plan stands."""
-
-    state_fields = (*SubbandScheduler.state_fields, "subbands", "groups")
-
-    def __init__(self, driver: PolicyDriver, fixed_count: int | None) -> None:
-        super().__init__(driver, fixed_count)
-        self.subbands = 1
-        self.groups: Ints = np.zeros(self.channel.receivers, np.int64)
-
-    def replan(self, causes: list[str]) -> None:
-        request = self.driver.standing
-        assert isinstance(request, DivisibleRequest)
-        snr = self._mean_snr()
-        subbands = cut_band(self.channel, request, snr, self.fixed_count).subbands
-        groups = fixed_groups(self.channel.sectors, snr * (request.rates > 0), subbands)
-        if subbands != self.subbands or not np.array_equal(groups, self.groups):
-            self.driver.admission.discard_plans()
-        self.subbands = subbands
-        self.groups = groups
-        self.driver.plan(request.rest_in(1 / subbands, np.zeros(len(snr))), causes, groups)
-
-    def propose(self, request: DivisibleRequest) -> Proposal:
-        snr = self.single_link_snr()
-        share = 1 / self.subbands
-        scaled = self._within_reach(request, snr).rest_in(share, np.zeros(len(snr)))
-        plans = []
-        for index in range(self.subbands):
-            of_group = scaled.only(self.groups == index)
-            plans.append(self._plan_subband(of_group, snr, SubbandInfo(index, self.subbands)))
-        granted = share * np.sum([plan.rates for plan in plans], axis=0)
-        return Proposal(request, plans, [share] * self.subbands, granted, request.usable(granted))
-
-
-def subband_scheduler_for(driver: PolicyDriver, setting: int | str) -> SubbandScheduler:
-    """`setting` is `service.subbands`. A user's policy has one band unless it asks for more."""
-    fixed_count = setting if isinstance(setting, int) else None
-    if driver.policy.custom:
-        return SubbandScheduler(driver, fixed_count if driver.policy.per_subband else 1)
-    if driver.policy.follows_channel:
-        return AdaptiveScheduler(driver, fixed_count)
-    return StaticScheduler(driver, fixed_count)

@@ -18,6 +18,7 @@ CANDIDATES = 4  # that a policy chooses among in a sub-band, for each antenna
 FEWEST_CANDIDATES = 12
 PARTS_OF_A_TURN = 4
 FEW_SECTORS = 3
+NEARLY_ALL = 0.995
 
 
 class BandCut(NamedTuple):
@@ -34,6 +35,9 @@ class Proposal(NamedTuple):
     shares: list[float]  # of the band, for each plan
     raw_rates: Floats  # (N,) bit/s summed over the sub-bands
     rates: Floats  # (N,) of those, what the request has a use for
+
+    def is_nearly_met(self) -> bool:
+        return bool(self.rates.sum() >= NEARLY_ALL * self.request.rates.sum())
 
 
 def _power_of_two(least: float) -> int:
@@ -86,10 +90,24 @@ def subband_request(
     return elastic_rest(request.table, goals, granted, 1 / subbands)
 
 
-def fixed_groups(sectors: Ints, requesting_snr: Floats, subbands: int) -> Ints:
-    """(N,) a sub-band for each receiver, dealt out in each sector from the strongest down."""
-    order = np.lexsort((-requesting_snr, sectors))
+def tdma_turns(request: DivisibleRequest, link_bps: Floats, merits: Floats) -> dict[int, float]:
+    """Each receiver's share of the time. In falling order of `merits`, each takes what it needs."""
+    turns: dict[int, float] = {}
+    left = 1.0
+    usable = request.usable(np.minimum(link_bps, request.rates))
+    for link in np.argsort(-merits)[: limits.SUBBANDS].tolist():
+        if merits[link] > 0 and usable[link] > link_bps[link] * left:
+            usable = request.usable(np.minimum(link_bps * left, request.rates))
+        if merits[link] > 0 and usable[link] > 0 and left > 1e-9:
+            turns[link] = usable[link] / link_bps[link]
+            left -= turns[link]
+    return turns
+
+
+def ranks_in_sector(sectors: Ints, snr: Floats) -> Ints:
+    """(N,) each receiver's place among those of its sector, from 0 for the strongest."""
+    order = np.lexsort((-snr, sectors))
     first_of_sector = np.searchsorted(sectors[order], sectors[order])
-    groups = np.empty(len(order), np.int64)
-    groups[order] = (np.arange(len(order)) - first_of_sector) % subbands
-    return groups
+    ranks = np.empty(len(order), np.int64)
+    ranks[order] = np.arange(len(order)) - first_of_sector
+    return ranks

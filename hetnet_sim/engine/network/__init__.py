@@ -1,1 +1,4 @@
-"""What all policies share: places, the topology, channels, and the carriers."""
+"""What all policies share: places, the topology, channels, and the carriers.
+
+The channel models themselves are in `hetnet_sim.radio`.
+"""
