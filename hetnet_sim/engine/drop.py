@@ -110,7 +110,7 @@ class Drop:
         self.events.append(Event(int(self.env.now), "change", cause, node=node))
 
     def _stretches(self) -> Process:
-        """Simulate and record one stretch after another. None crosses the end of a batch."""
+        """Simulate and record one stretch after another."""
         clock = self.env
         arms = [arm for run in self.policy_runs for arm in (run.without_saps, run.with_saps)]
         count = 0
@@ -119,8 +119,7 @@ class Drop:
             yield At(clock, Phase.FADING, delay=count)
             count = self.longest_stretch
             if count > 1:
-                stop = min(self.recorder.batch_end(first), clock.next_event_slot())
-                count = min(count, stop - first)
+                count = min(count, clock.next_event_slot() - first)
             yield from simulate_slot(clock, self.world.channels, arms, first, count)
             self.latest = [run.outcome(first, count) for run in self.policy_runs]
             self.slot = first + count

@@ -26,6 +26,7 @@ FIRST_COMMIT_S = 1.0
 LONGEST_COMMIT_S = 30.0
 COMMIT_BYTES = 12 * 2**20
 BLOCK_S = 0.25
+BLOCK_GROWTH = 16  # from one block to the next, since a short one tells the pace only roughly
 HANDOVER_WAIT_S = 600
 
 
@@ -98,11 +99,11 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
         job.check_current()
         start = drop.slot
         began = time.monotonic()
-        stop = committed if start < committed else drop.recorder.batch_end(start)
+        stop = committed if start < committed else end
         drop.advance(min(block, stop - start))
         now = time.monotonic()
         pace = (drop.slot - start) / max(now - began, 1e-6)
-        block = max(min(int(pace * BLOCK_S), 4 * block, drop.recorder.longest_block), 1)
+        block = max(min(int(pace * BLOCK_S), BLOCK_GROWTH * block, drop.recorder.longest_block), 1)
         report(drop.slot)
         if start < committed:  # without a checkpoint, catch up with the rows already written
             drop.recorder.take_tables()

@@ -1,6 +1,5 @@
 """Collects stretches and turns them into Arrow tables, a block of slots at a time."""
 
-import bisect
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from operator import attrgetter, itemgetter
@@ -12,7 +11,7 @@ import pyarrow as pa
 from hetnet_sim.engine.core.custom_models import CustomMetric
 from hetnet_sim.engine.core.records import Event, Outcome
 from hetnet_sim.engine.network.world import World
-from hetnet_sim.engine.recording.totals import Totals
+from hetnet_sim.engine.recording.totals import KINDS, Totals
 from hetnet_sim.engine.recording.trace_columns import Block, Columns
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.scenario.size import links_every
@@ -22,6 +21,8 @@ from hetnet_sim.units import Ints
 
 # Users times slots in a block, for all policies.
 BLOCK_ENTRIES = 2**16
+# Stretches in a block. More would fall out of the processor's cache before they are tabulated.
+BLOCK_STRETCHES = 512
 
 
 class RecordedRun(Protocol):
@@ -63,27 +64,26 @@ class Recorder:
         self.datasets = datasets
         self.settings = world.scenario.run
         self.links_every = links_every(world.scenario) if "links" in datasets else 0
-        self.batch_edges = schema.batch_edges(self.settings.slots, self.settings.warmup_slots)
+        edges = schema.batch_edges(self.settings.slots, self.settings.warmup_slots)
+        self.batch_edges: Ints = np.array(edges)
         self.longest_block = max(BLOCK_ENTRIES // (len(world.users) * len(runs)), 1)
-        self.totals = [Totals(len(world.saps), len(world.users)) for _ in runs]
+        self.totals = [Totals(len(world.saps), len(world.users), world.slot_s) for _ in runs]
         self.metrics = [[CustomMetric(plugin) for plugin in metrics] for _ in runs]
         self.custom_metrics = [metric for of_policy in self.metrics for metric in of_policy]
         self.held: list[list[Outcome]] = []  # by stretch, then policy
-        self.block_end = 0  # of the stretches held
+        self.held_slots = 0
         self.tables: dict[str, list[pa.Table]] = defaultdict(list)
         self.held_bytes = 0  # roughly, in `tables`
 
-    def batch_end(self, slot: int) -> int:
-        """The first slot after the batch that holds this one."""
-        return self.batch_edges[bisect.bisect_right(self.batch_edges, slot)]
+    def _batch_of(self, slots: Any) -> Any:
+        """The batch that holds each slot; −1 is the warm-up."""
+        return self.batch_edges.searchsorted(slots, side="right") - 1
 
     def record(self, outcomes: list[Outcome]) -> None:
         """Take one stretch of every policy."""
-        first = outcomes[0].first
-        if not self.held:
-            self.block_end = min(self.batch_end(first), first + self.longest_block)
         self.held.append(outcomes)
-        if first + outcomes[0].slots >= self.block_end:
+        self.held_slots += outcomes[0].slots
+        if self.held_slots >= self.longest_block or len(self.held) >= BLOCK_STRETCHES:
             self.close_block()
 
     def _keep(self, dataset: str, columns: Columns) -> None:
@@ -131,39 +131,37 @@ class Recorder:
         }
 
     def close_block(self) -> None:
-        """Tabulate the stretches held, which lie in one batch."""
+        """Tabulate the stretches held."""
         if not self.held:
             return
         by_policy = [list(stretches) for stretches in zip(*self.held, strict=True)]
         self.held = []
+        self.held_slots = 0
         # Each hop logs a whole stretch in its turn; a stable sort gives the order of single slots.
         events = sorted(self.events, key=attrgetter("slot"))
         self.events.clear()
         start = by_policy[0][0].first
         last = by_policy[0][-1]
         slots = np.arange(start, last.first + last.slots)
-        batch = bisect.bisect_right(self.batch_edges, start) - 1
         if self.datasets:
-            self._add_slots([Block(stretches, events) for stretches in by_policy], slots, batch)
+            self._add_slots([Block(stretches, events) for stretches in by_policy], slots)
         if self.custom_metrics:
-            self._add_metrics(by_policy, slots, batch)
-        self._add_files(batch, at_end=slots[-1] + 1 == self.settings.slots)
+            self._add_metrics(by_policy, slots)
+        self._add_files(at_end=slots[-1] + 1 == self.settings.slots)
         if events and "events" in self.datasets:
             columns = dict(zip(Event._fields, zip(*events, strict=True), strict=True))
             self._keep("events", columns | {"drop": np.full(len(events), self.drop)})
 
-    def _add_slots(self, blocks: list[Block], slots: Ints, batch: int) -> None:
-        by_policy = []
-        for block, totals in zip(blocks, self.totals, strict=True):
-            by_policy.append(block.slot_columns(totals.last_admitted))
-            totals.add(block)
+    def _add_slots(self, blocks: list[Block], slots: Ints) -> None:
+        by_policy = [
+            block.slot_columns(totals.last_admitted)
+            for block, totals in zip(blocks, self.totals, strict=True)
+        ]
         rows = self._interleave(by_policy, slots)
-        self._keep("slots", rows | {"batch": np.full(len(rows["slot"]), batch)})
+        self._keep("slots", rows | {"batch": self._batch_of(rows["slot"])})
         if self.links_every:
             self._add_links(blocks, slots)
-        stop = slots[-1] + 1
-        if stop == self.batch_end(slots[0]):
-            self._add_totals(batch, stop - (self.batch_edges[batch] if batch >= 0 else 0))
+        self._add_totals(blocks, slots)
 
     def _add_links(self, blocks: list[Block], slots: Ints) -> None:
         rows = np.flatnonzero(slots % self.links_every == 0)
@@ -173,14 +171,21 @@ class Recorder:
             links["reason"] = _coded_text(schema.REASONS, links["reason"])
             self._keep("links", links)
 
-    def _add_totals(self, batch: int, slots: int) -> None:
-        for run, totals in zip(self.runs, self.totals, strict=True):
-            columns = totals.close_batch(self.settings.slot_s)
-            same = {"policy": run.name, "drop": self.drop, "batch": batch, "slots": slots}
-            columns |= {name: [value] * len(columns["kind"]) for name, value in same.items()}
-            self._keep("totals", columns)
+    def _add_totals(self, blocks: list[Block], slots: Ints) -> None:
+        """Add the blocks to the running sums, and tabulate each batch that ends among them."""
+        ends = self.batch_edges[(self.batch_edges > slots[0]) & (self.batch_edges <= slots[-1] + 1)]
+        by_policy = [
+            totals.add(block, ends - slots[0])
+            for block, totals in zip(blocks, self.totals, strict=True)
+        ]
+        if len(ends):
+            rows = self._interleave(by_policy, ends - 1)  # each batch under its last slot
+            batches = self._batch_of(rows["slot"])
+            lengths = np.diff(self.batch_edges, prepend=0)  # from the warm-up on
+            rows["kind"] = _coded_text(KINDS, rows["kind"])
+            self._keep("totals", rows | {"batch": batches, "slots": lengths[batches + 1]})
 
-    def _add_metrics(self, by_policy: list[list[Outcome]], slots: Ints, batch: int) -> None:
+    def _add_metrics(self, by_policy: list[list[Outcome]], slots: Ints) -> None:
         columns = []
         for stretches, metrics in zip(by_policy, self.metrics, strict=True):
             values = [
@@ -193,16 +198,16 @@ class Recorder:
         rows = self._interleave(columns, slots)
         names = [metric.plugin.name for metric in self.metrics[0]]
         rows["metric"] = _coded_text(names, rows["metric"])
-        self._keep("metrics", rows | {"batch": np.full(len(rows["slot"]), batch)})
+        self._keep("metrics", rows | {"batch": self._batch_of(rows["slot"])})
 
-    def _add_files(self, batch: int, at_end: bool) -> None:
+    def _add_files(self, at_end: bool) -> None:
         finished = []
         unfinished = []
         for run in self.runs:
             for arm, demand in run.demands.items():
                 whose = {"policy": run.name, "arm": arm}
                 for file in demand.take_finished():
-                    finished.append(whose | file._asdict() | {"batch": batch})
+                    finished.append(whose | file._asdict() | {"batch": self._batch_of(file.slot)})
                 if at_end:
                     unfinished += [whose | queue._asdict() for queue in demand.waiting()]
         self._keep_rows("files", sorted(finished, key=itemgetter("slot")))

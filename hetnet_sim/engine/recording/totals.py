@@ -7,6 +7,7 @@ from hetnet_sim.traces.schema import LOST_BITS
 from hetnet_sim.units import Bools, Floats, Ints
 
 BIT_COLUMNS = ("offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits", *LOST_BITS)
+KINDS = ("sap", "user")
 
 
 class Totals:
@@ -14,9 +15,10 @@ class Totals:
 
     state_fields = ("requesting_slots", "served_slots", "summed_rates", "last_admitted")
 
-    def __init__(self, saps: int, users: int) -> None:
+    def __init__(self, saps: int, users: int, slot_s: float) -> None:
         self.saps = saps
         self.users = users
+        self.slot_s = slot_s
         self.last_admitted: Bools | None = None  # the SAPs of the last slot, for churn
         self._start_batch()
 
@@ -25,10 +27,14 @@ class Totals:
         self.served_slots: Ints = np.zeros(self.saps + self.users, np.int64)
         self.summed_rates: Floats = np.zeros((len(BIT_COLUMNS), self.users))
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block, batch_ends: Ints) -> Columns:
+        """Add a block in which batches end after these numbers of its slots.
+
+        Returns those batches' columns, each (batches, nodes), with `kind` as a place in `KINDS`.
+        """
         hops = (block.hops["backhaul"], block.hops["access"])
-        self.requesting_slots += np.hstack([hop.targets > 0 for hop in hops]).sum(axis=0)
-        self.served_slots += np.hstack([hop.served for hop in hops]).sum(axis=0)
+        requesting = np.hstack([hop.targets > 0 for hop in hops])
+        served = np.hstack([hop.served for hop in hops])
         by_column = [
             block.with_saps.offered,
             block.with_saps_bps,
@@ -37,20 +43,37 @@ class Totals:
             *block.losses.values(),
         ]
         rates = np.stack(by_column, axis=1)
+        self.last_admitted = block.hops["backhaul"].admitted[-1]
+
+        shape = (len(batch_ends), self.saps + self.users)
+        requesting_slots = np.empty(shape, np.int64)
+        served_slots = np.empty(shape, np.int64)
+        bits = np.zeros((len(BIT_COLUMNS), *shape))
+        start = 0
+        for row, end in enumerate(batch_ends):
+            self._accumulate(requesting[start:end], served[start:end], rates[start:end])
+            requesting_slots[row] = self.requesting_slots
+            served_slots[row] = self.served_slots
+            bits[:, row, self.saps :] = self.summed_rates * self.slot_s
+            self._start_batch()
+            start = end
+        if start < len(rates):
+            self._accumulate(requesting[start:], served[start:], rates[start:])
+
+        kinds = np.repeat([KINDS.index("sap"), KINDS.index("user")], [self.saps, self.users])
+        nodes = np.concatenate([np.arange(self.saps), np.arange(self.users)])
+        return {
+            "kind": np.broadcast_to(kinds, shape),
+            "node": np.broadcast_to(nodes, shape),
+            "requesting_slots": requesting_slots,
+            "served_slots": served_slots,
+            **dict(zip(BIT_COLUMNS, bits, strict=True)),
+        }
+
+    def _accumulate(self, requesting: Bools, served: Bools, rates: Floats) -> None:
+        """Add slots of the present batch: masks (slots, nodes), rates (slots, columns, users)."""
+        self.requesting_slots += requesting.sum(axis=0)
+        self.served_slots += served.sum(axis=0)
         # NumPy adds along the first axis in order, so rounding is the same wherever blocks end.
         rates[0] += self.summed_rates
         self.summed_rates = np.add.reduce(rates)
-        self.last_admitted = block.hops["backhaul"].admitted[-1]
-
-    def close_batch(self, slot_s: float) -> Columns:
-        """The batch's rows. The sums then start again."""
-        bits = np.hstack([np.zeros((len(BIT_COLUMNS), self.saps)), self.summed_rates * slot_s])
-        columns = {
-            "kind": ["sap"] * self.saps + ["user"] * self.users,
-            "node": np.concatenate([np.arange(self.saps), np.arange(self.users)]),
-            "requesting_slots": self.requesting_slots,
-            "served_slots": self.served_slots,
-            **dict(zip(BIT_COLUMNS, bits, strict=True)),
-        }
-        self._start_batch()
-        return columns
