@@ -4,13 +4,14 @@ from collections.abc import Iterator
 
 from hetnet_sim.engine.arm import Arm
 from hetnet_sim.engine.assembly import Assembler
-from hetnet_sim.engine.core.clock import Alarm, Clock, Phase, Process, every_slot, scheduled
+from hetnet_sim.engine.core.clock import Alarm, Clock, Phase, Process
 from hetnet_sim.engine.core.records import Event, Outcome
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.time_share import AutomaticTimeShare
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.traces.schema import HOPS
 from hetnet_sim.traffic.demand import demand_of
+from hetnet_sim.units import Ints
 
 
 class PolicyRun:
@@ -37,6 +38,7 @@ class PolicyRun:
         self.time_share = self._share_band()
         self.demand_alarm = Alarm(clock)
         world.listeners.append(self.on_change)
+        world.file_listeners.append(self.queue_files)
 
     def _share_band(self) -> AutomaticTimeShare | None:
         backhaul = self.world.scenario.backhaul
@@ -61,9 +63,9 @@ class PolicyRun:
         else:
             self.demand_alarm.ring(cause)
 
-    def queue_files(self, slot: int) -> None:
+    def queue_files(self, slot: int, files: Ints) -> None:
         for arm in self.arms:
-            if arm.demand.arrive(slot, self.world.arrivals):
+            if arm.demand.arrive(slot, files):
                 self.demand_alarm.ring("backlog")
 
     def set_targets(self, causes: list[str]) -> None:
@@ -97,8 +99,6 @@ class PolicyRun:
         )
 
     def processes(self) -> Iterator[Process]:
-        if self.world.queued:
-            yield scheduled(self.clock, Phase.QUEUEING, every_slot, self.queue_files)
         yield self.demand_alarm.wake(Phase.TARGETS, self.set_targets)
         if self.time_share:
             yield from self.time_share.processes()

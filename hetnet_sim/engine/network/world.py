@@ -22,6 +22,8 @@ from hetnet_sim.units import Floats, Ints, from_db
 
 # Is told a change's cause, and the SAP or user that it is about.
 Listener = Callable[[str, int | None], None]
+# Is told a slot, and the number of files (U,) that reach each user in it.
+FileListener = Callable[[int, Ints], None]
 
 
 class World:
@@ -47,6 +49,7 @@ class World:
         self.stream = stream
         self.slot_s = scenario.run.slot_s
         self.listeners: list[Listener] = []
+        self.file_listeners: list[FileListener] = []
 
         hubs = inputs.hubs.positions if inputs.hubs else None
         self.layout = layout_of(scenario, hubs, inputs.centre)
@@ -74,7 +77,6 @@ class World:
         self.queued = scenario.traffic.model == "ftp3"
         self.demand_rng = stream("demand")
         self.source = self._traffic_source(inputs)
-        self.arrivals: Ints = np.zeros(len(self.homes), np.int64)  # files in this slot
         self.rates: Floats = np.zeros(len(self.homes))  # without queues, before the load factor
         if not self.queued:
             self.rates = self.source.demand(self._moment(0))
@@ -178,7 +180,9 @@ class World:
             self.announce("demand")
 
     def receive_files(self, slot: int) -> None:
-        self.arrivals = self.source.arrivals(self._moment(slot))
+        files = self.source.arrivals(self._moment(slot))
+        for listener in self.file_listeners:
+            listener(slot, files)
 
     def processes(self, clock: Clock) -> Iterator[Process]:
         moves = period(self.scenario.mobility.update_slots if self.moving else 0)
