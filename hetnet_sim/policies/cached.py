@@ -4,7 +4,8 @@ Algorithm 2 (Zhao, Quek and Lei, 2015, section IV) needs only the large-scale ga
 those or the targets change. Its uplink powers then shape the MMSE beams of every slot, by (7).
 """
 
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 
@@ -37,7 +38,8 @@ def _budget_factor(expected_interference: Any) -> Any:
     return 1 + np.minimum(expected_interference, MAX_EXTRA_BUDGETS)
 
 
-class CachedPlans(NamedTuple):
+@dataclass(slots=True)
+class CachedPlans:
     """The plan of one array, or those of A arrays one after another, with n members in all."""
 
     admitted: Bools  # (N,)
@@ -101,6 +103,7 @@ class CachedAlgorithm2(BuiltInPolicy):
         # (N,) constants, kept so that no slot has to make them.
         self.weights: Floats = np.empty(0)
         self.noise: Floats = np.empty(0)
+        self._plans: CachedPlans | None = None  # made from the above when first needed
 
     def plan(self, slot: PolicyInput) -> SolveReport:
         report = SolveReport()
@@ -127,6 +130,7 @@ class CachedAlgorithm2(BuiltInPolicy):
             balanced = balanced_plan(
                 slot.gains, antennas, targets, slot.power_budget, self.noise, self.weights
             )
+        self._plans = None
         self.members = balanced.members
         self.uplink = balanced.uplink
         self.powers = balanced.downlink
@@ -142,8 +146,11 @@ class CachedAlgorithm2(BuiltInPolicy):
 
     def _plan_for(self, slot: PolicyInput) -> CachedPlans:
         """The cached plan, as it applies to this slot."""
-        ends = np.array([len(self.members)])
-        return CachedPlans(self.admitted, self.members, ends, self.uplink, self.fixed_powers())
+        if self._plans is None:
+            ends = np.array([len(self.members)])
+            downlink = self.fixed_powers()
+            self._plans = CachedPlans(self.admitted, self.members, ends, self.uplink, downlink)
+        return self._plans
 
     def decide_stretch(self, slot: PolicyInput, channels: Complexes) -> Decisions:
         plan = self._plan_for(slot)

@@ -1,8 +1,10 @@
 """What a stretch of T slots leaves behind. What is constant over the stretch is held once.
 
 The recorder keeps these by reference, so the engine replaces an array and never changes it.
+Those made in every slot are data classes, which are quicker to make and to read than named tuples.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +28,8 @@ class Event(NamedTuple):
     margin_db: float | None = None
 
 
-class HopOutcome(NamedTuple):
+@dataclass(slots=True)
+class HopOutcome:
     """One hop's stretch, for N receivers."""
 
     targets: Floats  # (N,) the SINR that the rate sent, or else requested, needs
@@ -43,7 +46,8 @@ class HopOutcome(NamedTuple):
     room: Floats | None = None
 
 
-class ArmOutcome(NamedTuple):
+@dataclass(slots=True)
+class ArmOutcome:
     """One arm's stretch, for U users. With queues, a stretch is one slot."""
 
     offered: Floats  # (U,) bit/s
@@ -52,7 +56,8 @@ class ArmOutcome(NamedTuple):
     dropped_bits: float
 
 
-class Outcome(NamedTuple):
+@dataclass(slots=True)
+class Outcome:
     """One policy's stretch."""
 
     policy: str

@@ -102,6 +102,9 @@ class ChannelState:
         self.receivers, self.antennas = estimator.errors.shape
         self.sector_count = model.all_gains.shape[1]
 
+        self._paths: SectorPaths | None = None  # that `_sectors` was read from
+        self._sectors: Ints = np.empty(0, np.int64)
+
         self.first_slot = 0
         self.true: Complexes = np.empty((0, 0, 0), complex)
         self.estimate = self.true
@@ -111,7 +114,10 @@ class ChannelState:
     @property
     def sectors(self) -> Ints:
         """(N,) the sector that each receiver is attached to."""
-        return self.model.sector_paths.paths[:, 0]
+        if self._paths is not self.model.sector_paths:
+            self._paths = self.model.sector_paths
+            self._sectors = self._paths.paths[:, 0]
+        return self._sectors
 
     def error_shares(self, with_delay: bool) -> Floats | float:
         """The power of the estimate's error over each link's gain: 1 − (1 − ε)(1 − stale).

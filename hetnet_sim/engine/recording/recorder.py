@@ -21,8 +21,8 @@ from hetnet_sim.units import Ints
 
 # Users times slots in a block, for all policies.
 BLOCK_ENTRIES = 2**16
-# Stretches in a block. More would fall out of the processor's cache before they are tabulated.
-BLOCK_STRETCHES = 512
+# Stretches in a block. More would leave the cache, and wake the garbage collector more often.
+BLOCK_STRETCHES = 256
 
 
 class RecordedRun(Protocol):

@@ -1,5 +1,7 @@
 """Turns a block of one policy's stretches into trace columns, with whole-array arithmetic."""
 
+from itertools import repeat
+from operator import is_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,8 +102,10 @@ class Block:
         self.at_saps_bps = access.rates * self._by_user(backhaul.served)
         self.losses = self._losses(access, unsent)
 
-    def _by_slot(self, by_stretch: Any) -> Any:
+    def _by_slot(self, by_stretch: list[Any]) -> Any:
         """Repeat what is constant over each stretch."""
+        if all(map(is_, by_stretch, repeat(by_stretch[0]))):  # it was never replaced
+            return np.array(by_stretch[:1]).repeat(sum(self.lengths), axis=0)
         rows = np.array(by_stretch)
         return rows if self.single_slots else np.repeat(rows, self.lengths, axis=0)
 
@@ -130,25 +134,27 @@ class Block:
 
     def _hop(self, outcomes: list[HopOutcome], upstream_reasons: Ints | None) -> HopBlock:
         """`upstream_reasons` are the causes of loss that lie before this hop."""
-        fields: Any = HopOutcome._make(zip(*outcomes, strict=True))  # each holds all stretches
-        targets = self._by_slot(fields.targets)
-        admitted = np.concatenate(fields.admitted)
-        powers = np.concatenate(fields.powers)
+        sectors = None
+        if outcomes[0].sectors is not None:
+            sectors = self._by_slot([outcome.sectors for outcome in outcomes])
+        targets = self._by_slot([outcome.targets for outcome in outcomes])
+        admitted = np.concatenate([outcome.admitted for outcome in outcomes])
+        powers = np.concatenate([outcome.powers for outcome in outcomes])
         reasons = np.where(powers > 0, CODE["outage"], CODE["shed"])
         reasons[~admitted] = CODE["rejected"]
-        reasons[np.concatenate(fields.served)] = CODE["served"]
+        reasons[np.concatenate([outcome.served for outcome in outcomes])] = CODE["served"]
         if upstream_reasons is not None:
             reasons = np.where(upstream_reasons != CODE["served"], upstream_reasons, reasons)
         reasons[targets == 0] = CODE["idle"]
         return HopBlock(
             targets=targets,
-            gains=self._by_slot(fields.gains),
-            rates=self._by_slot(fields.rates),
+            gains=self._by_slot([outcome.gains for outcome in outcomes]),
+            rates=self._by_slot([outcome.rates for outcome in outcomes]),
             admitted=admitted & (targets > 0),
             powers=powers,
-            sinr=np.concatenate(fields.sinr),
-            snr=np.concatenate(fields.snr),
-            sectors=None if outcomes[0].sectors is None else self._by_slot(fields.sectors),
+            sinr=np.concatenate([outcome.sinr for outcome in outcomes]),
+            snr=np.concatenate([outcome.snr for outcome in outcomes]),
+            sectors=sectors,
             reasons=reasons,
             served=reasons == CODE["served"],
             cpu_s=np.array([seconds for outcome in outcomes for seconds in outcome.cpu_s]),
