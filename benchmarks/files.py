@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.release import release_1
+from benchmarks.release import RELEASE_1_0, source_of
 from benchmarks.timing import command, duration, header, row
 
 ROWS = 10**6
@@ -37,7 +37,7 @@ def tables() -> Iterator[tuple[str, str, pd.DataFrame]]:
 
 def main() -> None:
     header("A million rows", "File", "Ours", "Release 1.0", "Speed ratio", "Our peak memory")
-    with release_1() as old, tempfile.TemporaryDirectory() as folder:
+    with source_of(RELEASE_1_0) as old, tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "table.csv")
         for name, scenario, table in tables():
             table.to_csv(file, index=False)
