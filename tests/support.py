@@ -99,6 +99,7 @@ def disk_full_after(writes, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(OSError, match="No space"):
         patch.setattr(worker, "COMMIT_BYTES", 0)
+        patch.setattr(worker, "BLOCK_GROWTH", 1)  # a commit every few slots
         patch.setattr(directory.pq, "write_table", failing)
         yield
 

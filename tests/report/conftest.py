@@ -34,6 +34,7 @@ def run(small, tmp_path_factory):
     )
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(worker, "COMMIT_BYTES", 0)
+        patch.setattr(worker, "BLOCK_GROWTH", 1)  # a commit every few slots
         return hs.simulate(scenario, tmp_path_factory.mktemp("run"))
 
 

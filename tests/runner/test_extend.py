@@ -42,6 +42,7 @@ def test_added_policies_give_the_data_of_one_run(tmp_path, monkeypatch, more, as
     options = {"out": tmp_path, "metrics": [slot_number]}
     with monkeypatch.context() as patch:
         patch.setattr(worker, "COMMIT_BYTES", 0)
+        patch.setattr(worker, "BLOCK_GROWTH", 1)  # a commit every few slots
         old = simulate(CHANGING, more, policies=["alg2", "alg1"], **options).slots(policy="alg1")
     run = simulate(CHANGING, more, {"run.drops": 3}, policies=asked, extend=True, **options)
     whole = simulate(CHANGING, more, {"run.drops": 3}, policies=every, metrics=[slot_number])

@@ -51,6 +51,7 @@ def test_a_lasting_one_fails_the_command(call, monkeypatch, code):
 def test_files_that_another_process_holds_open_on_windows_are_tried_again(monkeypatch, tmp_path):
     expected = simulate()
     monkeypatch.setattr(worker, "COMMIT_BYTES", 0)
+    monkeypatch.setattr(worker, "BLOCK_GROWTH", 1)  # a commit every few slots
     for method in ("replace", "unlink"):
         failing(monkeypatch, method, PermissionError(), lambda p: p.suffix != ".lock", [1])
     assert simulate(out=tmp_path).complete
