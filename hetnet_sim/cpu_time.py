@@ -7,7 +7,8 @@ from typing import Any
 
 from numba.core import event
 
-FINE_S, PROBE_S = 1e-4, 2e-3
+FINE_S = 1e-4
+PROBE_S = 2e-3
 
 
 def _fine_clock() -> Callable[[], float]:
@@ -15,7 +16,8 @@ def _fine_clock() -> Callable[[], float]:
 
     Windows claims a resolution of 100 ns and ticks every 15.6 ms, so only a trial can tell.
     """
-    last, deadline = time.thread_time(), time.perf_counter() + PROBE_S
+    last = time.thread_time()
+    deadline = time.perf_counter() + PROBE_S
     for reading in range(10**6):
         now = time.thread_time()
         if 0 < now - last < FINE_S:

@@ -14,7 +14,8 @@ QUANTITIES = {"coupling_gain_db": "Coupling gain", "sinr_db": "SINR", "sir_db": 
 # The spacing, the height and the least distance in metres, and the dBm at 6 GHz.
 ENVIRONMENTS = {"UMa": (500, 25, 35, 49), "UMi": (200, 10, 10, 44)}
 BANDWIDTHS_MHZ = {6: 20, 30: 100, 70: 100}
-MILLIMETRE_POWER_DBM, ELEMENT_DBI = 35, 8
+MILLIMETRE_POWER_DBM = 35
+ELEMENT_DBI = 8
 
 
 def _case(environment: str, carrier_ghz: int, seed: int, drops: int) -> Scenario:
@@ -58,7 +59,8 @@ def measure(scenario: Scenario) -> dict[str, Floats]:
         channel = World(scenario, inputs, parts, streams(scenario.run.seed, drop)).channels.to_users
         own.append(channel.gains)
         others.append(channel.all_gains.sum(axis=1) - channel.gains)
-    signal, interference = np.concatenate(own), np.concatenate(others)
+    signal = np.concatenate(own)
+    interference = np.concatenate(others)
     noise = noise_watts(macro.bandwidth_hz, macro.noise_figure_db) / dbm_to_watts(macro.power_dbm)
     ratios = (signal, signal / (interference + noise), signal / interference)
     return dict(zip(QUANTITIES, map(to_db, ratios), strict=True))

@@ -34,7 +34,8 @@ class Controls:
     """Interventions act from the next slot, on the world that all policies share."""
 
     def __init__(self, drop: Running) -> None:
-        self._running, self._world = drop, drop.world
+        self._running = drop
+        self._world = drop.world
         self.scenario: Scenario = drop.world.scenario
         self.drop: int = drop.number
         self.env: simpy.Environment = drop.env  # its time is the slot number

@@ -39,7 +39,8 @@ def select(only: Sequence[str]) -> tuple[list[str], list[str]]:
     """The experiments to run, and a note on any that are skipped. Nothing named is skipped."""
     for name in only:
         if name not in EXPERIMENTS:
-            known, hint = ", ".join(EXPERIMENTS), suggestion(name, EXPERIMENTS)
+            known = ", ".join(EXPERIMENTS)
+            hint = suggestion(name, EXPERIMENTS)
             raise InputError(f"experiment {name!r} is not one of {known}.{hint}")
     names = [name for name in EXPERIMENTS if name in only or not only]
     if needy := " and ".join(name for name in names if name in NEED_CVXPY):

@@ -9,10 +9,13 @@ import pandas as pd
 from hetnet_sim.studies.formats import Grid, with_interval
 from hetnet_sim.studies.statistics.intervals import Estimate
 
-AGREES, DIFFERS, UNDETERMINED = "agrees", "differs", "not determined by the paper"
+AGREES = "agrees"
+DIFFERS = "differs"
+UNDETERMINED = "not determined by the paper"
 TABLE_LAYOUTS = 60
 # How words such as "nearly identical" and "negligible" are read, in per cent.
-CLOSE, NEGLIGIBLE = 5.0, 1.0
+CLOSE = 5.0
+NEGLIGIBLE = 1.0
 
 RULE = (
     "Brackets are 95% confidence intervals across independent layouts "
@@ -81,7 +84,8 @@ class Claim(NamedTuple):
         return UNDETERMINED if self.unstated else AGREES if self.matches else DIFFERS
 
 
-SIGNED, PERCENTAGE = (-math.inf, math.inf), (0.0, 100.0)
+SIGNED = (-math.inf, math.inf)
+PERCENTAGE = (0.0, 100.0)
 
 
 class Result(NamedTuple):
@@ -112,7 +116,8 @@ def comparison(results: dict[str, Result]) -> pd.DataFrame:
 def comparison_grid(table: pd.DataFrame) -> Grid:
     grid = [["Quantity", "Paper", "Ours", "Allowance", "Match", "Verdict"]]
     for row in table.itertuples():
-        ours, match = with_interval(row.value, row.low, row.high), "yes" if row.matches else "no"
+        ours = with_interval(row.value, row.low, row.high)
+        match = "yes" if row.matches else "no"
         allowance = f"{row.allowance:#.2g}".rstrip(".") if row.allowance else ""
         verdict = f"not determined ({row.unstated})" if row.unstated else row.verdict
         grid.append([row.quantity, row.paper, ours, allowance, match, verdict])

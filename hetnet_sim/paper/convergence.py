@@ -20,7 +20,10 @@ from hetnet_sim.solvers.blocks import algorithm1, max_min_sinr
 from hetnet_sim.studies.statistics.intervals import mean
 from hetnet_sim.units import Floats, from_db
 
-ANTENNAS, SAPS, TARGET, BUDGET_W = 3, 4, from_db(3.01), 10.0
+ANTENNAS = 3
+SAPS = 4
+TARGET = from_db(3.01)
+BUDGET_W = 10.0
 
 
 class Course(NamedTuple):
@@ -48,7 +51,8 @@ def _course(seed: int, number: int) -> Course:
         # Where all targets can be met, many powers are optimal and the solvers need not agree.
         if max_min_sinr(*problem).ratio < 1:
             break
-    path, answer = algorithm1(*problem, iterates=True).iterates, auc(*problem)
+    path = algorithm1(*problem, iterates=True).iterates
+    answer = auc(*problem)
     assert path is not None
     return Course(np.stack([path.powers, path.duals], 1), np.stack([answer.powers, answer.duals]))
 

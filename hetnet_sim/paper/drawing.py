@@ -11,7 +11,9 @@ from matplotlib.transforms import Bbox
 from hetnet_sim.report.style import COLOURS, MARKERS
 from hetnet_sim.studies import formats
 
-TARGET_AXIS, POWER, DUAL = "SINR target (dB)", "Transmit power (W)", "Dual variable ν"
+TARGET_AXIS = "SINR target (dB)"
+POWER = "Transmit power (W)"
+DUAL = "Dual variable ν"
 BANDS = "bands are 95% confidence intervals"
 
 

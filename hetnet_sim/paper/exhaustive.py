@@ -21,13 +21,15 @@ class ExhaustiveSearch:
             slot.channels, slot.targets, slot.power_budget, slot.noise * ones, ones
         )
         best = METHODS["exact"](links, Options())
-        members, uplink = best.members, best.uplink
+        members = best.members
+        uplink = best.uplink
         rivals = list(combinations(feasible_alone(links).tolist(), len(members)))
         for place in slot.rng.permutation(len(rivals)):
             rival = np.array(rivals[place], np.int64)
             trial = links.alone[rival]
             if least_power(links, rival, trial, trial.copy(), links.budget, np.inf) == FEASIBLE:
-                members, uplink = rival, trial
+                members = rival
+                uplink = trial
                 break
         powers, beams = send_least_power(links, members, uplink)
         return Decision(powers > 0, powers, beams.T, best.iterations, best.converged)

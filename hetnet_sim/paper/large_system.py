@@ -36,8 +36,10 @@ KEYS = ["layout", "power_dbm", "target_db"]
 
 def _cached_set(world: World, target: float, budget: float, noise: float) -> Bools:
     """The set that the policy `alg2` admits."""
-    gains, policy = world.channels.backhaul.model.gains, CachedAlgorithm2(world.scenario.control)
-    targets, served = np.full(len(gains), target), np.zeros(len(gains), bool)
+    gains = world.channels.backhaul.model.gains
+    policy = CachedAlgorithm2(world.scenario.control)
+    targets = np.full(len(gains), target)
+    served = np.zeros(len(gains), bool)
     rng = world.stream("policy-alg2-backhaul")
     policy.plan(
         PolicyInput(
@@ -50,7 +52,9 @@ def _cached_set(world: World, target: float, budget: float, noise: float) -> Boo
 def _point(
     world: World, channels: list[Complexes], power_dbm: float, target_db: float
 ) -> dict[str, float]:
-    link, target, budget = world.scenario.backhaul, from_db(target_db), dbm_to_watts(power_dbm)
+    link = world.scenario.backhaul
+    target = from_db(target_db)
+    budget = dbm_to_watts(power_dbm)
     noise = noise_watts(link.bandwidth_hz, link.noise_figure_db)
     chosen = _cached_set(world, target, budget, noise)
     counts = [admit(h, target, budget, noise, method="alg1").admitted.sum() for h in channels]
@@ -84,7 +88,8 @@ def _claims(table: pd.DataFrame) -> list[Claim]:
         top, bottom = (column.groupby(table["layout"]).sum().to_numpy() for column in (part, whole))
         return ratio(100 * top, bottom)
 
-    saps, points = table["mean_alg1_saps"], pd.Series(1.0, table.index)
+    saps = table["mean_alg1_saps"]
+    points = pd.Series(1.0, table.index)
     return [
         Claim(
             "Error of Algorithm 2's SAP count (%)",
@@ -126,7 +131,8 @@ def _by_power(table: pd.DataFrame, name: str, label: str) -> tuple[Figure, Axes]
     figure, (ax,) = new_figure()
     for series, (power, rows) in enumerate(first_layout(table).groupby("power_dbm", sort=False)):
         # Shifted a little, so that the three bars at one target do not hide each other.
-        x, colour = rows["target_db"] + 0.3 * (series - 1), COLOURS[series]
+        x = rows["target_db"] + 0.3 * (series - 1)
+        colour = COLOURS[series]
         spread = (x, rows[f"mean_{name}"], rows[f"sd_{name}"])
         ax.errorbar(*spread, fmt="x", color=colour, ms=4, capsize=3, label=f"{power:g} dBm")
         if "alg2_saps" in rows:

@@ -18,7 +18,10 @@ from hetnet_sim.solvers.blocks import algorithm1, algorithm2
 from hetnet_sim.studies.statistics.intervals import mean
 from hetnet_sim.units import from_db
 
-ANTENNAS, SAPS, TARGET, BUDGET_W = 64, 32, from_db(6.02), 20.0
+ANTENNAS = 64
+SAPS = 32
+TARGET = from_db(6.02)
+BUDGET_W = 20.0
 # The paper says only that the gains are random. With these, some SAPs fall short and some do not.
 GAINS_DB = (-20.0, 0.0)
 
@@ -67,7 +70,8 @@ def run(plan: Plan) -> Result:
 
 def _draw_monte_carlo(table: pd.DataFrame) -> Figure:
     figure, axes = new_figure(2)
-    rows, drawn = first_layout(table), "Algorithm 1: mean ± standard deviation"
+    rows = first_layout(table)
+    drawn = "Algorithm 1: mean ± standard deviation"
     for ax, name, label in zip(axes, ("power_w", "dual"), (POWER, DUAL), strict=True):
         ax.bar(rows["sap"], rows[f"alg2_{name}"], color=COLOURS[5], label="Algorithm 2")
         spread = (rows["sap"], rows[f"mean_{name}"], rows[f"sd_{name}"])

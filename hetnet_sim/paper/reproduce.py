@@ -71,7 +71,8 @@ def reproduce(
     load_scenario("paper-small", {"run.seed": seed})  # the schema knows which seeds are valid
     checks.whole("workers", workers, limits.WORKERS)
     names, skipped = select(only)
-    folder, sizes = out.expanduser().resolve(), QUICK if quick else FULL
+    folder = out.expanduser().resolve()
+    sizes = QUICK if quick else FULL
     notes = [*claims.RULE, *([QUICK_NOTE] if quick else []), *skipped]
     record = {"versions": versions(), "seed": seed, "sizes": sizes._asdict(), "experiments": names}
     results = {}

@@ -21,13 +21,17 @@ from hetnet_sim.solvers.blocks import algorithm1
 from hetnet_sim.studies.statistics.intervals import jackknife, mean, ratio
 from hetnet_sim.units import Floats, from_db
 
-ANTENNAS, SAP_COUNTS, TARGET, BUDGET_W = 3, (5, 10, 15, 20), from_db(7.78), 10.0
+ANTENNAS = 3
+SAP_COUNTS = (5, 10, 15, 20)
+TARGET = from_db(7.78)
+BUDGET_W = 10.0
 # Some systems' CPU clocks tick only every 16 ms.
 SHORTEST_TIMING_S = 0.05
 
 
 def _seconds(solve: Callable[[], object]) -> float:
-    start, calls = cpu_seconds(), 0
+    start = cpu_seconds()
+    calls = 0
     while (spent := cpu_seconds() - start) < SHORTEST_TIMING_S:
         solve()
         calls += 1
@@ -56,7 +60,8 @@ def run(plan: Plan) -> Result:
     _time_both(plan, SAP_COUNTS[0], 0)  # the first calls load code
     channels = range(plan.sizes.timed_channels)
     seconds = np.array([[_time_both(plan, saps, c) for saps in SAP_COUNTS] for c in channels])
-    fast, slow = seconds[..., 0], seconds[..., 1]
+    fast = seconds[..., 0]
+    slow = seconds[..., 1]
     growth = jackknife(
         lambda sums: (sums[..., 0] / sums[..., 1]) / (sums[..., 2] / sums[..., 3]),
         np.column_stack([slow[:, -1], fast[:, -1], slow[:, 0], fast[:, 0]]),

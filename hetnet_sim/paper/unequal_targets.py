@@ -65,7 +65,8 @@ def _cell_claim(scheme: str, name: str, layouts: pd.DataFrame) -> Claim:
 
 
 def _text_claims(runs: dict[str, pd.DataFrame]) -> list[Claim]:
-    alg1, claims = runs["alg1"], []
+    alg1 = runs["alg1"]
+    claims = []
     for scheme, text in (("hrua", "58.7"), ("sus", "70")):
         theirs = runs[scheme]["user_rate"].to_numpy()
         lead = ratio(100 * (alg1["user_rate"].to_numpy() - theirs), theirs)

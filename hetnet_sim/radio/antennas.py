@@ -9,7 +9,8 @@ import numpy as np
 from hetnet_sim.scenario.schema import Hub
 from hetnet_sim.units import Complexes, Floats, Ints, from_db
 
-BEAMWIDTH_DEG, FLOOR_DB = 65.0, 30.0
+BEAMWIDTH_DEG = 65.0
+FLOOR_DB = 30.0
 
 
 class Arrays:
@@ -23,7 +24,9 @@ class Arrays:
         self, hub: Hub, sectors: int = 1, directional: bool = False, sees_elevation: bool = False
     ) -> None:
         """A plain row of isotropic elements ignores elevation, unless `sees_elevation`."""
-        self.hub, self.sectors, self.directional = hub, sectors, directional
+        self.hub = hub
+        self.sectors = sectors
+        self.directional = directional
         self.bearings = np.radians(hub.azimuth_deg + 360 / sectors * np.arange(sectors))
         is_plain = not (directional or hub.rows * hub.elements > 1 or hub.mechanical_tilt_deg)
         self.is_line = is_plain and not sees_elevation
@@ -33,7 +36,8 @@ class Arrays:
         turn = np.pi / 2 - np.angle(offsets) - self.bearings[sectors % self.sectors]
         if self.is_line:  # it lies in the plane of its receivers
             return [np.cos(turn), np.sin(turn), 0 * turn]
-        ahead, up = np.cos(slopes) * np.cos(turn), np.sin(slopes)
+        ahead = np.cos(slopes) * np.cos(turn)
+        up = np.sin(slopes)
         cos, sin = (f(np.radians(self.hub.mechanical_tilt_deg)) for f in (np.cos, np.sin))
         return [ahead * cos - up * sin, np.cos(slopes) * np.sin(turn), ahead * sin + up * cos]
 
@@ -46,7 +50,8 @@ class Arrays:
         if self.directional:
             angles = np.degrees([np.arcsin(np.clip(up, -1, 1)), np.arctan2(right, ahead)])
             gains = from_db(-np.minimum(12 * ((angles / BEAMWIDTH_DEG) ** 2).sum(axis=0), FLOOR_DB))
-        count, off_beam = self.hub.elements, (up + np.sin(np.radians(self.hub.tilt_deg))) / 2
+        count = self.hub.elements
+        off_beam = (up + np.sin(np.radians(self.hub.tilt_deg))) / 2
         off_beam -= np.round(off_beam)
         return gains * count * (np.sinc(count * off_beam) / np.sinc(off_beam)) ** 2
 
@@ -61,7 +66,8 @@ class Arrays:
 
     def response(self, offsets: Complexes, slopes: Floats, sectors: Ints) -> Complexes:
         """(receivers, M)."""
-        (_, right, up), (rows, columns) = self._direction(offsets, slopes, sectors), self.grid()
+        (_, right, up) = self._direction(offsets, slopes, sectors)
+        (rows, columns) = self.grid()
         return np.exp(
             1j * np.pi * (np.outer(right, columns) + np.outer(up, rows * self.hub.elements))
         )

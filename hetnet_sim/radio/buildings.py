@@ -9,7 +9,9 @@ from hetnet_sim.scenario.schema import Users
 from hetnet_sim.streams import Streams
 from hetnet_sim.units import Floats, from_db, to_db
 
-FLOOR_M, DEEPEST_M, DB_PER_M = 3.0, 25.0, 0.5
+FLOOR_M = 3.0
+DEEPEST_M = 25.0
+DB_PER_M = 0.5
 SHADOWING_DB = 7.0  # from outdoors to indoors, in UMa and UMi
 DECORRELATION_M = 7.0  # of that shadowing
 

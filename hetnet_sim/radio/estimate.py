@@ -31,7 +31,8 @@ class Estimator:
             known = np.empty_like(channels)
             for step, channel in enumerate(channels):
                 oldest = (first + step) % len(self.past)
-                known[step], self.past[oldest] = self.past[oldest], channel
+                known[step] = self.past[oldest]
+                self.past[oldest] = channel
         if self.error:
             if self.spreads[0] is not gains:
                 self.spreads = (gains, np.sqrt(self.error * gains))

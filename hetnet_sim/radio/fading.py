@@ -37,7 +37,8 @@ class Scattering:
 
 
 def _normals(fade: Fade, count: int, factors: Floats | None) -> Complexes:
-    rows, shape = count * math.prod(fade.shape[1:-1]), (count, *fade.shape[1:])
+    rows = count * math.prod(fade.shape[1:-1])
+    shape = (count, *fade.shape[1:])
     return complex_normal(fade.rng, rows, shape[-1], factors).reshape(shape)
 
 
@@ -60,13 +61,16 @@ class Independent(Scattering):
         self.scaling: tuple[Any, Any, Any] = (None, None, None)  # the stock, factors, and product
 
     def _take(self, fade: Fade, factors: Floats, draw: Draw, scale: Scale) -> Any:
-        count, first = fade.shape[0], self.used
+        count = fade.shape[0]
+        first = self.used
         if first + count > len(self.stock):
-            ahead, left = STOCK_ENTRIES // math.prod(fade.shape[1:]), self.stock[first:]
+            ahead = STOCK_ENTRIES // math.prod(fade.shape[1:])
+            left = self.stock[first:]
             if not len(left) and 4 * count > ahead:
                 return draw(fade, count, factors)
             fresh = draw(fade, max(count - len(left), ahead * (4 * count <= ahead)), None)
-            self.stock, first = np.concatenate([left, fresh]) if len(left) else fresh, 0
+            self.stock = np.concatenate([left, fresh]) if len(left) else fresh
+            first = 0
         if self.scaling[0] is not self.stock or self.scaling[1] is not factors:
             self.scaling = (self.stock, factors, scale(self.stock, factors))
         self.used = first + count
@@ -107,9 +111,11 @@ class Doppler(Scattering):
         if (short := count - len(self.stock)) > 0:
             sums = advance_sinusoids(self.waves, self.turns, max(short, SLOTS_AHEAD))
             fresh = np.empty((*sums.shape[:2], 4), complex)
-            fresh.real, fresh.imag = sums[..., :4], sums[..., 4:]
+            fresh.real = sums[..., :4]
+            fresh.imag = sums[..., 4:]
             self.stock = np.concatenate([self.stock, fresh.reshape(len(sums), -1)[:, :entries]])
-        drawn, self.stock = self.stock[:count], self.stock[count:]
+        drawn = self.stock[:count]
+        self.stock = self.stock[count:]
         return drawn.reshape(fade.shape)
 
 
@@ -129,7 +135,10 @@ class Fader:
     def __init__(
         self, model: Scattering, rng: np.random.Generator, shape: tuple[int, int], slot_s: float
     ) -> None:
-        self.model, self.rng, self.shape, self.slot_s = model, rng, shape, slot_s
+        self.model = model
+        self.rng = rng
+        self.shape = shape
+        self.slot_s = slot_s
 
     def _fade(self, slot: int, count: int) -> Fade:
         return Fade(slot, self.slot_s, (count, *self.shape), self.rng)
@@ -150,7 +159,9 @@ class ScalarChannel:
     state_fields = ("large_scale", "fader")
 
     def __init__(self, link: Link, large_scale: LargeScale, fader: Fader) -> None:
-        self.large_scale, self.fader, self.rician = large_scale, fader, link.fading == "rician"
+        self.large_scale = large_scale
+        self.fader = fader
+        self.rician = link.fading == "rician"
         self.picked: tuple[Any, Any, Floats] = (None, None, np.empty(0))  # by `gains_from`
 
     def drift(self, correlation: float) -> None:

@@ -32,7 +32,8 @@ def in_each_cell(layout: Layout, rng: np.random.Generator, count: int) -> Comple
 
 def anywhere(layout: Layout, rng: np.random.Generator, count: int, clear_m: float) -> Complexes:
     """Points uniform over all cells together, at least `clear_m` from every site."""
-    cells, found = layout.cells, np.empty(0, complex)
+    cells = layout.cells
+    found = np.empty(0, complex)
     for _ in range(1000):
         points = cells[rng.integers(len(cells), size=count)] + _in_cell(layout, rng, count)
         # A point where circles overlap could have come from any of them.
@@ -62,11 +63,13 @@ class Waypoints:
     def __init__(
         self, step_m: float, range_m: float, rng: np.random.Generator, homes: Complexes
     ) -> None:
-        self.step_m, self.range_m = step_m, range_m
+        self.step_m = step_m
+        self.range_m = range_m
         self.goals = homes + scatter(rng, len(homes), self.range_m)
 
     def move(self, walk: Walk) -> Floats:
-        positions, homes = as_points(walk.positions_m), as_points(walk.homes_m)
+        positions = as_points(walk.positions_m)
+        homes = as_points(walk.homes_m)
         left = np.full(len(positions), float(self.step_m))
         while (arriving := np.abs(self.goals - positions) <= left).any():
             left[arriving] -= np.abs(self.goals - positions)[arriving]
@@ -78,6 +81,7 @@ class Waypoints:
 
 def associate(gains: np.ndarray, serving: Ints, alive: np.ndarray, hysteresis: float) -> Ints:
     """Each user's SAP: the present one, unless a live SAP beats it by the hysteresis factor."""
-    heard, users = gains * alive, np.arange(len(serving))
+    heard = gains * alive
+    users = np.arange(len(serving))
     best = heard.argmax(axis=1)
     return np.where(heard[users, best] > hysteresis * heard[users, serving], best, serving)

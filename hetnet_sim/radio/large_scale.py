@@ -42,8 +42,12 @@ class LargeScale:
         mounting: Mounting,
         layout: Layout | None = None,
     ) -> None:
-        self.link, self.model, self.mounting = link, model, mounting
-        self.transmitters, self.layout, indoors = transmitters, layout, mounting.buildings
+        self.link = link
+        self.model = model
+        self.mounting = mounting
+        self.transmitters = transmitters
+        self.layout = layout
+        indoors = mounting.buildings
         self.height_m = indoors.height_m if indoors else mounting.receiver_m
         walls_db = indoors.loss_db(link.carrier_ghz) if indoors else mounting.penetration_loss_db
         self.fixed_gain_db = link.antenna_gain_db - walls_db

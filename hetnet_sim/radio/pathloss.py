@@ -75,7 +75,9 @@ def _urban_los_loss(
 class UrbanMacro(Propagation):
     """TR 38.901 UMa."""
 
-    shadowing_db, decorrelation_m, rician_k_db = (4.0, 6.0), (37.0, 50.0), (9.0, 3.5)
+    shadowing_db = (4.0, 6.0)
+    decorrelation_m = (37.0, 50.0)
+    rician_k_db = (9.0, 3.5)
 
     @staticmethod
     def _height_term(distance: Floats, receiver_m: Floats | float) -> Floats:
@@ -104,7 +106,9 @@ class UrbanMacro(Propagation):
 class UrbanMicro(Propagation):
     """TR 38.901 UMi street canyon."""
 
-    shadowing_db, decorrelation_m, rician_k_db = (4.0, 7.82), (10.0, 13.0), (9.0, 5.0)
+    shadowing_db = (4.0, 7.82)
+    decorrelation_m = (10.0, 13.0)
+    rician_k_db = (9.0, 5.0)
 
     def los_probability(self, paths: Paths) -> Floats:
         return _urban_los_probability(paths.distance_m, 36)

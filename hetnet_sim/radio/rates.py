@@ -24,7 +24,9 @@ CODE_RATES: dict[str, dict[int, tuple[float, ...]]] = {
 }
 NR_GAP_DB = 2.0
 # 3GPP TR 36.942, annex A.1, downlink: a share of Shannon's rate, between a least SINR and a top.
-ATTENUATION, LEAST_SINR, TOP_EFFICIENCY = 0.6, 0.1, 4.4
+ATTENUATION = 0.6
+LEAST_SINR = 0.1
+TOP_EFFICIENCY = 4.4
 
 
 def curve_of(service: Service, partial: bool = False) -> RateCurve:

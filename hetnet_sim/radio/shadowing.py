@@ -14,7 +14,8 @@ class Shadowing:
     state_fields = ("rng", "values")
 
     def __init__(self, rng: np.random.Generator, shape: tuple[int, int]) -> None:
-        self.rng, self.values = rng, rng.standard_normal(shape)
+        self.rng = rng
+        self.values = rng.standard_normal(shape)
 
     def drift(self, correlation: float) -> None:
         """One Gauss-Markov step, which keeps the variance at 1."""
@@ -44,5 +45,6 @@ class ShadowingField(Shadowing):
     def at(self, receivers: Complexes) -> Floats:
         if not np.array_equal(receivers, self.places):
             phases = np.column_stack([receivers.real, -receivers.imag]) @ self.waves
-            self.places, self.basis = receivers.copy(), cosines_and_sines(phases)
+            self.places = receivers.copy()
+            self.basis = cosines_and_sines(phases)
         return self.basis @ self.values / np.sqrt(WAVES)

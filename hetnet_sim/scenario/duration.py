@@ -36,7 +36,8 @@ def slowness() -> float:
 
 def _changes(scenario: Scenario, users: float) -> float:
     """How often in a slot the demand of any of these users changes, or the gains."""
-    traffic, slot_s = scenario.traffic, scenario.run.slot_s
+    traffic = scenario.traffic
+    slot_s = scenario.run.slot_s
     each = {
         "random": 1 / traffic.hold_slots if traffic.hold_slots else 0.0,
         "on-off": 2 * slot_s / (traffic.on_s + traffic.off_s),
@@ -61,10 +62,13 @@ def _sector(
     scenario: Scenario, policy: str, asking: float, efficiency: float, plans: float, refits: bool
 ) -> float:
     """One array's decisions in a slot, among links that each ask for this many bit/s/Hz."""
-    antennas, service, price = scenario.hub.antennas, scenario.service.model, PRICES
+    antennas = scenario.hub.antennas
+    service = scenario.service.model
+    price = PRICES
     load = 1.0 if service == "elastic" else max(1 - 2**-efficiency, 1e-3)  # of an antenna
     served = 0.8 * min(asking, antennas / load)
-    removed, rank = asking - served, min(asking, antennas)
+    removed = asking - served
+    rank = min(asking, antennas)
     among_all = price["gains"] + price["inverse"] * asking * rank * (asking + rank) / 2
     among_few = price["gains"] + price["inverse"] * served**2 * (asking + served)
     degrees = {"whole-sap": 1.0, "per-user": price["levels"], "elastic": price["free"]}[service]
@@ -87,22 +91,27 @@ def _sector(
 
 def _lane(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> float:
     """One policy's slot."""
-    traffic, price, control = scenario.traffic, PRICES, scenario.control
+    traffic = scenario.traffic
+    price = PRICES
+    control = scenario.control
     (policy, own), (baseline, _) = built_in_controls(
         [text, control.baseline_policy or text], control
     )
-    sectors, antennas = sites * scenario.network.sectors, scenario.hub.antennas
+    sectors = sites * scenario.network.sectors
+    antennas = scenario.hub.antennas
     busy = {"on-off": traffic.on_s / (traffic.on_s + traffic.off_s), "ftp3": 0.3}.get(
         traffic.model, 1
     )
-    flexible, backhaul = scenario.service.model != "whole-sap", scenario.backhaul
+    flexible = scenario.service.model != "whole-sap"
+    backhaul = scenario.backhaul
     plain = knows_channel(scenario) and backhaul.fading == "rayleigh" and not own.outage_target
     refits = flexible or not plain or bool(backhaul.antenna_correlation or backhaul.file)
     stepwise = flexible or traffic.model == "ftp3" or scenario.macro.fallback or policy == "fair"
     stretches = max(_changes(scenario, users), users * antennas / 2**15)
     stretches = 1.0 if stepwise or own.outage_target else min(stretches, 1.0)
     cost = price["slot"] + stretches * price["stretch"] + flexible * price["flexible"]
-    plans, fed = _changes(scenario, users / sectors), saps * min(busy * users / saps, 1)
+    plans = _changes(scenario, users / sectors)
+    fed = saps * min(busy * users / saps, 1)
     mbps = _user_mbps(scenario)
     for name, asking, efficiency in (
         (policy, fed, mbps * max(busy * users / saps, 1) / backhaul.bandwidth_mhz),
@@ -141,7 +150,8 @@ def _directions(scenario: Scenario, link: ArrayLink, receivers: int, sites: int)
 
 def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
     """At the prices, on one core."""
-    run, price = scenario.run, PRICES
+    run = scenario.run
+    price = PRICES
     width = scenario.hub.antennas * min(
         1 + scenario.network.interferers, sites * scenario.network.sectors
     )

@@ -75,7 +75,8 @@ def _literal(value: Any) -> str:
 
 def _commented(section: Section) -> Iterator[str]:
     for key, field in type(section).model_fields.items():
-        value, choices = getattr(section, key), list(_choices(field.annotation))
+        value = getattr(section, key)
+        choices = list(_choices(field.annotation))
         options = f" One of: {' '.join(map(json.dumps, choices))}" if len(choices) > 1 else ""
         yield f"# {field.description}{options}"
         yield f"# {key} =" if value is None else f"{key} = {_literal(value)}"

@@ -35,7 +35,8 @@ class Layout:
 
     def covers(self, rows: Floats) -> Bools:
         """Which of these positions (n, 2) lie in some cell."""
-        points, inside = rows[:, 0] + 1j * rows[:, 1], np.zeros(len(rows), bool)
+        points = rows[:, 0] + 1j * rows[:, 1]
+        inside = np.zeros(len(rows), bool)
         for site in self.cells:
             distances = np.abs(points - site)
             if self.hexagonal:
@@ -49,11 +50,13 @@ def layout_of(
     scenario: Scenario, hubs: Floats | None = None, centre: complex | None = None
 ) -> Layout:
     """`hubs` holds the positions (n, 2) from `hub.file`. A grid is numbered ring by ring."""
-    network, none = scenario.network, np.empty(0, complex)
+    network = scenario.network
+    none = np.empty(0, complex)
     if network.layout != "hex":
         sites = np.zeros(1, complex) if hubs is None else hubs[:, 0] + 1j * hubs[:, 1]
         return Layout(sites, none, scenario.cell.radius_m, False, centre)
-    rings, spacing_m = network.rings, network.spacing_m
+    rings = network.rings
+    spacing_m = network.spacing_m
     grid = [0j] + [
         side * (ring + step * SIXTHS[2])
         for ring in range(1, rings + 1)

@@ -59,7 +59,8 @@ def presets() -> dict[str, Path]:
 
 
 def _locate(source: str | os.PathLike[str]) -> Path:
-    path, known = Path(source).expanduser(), presets()
+    path = Path(source).expanduser()
+    known = presets()
     if not path.is_file() and str(source) in known:
         return known[str(source)]
     if not path.exists():
@@ -140,10 +141,12 @@ def _anchor_files(tree: dict[str, Any], folder: Path) -> None:
 def _describe(error: ValidationError) -> str:
     """One sentence for the first thing wrong."""
     first = error.errors()[0]
-    location, unknown = first["loc"], first["type"] == "extra_forbidden"
+    location = first["loc"]
+    unknown = first["type"] == "extra_forbidden"
     # After the key, a location may name list items and the branches of a union.
     depth = 3 if location[0] == "events" else 2
-    key, value = ".".join(map(str, location[:depth])), first["input"]
+    key = ".".join(map(str, location[:depth]))
+    value = first["input"]
     if first["type"] == "missing":
         return f"{key} is required"
     if unknown:

@@ -40,7 +40,8 @@ def _centre_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 
 def network_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    hub, users = scenario.hub, scenario.users
+    hub = scenario.hub
+    users = scenario.users
     yield from _centre_conflicts(scenario)
     if hub.file and scenario.network.layout == "hex":
         yield "hub.file", 'gives the sites, and so does network.layout = "hex"; choose one'
@@ -75,8 +76,11 @@ def check_hub_events(scenario: Scenario, sites: int) -> None:
 
 
 def network_warnings(scenario: Scenario) -> Iterator[str]:
-    network, hub, users = scenario.network, scenario.hub, scenario.users
-    hexagonal, indoor = network.layout == "hex", users.indoor_share is not None
+    network = scenario.network
+    hub = scenario.hub
+    users = scenario.users
+    hexagonal = network.layout == "hex"
+    indoor = users.indoor_share is not None
     for section, keys, idle, why in (
         (
             "network",
@@ -105,7 +109,8 @@ def network_warnings(scenario: Scenario) -> Iterator[str]:
             yield f"{section}.{key} has no effect {why}."
     if network.sectors > 1 and not is_directional(scenario):
         yield "With isotropic elements, a site's sectors are alike and its first takes every link."
-    control, elastic = scenario.control, scenario.service.model == "elastic"
+    control = scenario.control
+    elastic = scenario.service.model == "elastic"
     unguarded = not (control.margin_db or control.outage_target or elastic)
     if is_network(scenario) and network.coordination == "none" and unguarded:
         yield (

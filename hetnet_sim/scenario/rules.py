@@ -42,7 +42,9 @@ def _link_conflicts(name: str, link: Any) -> Iterator[tuple[str, str]]:
 
 
 def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
-    run, traffic, backhaul = scenario.run, scenario.traffic, scenario.backhaul
+    run = scenario.run
+    traffic = scenario.traffic
+    backhaul = scenario.backhaul
     for name in file_sections():
         file = getattr(scenario, name).file
         if file is not None and not Path(file).is_file():
@@ -162,7 +164,8 @@ def _is_literal(scenario: Scenario, policy: str, control: Control) -> bool:
 
 def _unallowed(scenario: Scenario, built_in: list[tuple[str, Control]], own: bool) -> Iterator[str]:
     """Names the policies that neither allow for imperfect knowledge nor have a margin."""
-    elastic, csi = scenario.service.model == "elastic", scenario.csi
+    elastic = scenario.service.model == "elastic"
+    csi = scenario.csi
     for name, control in built_in + [("yours", scenario.control)] * own:
         per_user = scenario.service.model == "per-user" and name not in ("alg2-static", "yours")
         steered = elastic or per_user or (control.outage_target and name != "yours")
@@ -198,7 +201,9 @@ def idle_position_keys(scenario: Scenario, in_degrees: bool | None) -> Iterator[
 
 
 def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]) -> Iterator[str]:
-    radius, users, control = reach_m(scenario), scenario.users, scenario.control
+    radius = reach_m(scenario)
+    users = scenario.users
+    control = scenario.control
     stray = max(
         scenario.saps.radius_m, scenario.mobility.range_m * bool(scenario.mobility.speed_mps)
     )

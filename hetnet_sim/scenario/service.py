@@ -46,7 +46,8 @@ def _band_warnings(scenario: Scenario) -> Iterator[str]:
 
 
 def service_warnings(scenario: Scenario) -> Iterator[str]:
-    service, model = scenario.service, scenario.service.model
+    service = scenario.service
+    model = scenario.service.model
     idle = []
     if model == "whole-sap":
         scheduling = changed(service, "bler_target", "subbands", "sharing", "window_slots")

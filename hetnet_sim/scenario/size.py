@@ -32,7 +32,8 @@ def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int, sites
 
 def trace_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int:
     """A rough estimate of the run directory's size, from the sizes of compressed rows."""
-    run, every = scenario.run, links_every(scenario)
+    run = scenario.run
+    every = links_every(scenario)
     link_rows = (
         -(-run.slots // every) * (saps + (2 + scenario.macro.fallback) * users) if every else 0
     )

@@ -98,9 +98,12 @@ class Queues(Demand):
     ) -> None:
         super().__init__(users)
         self.service = service
-        self.traffic, self.slot_s, self.file_bits = traffic, slot_s, traffic.file_size_mb * 8e6
+        self.traffic = traffic
+        self.slot_s = slot_s
+        self.file_bits = traffic.file_size_mb * 8e6
         self.arrived_at = np.zeros((users, traffic.buffer_files), np.int64)  # a ring for each user
-        self.head, self.length = np.zeros(users, np.int64), np.zeros(users, np.int64)
+        self.head = np.zeros(users, np.int64)
+        self.length = np.zeros(users, np.int64)
         self.finished: list[Finished] = []
         elastic = service == "elastic"  # any backlog asks for all that there is
         self.settings = QueueSettings(
@@ -153,7 +156,8 @@ class Queues(Demand):
         self.head[user] = (self.head[user] + 1) % self.traffic.buffer_files
 
     def take_finished(self) -> list[Finished]:
-        finished, self.finished = self.finished, []
+        finished = self.finished
+        self.finished = []
         return finished
 
     def waiting(self) -> list[Waiting]:

@@ -11,7 +11,8 @@ from hetnet_sim.units import Bools, Floats, Ints, slot_at
 
 class DailyProfile:
     def __init__(self, scenario: Scenario) -> None:
-        self.factors, self.slot_s = scenario.traffic.daily_profile or [1.0], scenario.run.slot_s
+        self.factors = scenario.traffic.daily_profile or [1.0]
+        self.slot_s = scenario.run.slot_s
         self.part_s = scenario.traffic.day_s / len(self.factors)
 
     def _part(self, slot: int) -> int:
@@ -46,7 +47,9 @@ class Script:
     """The scenario's events, and what a user's code has done to the drop since."""
 
     def __init__(self, scenario: Scenario, homes: Ints, saps: int, sites: int) -> None:
-        self.events, self.homes, cues = scenario.events, homes, []
+        self.events = scenario.events
+        self.homes = homes
+        cues = []
         self.counts = {"sap": saps, "hub": sites}
         for number, event in enumerate(self.events):
             start = slot_at(event.at_s, scenario.run.slot_s)
@@ -78,7 +81,8 @@ class Script:
 
     def state(self, slot: int) -> tuple[Bools, Bools, Floats]:
         """Which SAPs and hubs are up, as their latest cues say, and each user's load factor."""
-        alive, surges = {kind: np.ones(count, bool) for kind, count in self.counts.items()}, {}
+        alive = {kind: np.ones(count, bool) for kind, count in self.counts.items()}
+        surges = {}
         past = (*self.cues[: bisect.bisect_right(self.slots, slot)], *self.switched.values())
         for cue in sorted(past, key=lambda cue: cue[:2]):
             if cue.cause == "surge":

@@ -30,7 +30,8 @@ class Source:
     state_fields: tuple[str, ...] = ()
 
     def __init__(self, setting: Setting) -> None:
-        self.traffic, self.users = setting.scenario.traffic, len(setting.homes)
+        self.traffic = setting.scenario.traffic
+        self.users = len(setting.homes)
 
     def next_change(self, slot: int) -> int | None:
         return None
@@ -76,7 +77,8 @@ class RandomTargets(_Holding):
         return rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, count)
 
     def demand(self, now: Moment) -> Floats:
-        who, hold = (self.due == now.slot).nonzero()[0], self.traffic.hold_slots
+        who = (self.due == now.slot).nonzero()[0]
+        hold = self.traffic.hold_slots
         targets_db = self._draw_db(now.rng, len(who))
         self.rates = self.rates.copy()
         self.rates[who] = self.bands_hz[who] * np.log2(1 + from_db(targets_db))
@@ -88,7 +90,9 @@ class OnOff(_Holding):
     """A two-state Markov chain for each user, started in its steady state."""
 
     def demand(self, now: Moment) -> Floats:
-        on_s, off_s, rate = self.traffic.on_s, self.traffic.off_s, self.traffic.rate_mbps * 1e6
+        on_s = self.traffic.on_s
+        off_s = self.traffic.off_s
+        rate = self.traffic.rate_mbps * 1e6
         who = self.due == now.slot
         if now.slot == 0:
             self.rates = rate * (now.rng.random(self.users) < on_s / (on_s + off_s))
@@ -104,8 +108,10 @@ class Replay(Source):
     def __init__(self, setting: Setting) -> None:
         super().__init__(setting)
         assert setting.series is not None and setting.matches is not None
-        self.series, self.per_sap = setting.series, np.bincount(setting.homes)[setting.homes]
-        self.matches, self.homes = setting.matches, setting.homes
+        self.series = setting.series
+        self.per_sap = np.bincount(setting.homes)[setting.homes]
+        self.matches = setting.matches
+        self.homes = setting.homes
         self.step_s = setting.scenario.run.slot_s * self.traffic.speedup
 
     def _row(self, slot: int) -> tuple[float, int]:
@@ -114,7 +120,8 @@ class Replay(Source):
         return laps, int(np.searchsorted(self.series.times_s, seconds, side="right")) - 1
 
     def next_change(self, slot: int) -> int | None:
-        (laps, row), series = self._row(max(slot - 1, 0)), self.series
+        (laps, row) = self._row(max(slot - 1, 0))
+        series = self.series
         end_s = series.times_s[row + 1] if row + 1 < len(series.times_s) else series.duration_s
         return max(slot_at(laps * series.duration_s + end_s, self.step_s), slot)
 

@@ -23,7 +23,8 @@ class CustomModel:
     """One instance of a user's model. A function is taken to have no state."""
 
     def __init__(self, plugin: Plugin, method: str) -> None:
-        self.plugin, self.method = plugin, method
+        self.plugin = plugin
+        self.method = method
         self.model: Any = None
         if not is_function(plugin, method):
             self.model = (
@@ -68,7 +69,8 @@ class CustomModel:
 class CustomPathLoss(CustomModel, Propagation):
     def __init__(self, plugin: Plugin, replaced: Propagation) -> None:
         super().__init__(plugin, "loss_db")
-        self.replaced, self.rician_k_db = replaced, replaced.rician_k_db
+        self.replaced = replaced
+        self.rician_k_db = replaced.rician_k_db
         self.shadowing_db = self._pair("shadowing_db", replaced.shadowing_db)
         self.decorrelation_m = self._pair("decorrelation_m", replaced.decorrelation_m)
 
@@ -108,7 +110,8 @@ class CustomFading(CustomModel, Scattering):
         )
 
     def draw(self, fade: Fade) -> Complexes:
-        count, shape = fade.shape[0], fade.shape[1:]
+        count = fade.shape[0]
+        shape = fade.shape[1:]
         slots = (Fade(fade.slot + step, fade.slot_s, shape, fade.rng) for step in range(count))
         return stacked([self.checked_call(one, complex, shape, -1e6, 1e6) for one in slots])
 

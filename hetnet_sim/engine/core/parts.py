@@ -84,7 +84,8 @@ class Parts:
             keywords = others if blank else others | {keyword: value}
             return plugin if keywords == plugin.call.keywords else plugin.with_keywords(keywords)
 
-        policies, models = list(self.policies), dict(self.models)
+        policies = list(self.policies)
+        models = dict(self.models)
         for key, value in sorted(settings.items()):
             owner, _, keyword = key.rpartition(".")
             if owner == "policy":
