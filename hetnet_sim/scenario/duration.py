@@ -9,7 +9,7 @@ import time
 
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import ArrayLink, Scenario
-from hetnet_sim.scenario.service import knows_channel
+from hetnet_sim.scenario.service import is_unbounded, knows_channel
 from hetnet_sim.scenario.size import links_every
 
 PRICES = {
@@ -17,7 +17,8 @@ PRICES = {
     "wave": 0.056, "pair": 0.0047, "row": 2.1, "node": 0.24, "send": 0.0011, "hear": 0.0092,
     "removal": 5.6, "relax": 0.045, "gains": 2.7, "inverse": 3e-4, "access": 0.018, "pack": 0.061,
     "alg1": 14.0, "hrua": 12.0, "greedy": 2.2, "sus": 0.47, "exact": 1.0, "wmmse": 130.0,
-    "refit": 1.1, "climb": 0.025, "levels": 0.39, "free": 0.66, "rays": 10.0, "path": 100.0,
+    "refit": 1.1, "climb": 0.025, "levels": 0.39, "free": 0.66,
+    "subband": 200.0, "rays": 10.0, "path": 100.0,
     "colour": 5e-4, "sweeps": 0.012,
 }  # fmt: skip
 START_S, PROBE_S = 3.0, 2.2e-3  # loading the program, and the trial, at those prices
@@ -89,7 +90,18 @@ def _sector(
     return cost + degrees * work * price.get(policy, price["greedy"])
 
 
-def _lane(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> float:
+def _subbands(scenario: Scenario, requesting: float, efficiency: float) -> float:
+    """The sub-bands that an array fills in a slot, if its links carry about 4 bit/s/Hz each."""
+    service = scenario.service
+    streams = math.ceil(scenario.hub.antennas / 2)
+    is_light = requesting * (1 - 2**-efficiency) < streams
+    if service.model == "whole-sap" or is_unbounded(scenario) or is_light:
+        return 1.0
+    turns = min(requesting / streams, 4 / max(efficiency, 1e-9), 64)
+    return max(turns if service.subbands == "auto" else min(turns, service.subbands), 1.0)
+
+
+def _policy_slot(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> float:
     """One policy's slot."""
     traffic = scenario.traffic
     price = PRICES
@@ -120,6 +132,8 @@ def _lane(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> f
         work = (asking / sectors, efficiency, plans, refits and name == "alg2")
         cost += sectors * _sector(scenario, name, *work)
         cost += sectors * price["sector"] * (refits or name not in CACHED)
+        further_subbands = _subbands(scenario, asking / sectors, efficiency) - 1
+        cost += further_subbands * (price["subband"] + sectors * price["sector"])
         heard = min(scenario.network.interferers, sectors - 1)
         cost += price["hear"] * asking * heard * antennas * min(asking / sectors, antennas)
     if flexible:
@@ -160,7 +174,7 @@ def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
         each = price["draw"] if link.doppler_hz is None else price["wave"]
         slot += count * width * (each + price["draw"] * (scenario.csi.error_db is not None))
         slot += _directions(scenario, link, count, sites)
-    slot += sum(_lane(scenario, policy, saps, users, sites) for policy in run.policies)
+    slot += sum(_policy_slot(scenario, policy, saps, users, sites) for policy in run.policies)
     return run.drops * (price["drop"] + run.slots * slot) / 1e6
 
 
