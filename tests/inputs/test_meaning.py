@@ -7,6 +7,7 @@ import hetnet_sim as hs
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.inputs.tables.column_names import load_unit
+from hetnet_sim.kernels.access.load_coupling import LOAD_RESERVE
 from hetnet_sim.scenario.schema import Scenario
 from tests import reference
 from tests.inputs.helpers import rates_bps, warned
@@ -264,7 +265,8 @@ def test_each_site_has_its_own_height_power_and_users(files):
     np.testing.assert_allclose(10 * np.log10(world.channels.backhaul.model.gains), 5 - loss)
     run = simulate(settings, {"run.slots": 5, "backhaul.bandwidth_mhz": 1000})
     sent = run.links().query("hop == 'access' and slot == 0").groupby("sap").power_w.sum()
-    assert sent.tolist() == pytest.approx([0.1, 2])
+    # Each stays under its limit by at most the reserve that it keeps for interference.
+    assert ((sent <= [0.1, 2]) & (sent * LOAD_RESERVE >= [0.1, 2])).all()
     with pytest.raises(InputError, match=r"line 2, column 'users'.*whole number"):
         read(files("x_m,y_m,users\n1,1,2.5\n"), saps={"users_column": "users"})
 

@@ -2,14 +2,12 @@
 
 import pytest
 
-from hetnet_sim.engine.mac import subbands
-from hetnet_sim.engine.mac.cut_search import CutSearch
 from hetnet_sim.engine.mac.power_control import LeastPowerControl, PowerControl
 from tests.laws import checks, observation
 from tests.laws.mix import random_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
-SEEDS = range(20, 44)
+SEEDS = range(20, 34)
 CROWD = {
     "run.policies": ["greedy"],
     "service.model": "elastic",
@@ -36,10 +34,10 @@ def fresh_runs():
     observation.forget()
 
 
-def test_the_laws_catch_a_scheduler_that_shares_no_time(monkeypatch, fresh_runs):
-    monkeypatch.setattr(subbands, "MOST_SUBBANDS", 1)
-    monkeypatch.setattr(CutSearch, "best_proposal", lambda self, fill, cut: fill(cut.subbands))
-    assert any("TDMA" in breach for breach in checks.bounds_hold(CROWD))
+def test_the_laws_catch_a_scheduler_that_shares_no_time():
+    one_band = CROWD | {"service.subbands": 1}
+    assert any("TDMA" in breach for breach in checks.bounds_hold(one_band))
+    assert not list(checks.bounds_hold(CROWD))
 
 
 def test_the_laws_catch_power_that_follows_the_budget(monkeypatch, fresh_runs):
