@@ -12,7 +12,7 @@ import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.mac.link_adaptation import BlockReport
-from hetnet_sim.engine.mac.policy_driver import Estimate, PolicyDriver
+from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.power_control import (
     Assumptions,
     PowerControl,
@@ -93,15 +93,16 @@ class SubbandScheduler:
     def _assumptions(self, request: DivisibleRequest, snr: Floats) -> Assumptions:
         """Those of the standing plan."""
         driver = self.driver
+        gain_factors = driver.gain_factors()  # which brings the forecast up to date
         interference = driver.interference.expected if self.channel.interferers else None
-        return Assumptions(driver.gain_factors(), interference, driver.margin)
+        return Assumptions(gain_factors, interference, driver.margin)
 
     def _plan_subband(
         self, request: DivisibleRequest, snr: Floats, subband: SubbandInfo
     ) -> SubbandPlan:
         driver = self.driver
         assumed = self._assumptions(request, snr)
-        estimate: Estimate = driver.scaled_estimate(assumed.gain_factors)
+        estimate = driver.scaled_estimate(assumed.gain_factors)
         decisions = driver.decide(request, request.to_sinr(assumed.margin), estimate, subband)
         self.cpu_s += decisions.cpu_s[0]
         return self.power_control.plan(request, decisions, assumed)
