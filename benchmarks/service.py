@@ -91,16 +91,17 @@ def sum_rates() -> None:
         row(f"{antennas}, {saps}", f"{mean:.1f}", *(f"{rates[p] / mean:.1%}" for p in policies))
 
 
-def real_channels() -> None:
-    for model in MODELS:
+def real_channels(models: tuple[str, ...] = MODELS) -> None:
+    for model in models:
         header(f"`{model}`", *(f"{m}, {n}, {radius:,} m" for m, n, radius in SIZES))
         load = {"users.per_sap": 4, "traffic.model": "constant"} if model != MODELS[0] else {}
+        length = {"drops": 8, "slots": 20} if load else {"drops": 16, "slots": 100}
         for name, channel in CHANNELS.items():
             cells = []
             for size in SIZES:
                 settings = sized(*size) | channel | load | {"service.model": model}
-                settings |= {"control.baseline_policy": "alg2-static", "run.drops": 16}
-                table = summary(settings | {"run.slots": 100}, ["greedy", "alg2"], 1)
+                settings |= {"control.baseline_policy": "alg2-static", "run": length}
+                table = summary(settings, ["greedy", "alg2"], 1)
                 share = table.loc["alg2"] / table.loc["greedy"]
                 cells.append(f"{share[WITH]:.1%} at {share.backhaul_cpu_s:.2f}")
             row(name, *cells)
