@@ -230,3 +230,10 @@ def test_a_useless_estimate_carries_about_what_a_fixed_rate_would():
     assert stepped(settings)[WITHOUT][200:].mean() > 0.6 * 0.9 * 35e6
     fixed_rate = settings | constant(5) | {"service.model": "per-user"}
     assert stepped(fixed_rate)[WITHOUT][200:].mean() > 0.6 * 5e6
+
+
+def test_many_blocks_on_one_antenna_do_not_throw_the_outer_loop():
+    crowd = {"hub.antennas": 1, "saps.count": 24, "cell.radius_m": 100, "macro.power_dbm": 46}
+    settings = crowd | ELASTIC | constant(8) | {"csi.error_db": -20, "run.slots": 60}
+    carried = stepped(settings)[WITHOUT].to_numpy()
+    assert carried[10:].mean() > 0.9 * carried[0]

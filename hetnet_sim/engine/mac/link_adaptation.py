@@ -175,6 +175,10 @@ class OuterLoop(FixedBackoff):
         self.common_offset_db = 0.0
         self.streams = min(channel.receivers, channel.antennas * channel.sector_count)
 
+    def _full_slot(self, sent: Bools) -> int:
+        """The number of blocks whose loss moves the common offset by a whole step."""
+        return self.streams
+
     def feedback(self, requesting: Bools, sent: Bools, served: Bools) -> None:
         excess_losses = sent * (1.0 - served - self.target) * self.step_scale
         kept_db = self.link_offsets_db * np.where(sent, 1.0, 1 - LEAK)
@@ -185,7 +189,7 @@ class OuterLoop(FixedBackoff):
         # Margins so high that nobody is sent would never be put to the test.
         if self.common_offset_db > 0 and not sent.any() and requesting.any():
             total_excess = -self.target
-        common_db = self.common_offset_db + COMMON_STEP_DB * total_excess / self.streams
+        common_db = self.common_offset_db + COMMON_STEP_DB * total_excess / self._full_slot(sent)
         self.common_offset_db = min(max(common_db, self.lowest_offset_db), HIGHEST_OFFSET_DB)
 
     def update_margin(self) -> bool:
@@ -218,6 +222,10 @@ class GoodputLoop(OuterLoop):
         self.last_errors_db: Floats = np.zeros(channel.receivers)
         self.variance_db2 = 0.0
         self.reports = 0
+
+    def _full_slot(self, sent: Bools) -> int:
+        """With sub-bands, a slot can hold many more blocks than the arrays have streams."""
+        return max(self.streams, int(np.count_nonzero(sent)))
 
     def measure(self, sent: Bools, report: BlockReport) -> None:
         links = np.flatnonzero(sent & (report.predicted > 0) & (report.measured > 0))
