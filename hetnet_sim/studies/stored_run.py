@@ -52,6 +52,7 @@ class StoredRun:
     events = _Dataset()
     metrics = _Dataset()
     layout = _Dataset()
+    geometry = _Dataset()
     totals = _Dataset()
     files = _Dataset()
     unfinished = _Dataset()

@@ -11,7 +11,7 @@ from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.traces.directory import RUN_CONTENTS, RunDirectory
 from hetnet_sim.traces.files import patiently, sync_folder
 from hetnet_sim.traces.output import discard, set_report_aside
-from hetnet_sim.traces.schema import SCHEMAS, batch_edges
+from hetnet_sim.traces.schema import OF_DROP_START, SCHEMAS, batch_edges
 from hetnet_sim.units import Ints
 
 
@@ -32,7 +32,7 @@ def _stages(events: pa.Table) -> Ints:
 
 
 def _in_order(dataset: str, rows: pa.Table, policies: list[str], edges: list[int]) -> pa.Table:
-    if dataset == "layout":
+    if dataset in OF_DROP_START:
         return rows
     places = pc.index_in(rows["policy"], pa.array(policies)).fill_null(-1).to_numpy()
     stages = [_stages(rows)] if dataset == "events" else []
@@ -66,7 +66,8 @@ def _merge_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[i
         for name, sources in pieces.items():
             old, new = map(next, sources)
             # What belongs to no policy is the same for all, and is there already.
-            new = new.slice(0, 0) if name == "layout" else new.filter(pc.field("policy").is_valid())
+            is_shared = name in OF_DROP_START
+            new = new.slice(0, 0) if is_shared else new.filter(pc.field("policy").is_valid())
             if len(rows := pa.concat_tables([old, new])):
                 tables[name] = _in_order(name, rows, policies, edges)
         run.merged.commit(drop, tables, end)

@@ -39,6 +39,9 @@ ADDED = frozenset(
     | {*LOST_BITS}
 )
 
+# The datasets that describe a drop's start, and are the same under every policy.
+OF_DROP_START = ("layout", "geometry")
+
 TEXT = pa.string()
 WHOLE = pa.int64()
 REAL = pa.float64()
@@ -151,6 +154,13 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("name", TEXT, "From the site file; else empty."),
         ("sector", WHOLE, "A SAP's hub sector or a user's macro sector, at the start; else −1."),
     ],
+    "geometry": [
+        _DROP,
+        ("hop", TEXT, "`backhaul`, `access` or `macro`."),
+        ("node", WHOLE, "The receiver: a SAP on the backhaul, else a user."),
+        ("sinr_db", REAL, "[Full-power SINR](reports.md#full-power-sinr) at the drop's start."),
+        ("snr_db", REAL, "The same signal, over the noise alone."),
+    ],
     "totals": [
         _POLICY,
         _DROP,
@@ -204,6 +214,7 @@ ROWS = {
     "links": "policy, drop, recorded slot and link",
     "events": "change or solve",
     "layout": "drop and node",
+    "geometry": "drop and link",
     "totals": "policy, drop, batch and node",
     "files": "finished file of the `ftp3` model",
     "unfinished": "queue that holds files at the end of a drop",

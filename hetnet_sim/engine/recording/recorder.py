@@ -11,6 +11,7 @@ import pyarrow as pa
 from hetnet_sim.engine.core.custom_models import CustomMetric
 from hetnet_sim.engine.core.records import Event, Outcome
 from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.recording.geometry import geometry_columns
 from hetnet_sim.engine.recording.totals import KINDS, Totals
 from hetnet_sim.engine.recording.trace_columns import Block, Columns
 from hetnet_sim.plugins.plugin import Plugin
@@ -116,6 +117,9 @@ class Recorder:
             "sector": np.concatenate(sectors),
         }
         self._keep("layout", columns)
+        if "geometry" in self.datasets:
+            links = geometry_columns(world)
+            self._keep("geometry", links | {"drop": np.full(len(links["node"]), self.drop)})
 
     def _interleave(self, by_policy: list[Columns], slots: Ints) -> Columns:
         """Merge the policies' (slots, ...) arrays into flat columns, and say whose each row is."""
