@@ -112,7 +112,7 @@ def size(
     with resumable(repeat_advice(overwrite)), progress_bar() as progress:
         from hetnet_sim.engine.core.parts import gather
         from hetnet_sim.report.html.page import save_curves
-        from hetnet_sim.studies.planning import goals, sizing
+        from hetnet_sim.studies.planning import goals, ranges, sizing
         from hetnet_sim.studies.sweeps.results import Sweep
 
         ((key, text),) = o.pairs("--vary", vary).items()
@@ -121,7 +121,7 @@ def size(
             measures = list(dict.fromkeys([*(measures or []), wanted.metric]))
         found = sizing.size(
             *gather(scenario, **o.named_code(policies, models, processes, measures)),
-            {key: goals.parse_range(key, text, scenario)},
+            {key: ranges.parse_range(key, text, scenario)},
             wanted,
             out,
             source=source,
@@ -133,7 +133,7 @@ def size(
             tell=_tell,
         )
     save_curves(Sweep(out), wanted.metric)
-    last = f"The values tried form a sweep in {out}, drawn in curves.png."
+    last = f"The values tried form a sweep in {out}, drawn in curves.png; report gives its page."
     _print_answer(found, json, last, found.remedy_grid())
 
 

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from hetnet_sim.cli.options import Folder
 from hetnet_sim.errors import InputError
 
 
@@ -18,7 +17,9 @@ def _time_range(text: str) -> tuple[float | None, float | None]:
 
 
 def report(
-    folder: Folder,
+    folder: Annotated[
+        Path, Argument(metavar="DIR", help="A directory that run, sweep, size or place wrote.")
+    ],
     out: Annotated[Path | None, Option(metavar="FILE", help="By default DIR/report.html.")] = None,
     figures: Annotated[
         Path | None, Option(metavar="DIR", help="Also save each plot here, as PDF and PNG.")
@@ -27,9 +28,8 @@ def report(
         str | None, Option(metavar="FROM:TO", help="The seconds that a run's timelines cover.")
     ] = None,
 ) -> None:
-    """Write one self-contained HTML page for a run or sweep."""
+    """Write one self-contained HTML page for a run, a sweep, or the answer of size or place."""
     from hetnet_sim.report import write_report
-    from hetnet_sim.studies.sweeps.results import open_study
 
     time_s = None if time is None else _time_range(time)
-    print(write_report(open_study(folder), out, figures=figures, time_s=time_s))
+    print(write_report(folder, out, figures=figures, time_s=time_s))

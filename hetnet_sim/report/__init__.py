@@ -6,8 +6,14 @@ the axes.
 
 from hetnet_sim.report.html.page import write_report
 from hetnet_sim.report.plots.curves import plot_curves, plot_differences
-from hetnet_sim.report.plots.distributions import plot_file_delay, plot_sinr, plot_user_throughput
+from hetnet_sim.report.plots.distributions import (
+    plot_file_delay,
+    plot_full_power_sinr,
+    plot_sinr,
+    plot_user_throughput,
+)
 from hetnet_sim.report.plots.drops import plot_throughput
+from hetnet_sim.report.plots.load import plot_load
 from hetnet_sim.report.plots.maps import plot_map
 from hetnet_sim.report.plots.policies import plot_carried, plot_cost, plot_unserved
 
@@ -17,6 +23,8 @@ __all__ = [
     "plot_curves",
     "plot_differences",
     "plot_file_delay",
+    "plot_full_power_sinr",
+    "plot_load",
     "plot_map",
     "plot_sinr",
     "plot_throughput",

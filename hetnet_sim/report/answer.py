@@ -18,6 +18,7 @@ from hetnet_sim.studies.statistics.readings import drops_needed
 LOAD = "the load, as all or nearly all of it was carried"
 NO_TRAFFIC = "No traffic was offered, so none was carried and there is nothing to compare."
 _POINTER = "hetnet-sim check"
+_IDLE_KEY = " has no effect "  # in the note on a key that the scenario's models do not use
 
 
 class Claim(NamedTuple):
@@ -39,9 +40,15 @@ def has_traffic(run: Run) -> bool:
 
 
 def warnings(run: Run) -> list[Note]:
-    """The run's notes, without those that the answer already gives."""
-    left_out = (findings.MAIN_LIMIT, "interference", _POINTER)  # these warn of nothing
-    return [note for note in run._findings() if not note.kind.startswith(left_out)]
+    """The run's notes on what would mislead a reader."""
+    harmless = (findings.MAIN_LIMIT, "interference", _POINTER)
+    notes = (note for note in run._findings() if not note.kind.startswith(harmless))
+    return [n for n in notes if n.kind not in findings.ON_THE_GAIN and _IDLE_KEY not in n.text]
+
+
+def gain_notes(run: Run) -> list[Note]:
+    """The run's notes on how to read its gain."""
+    return [note for note in run._findings() if note.kind in findings.ON_THE_GAIN]
 
 
 def interval_notes(run: Run, metrics: list[str]) -> list[Note]:

@@ -1,9 +1,15 @@
-"""Scenario keys in words, for axes and sentences. Pass them through `plain` for Matplotlib."""
+"""Keys, metrics and amounts in words. Pass them through `plain` for Matplotlib."""
 
 import json
+import re
 from collections.abc import Mapping
 from pathlib import PurePath
 from typing import Any
+
+import numpy as np
+
+from hetnet_sim.studies.planning.goals import Goal
+from hetnet_sim.studies.statistics.metrics import METRICS
 
 # By the end of a key's name; longer endings first.
 _UNITS = {
@@ -74,6 +80,31 @@ _NAMES = {
 }
 # These are in the unit of the site file, whatever their names say.
 _UNITLESS = ("hub.x_m", "hub.y_m", "cell.x_m", "cell.y_m")
+_DURATIONS = {"days": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6}
+# A word by itself, and not a part of a scenario key, a path or a policy's arguments.
+_WORD = re.compile(r"(?<![\w./\\:(-])\w+(?![\w/\\(=-]|\.\w)")
+_NO_INTERVAL = "* No interval for "
+
+
+def plain_number(value: float, digits: int = 6) -> str:
+    """With commas between thousands, and never with an exponent."""
+    text = np.format_float_positional(abs(value), digits, fractional=False, trim="-")
+    whole, point, fraction = text.partition(".")
+    return f"{'-' * (value < 0)}{int(whole):,}{point}{fraction}"
+
+
+def counted(count: int, noun: str) -> str:
+    """As "1 drop" or "2,000 slots"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def duration(seconds: float) -> str:
+    """In the largest unit that keeps it simple, as "1 ms", "90 min" or "7 days"."""
+    for unit, length_s in _DURATIONS.items():
+        count = round(seconds / length_s, 6)
+        if count >= 3 or (count >= 1 and (count.is_integer() or length_s <= 1)):
+            return "1 day" if (count, unit) == (1, "days") else f"{plain_number(count, 4)} {unit}"
+    return f"{plain_number(seconds)} s"
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
@@ -97,6 +128,31 @@ def key_label(key: str) -> str:
 def in_sentence(label: str) -> str:
     """Without its capital, unless it starts with an abbreviation."""
     return label[:1].lower() + label[1:] if label[1:2].islower() else label
+
+
+def metric_in_words(name: str) -> str:
+    """For the middle of a sentence, and without a comma. A user's own metric keeps its name."""
+    if name not in METRICS:
+        return name
+    label = METRICS[name].label.replace(", no SAPs", " without SAPs").partition(":")[0]
+    words, comma, which = label.partition(", ")
+    words = words if words.startswith("Jain") else in_sentence(words)
+    return f"{words} ({which})" if comma else words
+
+
+def goal_in_words(goal: Goal) -> str:
+    """As "served share of at least 90%"."""
+    bound = "at least" if goal.sign > 0 else "at most"
+    return f"{metric_in_words(goal.metric)} of {bound} {goal.level_text}"
+
+
+def without_metric_names(text: str) -> str:
+    """A note or an answer from the command line, with words in place of the metrics' names."""
+    names, colon, rest = text.partition(": ") if text.startswith(_NO_INTERVAL) else ("", "", text)
+    # Outside such a list, a name without an underscore, such as "gain", is an ordinary word.
+    names = _WORD.sub(lambda word: metric_in_words(word[0]), names)
+    rest = _WORD.sub(lambda word: metric_in_words(word[0]) if "_" in word[0] else word[0], rest)
+    return names + colon + rest
 
 
 def value_label(grid: Mapping[str, list[Any]], key: str, value: Any) -> str:

@@ -1,7 +1,8 @@
-"""The look that all figures share. Nothing here touches pyplot or Matplotlib's global settings."""
+"""The look that all figures share. It needs no pyplot, and leaves Matplotlib's settings alone."""
 
 from pathlib import Path
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -12,6 +13,12 @@ from hetnet_sim.traces.signatures import AUTHOR
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442"]
 MARKERS = ["o", "s", "^", "D", "v", "P", "X", "*"]
 GREY = "#707070"
+
+COLUMN_IN = 3.5  # the width of a journal's column
+COLUMN_FONT_PT = 8.0
+LEAST_DPI = 200
+LEAST_PIXELS = 1400  # across a PNG
+_TRUETYPE = 42  # Matplotlib's default is Type 3, which publishers reject
 
 
 def dressed(ax: Axes) -> Axes:
@@ -36,11 +43,12 @@ def plot_files(stem: Path) -> list[Path]:
 
 
 def save(figure: Figure, stem: Path) -> None:
-    """Write STEM.png and STEM.pdf."""
+    """Write STEM.png, and STEM.pdf with embedded TrueType fonts."""
     png, pdf = plot_files(stem)
+    dpi = max(LEAST_DPI, LEAST_PIXELS / figure.get_figwidth())
     with atomic(png) as file:
-        figure.savefig(file, format="png", dpi=200, metadata={"Author": AUTHOR})
-    with atomic(pdf) as file:
+        figure.savefig(file, format="png", dpi=dpi, metadata={"Author": AUTHOR})
+    with atomic(pdf) as file, matplotlib.rc_context({"pdf.fonttype": _TRUETYPE}):
         # Without a date, the same figure gives the same bytes.
         metadata = {"Author": AUTHOR, "CreationDate": None}
-        figure.savefig(file, format="pdf", dpi=200, metadata=metadata)
+        figure.savefig(file, format="pdf", dpi=dpi, metadata=metadata)

@@ -6,7 +6,7 @@ from typing import Any
 
 from hetnet_sim.report import answer
 from hetnet_sim.report.answer import Claim
-from hetnet_sim.report.labels import in_sentence, setting_labels
+from hetnet_sim.report.labels import in_sentence, metric_in_words, setting_labels
 from hetnet_sim.report.verdicts import (
     Verdict,
     quoted,
@@ -102,7 +102,7 @@ def _differences(sweep: Sweep, metric: str) -> Iterator[Claim]:
     # The per cent of a percentage would be read as points.
     unit = "per cent of the baseline" if relative and metric_unit == "%" else unit
     for _, rows in table[table["value"].notna()].groupby("policy", sort=False):
-        yield _paired(sweep, list(rows.itertuples()), in_sentence(METRICS[metric].label), unit)
+        yield _paired(sweep, list(rows.itertuples()), metric_in_words(metric), unit)
 
 
 def _span(sweep: Sweep, metric: str) -> Iterator[Claim]:
@@ -110,14 +110,14 @@ def _span(sweep: Sweep, metric: str) -> Iterator[Claim]:
     about = METRICS[metric]
     table = table[(table["metric"] == metric) & table["value"].notna()]
     if table.empty:
-        yield Claim(f"No finished point has a value for {in_sentence(about.label)}.")
+        yield Claim(f"No finished point has a value for {metric_in_words(metric)}.")
         return
     policy = next(p for p in sweep.policies if (table["policy"] == p).any())
     rows = list(table[table["policy"] == policy].sort_values("value").itertuples())
     least = rows[0]
     most = rows[-1]
     low, high = (quoted(r.value, r.low, r.high, about.scale, about.unit) for r in (least, most))
-    start = f"Under {policy}, {in_sentence(about.label)}"
+    start = f"Under {policy}, {metric_in_words(metric)}"
     if most.value - least.value <= 1e-9 * abs(most.value):
         yield Claim(f"{start} is {low} {_count(len(rows), len(sweep._finished()))}.")
         return

@@ -179,6 +179,21 @@ def sinr_cdfs(run: StoredRun) -> dict[tuple[str, str, str], Cdf]:
     return {key: _cdf(rows["step"] * STEP_DB, rows["rows"]) for key, rows in groups}
 
 
+@once_per_run
+def geometry_cdfs(run: StoredRun) -> dict[str, Cdf]:
+    """By hop: the full-power SINR at the start of each drop, in dB rounded down to STEP_DB.
+
+    It is -inf for a link without a signal. Drops from release 1.1 or before have no record of it.
+    """
+    parts = run._directory.scan("geometry", summary_drops(run), ["hop", "sinr_db"])
+    binned = (
+        part.append_column("step", [np.floor(part["sinr_db"].to_numpy() / STEP_DB)])
+        for part in parts
+    )
+    counts = summed((part.drop_columns("sinr_db") for part in binned), ["hop", "step"], [])
+    return {hop: _cdf(rows["step"] * STEP_DB, rows["rows"]) for hop, rows in counts.groupby("hop")}
+
+
 def user_cdfs(run: StoredRun) -> dict[tuple[str, str], Cdf]:
     """By policy and arm: each user's mean bit/s over its drop."""
     cdfs = {}

@@ -13,6 +13,7 @@ import hetnet_sim as hs
 from hetnet_sim import report
 from hetnet_sim.cli import main
 from hetnet_sim.report.html import page as page_module
+from hetnet_sim.report.labels import without_metric_names
 from hetnet_sim.studies import views
 from tests.report.test_page import Silent
 
@@ -109,7 +110,7 @@ def site_dot(page, site):
 
 
 def assert_fits(page):
-    for summary in page.locator("summary").all():
+    for summary in page.locator("details:not([open]) summary").element_handles():
         summary.dispatch_event("click")
     assert page.locator("details:not([open])").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["viewport"]["width"]
@@ -214,7 +215,7 @@ def test_without_scripts_a_phone_shows_the_answer_and_every_picture(visit, file,
     assert page.locator(f"{TIMELINE} img, {MAP} img").count() == 2 * len(run.policies)
     assert all(330 < image.bounding_box()["width"] < 390 for image in page.locator("img").all())
     assert not any(table.is_visible() for table in page.locator("table").all())
-    assert all(note in page.inner_text("main") for note in run.notes())
+    assert all(without_metric_names(note) in page.inner_text("main") for note in run.notes())
     assert_fits(page)
 
 

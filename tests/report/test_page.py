@@ -13,8 +13,10 @@ import hetnet_sim as hs
 from hetnet_sim import report
 from hetnet_sim.cli import main
 from hetnet_sim.report.html.commands import command, command_notes
+from hetnet_sim.report.labels import without_metric_names
 
 FIGURES = {"carried", "map", "throughput", "sinr", "user-throughput", "unserved", "cost"}
+FIGURES |= {"full-power-sinr"}
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -43,7 +45,7 @@ def test_the_page_stands_alone_and_its_figures_are_saved(queued, trace, tmp_path
     assert not re.search('href="[^#]', text)
     assert tomllib.loads(block(text, "scenario"))["traffic"]["files_per_s"] == 40
     assert f"numpy {np.__version__}" in text
-    assert all(note in html.unescape(text) for note in queued.notes())
+    assert all(without_metric_names(note) in html.unescape(text) for note in queued.notes())
     slots = trace(queued, "slots").query("policy == 'alg1' and slot >= 40")
     shown = re.search(r"Throughput with SAPs \(Mbit/s\)\s*</td><td>([\d.]+)", text)[1]
     digits = len(shown.partition(".")[2])
@@ -76,7 +78,8 @@ def test_an_incomplete_run_is_marked(cut_short, tmp_path, slot):
 def test_without_traffic_sentences_stand_for_pictures_and_files_keep_their_names(small, tmp_path):
     run = hs.simulate(small({"traffic": {"model": "ftp3", "hold_slots": None, "files_per_s": 0}}))
     text = page(run, tmp_path, figures=tmp_path / "figures")
-    assert "<img" not in text and "<script" not in text
+    assert re.findall('<img alt="Plot: (.*?)"', text) == ["CDF (% of links); Full-power SINR (dB)"]
+    assert "<script" not in text
     assert "No traffic was offered" in text and "undefined" in text
     saved = {path.stem for path in (tmp_path / "figures").iterdir()}
     assert saved == FIGURES - {"carried"} | {"file-delay"}

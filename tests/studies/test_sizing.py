@@ -7,7 +7,7 @@ from scipy import stats
 import hetnet_sim as hs
 from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.scenario.keys import to_toml
-from hetnet_sim.studies.planning import goals, remedies, sizing, trials
+from hetnet_sim.studies.planning import goals, ranges, remedies, sizing, trials
 from hetnet_sim.studies.statistics.readings import Doubt, Reading
 from tests import support
 
@@ -62,10 +62,10 @@ def test_a_goal_is_judged_by_the_whole_interval():
 
 def test_a_range_has_steps_that_suit_its_key():
     made = support.scenario({"hub.rows": 4})
-    assert goals.parse_range("hub.antennas", "4:17", made) == [4, 8, 12, 16]
-    assert goals.parse_range("hub.power_dbm", "29.2:31", made) == [29.2, 29.5, 30, 30.5, 31]
-    assert goals.parse_range("backhaul.bandwidth_mhz", "5:20", made)[:2] == [5, 5.1]
-    assert goals.parse_range("saps.count", "16,4,8", made) == [4, 8, 16]
+    assert ranges.parse_range("hub.antennas", "4:17", made) == [4, 8, 12, 16]
+    assert ranges.parse_range("hub.power_dbm", "29.2:31", made) == [29.2, 29.5, 30, 30.5, 31]
+    assert ranges.parse_range("backhaul.bandwidth_mhz", "5:20", made)[:2] == [5, 5.1]
+    assert ranges.parse_range("saps.count", "16,4,8", made) == [4, 8, 16]
 
 
 def test_the_answer_is_the_closed_form_for_one_rayleigh_link(call, tmp_path):

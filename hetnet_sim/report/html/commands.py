@@ -4,10 +4,12 @@ import json
 import os
 import shlex
 import subprocess
+from pathlib import Path
 from typing import Any
 
 from hetnet_sim.scenario.policies import NAMES
 from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.metrics import WITH
 from hetnet_sim.studies.sweeps.results import Sweep
 
 
@@ -40,35 +42,58 @@ def _lacks_module(flag: str, name: str) -> bool:
     return ":" not in target and not (flag == "--policy" and target in NAMES)
 
 
-def _sweep_options(sweep: Sweep) -> list[str]:
-    index = sweep._index
+def _grid_options(sweep: Sweep) -> list[str]:
     words = []
     for key, values in sweep.grid.items():
         words += ["--vary", f"{key}={','.join(map(_typed, values))}"]
+    return words
+
+
+def _size_options(sweep: Sweep, goal: str) -> list[str]:
+    limits = ["--slots", str(sweep.scenario.run.slots), "--max-drops", str(sweep._index.max_drops)]
+    return [*_grid_options(sweep), "--goal", goal, *limits]
+
+
+def _sweep_options(sweep: Sweep) -> list[str]:
+    index = sweep._index
+    words = _grid_options(sweep)
     unplaced = index.metric in index.own.metrics and _lacks_module("--metric", index.metric)
-    words += ["--metric", "MODULE:" * unplaced + index.metric]
+    if index.metric != WITH:
+        words += ["--metric", "MODULE:" * unplaced + index.metric]
     if index.precision:
         words += ["--precision", str(index.precision), "--max-drops", str(index.max_drops)]
     return words
 
 
-def command(study: Run | Sweep) -> str:
-    """The shell command that makes the study again in another directory."""
-    verb, options = ("sweep", _sweep_options(study)) if isinstance(study, Sweep) else ("run", [])
+def command(study: Run | Sweep, goal: str = "", out: Path | None = None) -> str:
+    """The shell command that makes the study again, by default in a directory beside it.
+
+    A sweep that has a `goal` was made by `size`.
+    """
+    verb = "run"
+    options = []
+    if isinstance(study, Sweep):
+        verb = "size" if goal else "sweep"
+        options = _size_options(study, goal) if goal else _sweep_options(study)
     words = ["hetnet-sim", verb, str(study.path / "scenario.toml"), *options]
     for flag, role, name in _named(study):
         words += [flag, role + "MODULE:" * _lacks_module(flag, name) + name]
-    words += ["--out", f"{study.path}-again"]
+    words += ["--out", str(out or f"{study.path}-again")]
     return subprocess.list2cmdline(words) if os.name == "nt" else shlex.join(words)
 
 
-def command_notes(study: Run | Sweep) -> list[str]:
-    """What the command alone does not carry."""
-    notes = [
+def module_notes(study: Run | Sweep) -> list[str]:
+    """A note for each piece of code whose module the command cannot name."""
+    return [
         f"Replace MODULE with the module that defines {name}."
         for flag, _, name in _named(study)
         if _lacks_module(flag, name)
     ]
+
+
+def command_notes(study: Run | Sweep) -> list[str]:
+    """What the command alone does not carry."""
+    notes = module_notes(study)
     if isinstance(study, Run) or "run.drops" in study.grid:
         return notes
     if (study.table()["drops"] != study.scenario.run.drops).any():

@@ -3,28 +3,37 @@
 import base64
 import io
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from matplotlib.figure import Figure
 
 from hetnet_sim.report.answer import Claim
-from hetnet_sim.report.plots.drawing import Panel, align_y, legend_below
+from hetnet_sim.report.plots.drawing import Panel
+from hetnet_sim.report.plots.figures import (
+    PANEL_IN,
+    align_y,
+    column_figures,
+    extra_height_in,
+    legend_below,
+    sentence_figure,
+)
 from hetnet_sim.report.style import new_figure
 from hetnet_sim.studies.display import Grid
 
 # On a phone an inch is then 85 pixels, and the image has over twice that to stay sharp.
 WIDTH_IN = 4.2
-LEGEND_LINE_IN = 0.2
 DPI = 190
 
 
 class Table(NamedTuple):
-    """It opens on a click."""
+    """It opens on a click, unless it is open from the start."""
 
     title: str
     grid: Grid
     text: str = ""
     notes: Sequence[str] = ()
+    is_open: bool = False
 
 
 class Section(NamedTuple):
@@ -40,8 +49,8 @@ class Section(NamedTuple):
     share_y: bool = False
     caption: str = ""
     chart: str = ""  # the interactive chart that replaces the panels
-    figure: Callable[[], Figure] | None = None  # for a paper
-    stem: str = ""  # of that figure's files, if not the name
+    figures: Sequence[Callable[[], Figure]] = ()  # for a paper
+    stem: str = ""  # of those figures' files, if not the name
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
     wide: bool = False  # takes the whole width even without pictures
@@ -56,6 +65,18 @@ class Picture(NamedTuple):
     description: str
 
 
+def for_paper(section: Section, height_in: float = PANEL_IN) -> Section:
+    """The section with figures to save, in which each panel has this height."""
+    figures = column_figures(section.panels, height_in, share_y=section.share_y)
+    return section._replace(figures=figures)
+
+
+def instead(section: Section, sentence: str) -> Section:
+    """In place of a section whose panels would be empty, or would hold one point."""
+    figures = [partial(sentence_figure, sentence)]
+    return Section(section.name, section.title, sentence, figures=figures)
+
+
 def panel_figures(section: Section) -> list[Figure]:
     """A narrow figure for each of the section's panels."""
     figures = []
@@ -63,9 +84,8 @@ def panel_figures(section: Section) -> list[Figure]:
         figure, (ax,) = new_figure()
         figure.set_size_inches(WIDTH_IN, section.height_in)
         draw(ax)
-        lines = legend_below(figure, [ax]) + ax.get_title().count("\n")
-        slanted = any(label.get_rotation() for label in ax.get_xticklabels())
-        figure.set_figheight(section.height_in + LEGEND_LINE_IN * lines + slanted)
+        figure.set_figheight(section.height_in + extra_height_in(ax))
+        legend_below(figure, [ax])
         figures.append(figure)
     if section.share_y:
         align_y([figure.axes[0] for figure in figures])

@@ -11,15 +11,17 @@ import jinja2
 
 from hetnet_sim._version import __version__
 from hetnet_sim.errors import InputError
+from hetnet_sim.report import glossary, setup
 from hetnet_sim.report.html import scripts
-from hetnet_sim.report.html.commands import command, command_notes
+from hetnet_sim.report.html.contents import Page, Subject, page_of
 from hetnet_sim.report.html.layout import Section, pictures
-from hetnet_sim.report.html.sections import run_sections
-from hetnet_sim.report.html.sweep_sections import curves_figure, sweep_sections
+from hetnet_sim.report.html.sweep_sections import curves_figure
 from hetnet_sim.report.html.timeline import timeline_data
+from hetnet_sim.report.labels import in_sentence, name_and_unit, without_metric_names
 from hetnet_sim.report.plots.maps import map_data
 from hetnet_sim.report.style import plot_files, save
 from hetnet_sim.scenario.keys import to_toml
+from hetnet_sim.studies.diagnostics.notes import listed
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sweeps.results import Sweep
 from hetnet_sim.studies.views import TimeRange
@@ -41,7 +43,12 @@ def _writing(path: Path) -> Iterator[None]:
 
 
 def _save_figures(sections: list[Section], folder: Path) -> None:
-    figures = {folder / (each.stem or each.name): each.figure for each in sections if each.figure}
+    """A section's second figure is named STEM-2, and so on."""
+    figures = {}
+    for section in sections:
+        for number, draw in enumerate(section.figures, 1):
+            suffix = f"-{number}" if number > 1 else ""
+            figures[folder / f"{section.stem or section.name}{suffix}"] = draw
     with _writing(folder):
         for stem in figures:
             for file in plot_files(stem):
@@ -51,9 +58,8 @@ def _save_figures(sections: list[Section], folder: Path) -> None:
             save(draw(), stem)
 
 
-def _provenance(study: Run | Sweep) -> dict[str, list[tuple[str, str]]]:
+def _provenance(runs: list[Run]) -> dict[str, list[tuple[str, str]]]:
     """Package versions and input hashes, from the run or from every finished point."""
-    runs = [study] if isinstance(study, Run) else map(study.run, study.table()["point"].unique())
     versions: set[tuple[str, str]] = set()
     inputs: set[tuple[str, str]] = set()
     for run in runs:
@@ -63,24 +69,41 @@ def _provenance(study: Run | Sweep) -> dict[str, list[tuple[str, str]]]:
     return {"versions": sorted(versions), "inputs": sorted(inputs)}
 
 
-def _html(study: Run | Sweep, sections: list[Section], time_s: TimeRange | None) -> str:
+def _about(page: Page) -> str:
+    """What varies, how much was simulated, and what the policies are."""
+    study = page.study
+    scenarios = [run.scenario for run in page.runs] or [study.scenario]
+    sentences = []
+    if isinstance(study, Sweep) and not page.is_plan:
+        keys = listed(f"“{in_sentence(name_and_unit(key)[0])}”" for key in study.grid)
+        sentences.append(f"This sweep varies {keys}.")
+    sentences.append(glossary.extent_in_words(scenarios))
+    sentences.append(glossary.policies_in_words(study.policies, scenarios))
+    return " ".join(sentences)
+
+
+def _html(page: Page, time_s: TimeRange | None) -> str:
+    study = page.study
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
+    environment.filters["in_words"] = without_metric_names
     template = environment.from_string(scripts.source("template.html"))
     fields: dict[str, Any] = dict(
         scenario=study.scenario,
-        policies=study.policies,
-        keys=[] if isinstance(study, Run) else list(study.grid),
+        kind="run" if isinstance(study, Run) else "sweep",
+        is_plan=page.is_plan,
+        setup=setup.sentence(page.runs),
+        about=_about(page),
         complete=study.complete if isinstance(study, Run) else not study.failures,
-        sections=[section._asdict() | {"pictures": pictures(section)} for section in sections],
-        command=command(study),
-        command_notes=command_notes(study),
+        sections=[each._asdict() | {"pictures": pictures(each)} for each in page.sections],
+        command=page.command,
+        command_notes=page.command_notes,
         scenario_text=to_toml(study.scenario),
         version=__version__,
         style=scripts.source("page.css"),
         scripts=None,
-        **_provenance(study),
+        **_provenance(page.runs),
     )
     charts = {section["chart"] for section in fields["sections"]} - {""}
     if isinstance(study, Run) and charts:
@@ -93,36 +116,33 @@ def _html(study: Run | Sweep, sections: list[Section], time_s: TimeRange | None)
 
 
 def write_report(
-    study: Run | Sweep,
+    study: Subject,
     out: str | os.PathLike[str] | None = None,
     *,
     figures: str | os.PathLike[str] | None = None,
     time_s: TimeRange | None = None,
 ) -> Path:
-    """Write the report of a run or sweep, and return its path.
+    """Write the report of a run, a sweep, a sizing or a placement, and return its path.
 
     An earlier report or plot is replaced. Any other file is not: that is an error.
 
     Args:
-        study: from `simulate`, `open_run`, `sweep` or `open_sweep`.
+        study: from `simulate`, `open_run`, `sweep` or `open_sweep`; or the directory that
+            `run`, `sweep`, `size` or `place` wrote.
         out: the HTML file; by default report.html in the study's directory.
         figures: a directory that also gets each figure as PDF and PNG.
         time_s: the start and end of a run's timelines, in seconds; by default the whole drop.
     """
-    if not isinstance(study, Run | Sweep):
-        raise InputError(f"a report needs what open_run or open_sweep gives; got {study!r}")
-    if time_s is not None and isinstance(study, Sweep):
-        raise InputError("a sweep's report has no timeline; a time range is for one of its points")
-    path = study.path / REPORT if out is None else Path(out).expanduser()
+    page = page_of(study, time_s)
+    path = page.folder / REPORT if out is None else Path(out).expanduser()
     with _writing(path):
         if path.is_dir():
             raise InputError(f"{path} is a directory; name a file, such as {path / 'report.html'}")
         check_replaceable(path, is_report)
         path.parent.mkdir(parents=True, exist_ok=True)
-    sections = run_sections(study, time_s) if isinstance(study, Run) else sweep_sections(study)
     if figures is not None:
-        _save_figures(sections, Path(figures).expanduser())
-    html = _html(study, sections, time_s)
+        _save_figures(page.sections, Path(figures).expanduser())
+    html = _html(page, time_s)
     with _writing(path):
         write_text(path, html)
     return path

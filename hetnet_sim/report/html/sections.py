@@ -3,33 +3,33 @@
 from collections.abc import Iterator
 from functools import partial
 
+import numpy as np
+
 from hetnet_sim.report import answer
-from hetnet_sim.report.html.layout import Section, Table
-from hetnet_sim.report.plots.distributions import plot_file_delay, plot_sinr, plot_user_throughput
-from hetnet_sim.report.plots.drawing import compose, sentence_figure
+from hetnet_sim.report.html.layout import Section, Table, for_paper, instead
+from hetnet_sim.report.plots.distributions import (
+    NO_GEOMETRY,
+    plot_file_delay,
+    plot_full_power_sinr,
+    plot_sinr,
+    plot_user_throughput,
+)
 from hetnet_sim.report.plots.drops import plot_throughput
 from hetnet_sim.report.plots.maps import plot_map, site_map
-from hetnet_sim.report.plots.policies import plot_carried, plot_cost, plot_unserved
+from hetnet_sim.report.plots.placement import MAP_IN
+from hetnet_sim.report.plots.policies import plot_carried, plot_cost, plot_unserved, sole_loss
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.size import links_every
 from hetnet_sim.studies import formats, sites, views
+from hetnet_sim.studies.diagnostics.notes import listed
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import WITH
+from hetnet_sim.units import to_db
 
 MOST_SITE_ROWS = 500
-_SINGLE = (7.5, 3.8)
+PAPER_SCALE = 0.8  # of a panel's height in the page
 _NO_BATCH = "No batch of slots has finished yet."
 _HOPS = {"backhaul": "backhaul", "access": "access link", "macro": "macro link"}
-
-
-def _for_paper(section: Section, columns: int = 1, size: tuple[float, float] = _SINGLE) -> Section:
-    figure = partial(compose, section.panels, columns, size, share_y=section.share_y)
-    return section._replace(figure=figure)
-
-
-def _instead(section: Section, sentence: str) -> Section:
-    """In place of a section whose panels would be empty."""
-    return Section(section.name, section.title, sentence, figure=partial(sentence_figure, sentence))
 
 
 def _bars_in(run: Run, each: float) -> float:
@@ -38,7 +38,8 @@ def _bars_in(run: Run, each: float) -> float:
 
 def _answer(run: Run) -> Section:
     warnings = [note.text for note in answer.warnings(run)]
-    section = Section("answer", "Answer", claims=answer.claims(run), warnings=warnings)
+    text = " ".join(note.text for note in answer.gain_notes(run))
+    section = Section("answer", "Answer", text, answer.claims(run), warnings)
     if not answer.has_traffic(run):
         return section
     notes = [note.text for note in answer.interval_notes(run, answer.quoted_metrics(run))]
@@ -48,7 +49,7 @@ def _answer(run: Run) -> Section:
     )
     section = section._replace(panels=[partial(plot_carried, run)], caption=caption, notes=notes)
     height = _bars_in(run, 0.55)
-    return _for_paper(section._replace(height_in=height, stem="carried"), 1, (7.5, height))
+    return for_paper(section._replace(height_in=height, stem="carried"), PAPER_SCALE * height)
 
 
 def _one_drop(run: Run) -> str:
@@ -65,21 +66,23 @@ def _timeline(run: Run, time_s: views.TimeRange | None) -> Section:
     section = Section("throughput", "Throughput over time", text + _one_drop(run), panels=panels)
     drop = views.chosen_drop(run, None)
     slots = views.slots_within(run, drop, time_s)
+    if len(slots) == 1:
+        return instead(section, "There is only one slot to show." + _one_drop(run))
     if not any(views.timeline(run, p, drop, slots).means.any(axis=None) for p in run.policies):
-        return _instead(section, "No traffic was offered or carried in this time." + _one_drop(run))
-    return _for_paper(section._replace(share_y=True, chart="timeline"), 1, (10.0, 3.4))
+        return instead(section, "No traffic was offered or carried in this time." + _one_drop(run))
+    return for_paper(section._replace(share_y=True, chart="timeline"))
 
 
 def _map(run: Run) -> Section:
     panels = [partial(plot_map, run, policy=policy) for policy in run.policies]
     section = Section("map", "Who is served", panels=panels, height_in=3.3, chart="map")
     if not any(s.sums["user_seconds"].any() for s in run._samples.values()):
-        return _instead(section, _NO_BATCH)
+        return instead(section, _NO_BATCH)
     found = site_map(run)
     fixed = sites.has_fixed_sites(run)
     which = "" if fixed else _one_drop(run)
     if found.rows["shade"].isna().all():
-        return _instead(section, f"No site had demand.{which}")
+        return instead(section, f"No site had demand.{which}")
     text = "A site's colour is the share of its own users' bits that was delivered"
     if is_unbounded(run.scenario):
         text = "A site's colour is the throughput of its own users"
@@ -94,7 +97,7 @@ def _map(run: Run) -> Section:
         title = f"Sites under {policy}, worst first"
         tables.append(Table(title, grid, cut * (len(rows) > MOST_SITE_ROWS)))
     notes = sites.site_notes(run) if fixed else []
-    return _for_paper(section._replace(text=text, tables=tables, notes=notes), 2, (5.3, 4.1))
+    return for_paper(section._replace(text=text, tables=tables, notes=notes), MAP_IN)
 
 
 def _unserved(run: Run) -> Section:
@@ -111,10 +114,12 @@ def _unserved(run: Run) -> Section:
     height = _bars_in(run, 0.4)
     section = Section("unserved", "Why demand went unserved", text, panels=panels, height_in=height)
     if (shares := views.loss_shares(run)).isna().all(axis=None):
-        return _instead(section, "There was no demand.")
+        return instead(section, "There was no demand.")
     if not shares.any(axis=None):
-        return _instead(section, "The SAPs served all demand.")
-    return _for_paper(section, 1, (8.5, height))
+        return instead(section, "The SAPs served all demand.")
+    if np.count_nonzero(shares) == len(run.policies) == 1:
+        return instead(section, f"{sole_loss(run)} {text}")
+    return for_paper(section, PAPER_SCALE * height)
 
 
 def _users(run: Run) -> Iterator[Section]:
@@ -124,10 +129,12 @@ def _users(run: Run) -> Iterator[Section]:
     panels = [partial(plot_user_throughput, run)]
     section = Section("user-throughput", "User throughput", text)
     cdfs = views.user_cdfs(run)
-    if any(cdf.values.any() for cdf in cdfs.values()):
-        yield _for_paper(section._replace(panels=panels))
+    if cdfs and len(views.summary_drops(run)) * run._samples[run.policies[0]].user_count == 1:
+        yield instead(section, "There is one user, whose throughput is that of the network.")
+    elif any(cdf.values.any() for cdf in cdfs.values()):
+        yield for_paper(section._replace(panels=panels))
     else:
-        yield _instead(section, "No user received anything." if cdfs else _NO_BATCH)
+        yield instead(section, "No user received anything." if cdfs else _NO_BATCH)
     if run.scenario.traffic.model != "ftp3":
         return
     text = (
@@ -136,7 +143,7 @@ def _users(run: Run) -> Iterator[Section]:
     )
     text += " With SAPs, the macro fallback helps to empty the queues." * fallback
     section = Section("file-delay", "File delay", text, panels=[partial(plot_file_delay, run)])
-    yield _for_paper(section) if views.delay_cdfs(run) else _instead(section, "No file finished.")
+    yield for_paper(section) if views.delay_cdfs(run) else instead(section, "No file finished.")
 
 
 def _cost(run: Run) -> Section:
@@ -146,15 +153,42 @@ def _cost(run: Run) -> Section:
     )
     notes = [note.text for note in answer.interval_notes(run, ["backhaul_cpu_s", WITH])]
     section = Section("cost", "Throughput against compute", text, panels=[partial(plot_cost, run)])
+    if len(run.policies) == 1:
+        (policy,) = run.policies
+        cost = answer.quoted_value(run, policy, "backhaul_cpu_s")
+        sentence = f"Under {policy}, SAP admission, beamformers and powers took {cost} of CPU time "
+        return instead(section, sentence + "per slot, on the machine that ran the study.")
     if not run.summary([WITH])[WITH].any():
-        return _instead(section, "The SAPs carried nothing; the tables have the compute times.")
-    return _for_paper(section._replace(notes=[note for note in notes if note.startswith("*")]))
+        return instead(section, "The SAPs carried nothing; the tables have the compute times.")
+    return for_paper(section._replace(notes=[note for note in notes if note.startswith("*")]))
+
+
+def _full_power_sinr(run: Run) -> Section:
+    text = (
+        "The signal-to-interference-plus-noise ratio (SINR) of each link if every transmitter of "
+        "its hop sent at full power over the whole band, which 3GPP calls the geometry. It is from "
+        "path loss, shadowing and the pattern of one antenna at the start of each drop, without "
+        "fast fading, and is the same under every policy."
+    )
+    if (antennas := run.scenario.hub.antennas) > 1:
+        text += (
+            f" It leaves out beamforming, which adds up to {to_db(antennas):.0f} dB to the mean "
+            "signal of the backhaul and of the macro station."
+        )
+    panels = [partial(plot_full_power_sinr, run)]
+    section = Section("full-power-sinr", "Full-power SINR", text, panels=panels)
+    if not (cdfs := views.geometry_cdfs(run)):
+        return instead(section, NO_GEOMETRY)
+    if all(len(cdf.values) == 1 for cdf in cdfs.values()):
+        values = listed(f"{cdfs[hop].values[0]:.1f} dB on the {_HOPS[hop]}" for hop in _HOPS)
+        return instead(section, f"{text} Here it is {values}.")
+    return for_paper(section)
 
 
 def _sinr(run: Run) -> Section:
     every = links_every(run.scenario)
     if not every:
-        return Section("sinr", "SINR", "Links were not recorded: traces.links_every is 0.")
+        return Section("sinr", "Achieved SINR", "Links were not recorded: traces.links_every is 0.")
     cdfs = views.sinr_cdfs(run)
     elastic = run.scenario.service.model == "elastic"
 
@@ -180,11 +214,11 @@ def _sinr(run: Run) -> Section:
     text += "".join(f" No recorded {_HOPS[hop]} was sent anything." for hop in silent)
     if every > 1:
         text += f" Links were recorded in one slot of {every:,}, so these curves are a sample."
-    section = Section("sinr", "SINR", text, panels=panels)
+    section = Section("sinr", "Achieved SINR", text, panels=panels)
     if not panels:
         sample = f" Links were recorded in one slot of {every:,}." * (every > 1)
-        return _instead(section, f"No recorded link was sent anything.{sample}")
-    return _for_paper(section, 3 if len(panels) == 3 else 2, (5.0, 3.4))
+        return instead(section, f"No recorded link was sent anything.{sample}")
+    return for_paper(section)
 
 
 def _tables(run: Run) -> Section:
@@ -206,9 +240,14 @@ def _tables(run: Run) -> Section:
     return Section("summary", "Tables and notes", text, tables=tables, notes=run.notes(), wide=True)
 
 
+def detail_sections(run: Run) -> list[Section]:
+    """Who was served and what held the others back, for a page that has an answer of its own."""
+    return [_map(run), _unserved(run), *_users(run), _full_power_sinr(run), _tables(run)]
+
+
 def run_sections(run: Run, time_s: views.TimeRange | None = None) -> list[Section]:
     """The sections of a run's page. `time_s` limits its timelines."""
     if not run._has_results():
         return [Section("answer", "Answer", "No slot has been measured yet; resume the run.")]
     first = [_answer(run), _timeline(run, time_s), _map(run), _unserved(run)]
-    return [*first, *_users(run), _cost(run), _sinr(run), _tables(run)]
+    return [*first, *_users(run), _cost(run), _full_power_sinr(run), _sinr(run), _tables(run)]

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, FixedLocator, ScalarFormatter
 
-from hetnet_sim.report.labels import in_sentence, key_label, setting_labels, value_label
+from hetnet_sim.report.labels import key_label, metric_in_words, setting_labels, value_label
 from hetnet_sim.report.plots.drawing import (
+    Y_LINE,
     axes_or_new,
     explain_blank,
     legend,
@@ -19,7 +20,14 @@ from hetnet_sim.report.plots.drawing import (
     require,
     wrapped,
 )
-from hetnet_sim.report.plots.families import Settings, checked_axis, distinct, families, is_numeric
+from hetnet_sim.report.plots.families import (
+    LOAD_KEYS,
+    Settings,
+    checked_axis,
+    distinct,
+    families,
+    is_numeric,
+)
 from hetnet_sim.report.plots.spacing import space_x_ticks
 from hetnet_sim.report.style import GREY
 from hetnet_sim.report.verdicts import scaled_differences
@@ -74,8 +82,10 @@ def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
         _name_x(ax, [value_label(sweep.grid, x, value) for value in values])
         return
     ordered = np.sort(values)
-    # Logarithmic if that spreads the values more evenly, as it does for 4, 8, 16, 32.
-    if len(ordered) > 2 and ordered[0] > 0 and ordered[-1] >= 4 * ordered[0]:
+    # Logarithmic if that spreads the values more evenly, as it does for 4, 8, 16, 32. But not
+    # for the load, where it would make a throughput that levels off seem to climb ever faster.
+    is_wide = len(ordered) > 2 and ordered[0] > 0 and ordered[-1] >= 4 * ordered[0]
+    if is_wide and not x.startswith(LOAD_KEYS):
         gaps = np.diff(ordered)
         log_gaps = np.diff(np.log(ordered))
         if log_gaps.max() / log_gaps.min() < gaps.max() / gaps.min():
@@ -83,7 +93,7 @@ def _mark_x(ax: Axes, sweep: Sweep, x: str, values: list[Any]) -> None:
     # A failed point at either end keeps its place.
     ax.update_datalim([(value, 0) for value in values], updatey=False)
     ax.autoscale_view()
-    if len(values) <= MOST_TICKS:
+    if len(values) <= MOST_TICKS and not x.startswith(LOAD_KEYS):
         space_x_ticks(ax, FixedLocator(values))
     elif ax.get_xscale() == "linear":
         space_x_ticks(ax, AutoLocator())
@@ -147,7 +157,7 @@ def plot_curves(
     table = table[table["metric"] == metric].assign(rough=False)
     table[["value", "low", "high"]] *= METRICS[metric].scale
     if _draw(ax, sweep, table, x, where):
-        ax.set_ylabel(wrapped(METRICS[metric].heading, 30))
+        ax.set_ylabel(wrapped(METRICS[metric].heading, Y_LINE))
     return legend(ax)
 
 
@@ -174,8 +184,8 @@ def plot_differences(
         base = baseline or sweep.policies[0]
         unit = METRICS[metric].unit
         unit = f"% of {base}" if relative else "points" if unit == "%" else unit
-        words = f"Difference in {in_sentence(METRICS[metric].label)}" + f" ({unit})" * bool(unit)
-        ax.set_ylabel(wrapped(words, 30))
+        words = f"Difference in {metric_in_words(metric)}" + f" ({unit})" * bool(unit)
+        ax.set_ylabel(wrapped(words, Y_LINE))
         line = {"color": look(sweep.policies.index(base))["color"], "linewidth": 1.2, "zorder": 1}
         ax.axhline(0, label=wrapped(f"{base} (baseline)"), **line)
         low, high = ax.get_ylim()

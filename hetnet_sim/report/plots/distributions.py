@@ -15,7 +15,7 @@ from hetnet_sim.report.plots.drawing import (
     require,
     wrapped,
 )
-from hetnet_sim.report.style import GREY
+from hetnet_sim.report.style import COLOURS, GREY
 from hetnet_sim.studies import views
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.views import Cdf
@@ -28,11 +28,24 @@ _HOP_TITLES = {
     "fallback": "Fallback: macro station to users",
 }
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0, "marker": ""}
+_FULL_POWER_LINES = {
+    "backhaul": {"color": COLOURS[0], "linestyle": "-"},
+    "access": {"color": COLOURS[2], "linestyle": "-."},
+    "macro": {"color": COLOURS[1], "linestyle": "--"},
+}
+NO_GEOMETRY = "The release that made this run did not record it."
 
 
 def _span(cdfs: list[Cdf]) -> tuple[float, float]:
     values = np.concatenate([cdf.values[np.isfinite(cdf.values)] for cdf in cdfs])
     return (values.min(), values.max()) if len(values) else (0.0, 0.0)
+
+
+def _padded_span(cdfs: list[Cdf]) -> tuple[float, float]:
+    """Of values in dB, with room at both ends."""
+    low, high = _span(cdfs)
+    room = max(0.04 * (high - low), 1.0)
+    return low - room, high + room
 
 
 def _draw(ax: Axes, cdf: Cdf, span: tuple[float, float], scale: float = 1, **style: Any) -> None:
@@ -101,13 +114,30 @@ def plot_sinr(
         return explain_blank(ax, f"No {links} were recorded.")
     # An elastic link that is sent nothing may ask for any rate at all.
     with_targets = not relative and run.scenario.service.model != "elastic"
-    low, high = _span([*achieved.values(), *(targets.values() if with_targets else ())])
-    room = max(0.04 * (high - low), 1.0)
-    span = (low - room, high + room)
+    span = _padded_span([*achieved.values(), *(targets.values() if with_targets else ())])
     for policy, cdf in achieved.items():
         _draw(ax, cdf, span, **_solid(run, policy))
     if with_targets:
         _draw_targets(ax, run, targets, span)
+    ax.set_xlim(span)
+    return legend(ax)
+
+
+def plot_full_power_sinr(run: Run, ax: Axes | None = None) -> Axes:
+    """The CDF of each hop's SINR with all its transmitters at full power: 3GPP's geometry.
+
+    It is from the large-scale gains of one antenna at the start of each drop, without fast fading
+    or beamforming, and so is the same under every policy.
+    """
+    require(run, Run)
+    cdfs = views.geometry_cdfs(run)
+    ax = axes_or_new(ax)
+    ax.set(xlabel="Full-power SINR (dB)", ylabel="CDF (% of links)")
+    if not cdfs:
+        return explain_blank(ax, NO_GEOMETRY)
+    span = _padded_span(list(cdfs.values()))
+    for hop, line in _FULL_POWER_LINES.items():
+        _draw(ax, cdfs[hop], span, 1, linewidth=1.4, label=_HOP_TITLES[hop], **line)
     ax.set_xlim(span)
     return legend(ax)
 

@@ -1,20 +1,23 @@
 """Small steps that the plots share."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
+from matplotlib.transforms import ScaledTranslation
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.report.plots.spacing import space_x_ticks
-from hetnet_sim.report.style import COLOURS, GREY, MARKERS, dressed, new_figure
+from hetnet_sim.report.style import COLOURS, GREY, MARKERS, dressed
 from hetnet_sim.studies.run import Run
 
 Panel = Callable[[Axes], object]
 LINE = 38  # letters; a label this long fits a panel on a phone
+Y_LINE = 26  # letters; and one this long fits beside a panel in a column
+NARROW_IN = 4.5  # axes less wide than this have no room for a legend beside them
+X_LABELS_IN = 0.42  # the height of the ticks and the label of an x axis
 
 
 def require(study: object, kind: type) -> None:
@@ -62,11 +65,16 @@ def look(place: int) -> dict[str, Any]:
 
 
 def legend(ax: Axes) -> Axes:
-    """Beside the axes, where it hides no data however many policies there are."""
+    """Outside the axes, where it hides no data: beside them, or below if they are narrow."""
     handles, labels = ax.get_legend_handles_labels()
-    if entries := dict(zip(labels, handles, strict=True)):
-        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
-        ax.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
+    if not (entries := dict(zip(labels, handles, strict=True))):
+        return ax
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if ax.bbox.width < NARROW_IN * ax.figure.dpi:
+        lowered = ax.transAxes + ScaledTranslation(0, -X_LABELS_IN, ax.figure.dpi_scale_trans)
+        place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": lowered}
+        place |= {"ncols": 2 if max(map(len, entries)) <= LINE // 2 else 1, "columnspacing": 1}
+    ax.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
     return ax
 
 
@@ -84,53 +92,3 @@ def log_x(ax: Axes) -> None:
     low, high = ax.get_xlim()
     steps = (1,) if high > 100 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
     space_x_ticks(ax, LogLocator(subs=tuple(steps)))
-
-
-def compose(
-    panels: Sequence[Panel], columns: int, size: tuple[float, float], *, share_y: bool = False
-) -> Figure:
-    """A figure with these panels, each of this size in inches, over one legend."""
-    columns = min(columns, len(panels))
-    rows = -(-len(panels) // columns)
-    figure, axes = new_figure(columns, rows)
-    figure.set_size_inches(max(size[0] * columns, 6.4), size[1] * rows + 0.5)
-    figure.set_layout_engine("constrained", h_pad=0.1, w_pad=0.08)
-    for spare in axes[len(panels) :]:
-        spare.remove()
-    for draw, ax in zip(panels, axes, strict=False):
-        draw(ax)
-    if share_y:
-        align_y(axes[: len(panels)])
-    legend_below(figure, axes[: len(panels)])
-    return figure
-
-
-def legend_below(figure: Figure, axes: list[Axes]) -> int:
-    """One legend in place of those of the axes. Returns its lines of text."""
-    entries: dict[str, Any] = {}
-    for ax in axes:
-        handles, labels = ax.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-        if own := ax.get_legend():
-            own.remove()
-    if not entries:
-        return 0
-    # A legend entry takes about half an inch, and a fifteenth of an inch for each letter.
-    longest = max(len(line) for label in entries for line in label.split("\n"))
-    columns = max(int(figure.get_figwidth() / (0.5 + longest / 15)), 1)
-    place: dict[str, Any] = {"loc": "outside lower center", "ncols": columns, "columnspacing": 1}
-    figure.legend(entries.values(), entries, frameon=False, fontsize="small", **place)
-    return -(-sum(label.count("\n") + 1 for label in entries) // columns)
-
-
-def align_y(axes: list[Axes]) -> None:
-    """Give one y range to all the axes that have data."""
-    drawn = [ax for ax in axes if ax.has_data()]
-    ends = [end for ax in drawn for end in ax.get_ylim()]
-    for ax in drawn:
-        ax.set_ylim(min(ends), max(ends))
-
-
-def sentence_figure(text: str) -> Figure:
-    """What stands in for a figure that would be empty."""
-    return compose([lambda ax: explain_blank(ax, text)], 1, (6.4, 1.2))

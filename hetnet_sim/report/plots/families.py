@@ -8,6 +8,12 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.studies.sweeps.results import Sweep
 
 Settings = dict[str, Any]
+# The keys that set how much is offered to a network that stays the same, or their beginnings.
+LOAD_KEYS = (
+    "traffic.rate_mbps", "traffic.files_per_s", "traffic.file_size_mb", "traffic.scale",
+    "traffic.min_sinr_db", "traffic.max_sinr_db", "traffic.sinr_levels_db", "traffic.on_s",
+    "traffic.off_s", "traffic.cap_mbps", "users.per_sap", "model.traffic.", "model.arrivals.",
+)  # fmt: skip
 
 
 def is_numeric(values: list[Any]) -> bool:

@@ -6,7 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from hetnet_sim.report.answer import carried_metric
+from hetnet_sim.report.labels import in_sentence
 from hetnet_sim.report.plots.drawing import (
+    Y_LINE,
     axes_or_new,
     explain_blank,
     legend,
@@ -16,6 +18,7 @@ from hetnet_sim.report.plots.drawing import (
     wrapped,
 )
 from hetnet_sim.report.style import COLOURS, GREY
+from hetnet_sim.report.verdicts import number
 from hetnet_sim.studies import views
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS, WITH, WITHOUT
@@ -60,15 +63,33 @@ def plot_carried(run: Run, ax: Axes | None = None) -> Axes:
     return legend(ax)
 
 
+def _cause_label(run: Run, column: str) -> str:
+    is_partial = "rejected" in column and run.scenario.service.model != "whole-sap"
+    return _CAUSES[column][0] + " in full" * is_partial
+
+
+def _counts_waiting(run: Run) -> bool:
+    """An elastic queue asks to be emptied in every slot, so the share lost would say nothing."""
+    return run.scenario.service.model == "elastic" and run.scenario.traffic.model == "ftp3"
+
+
+def sole_loss(run: Run) -> str:
+    """The sentence that stands for `plot_unserved`, where one policy had one cause of loss."""
+    shares = views.loss_shares(run).iloc[0]
+    cause = _cause_label(run, str(shares.idxmax()))
+    if _counts_waiting(run):
+        return f"One cause held all the queued bits back: {in_sentence(cause)}."
+    lost = f"{number(100 * shares.max())}% of the demand was not served through SAPs"
+    return f"{lost}, all of it for one cause: {in_sentence(cause)}."
+
+
 def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
     """The share of demand that the SAPs did not deliver, by its first cause along the path."""
     require(run, Run)
     percent = 100 * views.loss_shares(run)
     ax = axes_or_new(ax)
     ax.set_xlabel("Demand not served through SAPs (%)")
-    # An elastic queue asks to be emptied in every slot, so the total would say nothing.
-    waiting = run.scenario.service.model == "elastic" and run.scenario.traffic.model == "ftp3"
-    if waiting:
+    if waiting := _counts_waiting(run):
         percent = 100 * percent.div(percent.sum(axis=1).replace(0, 1), axis=0)
         ax.set_xlabel("Queued bits, by what held them back (%)")
     if percent.isna().all(axis=None):
@@ -77,10 +98,9 @@ def plot_unserved(run: Run, ax: Axes | None = None) -> Axes:
         return explain_blank(ax, "The SAPs served all demand.")
     places = np.arange(len(percent))
     ends = np.zeros(len(percent))
-    for column, (label, colour) in _CAUSES.items():
-        if "rejected" in column and run.scenario.service.model != "whole-sap":
-            label += " in full"
+    for column, (_, colour) in _CAUSES.items():
         if percent[column].any():
+            label = _cause_label(run, column)
             ax.barh(places, percent[column], 0.6, ends, color=colour, label=label)
             ends = ends + percent[column].to_numpy()
     for place, end in enumerate(() if waiting else ends.tolist()):
@@ -109,5 +129,5 @@ def plot_cost(run: Run, ax: Axes | None = None) -> Axes:
     # Without intervals, the axis would stretch the least gap over its whole length.
     low, high = ax.get_ylim()
     ax.set_ylim(max(min(low, 0.98 * rates[:, 0].min()), 0), max(high, 1.02 * rates[:, 0].max()))
-    ax.set(xlabel=METRICS[names[0]].heading, ylabel=METRICS[WITH].heading)
+    ax.set(xlabel=METRICS[names[0]].heading, ylabel=wrapped(METRICS[WITH].heading, Y_LINE))
     return legend(ax)

@@ -45,6 +45,15 @@ UNLOADED = {
     ("with_saps",): ("The case with SAPs", "the load caps the gain"),
     ("without_saps",): ("The macro-only baseline", "the gain cannot pass 1"),
 }
+# The kinds of notes that tell how to read the gain. Nothing is wrong with a run that has them.
+ON_THE_GAIN = (*(who for who, _ in UNLOADED.values()), "starved", "unlike baselines")
+
+
+def bearing_on(metric: str, notes: list[Note]) -> list[Note]:
+    """The notes for a plan that is judged by this metric alone."""
+    if metric.startswith("gain") or "without_saps" in metric:
+        return notes
+    return [note for note in notes if note.kind not in (*ON_THE_GAIN, "baseline outage")]
 
 
 def _verdict(policy: str, samples: Samples) -> str:

@@ -17,6 +17,7 @@ from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
+from hetnet_sim.studies.diagnostics.findings import bearing_on
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sites import frame_of
@@ -24,7 +25,7 @@ from hetnet_sim.studies.statistics.comparisons import marks
 from hetnet_sim.studies.statistics.metrics import METRICS, WITH
 from hetnet_sim.traces.directory import RUN_CONTENTS, RunDirectory
 from hetnet_sim.traces.files import read_json, write_text
-from hetnet_sim.traces.output import Contents, OutputFolder
+from hetnet_sim.traces.output import REPORTS, Contents, OutputFolder
 
 INDEX = "placement.json"
 SITES_FILE = "sites.csv"
@@ -90,7 +91,7 @@ def placement_output(path: Path) -> OutputFolder:
     contents = Contents(
         files=(r"scenario\.toml", r"hubs\.csv", r"(hubs|sites)\.geojson", r"map\.(png|pdf)"),
         # Only a placement of random SAPs writes their sites. Any other sites.csv is the user's.
-        signed={SITES_FILE: lambda file: file.parent != path or _are_drawn_sites(file)},
+        signed={SITES_FILE: lambda file: file.parent != path or _are_drawn_sites(file), **REPORTS},
         folders={"run": RUN_CONTENTS},
         index=INDEX,
     )
@@ -136,7 +137,8 @@ def _judged(run: Run, start: Run, rival: str) -> tuple[pd.DataFrame, list[str], 
     ]
     if gap.high < 0:
         answer.append("These hubs did worse than that start. Search again with more --drops.")
-    return pd.DataFrame([results]), answer, [*run.notes([name]), *marks(readings, table)]
+    notes = [note.text for note in bearing_on(name, run._notes([name]))]
+    return pd.DataFrame([results]), answer, [*notes, *marks(readings, table)]
 
 
 def write_plan(

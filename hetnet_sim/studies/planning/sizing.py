@@ -14,15 +14,17 @@ from hetnet_sim.runner.pool import Pool, Progress
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
+from hetnet_sim.studies.diagnostics.findings import bearing_on
 from hetnet_sim.studies.planning import trials
-from hetnet_sim.studies.planning.goals import Goal, Verdict, is_decibels
+from hetnet_sim.studies.planning.goals import Goal, Verdict
+from hetnet_sim.studies.planning.ranges import is_decibels
 from hetnet_sim.studies.planning.remedy_trials import Experiment, try_remedies
 from hetnet_sim.studies.planning.verdicts import Sizing, Trial, conclude
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS, WITH
 from hetnet_sim.studies.statistics.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
 from hetnet_sim.studies.sweeps import grids
-from hetnet_sim.studies.sweeps.results import SIZING_FILE, is_sizing
+from hetnet_sim.studies.sweeps.results import SIZING_FILE, Sweep, is_sizing
 from hetnet_sim.studies.sweeps.sweeper import Sweeper
 from hetnet_sim.traces import scenario_file
 from hetnet_sim.traces.files import write_text
@@ -171,6 +173,11 @@ class Search:
         return failed + 1, high
 
 
+def _sweep_notes(sweep: Sweep, metric: str) -> list[str]:
+    runs = sweep._finished().items()
+    return sweep._with_sweep_notes({n: bearing_on(metric, run._notes([metric])) for n, run in runs})
+
+
 def size(
     scenario: Scenario,
     parts: Parts,
@@ -222,6 +229,6 @@ def size(
         experiment = search.remedies() if values[high] is None else None
         answer = conclude(key, goal, tried, values[low], values[high], guess, values[0], experiment)
         answer.notes.extend(trials.shortening_note(scenario, whole))
-        answer.notes.extend(sweeper.write_table().notes([goal.metric]))
+        answer.notes.extend(_sweep_notes(sweeper.write_table(), goal.metric))
         write_text(sweeper.path / SIZING_FILE, formats.to_json(answer.facts()) + "\n")
     return answer

@@ -110,27 +110,38 @@ class Sizing(NamedTuple):
         ]
 
 
+def _failures(tried: list[Trial], at: Trial) -> Iterator[str]:
+    """What is known of the values below the answer. Only those that were tried are said to fail."""
+    below = [trial for trial in tried if trial.setting < at.setting]
+    if failed := [str(trial.setting) for trial in below if trial.verdict is Verdict.FAILS]:
+        yield f"Of the values tried, {listed(failed)} fail{'s' * (len(failed) == 1)}."
+    if below:
+        nearest = below[-1].setting
+        is_next = isinstance(at.setting, int) and at.setting - nearest == 1
+        if not is_next:
+            yield f"Nothing between {nearest} and {at.setting} was tried."
+
+
 def _found(key: str, goal: Goal, at: Trial, low: Any, first: Any) -> Iterator[str]:
     yield (
-        f"{key} = {at.setting} is the least value that meets {goal} with its whole 95% "
+        f"{key} = {at.setting} is the least value tried that meets {goal} with its whole 95% "
         f"confidence interval: it gives {goal.shown(*at.reading[:3])} under {at.policy}."
     )
     if low != at.setting:
         yield f"As little as {low} may do; more drops (--drops, --max-drops) would tell."
     if low == first:
         yield f"The range starts at {first}, so something smaller may do too."
-    else:
-        yield f"Values below {low} fail."
 
 
 def _missed(key: str, goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]:
     top = tried[-1]
     reached = f"{goal.shown(*top.reading[:3])} under {top.policy}"
+    none = f"No value of {key} that was tried"
     if low is not None:
-        yield f"No value of {key} is shown to meet {goal}: {top.setting} gives {reached}."
+        yield f"{none} is shown to meet {goal}: the highest, {top.setting}, gives {reached}."
         yield f"Those from {low} up are not ruled out. Raise --max-drops, or widen the range."
         return
-    yield f"No value of {key} up to {top.setting} meets {goal}: that one gives {reached}."
+    yield f"{none} meets {goal}: the highest, {top.setting}, gives {reached}."
     half = (tried[0].setting + top.setting) / 2
     middle = max((t for t in tried if t.setting <= half), key=lambda trial: trial.setting)
     gained = goal.sign * (top.reading.value - middle.reading.value)
@@ -208,7 +219,7 @@ def conclude(
     gains = []
     if experiment is None:
         at = next(trial for trial in tried if trial.setting == value)
-        answer = list(_found(key, goal, at, low, first))
+        answer = [*_found(key, goal, at, low, first), *_failures(tried, at)]
     else:
         part, sentences = _diagnose(goal, tried[-1], experiment)
         answer = [*_missed(key, goal, tried, low), *sentences]

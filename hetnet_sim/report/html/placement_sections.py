@@ -1,0 +1,73 @@
+"""What the report of `place` says: the goal, the answer, and the run that confirmed it."""
+
+import math
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+from pydantic import BaseModel
+
+from hetnet_sim.errors import InputError
+from hetnet_sim.report import answer
+from hetnet_sim.report.answer import Claim
+from hetnet_sim.report.html.layout import Section, Table
+from hetnet_sim.report.html.sections import detail_sections
+from hetnet_sim.report.labels import counted
+from hetnet_sim.report.setup import Setup
+from hetnet_sim.studies.diagnostics.findings import bearing_on
+from hetnet_sim.studies.planning import plans
+from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.metrics import WITH
+from hetnet_sim.traces.files import read_json
+
+_K_MEANS = "The k-means centres are the middles of clusters of sites, where the search began."
+
+
+class StoredPlacement(BaseModel):
+    """What a page needs of placement.json."""
+
+    hubs: list[dict[str, Any]]
+    metric: str
+    policy: str
+    answer: list[str]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, folder: Path) -> Self:
+        """Read the folder's answer, or say why it has none."""
+        try:
+            return cls.model_validate(read_json(folder / plans.INDEX))
+        except ValueError:
+            raise InputError(
+                f"{folder} holds a placement that is unfinished or damaged; repeat that command"
+            ) from None
+
+
+def _claims(run: Run, placement: StoredPlacement) -> list[Claim]:
+    setup = Setup.of(run)
+    hubs = counted(setup.hubs, "hub")
+    goal = f"Goal: place {hubs} so as to deliver the most traffic to the users of the small cells."
+    result = answer.quoted_value(run, placement.policy, placement.metric)
+    result += "" if placement.metric == WITH else " of the traffic offered"
+    where = "the position" if setup.hubs == 1 else "the positions"
+    head = f"Answer: with {where} below, the network carries {result} under {placement.policy}."
+    basis = "This is from a seed that played no part in the search."
+    if not math.isnan(run._readings[placement.policy][placement.metric].high):
+        basis += " Brackets are 95% confidence intervals."
+    return [Claim(goal), Claim(head, " ".join([basis, *placement.answer[1:], _K_MEANS]))]
+
+
+def placement_sections(run: Run, placement: StoredPlacement) -> list[Section]:
+    """The sections of the page. `run` is the confirming run."""
+    hubs = pd.DataFrame(placement.hubs)
+    grid = plans.Placement(hubs, run, pd.DataFrame(), placement.answer, placement.notes).grid()
+    lead = Section(
+        "answer",
+        "Answer",
+        claims=_claims(run, placement),
+        warnings=[note.text for note in bearing_on(placement.metric, answer.warnings(run))],
+        tables=[Table("Positions of the hubs", grid, is_open=True)],
+    )
+    *details, tables = detail_sections(run)
+    notes = [note for note in placement.notes if note not in lead.warnings]
+    return [lead, *details, tables._replace(notes=list(dict.fromkeys([*notes, *tables.notes])))]
