@@ -11,7 +11,7 @@ import hetnet_sim as hs
 from tests.support import ROOT
 
 LAYERS = [
-    {"plugins"},
+    {"plugins", "atmosphere"},
     {"kernels"},
     {"solvers"},
     {"scenario"},

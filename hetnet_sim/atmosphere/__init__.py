@@ -1,0 +1,1 @@
+"""Attenuation by gases and rain, after the ITU-R's Recommendations."""
