@@ -12,6 +12,7 @@ import typer
 
 from hetnet_sim._version import __version__
 from hetnet_sim.cli import (
+    budget,
     calibrate,
     instance,
     planning,
@@ -37,6 +38,7 @@ for command in (
     results.compare,
     reporting.report,
     running.sweep,
+    budget.budget,
     planning.sites,
     planning.size,
     planning.place,

@@ -18,6 +18,7 @@ from hetnet_sim.scenario.network import grid_sites
 from hetnet_sim.scenario.rules import check_size, idle_position_keys, model_warnings
 from hetnet_sim.scenario.schema import Backhaul, Scenario
 from hetnet_sim.scenario.size import memory_bytes
+from hetnet_sim.scenario.weather import gas_warnings
 
 # The readers, and NumPy with them, load only when there is a file, so that `check` is quick.
 if TYPE_CHECKING:
@@ -179,6 +180,18 @@ def _read_places(scenario: Scenario) -> tuple[Sites | None, Sites | None]:
     return hubs, sites
 
 
+def _farthest_sap_m(scenario: Scenario, hubs: Sites | None, sites: Sites | None) -> float:
+    """The longest distance from a SAP to its nearest hub, or the most that a random one has."""
+    if sites is None:
+        is_grid = scenario.network.layout == "hex"
+        return scenario.network.spacing_m / math.sqrt(3) if is_grid else scenario.cell.radius_m
+    from hetnet_sim.scenario.layout import layout_of
+
+    layout = layout_of(scenario, hubs.positions if hubs else None)
+    saps = sites.positions[:, 0] + 1j * sites.positions[:, 1]
+    return float(abs(layout.offsets(saps, layout.sites)).min(axis=1).max())
+
+
 def _read_files(scenario: Scenario, policies: int) -> Inputs:
     series = matches = None
     hubs, sites = _read_places(scenario)
@@ -196,6 +209,7 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
     check_size(scenario, saps, users, hub_count)
     placed = hubs or sites
     found = list(idle_position_keys(scenario, placed.in_degrees if placed else None))
+    found += gas_warnings(scenario, _farthest_sap_m(scenario, hubs, sites))
     memory = memory_bytes(scenario, saps, users, policies, hub_count)
     if memory > limits.DROP_MEMORY_BYTES:
         raise InputError(

@@ -1,8 +1,10 @@
-"""A site's arrays: their gain and phases in each direction (3GPP TR 38.901, section 7.3).
+"""The hubs' arrays (3GPP TR 38.901, section 7.3) and the SAPs' backhaul antennas.
 
 An array has rows of antennas half a wavelength apart. Each antenna is a column of elements, also
 half a wavelength apart, with a fixed beam.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,31 @@ from hetnet_sim.units import Complexes, Floats, Ints, from_db
 
 BEAMWIDTH_DEG = 65.0
 FLOOR_DB = 30.0
+
+
+class ReceiveAntenna(NamedTuple):
+    """A receiver's antenna, which points at its own site. At an angle ψ from there, in dB,
+
+        G(ψ) = peak − min(12 (ψ / beamwidth)², 30)
+
+    This is the form of TR 38.901's element, with the same width in azimuth and in elevation.
+    """
+
+    peak_db: float = 0.0
+    beamwidth_deg: float | None = None  # between the half-power points; None is isotropic
+
+    def gains(self, offsets: Complexes, slopes: Floats, own_sites: Ints) -> Floats:
+        """(receivers, sites) along each straight line. The arguments are as in `Arrays`."""
+        if self.beamwidth_deg is None:
+            return np.full(offsets.shape, from_db(self.peak_db))
+        own = (np.arange(len(offsets))[:, None], own_sites[:, None])
+        bearings = np.angle(offsets)
+        # The haversine formula, which is exact at small angles too.
+        across = np.cos(slopes) * np.cos(slopes[own]) * np.sin((bearings - bearings[own]) / 2) ** 2
+        haversine = np.sin((slopes - slopes[own]) / 2) ** 2 + across
+        off_axis_deg = np.degrees(2 * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+        rejection_db = np.minimum(12 * (off_axis_deg / self.beamwidth_deg) ** 2, FLOOR_DB)
+        return from_db(self.peak_db - rejection_db)
 
 
 class Arrays:

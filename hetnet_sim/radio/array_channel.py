@@ -7,7 +7,7 @@ import numpy as np
 from hetnet_sim.kernels.precoding.correlated import SpatialStatistics
 from hetnet_sim.kernels.slot.network import SectorPaths
 from hetnet_sim.models import Directions
-from hetnet_sim.radio.antennas import Arrays
+from hetnet_sim.radio.antennas import Arrays, ReceiveAntenna
 from hetnet_sim.radio.covariances import (
     Covariances,
     CovarianceSource,
@@ -65,11 +65,13 @@ class ArrayChannel:
         cross_fader: Fader | None = None,
         site_power_offsets: Floats | float = 1.0,
         covariances: CovarianceSource | None = None,
+        receive_antenna: ReceiveAntenna | None = None,
     ) -> None:
         """`covariances` gives each link its own R, in place of `antenna_correlation`'s."""
         self.large_scale = large_scale
         self.fader = fader
         self.arrays = arrays
+        self.receive_antenna = receive_antenna  # None is isotropic, at 0 dB
         self.cross_fader = cross_fader
         self.site_power_offsets = site_power_offsets
         self.has_direct_rays = link.fading != "rayleigh"
@@ -120,7 +122,11 @@ class ArrayChannel:
         sites = sectors // self.arrays.sectors
         site_factors = np.where(self.alive, self.site_power_offsets, FAILED)
         gains = large.gains[:, sites] * site_factors[sites]
-        gains *= self._antenna_gains(sectors)
+        self.pattern_gains = self._antenna_gains(sectors)
+        gains *= self.pattern_gains
+        if self.receive_antenna:  # it favours the best site, which therefore stays the best
+            best_sites = sites[gains.argmax(axis=1)]
+            gains *= self.receive_antenna.gains(large.offsets, large.slopes, best_sites)[:, sites]
 
         self.all_gains: Floats = gains
         self.sector_paths = strongest_sectors(gains, self.interferers)

@@ -12,7 +12,7 @@ from typing import Any, cast
 import numpy as np
 
 from hetnet_sim.kernels.slot.rays import Antenna, scattered_gains, scattered_lags
-from hetnet_sim.radio.antennas import BEAMWIDTH_DEG, FLOOR_DB, Arrays
+from hetnet_sim.radio.antennas import BEAMWIDTH_DEG, FLOOR_DB, Arrays, ReceiveAntenna
 from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.radio.clusters import Clusters
 from hetnet_sim.radio.covariances import chunks
@@ -44,6 +44,7 @@ class ClusteredChannel(ArrayChannel):
         arrays: Arrays,
         cross_fader: Fader | None = None,
         site_power_offsets: Floats | float = 1.0,
+        receive_antenna: ReceiveAntenna | None = None,
     ) -> None:
         self.clusters = clusters
         self.rician_factors: Floats = np.empty((0, 0))  # (N, sectors) after the pattern
@@ -51,7 +52,14 @@ class ClusteredChannel(ArrayChannel):
         large = clusters.large_scale
         link = cast(ArrayLink, large.link)
         super().__init__(
-            link, large, fader, arrays, cross_fader, site_power_offsets, self._covariances
+            link,
+            large,
+            fader,
+            arrays,
+            cross_fader,
+            site_power_offsets,
+            self._covariances,
+            receive_antenna,
         )
 
     def _scattered_gains(self, receivers: Ints, sites: Ints) -> tuple[Floats, Floats]:

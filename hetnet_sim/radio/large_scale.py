@@ -1,4 +1,4 @@
-"""Large-scale gains of one link type: path loss, line of sight and shadowing together."""
+"""Large-scale gains of one link type: path loss, line of sight, shadowing and weather together."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.models import Paths
+from hetnet_sim.radio.air import AirLoss, air_loss
 from hetnet_sim.radio.buildings import DECORRELATION_M, SHADOWING_DB, Buildings
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.radio.pathloss import Propagation, UrbanMacro, UrbanMicro
 from hetnet_sim.radio.shadowing import Shadowing, ShadowingField
 from hetnet_sim.scenario.layout import Layout
-from hetnet_sim.scenario.schema import Link
+from hetnet_sim.scenario.schema import Link, Weather
 from hetnet_sim.streams import Streams
 from hetnet_sim.units import Bools, Complexes, Floats, from_db
 
@@ -27,7 +28,9 @@ class Mounting(NamedTuple):
 class LargeScale:
     """`gains`, `los`, `k_factors`, `offsets` and `shadow_normals` are (receivers, transmitters).
 
-    The last is the shadowing in standard deviations, where positive is more power.
+    The last is the shadowing in standard deviations, where positive is more power. In dB,
+
+        gain = fixed_gain_db − path_loss_db − air.gas_db − air.rain_db + shadow_db
     """
 
     state_fields = ("shadowing",)
@@ -41,7 +44,10 @@ class LargeScale:
         receivers: Complexes,
         mounting: Mounting,
         layout: Layout | None = None,
+        *,
+        weather: Weather | None = None,
     ) -> None:
+        self.weather = weather  # as it is now; `update` must follow a change
         self.link = link
         self.model = model
         self.mounting = mounting
@@ -81,6 +87,17 @@ class LargeScale:
     def slopes(self) -> Floats:
         """The angle at which each receiver lies above each transmitter's horizon."""
         return np.arctan2(self.height_m - self.mounting.transmitter_m, self.distances_m)
+
+    @property
+    def lengths_m(self) -> Floats:
+        """Of the straight lines between the antennas, over `distances_m`."""
+        return np.hypot(self.distances_m, self.height_m - self.mounting.transmitter_m)
+
+    def _air_loss(self) -> AirLoss:
+        weather = self.weather
+        if not (weather and (weather.gases or weather.rain_mm_h)):
+            return AirLoss()
+        return air_loss(weather, self.mounting.carrier_ghz, self.lengths_m, self.slopes)
 
     def drift(self, correlation: float) -> None:
         for field in self.shadowing:
@@ -128,8 +145,11 @@ class LargeScale:
         self.offsets: Complexes = offsets
         self.los: Bools = los
         self.shadow_normals: Floats = self._shadow_normals(receivers, los)
-        shadow_db = self.shadow_normals * deviations
-        self.gains: Floats = from_db(self.fixed_gain_db - model.loss_db(paths) + shadow_db)
+        self.shadow_db: Floats = self.shadow_normals * deviations
+        self.path_loss_db: Floats = model.loss_db(paths)
+        self.air: AirLoss = self._air_loss()
+        loss_db = self.path_loss_db + (self.air.gas_db + self.air.rain_db)
+        self.gains: Floats = from_db(self.fixed_gain_db - loss_db + self.shadow_db)
         if link.rician_k_db == "auto":
             mean, deviation = model.rician_k_db or (-np.inf, 0.0)
             self.k_factors: Floats = (los & outside) * from_db(mean + deviation * self.k_draw)

@@ -74,6 +74,11 @@ def _backhaul(setup: Setup) -> str:
     return f"over a wireless backhaul of {_band(setup.scenario, backhaul)}{replayed}"
 
 
+def _weather(setup: Setup) -> str:
+    rain_mm_h = setup.scenario.weather.rain_mm_h
+    return f" in {plain_number(rain_mm_h)} mm/h of rain" if rain_mm_h else ""
+
+
 def _access(setup: Setup) -> str:
     scenario = setup.scenario
     users = counted(setup.users, "user")
@@ -155,7 +160,7 @@ def sentence(runs: Iterable[Run]) -> str:
         return merged(map(words, setups))
 
     text = (
-        f"{clause(_hubs)} {clause(_saps)}{clause(_area)} {clause(_backhaul)}; "
+        f"{clause(_hubs)} {clause(_saps)}{clause(_area)} {clause(_backhaul)}{clause(_weather)}; "
         f"the SAPs serve {clause(_access)}; {clause(_demand)}{clause(_load_changes)}; "
         f"and the baseline, “without SAPs”, is {clause(_baseline)}."
     )

@@ -18,6 +18,12 @@ from hetnet_sim.scenario.network import (
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Control, Link, Scenario, Traffic
 from hetnet_sim.scenario.service import knows_channel, service_warnings
+from hetnet_sim.scenario.weather import (
+    check_rain_events,
+    has_weather,
+    weather_conflicts,
+    weather_warnings,
+)
 
 # Of `[traffic]`. Scenarios that release 1.0 wrote spell them out.
 FORMER_DEFAULTS = {"unit": "Mbit/s", "repeated": "sum"}
@@ -76,6 +82,7 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     if backhaul.apply_path_loss and not backhaul.file:
         yield "backhaul.apply_path_loss", "needs backhaul.file"
     yield from network_conflicts(scenario)
+    yield from weather_conflicts(scenario)
     if scenario.saps.file is None and scenario.hub.file is None:
         sites = grid_sites(scenario)
         saps = scenario.saps.count * sites
@@ -105,6 +112,7 @@ def _refuse(scenario: Scenario, conflicts: Iterator[tuple[str, str]]) -> None:
 
 
 def check_combinations(scenario: Scenario) -> None:
+    check_rain_events(scenario)
     _refuse(scenario, _conflicts(scenario))
     baseline = scenario.control.baseline_policy
     built_in_controls([*scenario.run.policies, baseline or ""], scenario.control)
@@ -115,10 +123,14 @@ def check_size(scenario: Scenario, saps: int, users: int, sites: int) -> None:
     _refuse(scenario, _size_conflicts(scenario, saps, users, sites))
 
 
-def _range_warnings(name: str, link: Link, height_m: float, longest_m: float) -> Iterator[str]:
+def _range_warnings(
+    scenario: Scenario, name: str, height_m: float, longest_m: float
+) -> Iterator[str]:
+    link: Link = getattr(scenario, name)
     if not link.path_loss.startswith("tr38901"):
         if link.carrier_ghz != 2:
-            yield f"{name}.carrier_ghz has no effect: {link.path_loss} is a 2 GHz model."
+            effect = "acts only on gases and rain" if has_weather(scenario) else "has no effect"
+            yield f"{name}.carrier_ghz {effect}: {link.path_loss} is a 2 GHz model."
         return
     for what, value, low, high, unit in (
         ("the receiver height", height_m, 1.5, 22.5, "m"),
@@ -217,7 +229,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
             name == "backhaul" and scenario.backhaul.file and not scenario.backhaul.apply_path_loss
         )
         if not (replayed or "path_loss" in own or f"{name}.path_loss" in own):
-            yield from _range_warnings(name, getattr(scenario, name), height_m, longest_m)
+            yield from _range_warnings(scenario, name, height_m, longest_m)
     on_hub = built_in_controls(policies, control)
     on_macro = (
         built_in_controls([control.baseline_policy], control) if control.baseline_policy else on_hub
@@ -236,6 +248,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     yield from _unused_range(scenario.traffic)
     yield from service_warnings(scenario)
     yield from network_warnings(scenario)
+    yield from weather_warnings(scenario)
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
     if blind and not knows_channel(scenario):
         yield (

@@ -33,6 +33,7 @@ Power = Annotated[float, Field(ge=-100, le=100)]
 Height = Annotated[float, Field(gt=1, le=1000)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
 Share = Annotated[float, Field(ge=0, le=1)]
+RainRate = Annotated[float, Field(ge=0, le=500)]
 Rate = Annotated[float, Field(gt=0, le=1e6)]
 PathLossName = Literal[
     "paper", "tr36814-macro", "tr36814-pico", "tr36814-relay", "tr38901-uma", "tr38901-umi"
@@ -167,6 +168,12 @@ class Saps(SiteTable):
     height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
     file: str | None = key(None, "Sites, as a table or a map file. Those in the area become SAPs.")
     users_column: Column | None = key(None, "Column of each site's number of users.")
+    antenna_gain_db: float = key(
+        0.0, "Peak gain of the backhaul antenna, on top of backhaul.antenna_gain_db.", ge=0, le=100
+    )
+    beamwidth_deg: float | None = key(
+        None, "Half-power width of that antenna, aimed at its hub; else isotropic.", ge=0.1, le=360
+    )
 
 
 class Users(Section):
@@ -209,7 +216,7 @@ def _min_distance(default: float) -> Any:
 class Link(Section):
     path_loss: PathLossName = _path_loss("paper")
     bandwidth_mhz: float = key(10.0, "Bandwidth.", ge=1e-3, le=1e5)
-    carrier_ghz: float = key(2.0, "Carrier; only the TR 38.901 models use it.", gt=0, le=1000)
+    carrier_ghz: float = key(2.0, "Carrier, for TR 38.901 and the weather.", gt=0, le=1000)
     antenna_gain_db: float = _antenna_gain(5.0)
     noise_figure_db: float = _noise_figure(9.0)
     min_distance_m: float = _min_distance(10.0)
@@ -281,6 +288,17 @@ class Macro(ArrayLink):
     min_distance_m: float = _min_distance(35.0)
     power_dbm: Power = key(30.0, "Total transmit power.")
     fallback: bool = key(False, "Serve, on the macro's own carrier, users whose SAP did not.")
+
+
+class Weather(Section):
+    """Gases and rain, on every link at its own carrier."""
+
+    gases: bool = key(False, "Add the absorption by oxygen and water vapour (ITU-R P.676).")
+    rain_mm_h: RainRate = key(0.0, "Steady rain, uniform along each path (ITU-R P.838).")
+    r001_mm_h: float | None = key(
+        None, "The rain rate exceeded for 0.01% of a year; it gives availability.", ge=0.1, le=500
+    )
+    polarisation: Literal["vertical", "horizontal"] = key("vertical", "Horizontal loses more.")
 
 
 class Shadowing(Section):
@@ -427,14 +445,15 @@ class Traces(Section):
 class Event(Section):
     """Scripted events; write one [[events]] table for each."""
 
-    kind: Literal["sap-fails", "sap-returns", "hub-fails", "hub-returns", "surge"] = Field(
+    kind: Literal["sap-fails", "sap-returns", "hub-fails", "hub-returns", "surge", "rain"] = Field(
         description="What happens."
     )
     at_s: float = Field(description="When it happens.", ge=0, le=1e12)
     sap: Whole | None = key(None, "The SAP, counted from 0. A surge without one is global.", ge=0)
     hub: Whole | None = key(None, "The site, counted from 0; its macro station goes with it.", ge=0)
     factor: float = key(2.0, "surge: factor on the load.", ge=0, le=1e6)
-    duration_s: Seconds | None = key(None, "The failure or surge ends after this long.")
+    rain_mm_h: RainRate | None = key(None, "rain: its rate, in place of weather.rain_mm_h.")
+    duration_s: Seconds | None = key(None, "The failure, surge or rain ends after this long.")
 
 
 class Scenario(Section):
@@ -451,6 +470,7 @@ class Scenario(Section):
     backhaul: Backhaul = Field(default_factory=Backhaul)
     access: Access = Field(default_factory=Access)
     macro: Macro = Field(default_factory=Macro)
+    weather: Weather = Field(default_factory=Weather)
     shadowing: Shadowing = Field(default_factory=Shadowing)
     mobility: Mobility = Field(default_factory=Mobility)
     csi: Csi = Field(default_factory=Csi)

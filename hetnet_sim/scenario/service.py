@@ -5,6 +5,10 @@ from collections.abc import Iterator
 from hetnet_sim.scenario.keys import changed
 from hetnet_sim.scenario.schema import Link, Scenario
 
+# What a link budget takes where a scenario leaves it open.
+BUDGET_SHARE = 0.5  # the backhaul's time in a shared band, where a run would seek the best
+LEAST_SHANNON_SNR_DB = -5.0  # stands for the lowest MCS, which Shannon's rates lack
+
 
 def bandwidth_hz(scenario: Scenario, link: Link) -> float:
     """A shared band is the backhaul's, and every link uses it."""

@@ -18,15 +18,26 @@ _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "µ"
 _LATEX |= {character: "\\" + character for character in "&%$#_{}"}
 
 
+def shown_digits(value: float, scale: float, usual: int) -> int:
+    """Significant digits to show. A share of three to five nines keeps two of its shortfall."""
+    has_nines = scale == 100 and 0.999 <= value < 0.999995
+    return 3 - math.floor(math.log10(round(100 * (1 - value), 9))) if has_nines else usual
+
+
 def with_interval(value: float, low: float, high: float, scale: float = 1.0, sign: str = "") -> str:
     """A value and its interval, to the two digits that the interval's half-width supports."""
     if math.isnan(value):
         return UNDEFINED
+    significant = shown_digits(value, scale, 4)
     value = value * scale
     low = low * scale
     high = high * scale
     if not high - low > 1e-9 * abs(value):
-        return format(value, sign + (".0f" if abs(value) >= 1e4 else ".4g")) if value else "0"
+        return (
+            format(value, sign + (".0f" if abs(value) >= 1e4 else f".{significant}g"))
+            if value
+            else "0"
+        )
     digits = max(1 - math.floor(math.log10((high - low) / 2)), 0)
     form = f"z.{digits}f" if digits <= 6 or abs(value) > 1e-3 else ".1e"
     return "{} [{}, {}]".format(*(f"{x:{sign}{form}}" for x in (value, low, high)))
@@ -36,7 +47,8 @@ def marked(value: float, low: float, high: float, scale: float, sign: str = "") 
     """A value that shows when it is a lower bound, or when its interval is withheld."""
     if math.isnan(value) or not math.isnan(high):
         return with_interval(value, low, high, scale, sign)
-    text = with_interval(float(f"{value * scale:.3g}"), low, high, 1.0, sign)
+    rounded = float(f"{value * scale:.{shown_digits(value, scale, 3)}g}")
+    text = with_interval(rounded / scale, math.nan, math.nan, scale, sign)
     return f"{text}*" if math.isnan(low) else f">= {text}"
 
 

@@ -53,6 +53,7 @@ class StoredRun:
     metrics = _Dataset()
     layout = _Dataset()
     geometry = _Dataset()
+    budget = _Dataset()
     totals = _Dataset()
     files = _Dataset()
     unfinished = _Dataset()

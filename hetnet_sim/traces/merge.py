@@ -84,6 +84,7 @@ def merge(run: RunDirectory, scenario: Scenario, policies: list[str]) -> None:
 def move_in(run: RunDirectory) -> None:
     """Put the merged files in the place of the run's. The manifest marks the work, so is last."""
     set_report_aside(run.path)
+    run.create_datasets()  # a run of an earlier release lacks some
     written = set(RUN_CONTENTS.find(run.merged.path))
     for pattern in ("*/drop-*", "scenario.toml", "manifest.json"):
         for path in sorted(written.intersection(run.merged.path.glob(pattern))):

@@ -40,7 +40,7 @@ ADDED = frozenset(
 )
 
 # The datasets that describe a drop's start, and are the same under every policy.
-OF_DROP_START = ("layout", "geometry")
+OF_DROP_START = ("layout", "geometry", "budget")
 
 TEXT = pa.string()
 WHOLE = pa.int64()
@@ -161,6 +161,39 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("sinr_db", REAL, "[Full-power SINR](reports.md#full-power-sinr) at the drop's start."),
         ("snr_db", REAL, "The same signal, over the noise alone."),
     ],
+    "budget": [
+        _DROP,
+        ("sap", WHOLE, "SAP number, from 0."),
+        ("name", TEXT, "From the site file; else `sap` and the number."),
+        ("parent", TEXT, "The hub that feeds it: its name, or else `hub` and its number."),
+        ("sector", WHOLE, "The sector that feeds it: site × `network.sectors` + sector."),
+        ("x_m", REAL, "The SAP's position, as in `layout`."),
+        ("y_m", REAL, "The SAP's position, as in `layout`."),
+        ("distance_m", REAL, "From the parent, along the ground."),
+        ("path_length_m", REAL, "Between the antennas, over `backhaul.min_distance_m` at least."),
+        ("elevation_deg", REAL, "Of the parent, above the SAP's horizon."),
+        ("los", FLAG, "The link has line of sight. False in a model without that state."),
+        ("power_dbm", REAL, "The whole transmit power of the sector."),
+        ("array_gain_db", REAL, "Of a beam from all its antennas: 10 log10 M."),
+        ("antenna_gain_db", REAL, "`backhaul.antenna_gain_db`."),
+        ("pattern_db", REAL, "The gain of one antenna towards the SAP, over that."),
+        ("eirp_dbm", REAL, "The sum of those four."),
+        ("path_loss_db", REAL, "From the path-loss model."),
+        ("gas_db", REAL, "Loss to oxygen and water vapour."),
+        ("rain_db", REAL, "Loss to the rain that falls at the start."),
+        ("shadowing_db", REAL, "This drop's draw; positive is more power."),
+        ("receive_gain_db", REAL, "`saps.antenna_gain_db`."),
+        ("gain_db", REAL, "The large-scale gain, as in `links`."),
+        ("received_dbm", REAL, "Power, array gain and that gain: the mean over fast fading."),
+        ("noise_dbm", REAL, "Over the whole band, with the noise figure."),
+        ("snr_db", REAL, "Received power over noise."),
+        ("loaded_sinr_db", REAL, "With the mean interference of all other sectors at full power."),
+        ("demand_bps", REAL, "The load that the link is to carry; 0 if none is set."),
+        ("required_snr_db", REAL, "For that load; infinite if it is above the highest MCS."),
+        ("margin_db", REAL, "SNR less required SNR."),
+        ("rain_fade_db", REAL, "Exceeded for 0.01% of a year; NaN without `weather.r001_mm_h`."),
+        ("availability", REAL, "The share of a year in which the dry margin covers the fade."),
+    ],
     "totals": [
         _POLICY,
         _DROP,
@@ -215,6 +248,7 @@ ROWS = {
     "events": "change or solve",
     "layout": "drop and node",
     "geometry": "drop and link",
+    "budget": "SAP at the start of drop 0, and with `weather.r001_mm_h` of every drop",
     "totals": "policy, drop, batch and node",
     "files": "finished file of the `ftp3` model",
     "unfinished": "queue that holds files at the end of a drop",

@@ -40,6 +40,7 @@ ENDINGS = {
     "hub-fails": "hub-returns",
     "hub-returns": "hub-fails",
     "surge": "surge-ends",
+    "rain": "rain-ends",
 }
 
 
@@ -48,6 +49,7 @@ class Script:
 
     def __init__(self, scenario: Scenario, homes: Ints, saps: int, sites: int) -> None:
         self.events = scenario.events
+        self.steady_rain_mm_h = scenario.weather.rain_mm_h
         self.homes = homes
         cues = []
         self.counts = {"sap": saps, "hub": sites}
@@ -79,6 +81,16 @@ class Script:
     def switch(self, slot: int, cause: str, sap: int) -> None:
         self.switched[sap] = Cue(slot, len(self.events), cause, sap)
 
+    def rain_mm_h(self, slot: int) -> float:
+        """The rate of the latest rain that has begun and not ended, or else the steady rate."""
+        falling = {}
+        for cue in self.cues[: bisect.bisect_right(self.slots, slot)]:
+            if cue.cause == "rain":
+                falling[cue.event] = self.events[cue.event].rain_mm_h or 0.0
+            elif cue.cause == "rain-ends":
+                del falling[cue.event]
+        return [self.steady_rain_mm_h, *falling.values()][-1]
+
     def state(self, slot: int) -> tuple[Bools, Bools, Floats]:
         """Which SAPs and hubs are up, as their latest cues say, and each user's load factor."""
         alive = {kind: np.ones(count, bool) for kind, count in self.counts.items()}
@@ -89,7 +101,7 @@ class Script:
                 surges[cue.event] = cue.node
             elif cue.cause == "surge-ends":
                 del surges[cue.event]
-            else:
+            elif not cue.cause.startswith("rain"):
                 kind, _, change = cue.cause.partition("-")
                 alive[kind][cue.node] = change == "returns"
         factors = self.factors.copy()

@@ -126,7 +126,7 @@ def test_adding_policies_leaves_anothers_rows_unchanged(traffic):
     settings = BUSY | {"control.outage_target": 0.2, "traffic": traffic}
     alone = simulate(settings, policies=["alg2-static"])
     crowded = simulate(settings, policies=["fair", "alg2", "alg2-static", "alg1"])
-    for name in SCHEMAS.keys() - {"layout", "geometry"}:
+    for name in SCHEMAS.keys() - {"layout", "geometry", "budget"}:
         rows = [timeless(getattr(run, name)(policy="alg2-static")) for run in (alone, crowded)]
         pd.testing.assert_frame_equal(*rows, check_exact=True)
 

@@ -139,6 +139,25 @@ def _traffic(dice):
     return settings
 
 
+def _weather(dice):
+    """Directional SAPs, and a backhaul at a carrier where gases and rain matter."""
+    settings = {}
+    if dice.chance("directional SAPs", 0.3):
+        settings["saps.beamwidth_deg"] = dice.pick("beamwidth", [5.0, 30.0, 90.0])
+    if dice.chance("weather", 0.2):
+        settings |= dice.settings(
+            {
+                "backhaul.carrier_ghz": [28.0, 60.0],
+                "saps.antenna_gain_db": [10.0, 25.0],
+                "weather.gases": [True, True, False],
+                "weather.rain_mm_h": [0.0, 5.0, 40.0],
+                "weather.r001_mm_h": [None, 42.0],
+                "weather.polarisation": ["vertical", "horizontal"],
+            }
+        )
+    return settings
+
+
 def _events(dice):
     failure = {"at_s": 0.002, "duration_s": 0.002}
     events = [
@@ -146,7 +165,10 @@ def _events(dice):
         failure | {"kind": "hub-fails", "hub": 0},
         failure | {"kind": "surge", "factor": 3.0},
     ]
-    return {"events": [event for event in events if dice.chance(event["kind"], 0.07)]}
+    events = [event for event in events if dice.chance(event["kind"], 0.07)]
+    if dice.chance("weather", 0.2) and dice.chance("shower", 0.5):
+        events.append(failure | {"kind": "rain", "rain_mm_h": 60.0})
+    return {"events": events}
 
 
 def random_settings(seed):
@@ -161,4 +183,5 @@ def random_settings(seed):
         "shadowing.update_slots": dice.pick("drift", [0, 0, 5]),
     }
     parts = (_service(dice), _layout(dice), _channels(dice), _traffic(dice), _events(dice))
+    parts += (_weather(dice),)
     return run | {key: value for part in parts for key, value in part.items()}

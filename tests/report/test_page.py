@@ -16,7 +16,7 @@ from hetnet_sim.report.html.commands import command, command_notes
 from hetnet_sim.report.labels import without_metric_names
 
 FIGURES = {"carried", "map", "throughput", "sinr", "user-throughput", "unserved", "cost"}
-FIGURES |= {"full-power-sinr"}
+FIGURES |= {"full-power-sinr", "budget"}
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -78,6 +78,14 @@ MODELS = {
         "service.model": "elastic",
     },
     "clusters, fixed rates": {"backhaul": {"path_loss": "tr38901-uma", "fading": "tr38901"}},
+    "weather": {
+        "network": {"layout": "hex", "interferers": 3},
+        "saps": {"count": 1, "beamwidth_deg": 20, "antenna_gain_db": 20},
+        "backhaul": URBAN | {"carrier_ghz": 28},
+        "access": URBAN | {"carrier_ghz": 60},
+        "weather": {"gases": True, "rain_mm_h": 5, "r001_mm_h": 40},
+        "events": [{"kind": "rain", "at_s": 0.01, "duration_s": 0.02, "rain_mm_h": 80}],
+    },
     "shared band": {"backhaul.band": "shared", "network.sectors": 3},
     "full buffers": {
         "service.model": "elastic",

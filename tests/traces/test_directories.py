@@ -49,8 +49,8 @@ def test_a_format_1_sweep_opens_whole():
 
 def test_a_format_2_run_and_sweep_open_whole_and_run_again_alike():
     run = hs.open_run(FORMAT_2 / "run")
-    assert run.geometry().empty
-    for name in SCHEMAS.keys() - {"geometry"}:
+    assert run.geometry().empty and run.budget().empty
+    for name in SCHEMAS.keys() - {"geometry", "budget"}:
         stored = pd.read_parquet(FORMAT_2 / "run" / name)
         pd.testing.assert_frame_equal(getattr(run, name)()[stored.columns], stored)
     table = hs.open_sweep(FORMAT_2 / "sweep").table()

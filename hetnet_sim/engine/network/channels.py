@@ -10,7 +10,7 @@ from hetnet_sim.engine.network.channel_state import ChannelState, Interferers, I
 from hetnet_sim.engine.network.places import Places
 from hetnet_sim.inputs.gather import Inputs, of_sites, open_channels
 from hetnet_sim.plugins.plugin import Plugin
-from hetnet_sim.radio.antennas import Arrays
+from hetnet_sim.radio.antennas import Arrays, ReceiveAntenna
 from hetnet_sim.radio.array_channel import ArrayChannel, directions_of
 from hetnet_sim.radio.buildings import Buildings
 from hetnet_sim.radio.clustered_channel import ClusteredChannel
@@ -64,6 +64,7 @@ class Channels:
         self.stream = stream
         self.layout = layout
         self.saps = places.saps
+        self.weather = scenario.weather  # with the present rain rate
         self.sector_count = len(layout.sites) * scenario.network.sectors
         # The other sectors that a receiver hears through fading; the rest count by their mean.
         self.interferers = min(scenario.network.interferers, self.sector_count - 1)
@@ -122,7 +123,16 @@ class Channels:
                 link.carrier_ghz, from_heights, users.height_m, loss_db, self.buildings
             )
         stream = self._streams(name)
-        return LargeScale(link, model, stream, transmitters, receivers, mounting, self.layout)
+        return LargeScale(
+            link,
+            model,
+            stream,
+            transmitters,
+            receivers,
+            mounting,
+            self.layout,
+            weather=self.weather,
+        )
 
     def _streams(self, name: str) -> Streams:
         return lambda purpose: self.stream(f"{name}-{purpose}")
@@ -174,11 +184,20 @@ class Channels:
             is_directional(self.scenario),
             sees_elevation=is_clustered or supplier is not None,
         )
+        antenna = self._sap_antenna() if name == "backhaul" else None
         if is_clustered:
             clusters = Clusters(large_scale, self._streams(name))
-            return ClusteredChannel(clusters, fader, arrays, cross_fader, power_offsets)
+            return ClusteredChannel(clusters, fader, arrays, cross_fader, power_offsets, antenna)
         supplied = _supplied(supplier, large_scale, arrays) if supplier else None
-        return ArrayChannel(link, large_scale, fader, arrays, cross_fader, power_offsets, supplied)
+        return ArrayChannel(
+            link, large_scale, fader, arrays, cross_fader, power_offsets, supplied, antenna
+        )
+
+    def _sap_antenna(self) -> ReceiveAntenna | None:
+        saps = self.scenario.saps
+        if not (saps.antenna_gain_db or saps.beamwidth_deg):
+            return None
+        return ReceiveAntenna(saps.antenna_gain_db, saps.beamwidth_deg)
 
     def _channel_state(self, name: str, model: InterferingModel, own_cause: str) -> ChannelState:
         """`own_cause` is the change that moves this link's gains and not the other's."""
@@ -201,7 +220,7 @@ class Channels:
             is_correlated = link.antenna_correlation or self.parts.model("fading", name)
             is_rayleigh = link.fading == "rayleigh" and not is_correlated
             stale = staleness(csi, link.doppler_hz, self.scenario.run.slot_s)
-        causes = ("shadowing", "hub-fails", "hub-returns", own_cause)
+        causes = ("shadowing", "hub-fails", "hub-returns", "rain", "rain-ends", own_cause)
         return ChannelState(model, estimator, interferers, causes, is_rayleigh, stale)
 
     def switch_hubs(self, alive: Bools, users: Complexes) -> None:
@@ -213,6 +232,17 @@ class Channels:
         if self.replayed and not self.to_saps and (self.replayed.alive != alive).any():
             self.replayed.alive = alive
             self.replayed.attach()
+
+    def set_rain(self, rain_mm_h: float, users: Complexes) -> None:
+        """Recompute the gains of every link, if the rain rate has changed."""
+        if rain_mm_h == self.weather.rain_mm_h:
+            return
+        self.weather = self.weather.model_copy(update={"rain_mm_h": rain_mm_h})
+        links = ((self.to_saps, self.saps), (self.to_users, users), (self.access, users))
+        for channel, receivers in links:
+            if channel:
+                channel.large_scale.weather = self.weather
+                channel.follow(receivers)
 
     def follow_users(self, users: Complexes) -> None:
         """Recompute the large-scale gains to users, from the shadowing and these positions."""

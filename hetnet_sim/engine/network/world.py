@@ -129,6 +129,7 @@ class World:
     def _follow_script(self, slot: int) -> None:
         self.topology.alive, live_hubs, surges = self.script.state(slot)
         self.channels.switch_hubs(live_hubs, self.users)
+        self.channels.set_rain(self.script.rain_mm_h(slot), self.users)
         self.load = surges * self.profile.factor(slot)
 
     def _hand_over(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
+from hetnet_sim.engine.budget import budget_columns
 from hetnet_sim.engine.core.custom_models import CustomMetric
 from hetnet_sim.engine.core.records import Event, Outcome
 from hetnet_sim.engine.network.world import World
@@ -16,6 +17,7 @@ from hetnet_sim.engine.recording.totals import KINDS, Totals
 from hetnet_sim.engine.recording.trace_columns import Block, Columns
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.scenario.size import links_every
+from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.traces import schema
 from hetnet_sim.traffic.demand import Demand
 from hetnet_sim.units import Ints
@@ -120,6 +122,15 @@ class Recorder:
         if "geometry" in self.datasets:
             links = geometry_columns(world)
             self._keep("geometry", links | {"drop": np.full(len(links["node"]), self.drop)})
+        self._add_budget(hub_names, sap_names)
+
+    def _add_budget(self, hub_names: list[str], sap_names: list[str]) -> None:
+        """The report shows that of drop 0. Only availability needs those of the other drops."""
+        world = self.world
+        is_wanted = self.drop == 0 or has_climate(world.scenario)
+        if is_wanted and "budget" in self.datasets and world.channels.to_saps:
+            columns = budget_columns(world, hub_names, sap_names)
+            self._keep("budget", columns | {"drop": np.full(len(world.saps), self.drop)})
 
     def _interleave(self, by_policy: list[Columns], slots: Ints) -> Columns:
         """Merge the policies' (slots, ...) arrays into flat columns, and say whose each row is."""

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from hetnet_sim.report import answer
+from hetnet_sim.report.html.budget_section import budget_sections
 from hetnet_sim.report.html.layout import Section, Table, for_paper, instead
 from hetnet_sim.report.plots.distributions import (
     NO_GEOMETRY,
@@ -250,4 +251,5 @@ def run_sections(run: Run, time_s: views.TimeRange | None = None) -> list[Sectio
     if not run._has_results():
         return [Section("answer", "Answer", "No slot has been measured yet; resume the run.")]
     first = [_answer(run), _timeline(run, time_s), _map(run), _unserved(run)]
-    return [*first, *_users(run), _cost(run), _full_power_sinr(run), _sinr(run), _tables(run)]
+    links = [*budget_sections(run), _full_power_sinr(run), _sinr(run)]
+    return [*first, *_users(run), _cost(run), *links, _tables(run)]

@@ -5,9 +5,10 @@ import re
 from enum import IntEnum
 from typing import NamedTuple
 
+from hetnet_sim.atmosphere.rain import HIGHEST_AVAILABILITY
 from hetnet_sim.errors import InputError
 from hetnet_sim.studies import formats
-from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, METRICS
 from hetnet_sim.studies.statistics.readings import Doubt, Reading
 
 NUMBER = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,2})?)\s*"
@@ -47,6 +48,11 @@ class Goal(NamedTuple):
         )
         return number + self._unit * (not math.isnan(value)) + bracket + rest
 
+    def rounded(self, value: float, digits: int = 3) -> str:
+        """A value of the metric with its unit, to so many significant digits."""
+        digits = formats.shown_digits(value, METRICS[self.metric].scale, digits)
+        return self.shown(float(f"{value:.{digits}g}"))
+
     def __str__(self) -> str:
         return f"{self.metric} {'>=' if self.sign > 0 else '<='} {self.level_text}"
 
@@ -81,4 +87,6 @@ def parse_goal(text: str) -> Goal:
         level /= metric.scale
     if metric.unit == "%" and not 0 <= level <= 1:
         raise InputError(f"--goal {text}: a share lies from 0 to 1, or from 0% to 100%")
+    if name in AVAILABILITIES and level > HIGHEST_AVAILABILITY * (1 + 1e-12):
+        raise InputError(f"--goal {text}: ITU-R P.530 predicts availability only up to 99.999%")
     return Goal(name, 1 if relation[0] in ">≥" else -1, level)

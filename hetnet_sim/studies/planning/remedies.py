@@ -10,6 +10,7 @@ from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.diagnostics import bottleneck
 from hetnet_sim.studies.statistics.estimators import FALLBACK
+from hetnet_sim.studies.statistics.metrics import AVAILABILITIES
 
 POWER_STEP_DB = 10.0
 MARGIN_STEP_DB = 3.0
@@ -111,7 +112,17 @@ def _against_outage(scenario: Scenario, part: str | None) -> Iterator[Remedy]:
         yield Remedy("control.refit", True, part)
 
 
+def _of_link_budget(scenario: Scenario) -> Iterator[Remedy]:
+    yield from _of_backhaul(scenario)
+    yield Remedy("hub.antennas", 2 * scenario.hub.antennas, BACKHAUL)
+    yield Remedy("saps.antenna_gain_db", scenario.saps.antenna_gain_db + POWER_STEP_DB, BACKHAUL)
+    yield Remedy("weather.polarisation", "vertical", BACKHAUL)
+
+
 def _candidates(scenario: Scenario, metric: str, has_outage: bool) -> Iterator[Remedy]:
+    if metric in AVAILABILITIES:
+        yield from _of_link_budget(scenario)
+        return
     of_baseline = "without_saps" in metric or metric == "macro_power_w"
     part: str | None = BACKHAUL
     if of_baseline or metric == FALLBACK:

@@ -21,7 +21,7 @@ from hetnet_sim.studies.planning.ranges import is_decibels
 from hetnet_sim.studies.planning.remedy_trials import Experiment, try_remedies
 from hetnet_sim.studies.planning.verdicts import Sizing, Trial, conclude
 from hetnet_sim.studies.run import Run
-from hetnet_sim.studies.statistics.metrics import METRICS, WITH
+from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, METRICS, WITH
 from hetnet_sim.studies.statistics.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
 from hetnet_sim.studies.sweeps import grids
 from hetnet_sim.studies.sweeps.results import SIZING_FILE, Sweep, is_sizing
@@ -204,6 +204,8 @@ def size(
         raise InputError(f"{key} says how to simulate, so there is nothing to size")
     if not METRICS[goal.metric].applies(scenario):
         why = ": full buffers have no offered load" * is_unbounded(scenario)
+        if goal.metric in AVAILABILITIES:
+            why = ": set weather.r001_mm_h to the climate's rain rate"
         raise InputError(f"{goal.metric} does not apply to this scenario{why}")
     options: dict[str, Any] = {"metric": goal.metric, "max_drops": max_drops}
     if may_shorten and goal.metric in trials.SLOT_MEANS:
@@ -211,6 +213,8 @@ def size(
         ends = grids.points(scenario, span, scenario.run.policies).values()
         if all(trials.starts_settled(end.scenario, parts.varied(end.arguments)) for end in ends):
             scenario = trials.shortened(scenario)
+    if may_shorten and goal.metric in AVAILABILITIES:
+        scenario = trials.shortened(scenario)
     if overwrite:
         scenario_file.check_source(source, out, scenario)
     sweeper = Sweeper(scenario, parts, grid, out, overwrite, **options)
@@ -228,7 +232,7 @@ def size(
         guess = None if predicted is None else values[predicted]
         experiment = search.remedies() if values[high] is None else None
         answer = conclude(key, goal, tried, values[low], values[high], guess, values[0], experiment)
-        answer.notes.extend(trials.shortening_note(scenario, whole))
+        answer.notes.extend(trials.shortening_note(scenario, whole, goal.metric))
         answer.notes.extend(_sweep_notes(sweeper.write_table(), goal.metric))
         write_text(sweeper.path / SIZING_FILE, formats.to_json(answer.facts()) + "\n")
     return answer

@@ -4,7 +4,7 @@ from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies.statistics.metrics import FALLBACK, WITH, WITHOUT
+from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, FALLBACK, WITH, WITHOUT
 
 SHORT_SLOTS = 10
 # Means over slots, or ratios of such means. Results of single users depend on a drop's length.
@@ -50,10 +50,15 @@ def shortened(scenario: Scenario, slots: int = SHORT_SLOTS) -> Scenario:
     return load_scenario(scenario, changes)
 
 
-def shortening_note(short: Scenario, whole: Scenario) -> list[str]:
-    """A note if the drops were shortened."""
+def shortening_note(short: Scenario, whole: Scenario, metric: str = "") -> list[str]:
+    """A note if the drops were shortened, in a study of this metric."""
     text = (
         f"Drops were cut to {short.run.slots} slots: here every slot has the same expected "
         "result, so more layouts are worth more than longer ones. --slots sets the length."
     )
+    if metric in AVAILABILITIES:
+        text = (
+            f"Drops were cut to {short.run.slots} slots, since availability comes from the link "
+            "budget. Other results may not have settled in that time. --slots sets the length."
+        )
     return [text] * (short.run.slots < whole.run.slots)

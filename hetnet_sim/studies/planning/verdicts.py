@@ -146,17 +146,13 @@ def _missed(key: str, goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]
     middle = max((t for t in tried if t.setting <= half), key=lambda trial: trial.setting)
     gained = goal.sign * (top.reading.value - middle.reading.value)
     short = goal.sign * (goal.level - top.reading.value)
-    before = f"{middle.setting} gives {goal.shown(float(f'{middle.reading.value:.3g}'))}"
+    before = f"{middle.setting} gives {goal.rounded(middle.reading.value)}"
     if middle is not top and abs(gained) <= LEVEL * short:
-        yield f"It levels off near {goal.shown(float(f'{top.reading.value:.2g}'))}: {before}."
+        yield f"It levels off near {goal.rounded(top.reading.value, 2)}: {before}."
     elif gained > 0:
         yield f"It is still improving ({before}), so a wider range may reach the goal."
     elif gained < 0:
         yield f"It gets worse as {key} rises ({before}), and size assumes the opposite. Use sweep."
-
-
-def _rounded(goal: Goal, value: float) -> str:
-    return goal.shown(float(f"{value:.3g}"))
 
 
 def _is_about_delivery(goal: Goal) -> bool:
@@ -177,9 +173,9 @@ def _diagnose(goal: Goal, top: Trial, experiment: Experiment) -> Diagnosis:
     sentences = ["No remedy that was tried there is shown to help."]
     if helpful:
         results = listed(
-            f"{_rounded(goal, gain.value)} with {gain.text}" for gain in helpful[:MOST_ADVISED]
+            f"{goal.rounded(gain.value)} with {gain.text}" for gain in helpful[:MOST_ADVISED]
         )
-        before = _rounded(goal, experiment.before)
+        before = goal.rounded(experiment.before)
         sentences = [f"In short paired runs there, {before} became {results}."]
     limit = top.limit if _is_about_delivery(goal) else None
     part = next((gain.remedy.part for gain in helpful if gain.remedy.part), None)

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.network import has_hub_events
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.schema import LOST_BITS, SCHEMAS, batch_edges
 from hetnet_sim.traffic.script import Script
@@ -93,6 +94,8 @@ class BatchSums:
         self._add_without_channel()
         if has_hub_events(scenario):
             self._add_hub_down(scenario)
+        if has_climate(scenario):
+            self._add_availability()
         self._add_macro_admissions()
         self._add_custom_metrics()
         if scenario.service.rates in TOP_EFFICIENCIES:
@@ -193,6 +196,13 @@ class BatchSums:
         for rows in self._rows("slots", "slot"):
             is_down = all_down[np.searchsorted(starts, rows["slot"], "right") - 1]
             self._add("hub_down", rows, rows["unserved_backhaul_rejected_bps"] * is_down)
+
+    def _add_availability(self) -> None:
+        """It belongs to the drop as a whole, so each slot counts with the same value."""
+        for part in self.directory.scan("budget", [self.drop], ["availability"]):
+            by_site = part["availability"].to_numpy()
+            self.sums["least_availability"] = by_site.min() * self.sums["slots"]
+            self.sums["mean_availability"] = by_site.mean() * self.sums["slots"]
 
     def _add_macro_admissions(self) -> None:
         """Format 1 did not count the macro's admissions, but its sample of links shows them."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetnet_sim.scenario.schema import Hub, Saps
 from hetnet_sim.scenario.service import is_unbounded, spectrum_hz
+from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.intervals import Estimate, bootstrap, divide, jackknife, ratio
 from hetnet_sim.studies.statistics.samples import Samples
@@ -75,6 +76,21 @@ def of_offered(*tops: str) -> Estimator:
 
 def _bounded(s: Samples) -> float:
     return np.nan if is_unbounded(s.scenario) else 1.0
+
+
+def availability(column: str) -> Estimator:
+    """The lower median over the drops; undefined without a climate.
+
+    A mean would not do: one drop in a thousand with a broken link would take it below 99.9%, and
+    no run of a few dozen drops could tell.
+    """
+
+    def estimate(s: Samples) -> Estimate:
+        known = 1.0 if has_climate(s.scenario) else np.nan
+        values = known * divide(s.sums[column], s.sums["slots"])
+        return bootstrap(lambda units: np.sort(values[units])[(len(units) - 1) // 2], s.units)
+
+    return estimate
 
 
 def offered(s: Samples) -> Estimate:

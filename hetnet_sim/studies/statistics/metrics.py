@@ -14,6 +14,7 @@ from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.statistics import estimators as e
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.estimators import DELIVERED, FALLBACK, WITH, WITHOUT, Estimator
@@ -168,6 +169,13 @@ METRICS = _Catalogue(
             e.unity,
             tailed=True,
         ),
+        **{
+            name: Metric(label, "%", e.availability(column), e.unity, has_climate)
+            for name, label, column in (
+                ("availability", "Availability in rain, worst site", "least_availability"),
+                ("availability_mean", "Availability in rain, mean site", "mean_availability"),
+            )
+        },
         "unserved": Metric(
             "Users not served by SAPs",
             "%",
@@ -227,6 +235,8 @@ METRICS = _Catalogue(
     }
 )
 
+# They come from the link budget at the start of each drop, so slots and policies play no part.
+AVAILABILITIES = ("availability", "availability_mean")
 # Headlines only with full buffers, where they measure the radio and not the load.
 EFFICIENCIES = tuple(f"spectral_efficiency{p}{tag}" for p in ("", "_p5") for tag in ARMS.values())
 HEADLINES = (
@@ -234,6 +244,7 @@ HEADLINES = (
     "served_share_without_saps", "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
     "served_users", "served_users_without_saps",
     "interference_share", "interference_share_without_saps",
+    "availability", "availability_mean",
     "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",
     "jain", "upt_bps", "upt_without_saps_bps", "upt_p5_bps", "upt_p5_without_saps_bps",
     "file_delay_s", "file_delay_without_saps_s", "unfinished", "unfinished_without_saps", "dropped",

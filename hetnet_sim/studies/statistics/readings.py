@@ -14,7 +14,7 @@ import numpy as np
 from hetnet_sim.studies.statistics import correlation_time
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.intervals import Estimate, welch_half_width
-from hetnet_sim.studies.statistics.metrics import METRICS, Metric
+from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, METRICS, Metric
 from hetnet_sim.studies.statistics.queue_stability import queueing
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.traces.directory import OwnCode
@@ -118,6 +118,8 @@ class Readings:
                 return Doubt.LOWER_BOUND
         if not (samples.by_drop or self.batches):
             return Doubt.CORRELATED
+        if name in AVAILABILITIES and samples.by_drop:  # a median, which a few drops cannot bound
+            return Doubt.NONE if samples.units >= MANY_DROPS else Doubt.RARE
         if _is_constant(estimate, abs(estimate.value)):
             return Doubt.NONE if metric.scripted else Doubt.CONSTANT
         if not samples.by_drop:
