@@ -2,6 +2,7 @@ import argparse
 import platform
 
 from benchmarks import (
+    buildings,
     coverage,
     directions,
     estimate,
@@ -37,6 +38,7 @@ ALL = SPEED | {
     "time-sharing": laws.time_sharing,
     "laws": laws.laws,
     "directions": directions.main,
+    "buildings": buildings.main,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

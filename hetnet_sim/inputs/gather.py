@@ -22,9 +22,12 @@ from hetnet_sim.scenario.weather import gas_warnings
 
 # The readers, and NumPy with them, load only when there is a file, so that `check` is quick.
 if TYPE_CHECKING:
+    from hetnet_sim.inputs.buildings.city import City
+    from hetnet_sim.inputs.buildings.gather import Surroundings
     from hetnet_sim.inputs.channels import ChannelFile
     from hetnet_sim.inputs.series.matching import Matches
     from hetnet_sim.inputs.series.reader import Series
+    from hetnet_sim.inputs.sites.frames import Frame
     from hetnet_sim.inputs.sites.reader import Sites
     from hetnet_sim.units import Complexes
 
@@ -50,6 +53,8 @@ class Inputs:
     hub_count: int = 1
     matches: Matches | None = None  # of `series`
     saps_without_channel: list[int] = field(default_factory=list)  # in `backhaul.file`
+    city: City | None = None  # the buildings
+    frame: Frame | None = None  # ties positions to the coordinates of the files
 
     @property
     def centre(self) -> complex | None:
@@ -192,6 +197,28 @@ def _farthest_sap_m(scenario: Scenario, hubs: Sites | None, sites: Sites | None)
     return float(abs(layout.offsets(saps, layout.sites)).min(axis=1).max())
 
 
+def _read_buildings(
+    scenario: Scenario, hubs: Sites | None, sites: Sites | None, frame: Frame | None
+) -> Surroundings:
+    """Also warns of the sites that lie inside the buildings, or beyond them."""
+    from hetnet_sim.inputs.buildings import gather as buildings
+    from hetnet_sim.scenario.layout import layout_of
+
+    layout = layout_of(scenario, hubs.positions if hubs else None, sites.centre if sites else None)
+    found = buildings.gather_buildings(scenario, layout, frame)
+    heights_m = of_sites(hubs, "height", scenario.hub.height_m)
+    names = hubs.names if hubs else []
+    buildings.check_masts(found.city, buildings.Masts("hub", "hub", layout.sites, heights_m, names))
+    if sites:
+        places = sites.positions[:, 0] + 1j * sites.positions[:, 1]
+        heights_m = sites.extra("height", scenario.saps.height_m)
+        saps = buildings.Masts("SAP", "saps", places, heights_m, sites.names)
+        buildings.check_masts(found.city, saps)
+    else:
+        buildings.check_coverage(found.city, layout)
+    return found
+
+
 def _read_files(scenario: Scenario, policies: int) -> Inputs:
     series = matches = None
     hubs, sites = _read_places(scenario)
@@ -208,7 +235,12 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
     notes = [note for places in (hubs, sites) if places for note in places.notes]
     check_size(scenario, saps, users, hub_count)
     placed = hubs or sites
-    found = list(idle_position_keys(scenario, placed.in_degrees if placed else None))
+    frame = placed.frame if placed else None
+    city = None
+    if scenario.buildings.exist:
+        city, frame, of_buildings = _read_buildings(scenario, hubs, sites, frame)
+        notes += of_buildings
+    found = list(idle_position_keys(scenario, frame.unit_m is None if frame else None))
     found += gas_warnings(scenario, _farthest_sap_m(scenario, hubs, sites))
     memory = memory_bytes(scenario, saps, users, policies, hub_count)
     if memory > limits.DROP_MEMORY_BYTES:
@@ -230,7 +262,9 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
     )
     found += of_channels
     hubs, sites = (places and replace(places, file=None, attributes={}) for places in (hubs, sites))
-    return Inputs(saps, users, sites, series, notes, found, hubs, hub_count, matches, blocked)
+    return Inputs(
+        saps, users, sites, series, notes, found, hubs, hub_count, matches, blocked, city, frame
+    )
 
 
 def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:

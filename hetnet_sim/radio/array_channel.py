@@ -144,6 +144,12 @@ class ArrayChannel:
             self.power_offsets = self.site_power_offsets[own_sites]
 
     @property
+    def own_los(self) -> Bools:
+        """(N,) whether each receiver is in line of sight of its own sector."""
+        sites = self.sector_paths.paths[:, 0] // self.arrays.sectors
+        return self.large_scale.los[np.arange(len(sites)), sites]
+
+    @property
     def statistics(self) -> SpatialStatistics | None:
         """For Algorithm 2. None without direct rays or a covariance for each link."""
         own = self.own

@@ -1,11 +1,13 @@
 """Where SAPs and users are, and how users move."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.models import Walk
 from hetnet_sim.scenario.layout import SIXTHS, Layout
-from hetnet_sim.units import Complexes, Floats, Ints
+from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 
 def scatter(rng: np.random.Generator, count: int, outer_m: float, inner_m: float = 0) -> Complexes:
@@ -56,13 +58,23 @@ def as_points(rows: Floats) -> Complexes:
 
 
 class Waypoints:
-    """Random-waypoint walks at constant speed, each within `range_m` of the user's home SAP."""
+    """Random-waypoint walks at constant speed, each within `range_m` of the user's home SAP.
+
+    `may_step` says which steps, from one position to the next, are possible. A user whose step is
+    not waits, and turns towards a new waypoint.
+    """
 
     state_fields = ("goals",)
 
     def __init__(
-        self, step_m: float, range_m: float, rng: np.random.Generator, homes: Complexes
+        self,
+        step_m: float,
+        range_m: float,
+        rng: np.random.Generator,
+        homes: Complexes,
+        may_step: Callable[[Complexes, Complexes], Bools] | None = None,
     ) -> None:
+        self.may_step = may_step
         self.step_m = step_m
         self.range_m = range_m
         self.goals = homes + scatter(rng, len(homes), self.range_m)
@@ -76,7 +88,14 @@ class Waypoints:
             positions[arriving] = self.goals[arriving]
             fresh = scatter(walk.rng, int(arriving.sum()), self.range_m)
             self.goals[arriving] = homes[arriving] + fresh
-        return as_rows(positions + left * np.exp(1j * np.angle(self.goals - positions)))
+        positions = positions + left * np.exp(1j * np.angle(self.goals - positions))
+        if self.may_step:
+            before = as_points(walk.positions_m)
+            stopped = ~self.may_step(before, positions)
+            positions[stopped] = before[stopped]
+            fresh = scatter(walk.rng, int(stopped.sum()), self.range_m)
+            self.goals[stopped] = homes[stopped] + fresh
+        return as_rows(positions)
 
 
 def associate(gains: np.ndarray, serving: Ints, alive: np.ndarray, hysteresis: float) -> Ints:

@@ -7,8 +7,9 @@ import numpy as np
 
 from hetnet_sim.models import Paths
 from hetnet_sim.radio.air import AirLoss, air_loss
-from hetnet_sim.radio.buildings import DECORRELATION_M, SHADOWING_DB, Buildings
 from hetnet_sim.radio.geometry import as_rows
+from hetnet_sim.radio.indoors import DECORRELATION_M, SHADOWING_DB, IndoorUsers
+from hetnet_sim.radio.line_of_sight import Antennas, SightLines
 from hetnet_sim.radio.pathloss import Propagation, UrbanMacro, UrbanMicro
 from hetnet_sim.radio.shadowing import Shadowing, ShadowingField
 from hetnet_sim.scenario.layout import Layout
@@ -22,7 +23,8 @@ class Mounting(NamedTuple):
     transmitter_m: Floats | float  # (T,)
     receiver_m: Floats | float  # (R, 1)
     penetration_loss_db: float = 0.0
-    buildings: Buildings | None = None  # in place of the two before
+    indoors: IndoorUsers | None = None  # in place of the two before
+    sight: SightLines | None = None  # among buildings, in place of the model's probability
 
 
 class LargeScale:
@@ -53,7 +55,7 @@ class LargeScale:
         self.mounting = mounting
         self.transmitters = transmitters
         self.layout = layout
-        indoors = mounting.buildings
+        indoors = mounting.indoors
         self.height_m = indoors.height_m if indoors else mounting.receiver_m
         walls_db = indoors.loss_db(link.carrier_ghz) if indoors else mounting.penetration_loss_db
         self.fixed_gain_db = link.antenna_gain_db - walls_db
@@ -111,11 +113,16 @@ class LargeScale:
             return outdoors
         return np.where(self.indoors[:, None], fields[-1], outdoors)
 
+    def antennas(self, receivers: Complexes) -> tuple[Antennas, Antennas]:
+        """The receiving and the transmitting ends, shaped so that they give every pair."""
+        receiving = Antennas(receivers[:, None], self.height_m, self.indoors[:, None])
+        return receiving, Antennas(self.transmitters, self.mounting.transmitter_m)
+
     def update(self, receivers: Complexes) -> None:
         """Recompute everything from the shadowing and these positions."""
         link = self.link
         model = self.model
-        indoors = self.mounting.buildings
+        indoors = self.mounting.indoors
         ends = self.transmitters
         offsets = self.layout.offsets(receivers, ends) if self.layout else receivers[:, None] - ends
         paths = Paths(
@@ -128,7 +135,10 @@ class LargeScale:
             transmitters_m=as_rows(self.transmitters),
             receivers_m=as_rows(receivers),
         )
-        if link.los == "random":
+        sight = self.mounting.sight
+        if sight:
+            paths.los = sight.between(*self.antennas(receivers))
+        elif link.los == "random":
             outdoors_m = (
                 np.maximum(paths.distance_m - indoors.depth_m, 1) if indoors else paths.distance_m
             )
@@ -154,4 +164,5 @@ class LargeScale:
             mean, deviation = model.rician_k_db or (-np.inf, 0.0)
             self.k_factors: Floats = (los & outside) * from_db(mean + deviation * self.k_draw)
         else:
-            self.k_factors = np.full(los.shape, from_db(link.rician_k_db))
+            has_direct_ray = los if sight else np.ones(los.shape, bool)
+            self.k_factors = has_direct_ray * from_db(link.rician_k_db)

@@ -145,7 +145,6 @@ class Description(NamedTuple):
 def describe(scenario: Scenario, parts: Parts) -> Description:
     """Read and check the input files, and make the run's manifest."""
     inputs = read_inputs(scenario, parts.policy_names, parts.models)
-    placed = inputs.sites or inputs.hubs
     centre = inputs.centre
     manifest = Manifest(
         versions=versions(),
@@ -154,7 +153,7 @@ def describe(scenario: Scenario, parts: Parts) -> Description:
         input_hashes=file_hashes(scenario),
         own=custom_code(parts),
         code_hashes=_code_hashes(parts),
-        frame=placed.frame if placed else None,
+        frame=inputs.frame,
         centre_m=None if centre is None else (centre.real, centre.imag),
         saps_without_channel=inputs.saps_without_channel,
         one_band_policies=_one_band_policies(scenario, parts),
@@ -204,6 +203,8 @@ def claim(order: Order, mode: Mode) -> Iterator[Job]:
     with sole_writer(directory.path):
         _check_existing(directory, manifest, order, mode)  # a writer may have come and gone
         _prepare(directory, order.scenario, manifest)
+        if inputs.city:
+            directory.write_buildings(inputs.city)
         job = Job(directory, order.scenario, inputs, order.parts, secrets.token_hex(8))
         if job.unfinished_drops():
             set_report_aside(directory.path)

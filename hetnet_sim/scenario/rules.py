@@ -7,6 +7,7 @@ from typing import Any
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.buildings import building_conflicts, building_warnings, has_los_state
 from hetnet_sim.scenario.keys import changed, file_sections, flattened
 from hetnet_sim.scenario.network import (
     check_hub_events,
@@ -43,7 +44,7 @@ def _link_conflicts(name: str, link: Any) -> Iterator[tuple[str, str]]:
         yield f"{name}.antenna_correlation", f'{name}.fading = "tr38901" sets the correlation'
     if link.fading == "rayleigh" and link.rician_k_db != "auto":
         yield f"{name}.rician_k_db", f'has no effect unless {name}.fading = "rician"'
-    if link.los != "random" and not tr38901 and link.path_loss != "tr36814-relay":
+    if link.los != "random" and not has_los_state(link):
         yield f"{name}.los", f"the model {link.path_loss} has no line-of-sight state"
 
 
@@ -83,6 +84,7 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "backhaul.apply_path_loss", "needs backhaul.file"
     yield from network_conflicts(scenario)
     yield from weather_conflicts(scenario)
+    yield from building_conflicts(scenario)
     if scenario.saps.file is None and scenario.hub.file is None:
         sites = grid_sites(scenario)
         saps = scenario.saps.count * sites
@@ -249,6 +251,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     yield from service_warnings(scenario)
     yield from network_warnings(scenario)
     yield from weather_warnings(scenario)
+    yield from building_warnings(scenario, own)
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
     if blind and not knows_channel(scenario):
         yield (

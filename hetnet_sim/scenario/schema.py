@@ -197,6 +197,35 @@ class Users(Section):
     hysteresis_db: float = key(3.0, "Lead that another SAP needs to win a user.", ge=0, le=100)
 
 
+class Buildings(TableFile):
+    """Buildings, which decide the line of sight of every link whose `los` is random."""
+
+    file: str | None = key(None, "Footprints, as a map file.")
+    crs: str | None = key(None, 'Coordinate system of the file, such as "EPSG:2263".')
+    height_column: Column | None = key(None, "Column of heights above ground, if not `height`.")
+    height_unit: Literal["auto", "m", "ft"] = key(
+        "auto", "Unit of bare heights; auto is metres, unless the column's name says feet."
+    )
+    storeys_column: Column | None = key(None, "Column of storeys, for buildings without a height.")
+    storey_m: float = key(3.0, "Height of one of those storeys.", ge=1, le=20)
+    default_height_m: Height | None = key(
+        None, "Height of a building that has neither. Unset, the median of the file."
+    )
+    fresnel_clearance: float = key(
+        0.6, "Share of the first Fresnel zone's radius that must be free; 0 for none.", ge=0, le=2
+    )
+    layout: Literal["none", "grid"] = key("none", "An invented street grid, in place of a file.")
+    block_m: float = key(80.0, "grid: side of a block, which has four buildings.", ge=10, le=1e4)
+    street_m: float = key(20.0, "grid: width of a street.", ge=5, le=1e4)
+    min_height_m: Height = key(10.0, "grid: least height of a building.")
+    max_height_m: Height = key(30.0, "grid: greatest height of a building.")
+    seed: Whole = key(0, "grid: draws the heights, which all drops share.", ge=0, lt=2**63)
+
+    @property
+    def exist(self) -> bool:
+        return self.file is not None or self.layout == "grid"
+
+
 def _path_loss(default: str) -> Any:
     return key(default, "Path-loss model.")
 
@@ -221,7 +250,7 @@ class Link(Section):
     noise_figure_db: float = _noise_figure(9.0)
     min_distance_m: float = _min_distance(10.0)
     los: Literal["random", "always", "never"] = key(
-        "random", "Line of sight, in models that have it; random follows the model's probability."
+        "random", "Line of sight; random follows the buildings, or else the model's probability."
     )
     shadowing_db: Auto | Annotated[float, Field(ge=0, le=30)] = key(
         "auto", "Standard deviation of shadowing; auto takes the path-loss model's."
@@ -467,6 +496,7 @@ class Scenario(Section):
     hub: Hub = Field(default_factory=Hub)
     saps: Saps = Field(default_factory=Saps)
     users: Users = Field(default_factory=Users)
+    buildings: Buildings = Field(default_factory=Buildings)
     backhaul: Backhaul = Field(default_factory=Backhaul)
     access: Access = Field(default_factory=Access)
     macro: Macro = Field(default_factory=Macro)

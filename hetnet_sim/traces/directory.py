@@ -1,6 +1,7 @@
 """The layout of a run directory.
 
     manifest.json, scenario.toml
+    buildings.parquet                if the scenario has any, for the maps
     DATASET/drop-D-slot-S.parquet    a part: rows of one drop, from slot S on
     progress/drop-D.json             the parts of that drop that count, and its next slot
     progress/drop-D-slot-S.npz       the state from which it continues
@@ -12,20 +13,24 @@ A part counts only once the drop's record lists it, so replacing that record com
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pydantic import BaseModel, ValidationError
 
-from hetnet_sim.errors import InputError
+from hetnet_sim.errors import InputError, reporting_damage
 from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.traces.files import atomic, read_json, remove, sync_folder, write_json
 from hetnet_sim.traces.output import REPORTS, Contents, OutputFolder, check_published
 from hetnet_sim.traces.scenario_file import SCENARIO_FILE
 from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
 
+if TYPE_CHECKING:
+    from hetnet_sim.inputs.buildings.city import City
+
 KIND = "hetnet-sim run"
+BUILDINGS_FILE = "buildings.parquet"
 MANIFEST = "manifest.json"
 # The folders under `progress` while policies are added. Stopped runs on disk have these names.
 ADDED_FOLDER = "added"
@@ -45,7 +50,7 @@ _PROGRESS_FILES = (
 def _contents(inner_runs: dict[str, Contents]) -> Contents:
     folders = {dataset: Contents((_PART,)) for dataset in SCHEMAS}
     folders["progress"] = Contents(_PROGRESS_FILES, folders=inner_runs)
-    return Contents((r"scenario\.toml",), REPORTS, folders, MANIFEST)
+    return Contents((r"scenario\.toml", re.escape(BUILDINGS_FILE)), REPORTS, folders, MANIFEST)
 
 
 RUN_CONTENTS = _contents(dict.fromkeys((ADDED_FOLDER, MERGED_FOLDER), _contents({})))
@@ -151,6 +156,29 @@ class RunDirectory:
     def write_manifest(self, manifest: Manifest) -> None:
         """Replace the manifest, whole or not at all."""
         write_json(self.manifest_file, manifest.model_dump())
+
+    def write_buildings(self, city: "City") -> None:
+        """Keep the footprints, as well-known binary in the metres of `layout`."""
+        import shapely
+
+        outlines = pa.array(shapely.to_wkb(city.footprints), pa.binary())
+        with atomic(self.path / BUILDINGS_FILE) as file:
+            table = pa.table({"footprint": outlines, "height_m": city.heights_m})
+            pq.write_table(table, file, compression="zstd")
+
+    def read_buildings(self) -> "City | None":
+        """Those that the run was simulated among, if any."""
+        path = self.path / BUILDINGS_FILE
+        if not path.is_file():
+            return None
+        import shapely
+
+        from hetnet_sim.inputs.buildings.city import City
+
+        with reporting_damage(str(path)):
+            table = pq.read_table(path)
+            footprints = shapely.from_wkb(table["footprint"].to_pylist())
+            return City(footprints, table["height_m"].to_numpy())
 
     def holds_data(self) -> bool:
         """False if nothing would be lost with the directory."""

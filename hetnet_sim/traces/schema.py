@@ -37,6 +37,7 @@ ADDED = frozenset(
     {"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps", "snr", "sector"}
     | {f"{hop}_interference" for hop in ("backhaul", "access", "macro")}
     | {*LOST_BITS}
+    | {"los"}
 )
 
 # The datasets that describe a drop's start, and are the same under every policy.
@@ -153,6 +154,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("sap", WHOLE, "The SAP's own number, or the user's home SAP; −1 for the hub."),
         ("name", TEXT, "From the site file; else empty."),
         ("sector", WHOLE, "A SAP's hub sector or a user's macro sector, at the start; else −1."),
+        ("los", FLAG, "The link from that sector is in line of sight; false without one."),
     ],
     "geometry": [
         _DROP,

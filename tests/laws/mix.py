@@ -121,6 +121,21 @@ def _channels(dice):
     return settings
 
 
+def _buildings(dice):
+    """Only the TR 38.901 models of the mix have a line-of-sight state."""
+    if not dice.chance("buildings", 0.4 if dice.chance("TR 38.901", 0.4) else 0.05):
+        return {}
+    return dice.settings(
+        {
+            "buildings.layout": ["grid"],
+            "buildings.block_m": [80.0, 200.0],
+            "buildings.max_height_m": [12.0, 30.0, 80.0],
+            "buildings.fresnel_clearance": [0.0, 0.6],
+            "network.wrap_around": [False],
+        }
+    )
+
+
 def _traffic(dice):
     """From a thousandth of a typical 5 Mbit/s a user, up to ten times that."""
     mbps = dice.log_uniform("load", 0.005, 50)
@@ -184,4 +199,5 @@ def random_settings(seed):
     }
     parts = (_service(dice), _layout(dice), _channels(dice), _traffic(dice), _events(dice))
     parts += (_weather(dice),)
+    parts += (_buildings(dice),)
     return run | {key: value for part in parts for key, value in part.items()}

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from hetnet_sim.radio.antennas import Arrays
-from hetnet_sim.radio.buildings import Buildings
 from hetnet_sim.radio.geometry import anywhere, in_each_cell
+from hetnet_sim.radio.indoors import IndoorUsers
 from hetnet_sim.scenario.layout import layout_of
 from hetnet_sim.scenario.schema import Hub, Users
 from hetnet_sim.streams import streams
@@ -76,7 +76,7 @@ def test_a_planar_array_has_the_phases_of_its_antennas_places():
     ("high", "wall_db", "deviation_db"), [(0.0, 12.70, 4.4), (1.0, 26.85, 6.5)]
 )
 def test_buildings_have_the_standards_floors_and_losses(high, wall_db, deviation_db):
-    built = Buildings(Users(indoor_share=0.8, high_loss_share=high), 50_000, streams(0, 0))
+    built = IndoorUsers(Users(indoor_share=0.8, high_loss_share=high), 50_000, streams(0, 0))
     inside, walls = built.inside, built.loss_db(3.5) - 0.5 * built.depth_m
     assert inside.mean() == pytest.approx(0.8, abs=0.01)
     assert (walls[~inside] == 0).all() and (built.height_m[~inside] == 1.5).all()

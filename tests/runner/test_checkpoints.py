@@ -86,6 +86,14 @@ MODELS = {
         "weather": {"gases": True, "rain_mm_h": 5, "r001_mm_h": 40},
         "events": [{"kind": "rain", "at_s": 0.01, "duration_s": 0.02, "rain_mm_h": 80}],
     },
+    "buildings": {
+        "buildings.layout": "grid",
+        "cell.radius_m": 150,
+        "users.indoor_share": 0.5,
+        "mobility": {"speed_mps": 500, "update_slots": 10, "range_m": 50},
+        "backhaul": URBAN,
+        "access": URBAN,
+    },
     "shared band": {"backhaul.band": "shared", "network.sectors": 3},
     "full buffers": {
         "service.model": "elastic",

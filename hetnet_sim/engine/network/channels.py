@@ -12,15 +12,16 @@ from hetnet_sim.inputs.gather import Inputs, of_sites, open_channels
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.antennas import Arrays, ReceiveAntenna
 from hetnet_sim.radio.array_channel import ArrayChannel, directions_of
-from hetnet_sim.radio.buildings import Buildings
 from hetnet_sim.radio.clustered_channel import ClusteredChannel
 from hetnet_sim.radio.clusters import Clusters
 from hetnet_sim.radio.covariances import CovarianceSource
 from hetnet_sim.radio.estimate import Estimator, staleness
 from hetnet_sim.radio.fading import Fader, ScalarChannel, scattering
 from hetnet_sim.radio.large_scale import LargeScale, Mounting
+from hetnet_sim.radio.line_of_sight import SightLines
 from hetnet_sim.radio.pathloss import MODELS
 from hetnet_sim.radio.replay import ReplayedChannel, ReplayedFading
+from hetnet_sim.scenario.buildings import has_los_state
 from hetnet_sim.scenario.layout import Layout
 from hetnet_sim.scenario.network import is_directional
 from hetnet_sim.scenario.schema import ArrayLink, Scenario
@@ -68,9 +69,8 @@ class Channels:
         self.sector_count = len(layout.sites) * scenario.network.sectors
         # The other sectors that a receiver hears through fading; the rest count by their mean.
         self.interferers = min(scenario.network.interferers, self.sector_count - 1)
-        self.buildings = None
-        if scenario.users.indoor_share is not None:
-            self.buildings = Buildings(scenario.users, len(places.users), stream)
+        self.indoors = places.indoors
+        self.city = inputs.city
         self.hub_heights = of_sites(inputs.hubs, "height", scenario.hub.height_m)
         self.sap_heights = of_sites(inputs.sites, "height", scenario.saps.height_m)
         self.custom_models: list[CustomModel] = []
@@ -120,8 +120,9 @@ class Channels:
         else:
             loss_db = users.penetration_loss_db
             mounting = Mounting(
-                link.carrier_ghz, from_heights, users.height_m, loss_db, self.buildings
+                link.carrier_ghz, from_heights, users.height_m, loss_db, self.indoors
             )
+        mounting = mounting._replace(sight=self._sight_lines(name))
         stream = self._streams(name)
         return LargeScale(
             link,
@@ -133,6 +134,21 @@ class Channels:
             self.layout,
             weather=self.weather,
         )
+
+    def _sight_lines(self, name: str) -> SightLines | None:
+        """None unless buildings decide the link's line of sight, and something depends on that."""
+        link = getattr(self.scenario, name)
+        is_own = any(self.parts.model(role, name) for role in ("path_loss", "fading"))
+        # There are many access links, and no record shows their state.
+        matters = name != "access" or has_los_state(link) or link.fading != "rayleigh" or is_own
+        if not (self.city and link.los == "random" and matters):
+            return None
+        return SightLines(self.city, link.carrier_ghz, self.scenario.buildings.fresnel_clearance)
+
+    def own_los(self) -> tuple[Bools, Bools]:
+        """Whether each SAP (S,) and each user (U,) is in line of sight of its own sector."""
+        of_saps = self.to_saps.own_los if self.to_saps else np.zeros(len(self.saps), bool)
+        return of_saps, self.to_users.own_los
 
     def _streams(self, name: str) -> Streams:
         return lambda purpose: self.stream(f"{name}-{purpose}")

@@ -63,7 +63,7 @@ class World:
 
         self.walk_rng = stream("mobility")
         self.moving = bool("mobility" in parts.models or scenario.mobility.speed_mps)
-        self.mobility = self._mobility_model()
+        self.mobility = self._mobility_model(inputs)
         self.follows_strongest = self._follows_strongest()
         strongest = self.channels.access.gains.argmax(axis=1)
         self.topology = Topology(strongest if self.follows_strongest else self.homes, inputs.saps)
@@ -81,12 +81,13 @@ class World:
         if not self.queued:
             self.rates = self.source.demand(self._moment(0))
 
-    def _mobility_model(self) -> CustomMobility | Waypoints:
+    def _mobility_model(self, inputs: Inputs) -> CustomMobility | Waypoints:
         if "mobility" in self.parts.models:
             return CustomMobility(self.parts.models["mobility"])
         mobility = self.scenario.mobility
         step_m = mobility.speed_mps * mobility.update_slots * self.slot_s
-        return Waypoints(step_m, mobility.range_m, self.walk_rng, self.anchors)
+        may_step = inputs.city.may_step if inputs.city else None
+        return Waypoints(step_m, mobility.range_m, self.walk_rng, self.anchors, may_step)
 
     def _follows_strongest(self) -> bool:
         """Whether users attach to the strongest SAP, and not to their home."""

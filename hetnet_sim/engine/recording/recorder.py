@@ -117,6 +117,7 @@ class Recorder:
             "sap": np.concatenate([np.full(hubs, -1), np.arange(saps), world.homes]),
             "name": [*(hub_names or [""] * hubs), *(sap_names or [""] * saps), *[""] * users],
             "sector": np.concatenate(sectors),
+            "los": np.concatenate([np.zeros(hubs, bool), *world.channels.own_los()]),
         }
         self._keep("layout", columns)
         if "geometry" in self.datasets:

@@ -63,15 +63,31 @@ def _split_units(part: Table, known: set[str]) -> tuple[list[str], list[str]]:
     return numbers, units
 
 
+def read_lengths(
+    table: Table, role: str, column: int, unit_m: float | None, must_have_numbers: bool
+) -> Floats:
+    """Metres, or NaN for a blank or a word.
+
+    A cell may state its unit. Else that is `unit_m`, or else the one in the column's name.
+    """
+    cells = table[column]
+    part = _one_column(table, column, cells.first_rows, cells.distinct)
+    texts, units = _split_units(part, {"m", "metres", "meters", "ft", "feet"})
+    given = np.array([not is_blank(text) for text in texts])
+    if must_have_numbers and given.any() and not any(map(is_number, texts)):
+        raise part[0].error(int(given.argmax()), f"is not a height. {_advice(part, role)}")
+    lengths = _numbers(part, role, [text if is_number(text) else "" for text in texts])
+    for row, unit in enumerate(units):
+        is_bare = texts[row] == cells.distinct[row]
+        lengths[row] *= (unit_m if is_bare else None) or metres_in(unit) or 1.0
+    return lengths[cells.codes]
+
+
 def _heights(part: Table) -> Floats:
     """Registers often hold 0, 1 or a word where a height is not known."""
     cells = part[0]
-    texts, units = _split_units(part, {"m", "metres", "meters", "ft", "feet"})
-    given = np.array([not is_blank(text) for text in texts])
-    if given.any() and not any(map(is_number, texts)):
-        raise cells.error(int(given.argmax()), f"is not a height. {_advice(part, 'height')}")
-    heights = _numbers(part, "height", [text if is_number(text) else "" for text in texts])
-    heights *= [metres_in(unit) or 1.0 for unit in units]
+    given = np.array([not is_blank(text) for text in cells.array.to_pylist()])
+    heights = read_lengths(part, "height", 0, None, must_have_numbers=True)
     low, high = _HEIGHTS_M
     unusable = np.flatnonzero(given & ~((heights > low) & (heights <= high)))
     if len(unusable):

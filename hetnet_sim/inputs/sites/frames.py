@@ -38,6 +38,19 @@ class Frame(NamedTuple):
         origin_deg = to_degrees(origin[None] * self.system_units, crs)[0]
         return from_degrees(_degrees_at(positions, origin_deg), crs) / self.system_units
 
+    def positions(self, coordinates: Floats) -> Floats:
+        """The inverse of `coordinates`."""
+        from hetnet_sim.inputs.sites.coordinates import around, parse_crs, to_degrees
+
+        origin = np.array([self.east, self.north])
+        if self.unit_m is None:
+            return around(coordinates, origin)
+        if self.unit_m != NO_SINGLE_SCALE:
+            return (coordinates - origin) * self.unit_m
+        crs = parse_crs(str(self.crs), "the sites' system")
+        origin_deg = to_degrees(origin[None] * self.system_units, crs)[0]
+        return around(to_degrees(coordinates * self.system_units, crs), origin_deg)
+
     def on_map(self, positions: Floats) -> Floats:
         """Longitude and latitude on WGS 84 if the frame is on the Earth; else its coordinates."""
         points = self.coordinates(positions)

@@ -51,11 +51,12 @@ class _Pair(NamedTuple):
     unordered_column: int | None = None
 
 
-def _system(table: Table, settings: SiteTable) -> "CRS | None":
-    key = f"{settings.section}.crs"
-    if not settings.crs:
+def coordinate_system(table: Table, stated: str | None) -> "CRS | None":
+    """The one that the key `crs` has `stated`, or else the one that the file declares."""
+    key = f"{table.section}.crs"
+    if not stated:
         return parse_crs(table.crs, f"{table.label}: its system") if table.crs else None
-    crs = parse_crs(settings.crs, f"{key} =")
+    crs = parse_crs(stated, f"{key} =")
     try:
         declared = parse_crs(table.crs, "") if table.crs else crs
     except InputError:
@@ -179,7 +180,7 @@ def read_site_file(settings: SiteTable, has_degrees: bool) -> SiteFile:
         lambda name: columns.names_a_place(name) or squeezed(name) in chosen,
     )
     roles, pair, unordered_column = _find_pair(table, settings, has_degrees)
-    crs = _system(table, settings)
+    crs = coordinate_system(table, settings.crs)
     if crs and (roles is None or crs.is_geographic):
         roles = DEGREES if crs.is_geographic else GRID
     values = _read_pair(table, roles or DEGREES, table[pair[0]], table[pair[1]])

@@ -34,11 +34,16 @@ _SELDOM_DATA = re.compile(
 
 
 def open_table(
-    section: str, file: str | None, settings: TableFile, is_known: Callable[[str], bool]
+    section: str,
+    file: str | None,
+    settings: TableFile,
+    is_known: Callable[[str], bool],
+    wants_areas: bool = False,
 ) -> Table:
     """Read the file of a scenario's section, whatever its format.
 
     `is_known` recognises the column names that the caller looks for, and so finds the header.
+    With `wants_areas`, a map's polygons are read in place of its points.
     """
     if file is None:
         raise InputError(f"{section}.file is not set.")
@@ -53,8 +58,12 @@ def open_table(
             for other in gis.sidecars(path)
         }
         max_bytes = size_limit(len(data) + sum(map(len, beside.values())))
-        source = Source(section, label, settings, is_known, max_bytes)
+        source = Source(section, label, settings, is_known, max_bytes, wants_areas)
         table = _read(source, data, path.suffix, beside)
+        if wants_areas and table.outlines is None:
+            from hetnet_sim.inputs.tables.outlines import with_text_outlines
+
+            table = with_text_outlines(source, table)
     if settings.sheet is not None and not source.sheet_was_used:
         table.warn(f"it has no sheets, layers or members, so {section}.sheet has no effect.")
     if not len(table.numbers):

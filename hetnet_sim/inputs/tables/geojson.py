@@ -21,13 +21,32 @@ def read_json(source: Source, text: str) -> Table:
     if not isinstance(items, list):
         raise InputError(f"{label} is JSON but not GeoJSON: it has no list of features.")
     if _is_cut_short(document, len(items)):
-        warn(label, "the server says that it cut this answer short, so sites may be missing.")
+        lost = "buildings" if source.wants_areas else "sites"
+        warn(label, f"the server says that it cut this answer short, so {lost} may be missing.")
+    if source.wants_areas:
+        return _read_areas(source, document, items)
     outlines = _outline_parts(items, label) if _member(document, "elements") else set()
     features = (
         None if index in outlines else _feature(item, f"{label}, feature {index + 1}")
         for index, item in enumerate(items)
     )
     return table_of_features(source, features, _declared_crs(document, items))
+
+
+def _read_areas(source: Source, document: Any, items: list[Any]) -> Table:
+    from hetnet_sim.inputs.tables.outlines import Area, json_outline, table_of_areas
+    from hetnet_sim.inputs.tables.overpass import overpass_areas
+
+    if _member(document, "elements"):
+        return table_of_areas(source, overpass_areas(items, source.label), None)
+
+    def area(number: int, item: Any) -> Area:
+        place = f"{source.label}, feature {number}"
+        attributes = _attributes(item, place)
+        return Area(json_outline(item.get("geometry", item), place), attributes)
+
+    areas = (area(number, item) for number, item in enumerate(items, start=1))
+    return table_of_areas(source, areas, _declared_crs(document, items))
 
 
 def _parse(text: str, label: str) -> Any:
@@ -132,15 +151,17 @@ def _positions(geometry: Any, place: str) -> list[Any]:
     return parts if kind == "multipoint" else [p for g in parts for p in _positions(g, place)]
 
 
-def _feature(item: Any, place: str) -> Feature:
-    """Of GeoJSON (RFC 7946), Esri JSON or the Overpass API."""
+def _attributes(item: Any, place: str) -> dict[str, Any]:
     if not isinstance(item, dict) or not (_kind(item) or "attributes" in item):
         raise InputError(f"{place} is not a GeoJSON feature: it has no type or geometry.")
-    geometry = item.get("geometry", item)
     own = item.get("properties") or item.get("attributes") or item.get("tags")
-    attributes = ({"id": item["id"]} if "id" in item else {}) | (
-        own if isinstance(own, dict) else {}
-    )
+    return ({"id": item["id"]} if "id" in item else {}) | (own if isinstance(own, dict) else {})
+
+
+def _feature(item: Any, place: str) -> Feature:
+    """Of GeoJSON (RFC 7946), Esri JSON or the Overpass API."""
+    attributes = _attributes(item, place)
+    geometry = item.get("geometry", item)
     for holder, east, north in (
         (geometry, "x", "y"),
         (item, "lon", "lat"),

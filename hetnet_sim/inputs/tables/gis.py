@@ -96,8 +96,10 @@ def _read(
     columns = dict(zip(meta["fields"], (values.tolist() for values in fields), strict=True))
     if recode:
         columns = {recode(name): list(map(recode, values)) for name, values in columns.items()}
-    features = (
-        Feature(wkb_points(wkb), {name: values[row] for name, values in columns.items()})
-        for row, wkb in enumerate(shapes)
-    )
+    rows = ({name: values[row] for name, values in columns.items()} for row in range(len(shapes)))
+    if source.wants_areas:
+        from hetnet_sim.inputs.tables.outlines import Area, table_of_areas, wkb_outline
+
+        return table_of_areas(source, map(Area, map(wkb_outline, shapes), rows), meta["crs"])
+    features = map(Feature, map(wkb_points, shapes), rows)
     return table_of_features(source, features, meta["crs"])

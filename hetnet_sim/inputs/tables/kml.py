@@ -41,7 +41,24 @@ def read_kml(
             source.label, "its links to other files are never followed. Save their places into it."
         )
     marks = (mark for root in documents.values() for mark in root.iterfind(".//{*}Placemark"))
+    if source.wants_areas:
+        return _read_areas(source, list(marks))
     return table_of_features(source, map(_placemark, marks), None)
+
+
+def _read_areas(source: Source, marks: list[Any]) -> Table:
+    from hetnet_sim.inputs.tables.outlines import Area, collection, polygon, table_of_areas
+
+    def rings(shape: Any) -> list[list[list[str]]]:
+        texts = (found.text or "" for found in shape.iterfind(".//{*}coordinates"))
+        return [[corner.split(",") for corner in text.split()] for text in texts]
+
+    def area(number: int, mark: Any) -> Area:
+        place = f"{source.label}, feature {number}"
+        parts = (polygon(rings(shape), place) for shape in mark.iterfind(".//{*}Polygon"))
+        return Area(collection(parts), _placemark(mark).attributes)
+
+    return table_of_areas(source, (area(n, mark) for n, mark in enumerate(marks, start=1)), None)
 
 
 def _parse(text: str, label: str) -> Any:

@@ -21,6 +21,7 @@ class Source:
     settings: TableFile
     is_known: Callable[[str], bool]  # recognises the column names that the caller looks for
     max_bytes: int  # of the file's contents, once they are unpacked
+    wants_areas: bool = False  # the polygons of a map file, and not its points
     sheet_was_used: bool = False
 
     def check_size(self, size: int) -> None:

@@ -97,6 +97,7 @@ class Table:
     delimiter: str = ","  # tells which decimal marks are likely
     mapped: bool = False  # the first two columns are a map file's east and north
     crs: str | None = None  # that the file declares
+    outlines: np.ndarray | None = None  # each row's shapely geometry, if areas were asked for
     notes: list[str] = field(default_factory=list)
     names_without_units: list[str] = field(default_factory=list)  # if a row of units follows them
     time_units: dict[int, str] = field(default_factory=dict)  # of columns typed as durations

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from hetnet_sim.errors import InputError
+from hetnet_sim.report.plots.buildings import Townscape, draw_townscape, townscape
 from hetnet_sim.report.plots.drawing import axes_or_new, chosen_policy, require, wrapped
 from hetnet_sim.report.plots.hubs import Backdrop, backdrop, draw_backdrop
 from hetnet_sim.report.plots.spacing import number_points
@@ -33,6 +34,7 @@ class SiteMap(NamedTuple):
     shapes: Backdrop
     attachment: str  # the legend's name for those lines
     axes: tuple[str, str]
+    town: Townscape
 
 
 def _rows_of_drop(run: Run, drop: int, nodes: pd.DataFrame) -> pd.DataFrame:
@@ -60,15 +62,18 @@ def site_map(run: Run, drop: int | None = None) -> SiteMap:
         top = float(values.max()) if values.max() > 0 else 1.0
     users = nodes.loc[(nodes["kind"] == "user") & (drops == 1), ["x_m", "y_m"]].to_numpy()
     origin = "" if is_network(run.scenario) else " of the hub"
+    shapes = backdrop(run.scenario, nodes, run._manifest.centre_m)
+    town = townscape(run, nodes, "" if drops == 1 else f" in drop {shown}")
     return SiteMap(
         rows.assign(shade=values),
         f"drop {shown}" if drops == 1 else f"over {drops:,} drops",
         shade,
         top,
         users,
-        backdrop(run.scenario, nodes, run._manifest.centre_m),
+        shapes._replace(attachments=[]) if town.links else shapes,
         "Attachment, at the start" if drops == 1 else f"Attachment in drop {shown}",
         (f"East{origin} (m)", f"North{origin} (m)"),
+        town,
     )
 
 
@@ -98,6 +103,7 @@ def plot_map(
         ax.scatter(
             found.users[:, 0], found.users[:, 1], 3, GREY, linewidths=0, label="User, at the start"
         )
+    draw_townscape(ax, found.town)
     draw_backdrop(ax, found.shapes, found.attachment)
     hubs = hubs[: len(hubs) * (len(hubs) > 1)]
     named = rows[: len(rows) * few]
@@ -143,6 +149,11 @@ def map_data(run: Run) -> dict[str, Any]:
     return {
         "policies": policies,
         "users": _metres(found.users),
+        "buildings": [
+            each._asdict() | {"outlines": list(map(_metres, each.outlines))}
+            for each in found.town.buildings
+        ],
+        "links": [each._asdict() | {"lines": _metres(each.lines)} for each in found.town.links],
         "colours": {"hub": COLOURS[1], "grey": GREY},
         **{name: list(map(_metres, shapes)) for name, shapes in found.shapes._asdict().items()},
         **{name: getattr(found, name) for name in ("shade", "top", "attachment", "axes")},

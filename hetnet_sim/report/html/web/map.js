@@ -36,6 +36,13 @@ function mapTraces(data, policy) {
   const { hub, grey } = data.colours;
   const points = { mode: "markers", hoverinfo: "skip" };
   return [
+    ...data.buildings.map((shade) => outlines(shade.outlines, {
+      name: shade.name, showlegend: true, fill: "toself", fillcolor: shade.colour, line: { width: 0 },
+    })),
+    ...data.links.map(({ name, colour, dashed, lines }) => outlines(lines, {
+      name, showlegend: true,
+      line: { color: colour, width: dashed ? 0.8 : 1.3, dash: dashed ? "4px,3px" : "solid" },
+    })),
     outlines(data.cells, { line: { color: grey, width: 1, dash: "dot" } }),
     outlines(data.sectors, { fill: "toself", fillcolor: hub, opacity: 0.3, line: { width: 0 } }),
     outlines(data.attachments, {

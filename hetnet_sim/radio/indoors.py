@@ -16,17 +16,35 @@ SHADOWING_DB = 7.0  # from outdoors to indoors, in UMa and UMi
 DECORRELATION_M = 7.0  # of that shadowing
 
 
-class Buildings:
+class IndoorUsers:
     """One draw for each user, which holds towards every transmitter. Arrays are (users, 1)."""
 
     def __init__(self, users: Users, count: int, stream: Streams) -> None:
         where, kind, size, floor, *depths = stream("buildings").random((count, 6)).T[..., None]
+        self.users = users
         self.inside = where < (users.indoor_share or 0.0)
         self.high_loss = kind < users.high_loss_share
-        floors = users.min_floors + np.floor(size * (users.max_floors - users.min_floors + 1))
-        self.height_m = users.height_m + FLOOR_M * np.floor(floor * floors) * self.inside
-        self.depth_m = DEEPEST_M * np.minimum(*depths) * self.inside
+        self.floors = users.min_floors + np.floor(size * (users.max_floors - users.min_floors + 1))
+        self.floor_draw = floor
+        self.depth_draw = np.minimum(*depths)
         self.spread = stream("walls").standard_normal((count, 1))
+
+    def move_into(self, roofs_m: Floats) -> None:
+        """Put each user in a building of this height (users,), or outdoors where that is 0.
+
+        The path-loss formulas hold only for the lower floors, so `users.max_floors` still applies.
+        """
+        self.inside = roofs_m[:, None] > 0
+        self.floors = np.clip(roofs_m[:, None] // FLOOR_M, 1, self.users.max_floors)
+
+    @property
+    def height_m(self) -> Floats:
+        return self.users.height_m + FLOOR_M * np.floor(self.floor_draw * self.floors) * self.inside
+
+    @property
+    def depth_m(self) -> Floats:
+        """The length of the path indoors."""
+        return DEEPEST_M * self.depth_draw * self.inside
 
     def loss_db(self, carrier_ghz: float) -> Floats:
         glass, coated, concrete = (

@@ -1,0 +1,1 @@
+"""Buildings, from a file or as an invented street grid."""

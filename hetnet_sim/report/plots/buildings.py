@@ -1,0 +1,98 @@
+"""Buildings on a map, and which backhaul links they block."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+
+from hetnet_sim.report.style import COLOURS
+from hetnet_sim.studies.run import Run
+from hetnet_sim.units import Floats
+
+MOST_CORNERS = 150_000  # beyond this, the lowest buildings are left out
+DETAIL = 1 / 2000  # of the city's width: outlines are simplified by this much
+SHADES = ("#e9e6e1", "#d3cfc8", "#b3aea5")  # from the lowest third of the buildings to the highest
+CLEAR = COLOURS[0]
+BLOCKED = COLOURS[1]
+
+
+class HeightClass(NamedTuple):
+    """Buildings of one shade. Each outline is an array (corners, 2) of metres east and north."""
+
+    name: str
+    colour: str
+    outlines: list[Floats]
+
+
+class Links(NamedTuple):
+    """Backhaul links of one state, each an array (2, 2) from the SAP to its hub."""
+
+    name: str
+    colour: str
+    dashed: bool
+    lines: list[Floats]
+
+
+class Townscape(NamedTuple):
+    """What buildings add to a map. Both lists are empty without any."""
+
+    buildings: list[HeightClass]
+    links: list[Links]
+
+
+def _height_classes(footprints: np.ndarray, heights_m: Floats) -> list[HeightClass]:
+    import shapely
+
+    west, south, east, north = shapely.total_bounds(footprints)
+    tolerance_m = DETAIL * max(east - west, north - south)
+    rings = shapely.get_exterior_ring(shapely.simplify(footprints, tolerance_m))
+    tallest = np.argsort(-heights_m, kind="stable")
+    shown = tallest[np.cumsum(shapely.get_num_coordinates(rings)[tallest]) <= MOST_CORNERS]
+    edges_m = np.quantile(heights_m[shown], [1 / 3, 2 / 3]).round()
+    shades = np.searchsorted(edges_m, heights_m[shown].round())
+    classes = []
+    for shade in np.unique(shades):
+        members = shown[shades == shade]
+        span = dict.fromkeys(f"{m:.0f}" for m in heights_m[members[[-1, 0]]])
+        outlines = [shapely.get_coordinates(ring) for ring in rings[members]]
+        classes.append(HeightClass(f"Building, {' to '.join(span)} m", SHADES[shade], outlines))
+    if len(shown) < len(heights_m):
+        classes[0] = classes[0]._replace(name=f"{classes[0].name}; lower ones are not drawn")
+    return classes
+
+
+def _links(nodes: pd.DataFrame, sectors: int, when: str) -> list[Links]:
+    hubs = nodes.loc[nodes["kind"] == "hub", ["x_m", "y_m"]].to_numpy()
+    saps = nodes[nodes["kind"] == "sap"]
+    ends = hubs[saps["sector"].to_numpy() // sectors]
+    lines = np.stack([saps[["x_m", "y_m"]].to_numpy(), ends], axis=1)
+    los = saps["los"].to_numpy(bool)
+    return [
+        Links(f"Blocked link{when} ({(~los).sum()})", BLOCKED, True, list(lines[~los])),
+        Links(f"Line of sight{when} ({los.sum()})", CLEAR, False, list(lines[los])),
+    ]
+
+
+def townscape(run: Run, nodes: pd.DataFrame, when: str) -> Townscape:
+    """`nodes` is one drop of the `layout` dataset, and `when` says in the legend which it is."""
+    city = run._directory.read_buildings() if run.scenario.buildings.exist else None
+    if city is None:
+        return Townscape([], [])
+    backhaul = run.scenario.backhaul
+    is_replayed = backhaul.file and not backhaul.apply_path_loss
+    links = [] if is_replayed else _links(nodes, run.scenario.network.sectors, when)
+    return Townscape(_height_classes(city.footprints, city.heights_m), links)
+
+
+def draw_townscape(ax: Axes, town: Townscape) -> None:
+    """Draw beneath all else. The sites, and not the buildings, set the limits of the axes."""
+    for name, colour, outlines in town.buildings:
+        shapes = PolyCollection(outlines, facecolor=colour, linewidth=0, zorder=0, label=name)
+        ax.add_collection(shapes, autolim=False)
+    for name, colour, dashed, lines in town.links:
+        style: dict[str, Any] = {"linewidths": 0.9}
+        if dashed:
+            style = {"linewidths": 0.6, "linestyles": [(0, (3, 2))]}
+        ax.add_collection(LineCollection(lines, colors=colour, zorder=1, label=name, **style))
