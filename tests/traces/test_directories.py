@@ -58,7 +58,8 @@ def test_a_format_2_run_and_sweep_open_whole_and_run_again_alike():
     both = stored.merge(table, "left", list(stored)[:-3])
     pd.testing.assert_series_equal(both.value_x, both.value_y, check_names=False)
     again, world = hs.simulate(FORMAT_2 / "run" / "scenario.toml"), ["hop", "node", "gain_db"]
-    pd.testing.assert_frame_equal(again.layout(), run.layout())
+    layout = run.layout().dropna(axis=1)  # without the columns that are newer than the run
+    pd.testing.assert_frame_equal(again.layout(list(layout)), layout)
     pd.testing.assert_frame_equal(again.links(world), run.links(world))
     assert again.slots().offered_bps.equals(run.slots().offered_bps) and len(run.files())
 

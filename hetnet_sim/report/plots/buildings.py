@@ -7,15 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
-from hetnet_sim.report.style import COLOURS
+from hetnet_sim.report.style import COLOURS, GREY
 from hetnet_sim.studies.run import Run
 from hetnet_sim.units import Floats
 
 MOST_CORNERS = 150_000  # beyond this, the lowest buildings are left out
 DETAIL = 1 / 2000  # of the city's width: outlines are simplified by this much
-SHADES = ("#e9e6e1", "#d3cfc8", "#b3aea5")  # from the lowest third of the buildings to the highest
+SHADES = ("#e9e6e1", "#d3cfc8", "#b3aea5")  # each for a third of the built area, lowest first
 CLEAR = COLOURS[0]
-BLOCKED = COLOURS[1]
+BLOCKED = GREY
 
 
 class HeightClass(NamedTuple):
@@ -50,7 +50,9 @@ def _height_classes(footprints: np.ndarray, heights_m: Floats) -> list[HeightCla
     rings = shapely.get_exterior_ring(shapely.simplify(footprints, tolerance_m))
     tallest = np.argsort(-heights_m, kind="stable")
     shown = tallest[np.cumsum(shapely.get_num_coordinates(rings)[tallest]) <= MOST_CORNERS]
-    edges_m = np.quantile(heights_m[shown], [1 / 3, 2 / 3]).round()
+    areas_m2 = shapely.area(footprints[shown])
+    thirds = [1 / 3, 2 / 3]
+    edges_m = np.quantile(heights_m[shown], thirds, weights=areas_m2, method="inverted_cdf").round()
     shades = np.searchsorted(edges_m, heights_m[shown].round())
     classes = []
     for shade in np.unique(shades):
