@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterator
 
 from hetnet_sim.scenario.keys import changed
 from hetnet_sim.scenario.schema import Link, Scenario, TableFile
+from hetnet_sim.scenario.weather import replays_gains
 
 FILE_KEYS = (
     *TableFile.model_fields,
@@ -35,10 +36,9 @@ def building_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 
 def _unaffected_links(scenario: Scenario, own: Collection[str]) -> Iterator[str]:
-    backhaul = scenario.backhaul
     for name in ("backhaul", "access", "macro"):
         link = getattr(scenario, name)
-        if name == "backhaul" and backhaul.file and not backhaul.apply_path_loss:
+        if name == "backhaul" and replays_gains(scenario):
             yield "Buildings do not affect the backhaul, whose gains come from backhaul.file."
         elif link.los != "random":
             yield f'Buildings do not decide line of sight where {name}.los = "{link.los}".'

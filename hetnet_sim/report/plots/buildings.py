@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
 from hetnet_sim.report.style import COLOURS, GREY
+from hetnet_sim.scenario.weather import replays_gains
 from hetnet_sim.studies.run import Run
 from hetnet_sim.units import Floats
 
@@ -82,9 +83,7 @@ def townscape(run: Run, nodes: pd.DataFrame, when: str) -> Townscape:
     city = run._directory.read_buildings() if run.scenario.buildings.exist else None
     if city is None:
         return Townscape([], [])
-    backhaul = run.scenario.backhaul
-    is_replayed = backhaul.file and not backhaul.apply_path_loss
-    links = [] if is_replayed else _links(nodes, run.scenario.network.sectors, when)
+    links = [] if replays_gains(run.scenario) else _links(nodes, run.scenario.network.sectors, when)
     return Townscape(_height_classes(city.footprints, city.heights_m), links)
 
 

@@ -34,5 +34,4 @@ def link_budget(scenario: Scenario, parts: Parts, drop: int = 0) -> Budget:
     with closing(world.channels):
         columns = budget_columns(world, hub_names, sap_names)
     rows = schema.table("budget", columns | {"drop": np.full(len(world.saps), drop)}).to_pandas()
-    placed = inputs.sites or inputs.hubs
-    return Budget(scenario, rows, placed.frame if placed else PLAIN)
+    return Budget(scenario, rows, inputs.frame or PLAIN)
