@@ -151,7 +151,7 @@ def begin(call, first):
 
 
 def test_every_command_that_writes_is_tried_here():
-    only_print = {"check", "summary", "compare", "sites"}
+    only_print = {"check", "summary", "compare", "sites", "budget"}
     tried = {*HISTORIES, *(words[0] for words in NEED_AN_EMPTY_FOLDER)}
     assert {command.callback.__name__ for command in app.registered_commands} - tried == only_print
 

@@ -172,8 +172,8 @@ METRICS = _Catalogue(
         **{
             name: Metric(label, "%", e.availability(column), e.unity, has_climate)
             for name, label, column in (
-                ("availability", "Availability in rain, worst site", "least_availability"),
-                ("availability_mean", "Availability in rain, mean site", "mean_availability"),
+                ("availability", "Worst site's availability, median drop", "least_availability"),
+                ("availability_mean", "Mean availability, median drop", "mean_availability"),
             )
         },
         "unserved": Metric(
