@@ -39,6 +39,7 @@ CASES = {name: {"backhaul.path_loss": name} for name in get_args(PathLossName)} 
     "sectors": UMA | {"network.sectors": 3, "hub.mechanical_tilt_deg": 10},
     "network": UMA | NETWORK | {"events": [{"kind": "hub-fails", "at_s": 0, "hub": 0}]},
     "clusters": UMA | NETWORK | {"backhaul.fading": "tr38901"},
+    "buildings": UMA | {"buildings.layout": "grid", "cell.radius_m": 150},
     "shower": UMA | {"events": [{"kind": "rain", "at_s": 0, "rain_mm_h": 90}]},
 }
 
@@ -63,6 +64,15 @@ def test_the_terms_add_up_to_the_gain_in_the_traces(case):
     assert_adds_up(run)
     assert (run.budget()[["gas_db", "rain_db"]] > 0).all(axis=None)
     pd.testing.assert_frame_equal(budget(WEATHER, CASES[case], drop=1).rows, run.budget(drop=1))
+
+
+def test_line_of_sight_follows_the_buildings():
+    street = (WEATHER, CASES["buildings"], {"saps.count": 20, "hub.height_m": 60})
+    run = simulate(*street, policies=["sus"])
+    seen = run.layout().query("kind == 'sap'")["los"].tolist()
+    assert run.budget()["los"].tolist() == seen
+    assert set(seen) == {True, False}
+    assert budget(*street, {"buildings.layout": None}).rows["los"].tolist() != seen
 
 
 def test_the_terms_add_up_with_a_path_loss_model_of_ones_own():
