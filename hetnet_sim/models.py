@@ -88,7 +88,7 @@ class Fading(Protocol):
 @dataclass(slots=True)
 class Walk:
     time_s: float  # at the end of this step
-    step_s: float  # `mobility.update_slots` slots
+    step_s: float  # `mobility.update_slots` slots, or many times that between a span's windows
     positions_m: Floats  # (U, 2) before the step
     homes_m: Floats  # (U, 2) each user's home SAP
     rng: np.random.Generator
@@ -105,13 +105,14 @@ class Moment:
     slot_s: float
     homes: Ints  # (U,) each user's home SAP
     positions_m: Floats  # (U, 2)
-    load: Floats  # (U,) the factor from the daily profile, surges and `set_load`
+    load: Floats  # (U,) the factor from the profiles, surges and `set_load`
     rng: np.random.Generator
+    time_s: float = 0.0  # from the start of the drop; with a span, in real time
 
 
 class Traffic(Protocol):
     """Asked in every slot, unless it has `next_change(slot)`. That returns the first slot from
-    this one on in which it must be asked, or None for never."""
+    this one on in which it must be asked, or None for never. Each window of a span asks too."""
 
     def demand(self, now: Moment) -> Floats:
         """Each user's bit/s (U,). The engine applies `load`."""

@@ -68,7 +68,10 @@ Measures = Annotated[
     list[str] | None,
     Option("--measure", metavar="NAME", help="Your metric, as module:function; repeatable."),
 ]
-Slots = Annotated[int | None, whole("Slots in each drop.")]
+Slots = Annotated[int | None, whole("Slots in each drop, or in each window of a span.")]
+Span = Annotated[
+    str | None, Option(metavar="TIME", help="Real time that a drop samples, such as 7d.")
+]
 Drops = Annotated[int | None, whole("Independent layouts.")]
 Seed = Annotated[int | None, Option(help="Root of every random stream.")]
 Workers = Annotated[int, Option(help="Local processes that share the drops.")]

@@ -97,6 +97,7 @@ def size(
     processes: o.Processes = None,
     measures: o.Measures = None,
     slots: o.Slots = None,
+    span: o.Span = None,
     drops: o.Drops = None,
     seed: o.Seed = None,
     settings: o.Settings = None,
@@ -108,7 +109,7 @@ def size(
     """Find the least value of a key that meets a goal under every policy, or the bottleneck."""
     if len(vary) > 1:
         raise InputError("size varies one key; fix the others with --set, or use sweep")
-    scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
+    scenario = o.scenario_from(source, settings, slots=slots, span=span, drops=drops, seed=seed)
     with resumable(repeat_advice(overwrite)), progress_bar() as progress:
         from hetnet_sim.engine.core.parts import gather
         from hetnet_sim.report.html.page import save_curves
@@ -150,6 +151,7 @@ def place(
     policies: o.Policies = None,
     models: o.Models = None,
     slots: o.Slots = None,
+    span: o.Span = None,
     drops: o.Drops = None,
     seed: o.Seed = None,
     settings: o.Settings = None,
@@ -158,7 +160,7 @@ def place(
     json: o.Json = False,
 ) -> None:
     """Choose where K hubs should stand, and write a scenario, a map and GeoJSON."""
-    scenario = o.scenario_from(source, settings, seed=seed)
+    scenario = o.scenario_from(source, settings, span=span, seed=seed)
     with resumable("Run the same command to start again."), progress_bar() as progress:
         from hetnet_sim.engine.core.parts import gather
         from hetnet_sim.report.plots.placement import save_map

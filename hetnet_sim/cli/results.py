@@ -1,5 +1,6 @@
 """`summary` and `compare`."""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,6 +15,14 @@ if TYPE_CHECKING:
     from hetnet_sim.studies.sweeps.results import Sweep
 
 Everything = Annotated[bool, Option("--all", help="Every metric; JSON and CSV always have all.")]
+
+
+class Period(StrEnum):
+    """The values of --by."""
+
+    hour = "hour"
+    day = "day"
+    hour_of_day = "hour-of-day"
 
 
 def _shown(
@@ -32,6 +41,26 @@ def print_run(
     names = _shown(run, form, metrics, everything)
     table = run.summary(names)
     print_result(form, table, {"": summary_grid(table)}, run.notes(names), complete=run.complete)
+
+
+def _print_periods(
+    run: "Run", by: Period, form: Format, metrics: list[str] | None, everything: bool
+) -> None:
+    from hetnet_sim.studies.formats import period_grid
+    from hetnet_sim.studies.statistics.periods import applicable
+
+    complete = everything or form in (Format.json, Format.csv)
+    table = run.summary(metrics or applicable(run.scenario, headlines=not complete), by=by.value)
+    grids = {policy: period_grid(rows) for policy, rows in table.groupby("policy", sort=False)}
+    drops = next(iter(run._samples.values()))
+    intervals = "* No intervals: one drop has none for a single period. Add drops."
+    if drops.by_drop:
+        intervals = (
+            f"95% confidence intervals are across {drops.units:,} independent drops. * marks a "
+            "result whose interval would be too narrow, or that was the same in every drop."
+        )
+    notes = [intervals, *(note.text for note in run._findings())]
+    print_result(form, table, grids, notes, complete=run.complete)
 
 
 def print_sweep(
@@ -59,6 +88,7 @@ def summary(
     json: Json = False,
     metrics: Metrics = None,
     everything: Everything = False,
+    by: Annotated[Period | None, Option(help="A run's results for each such period.")] = None,
 ) -> None:
     """Print the results of a run or sweep, with 95% confidence intervals."""
     from hetnet_sim.studies.sweeps.results import Sweep, open_study
@@ -66,7 +96,11 @@ def summary(
     study = open_study(folder)
     form = Format.json if json else form
     if isinstance(study, Sweep):
+        if by:
+            raise InputError(f"--by takes a run; name one of those in {folder / 'points'}")
         print_sweep(study, form, metrics, everything)
+    elif by:
+        _print_periods(study, by, form, metrics, everything)
     else:
         print_run(study, form, metrics, everything)
 

@@ -65,6 +65,7 @@ def run(
     processes: o.Processes = None,
     measures: o.Measures = None,
     slots: o.Slots = None,
+    span: o.Span = None,
     drops: o.Drops = None,
     seed: o.Seed = None,
     settings: o.Settings = None,
@@ -78,7 +79,7 @@ def run(
     json: o.Json = False,
 ) -> None:
     """Simulate a scenario and print its summary."""
-    scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
+    scenario = o.scenario_from(source, settings, slots=slots, span=span, drops=drops, seed=seed)
     with resumable(_run_advice(extend, overwrite)), progress_bar() as progress:
         from hetnet_sim.studies.run import simulate
 
@@ -114,6 +115,7 @@ def sweep(
     processes: o.Processes = None,
     measures: o.Measures = None,
     slots: o.Slots = None,
+    span: o.Span = None,
     drops: o.Drops = None,
     seed: o.Seed = None,
     settings: o.Settings = None,
@@ -131,7 +133,7 @@ def sweep(
     json: o.Json = False,
 ) -> None:
     """Simulate a grid of settings. Run it again to resume it, or to add to it."""
-    scenario = o.scenario_from(source, settings, slots=slots, drops=drops, seed=seed)
+    scenario = o.scenario_from(source, settings, slots=slots, span=span, drops=drops, seed=seed)
     if ":" in metric:  # one of the user's own
         measures = list(dict.fromkeys([*(measures or []), metric]))
     with resumable(repeat_advice(overwrite)), progress_bar() as progress:

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from hetnet_sim.cli.options import Drops, Settings, Slots, Source, policy_names, scenario_from
+from hetnet_sim.cli.options import Drops, Settings, Slots, Source, Span, policy_names, scenario_from
 from hetnet_sim.cli.printing import print_notes
-from hetnet_sim.cli.progress import span
+from hetnet_sim.cli.progress import span as rough_time
 from hetnet_sim.errors import InputError
 
 
@@ -37,6 +37,7 @@ def check(
     source: Source,
     settings: Settings = None,
     slots: Slots = None,
+    span: Span = None,
     drops: Drops = None,
     policies: Annotated[
         list[str] | None,
@@ -44,14 +45,17 @@ def check(
     ] = None,
 ) -> None:
     """Check a scenario and its files, and estimate run time, memory and trace size."""
-    from hetnet_sim.inputs.gather import read_inputs
+    from hetnet_sim.inputs.gather import read_inputs, with_replayed_span
     from hetnet_sim.scenario.duration import run_s
     from hetnet_sim.scenario.size import memory_bytes, trace_bytes
 
     names = policy_names(policies)
     if any(":" in name for name in names):
         raise InputError("check cannot estimate your own policy; name a built-in one like it")
-    scenario = scenario_from(source, settings, slots=slots, drops=drops, policies=names or None)
+    scenario = scenario_from(
+        source, settings, slots=slots, span=span, drops=drops, policies=names or None
+    )
+    scenario = with_replayed_span(scenario)
     run = scenario.run
     inputs = read_inputs(scenario, list(run.policies))
     size = (scenario, inputs.saps, inputs.users, len(run.policies))
@@ -65,7 +69,7 @@ def check(
             f"{run.drops:,} x {run.slots:,} slots of {run.slot_ms:g} ms.",
             f"Policies: {', '.join(run.policies)}.",
             *inputs.notes,
-            f"Estimated run time: {span(run_s(*size[:3], inputs.hub_count))} on one core.",
+            f"Estimated run time: {rough_time(run_s(*size[:3], inputs.hub_count))} on one core.",
             f"Estimated memory: {_size(memory_bytes(*size, inputs.hub_count))} for each worker.",
             f"Estimated trace size: {_size(trace_bytes(*size))}.",
         ]

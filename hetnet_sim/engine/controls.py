@@ -48,7 +48,12 @@ class Controls:
 
     @property
     def done(self) -> bool:
-        return self.slot >= self.scenario.run.slots
+        return self.slot >= self._running.env.end
+
+    @property
+    def time_s(self) -> float:
+        """The time of the next slot, from the start of the drop. With a span, that is real time."""
+        return float(self._world.axis.times_s(self.slot))
 
     @property
     def saps_m(self) -> Floats:

@@ -50,9 +50,9 @@ class Drop:
         """Start at slot 0, or at the checkpoint. Only the named `datasets` are tabulated."""
         self.number = number
         self.slot = checkpoint.slot if checkpoint else 0  # the next to be simulated
-        self.env = Clock(self.slot, scenario.run.slots)
         self.events: list[Event] = []
         self.world = World(scenario, inputs, parts, streams(scenario.run.seed, number))
+        self.env = Clock(self.slot, self.world.axis)
         self.world.listeners.append(self._log_change)
         self.policy_runs = [
             PolicyRun(self.env, self.world, policy, self.events) for policy in parts.policies
@@ -123,7 +123,19 @@ class Drop:
             yield from simulate_slot(clock, self.world.channels, arms, first, count)
             self.latest = [run.outcome(first, count) for run in self.policy_runs]
             self.slot = first + count
+            if self.world.queued and self.slot % clock.axis.window_slots == 0:
+                self._end_window()
             self.recorder.record(self.latest)
+
+    def _end_window(self) -> None:
+        """Record what is still queued. Each window of a span starts with empty queues.
+
+        A sample's backlog is not that of its whole window, so passing it on would misplace it.
+        """
+        self.recorder.add_unfinished()
+        for run in self.policy_runs:
+            for demand in run.demands.values():
+                demand.clear()
 
     def advance(self, slots: int) -> None:
         """Simulate this many slots, or up to the end, and tabulate them."""

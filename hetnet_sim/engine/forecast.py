@@ -41,13 +41,16 @@ class Forecast:
         run = scenario.run
         world = World(scenario, inputs, parts, streams(run.seed, drop))
         world.channels.close()
-        slot = run.warmup_slots + int((drop + 1) * GOLDEN % 1 * (run.slots - run.warmup_slots))
+        progress = (drop + 1) * GOLDEN % 1
+        slot = run.warmup_slots + int(progress * (run.slots - run.warmup_slots))
+        if world.axis.sampled:
+            slot = world.axis.slot_holding(progress * world.axis.span_s)
         world.apply_events(slot, [])
         if scenario.traffic.model == "replay" and "traffic" not in parts.models:
             world.change_demand(slot)
         channel = world.channels.backhaul
         channel.estimate = np.zeros((1, channel.receivers, channel.antennas), complex)
-        policy_run = PolicyRun(Clock(0, 1), world, resolve_policy("alg2"), [])
+        policy_run = PolicyRun(Clock(0, world.axis), world, resolve_policy("alg2"), [])
         policy_run.set_targets([])
 
         self.world = world

@@ -13,7 +13,9 @@ from typing import TYPE_CHECKING, Any
 
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
+from hetnet_sim.scenario import span
 from hetnet_sim.scenario.keys import file_sections
+from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.network import grid_sites
 from hetnet_sim.scenario.rules import check_size, idle_position_keys, model_warnings
 from hetnet_sim.scenario.schema import Backhaul, Scenario
@@ -92,13 +94,17 @@ def _check_channels(scenario: Scenario, saps: int, sites: int) -> tuple[list[int
                 f"{seen} has {file.saps} SAPs and {file.antennas} antennas, but the scenario has "
                 f"{saps} and {scenario.hub.antennas}. Set saps.count and hub.antennas to match."
             )
-        if file.slots < scenario.run.slots and not backhaul.loop:
+        slots = span.drop_slots(scenario)
+        if file.slots < slots and not backhaul.loop:
+            windows = f" in each of {span.window_count(scenario):,} windows" * bool(
+                scenario.run.span
+            )
             raise InputError(
-                f"{seen} has {file.slots:,} slots, but run.slots = {scenario.run.slots}. "
+                f"{seen} has {file.slots:,} slots, but run.slots = {scenario.run.slots}{windows}. "
                 "Shorten the run or set backhaul.loop = true."
             )
         sample = file.read(0, min(file.slots, 1 + SAMPLED_ENTRIES // file.slot_entries))
-        blocked = file.saps_without_channel(min(file.slots, scenario.run.slots))
+        blocked = file.saps_without_channel(min(file.slots, slots))
     return blocked, _blocked_warnings(blocked) + _gain_warnings(backhaul, sample)
 
 
@@ -132,6 +138,36 @@ def _gain_warnings(backhaul: Backhaul, sample: Complexes) -> list[str]:
     return []
 
 
+def with_replayed_span(scenario: Scenario) -> Scenario:
+    """The scenario, with the length of `traffic.file` as its span if it asks for that."""
+    if scenario.run.span != span.OF_FILE:
+        return scenario
+    from hetnet_sim.inputs.series.reader import read_series
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ModelWarning)  # `read_inputs` gives them
+        _, sites = _read_places(scenario)
+        series = read_series(scenario.traffic, sites.keys if sites else ())
+    length_s = series.duration_s / scenario.traffic.speedup
+    return load_scenario(scenario, {"run.span": span.length_text(length_s)})
+
+
+def _check_sampled_series(scenario: Scenario, series: Series) -> list[str]:
+    traffic = scenario.traffic
+    covered_s = series.duration_s / traffic.speedup
+    if span.span_s(scenario) > round(covered_s, span.DIGITS) and not traffic.loop:
+        raise InputError(
+            f"traffic.file covers {span.length_text(covered_s)}, but run.span = "
+            f'{scenario.run.span!r}. Set run.span = "{span.OF_FILE}" or traffic.loop = true.'
+        )
+    if span.measured_step_s(scenario) * len(series.sample_times_s) > covered_s * (1 + 1e-9):
+        return [
+            "A slot stands for several rows of traffic.file and gets their mean, which hides the "
+            "peaks. Shorten run.window, or raise run.slots."
+        ]
+    return []
+
+
 def _check_series(scenario: Scenario, series: Series) -> list[str]:
     traffic = scenario.traffic
     run = scenario.run
@@ -151,7 +187,8 @@ def _check_series(scenario: Scenario, series: Series) -> list[str]:
         whole = series.duration_s / (run.slots * run.slot_s)
         found.append(
             f"The run replays only {reached} of the {samples:,} samples in "
-            f"traffic.file, so the load hardly moves. traffic.speedup = {whole:.6g} plays them all."
+            f"traffic.file, so the load hardly moves. traffic.speedup = {whole:.6g} plays them "
+            f'all, and run.span = "{span.OF_FILE}" samples them in real time.'
         )
     return found
 
@@ -256,7 +293,8 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
         series = read_series(scenario.traffic, sites.keys if sites else ())
         matches, matched = match(series, sites, saps, scenario.traffic.match)
         notes += series.notes + matched
-        found += _check_series(scenario, series)
+        check = _check_sampled_series if scenario.run.span else _check_series
+        found += check(scenario, series)
     blocked, of_channels = (
         _check_channels(scenario, saps, hub_count) if scenario.backhaul.file else ([], [])
     )

@@ -9,6 +9,8 @@ from hetnet_sim.models import Walk
 from hetnet_sim.scenario.layout import SIXTHS, Layout
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
+FORGETTING_RANGES = 10  # a walk this many times its range passes about 11 waypoints
+
 
 def scatter(rng: np.random.Generator, count: int, outer_m: float, inner_m: float = 0) -> Complexes:
     """Points uniform in a ring about the origin. Asking for more keeps the first ones."""
@@ -79,10 +81,12 @@ class Waypoints:
         self.range_m = range_m
         self.goals = homes + scatter(rng, len(homes), self.range_m)
 
-    def move(self, walk: Walk) -> Floats:
+    def move(self, walk: Walk, steps: int = 1) -> Floats:
+        """Several steps at once are cut short where the start has long been forgotten."""
         positions = as_points(walk.positions_m)
         homes = as_points(walk.homes_m)
-        left = np.full(len(positions), float(self.step_m))
+        distance_m = max(min(steps * self.step_m, FORGETTING_RANGES * self.range_m), self.step_m)
+        left = np.full(len(positions), float(distance_m))
         while (arriving := np.abs(self.goals - positions) <= left).any():
             left[arriving] -= np.abs(self.goals - positions)[arriving]
             positions[arriving] = self.goals[arriving]

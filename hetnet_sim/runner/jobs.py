@@ -157,6 +157,7 @@ def describe(scenario: Scenario, parts: Parts) -> Description:
         centre_m=None if centre is None else (centre.real, centre.imag),
         saps_without_channel=inputs.saps_without_channel,
         one_band_policies=_one_band_policies(scenario, parts),
+        start_s=inputs.series.start_s if inputs.series else 0.0,
         notes=inputs.notes,
         warnings=inputs.warnings,
     )

@@ -57,8 +57,8 @@ class Batch:
         self.progress = progress
         self.failures: dict[int, BaseException] = {}
         left = [(place, drop) for place, job in enumerate(jobs) for drop in job.unfinished_drops()]
-        self.total = sum(job.scenario.run.slots * job.scenario.run.drops for job in jobs)
-        self.done = self.total - sum(jobs[place].scenario.run.slots for place, _ in left)
+        self.total = sum(job.drop_slots * job.scenario.run.drops for job in jobs)
+        self.done = self.total - sum(jobs[place].drop_slots for place, _ in left)
         self.tasks = (task for task in left if task[0] not in self.failures)
 
     def report(self, begun: int) -> None:
@@ -68,7 +68,7 @@ class Batch:
 
     def close_drop(self, place: int, error: BaseException | None) -> None:
         """Count one drop of the job at this place as over, and keep the job's first error."""
-        self.done += self.jobs[place].scenario.run.slots
+        self.done += self.jobs[place].drop_slots
         if error:
             self.failures.setdefault(place, error)
 

@@ -17,6 +17,7 @@ from hetnet_sim.runner import checkpoint
 from hetnet_sim.runner.compiling import get_help
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.span import drop_slots
 from hetnet_sim.threads import one_thread
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.files import patiently
@@ -41,6 +42,11 @@ class Job:
     token: str  # the writer's; when the directory shows another, its workers stop
 
     @property
+    def drop_slots(self) -> int:
+        """The slots of each drop."""
+        return drop_slots(self.scenario)
+
+    @property
     def modules(self) -> dict[str, str]:
         """The hashes of the user's source files."""
         prints = [code.fingerprint for code in self.parts.own if code.fingerprint]
@@ -55,9 +61,9 @@ class Job:
 
     def unfinished_drops(self) -> list[int]:
         """The drops that have not committed their last slot."""
-        run = self.scenario.run
+        end = self.drop_slots
         record = self.directory.record
-        return [drop for drop in range(run.drops) if record(drop).next_slot < run.slots]
+        return [drop for drop in range(self.scenario.run.drops) if record(drop).next_slot < end]
 
     def slots_done(self, drop: int) -> int:
         """As last reported by the drop's worker. Only the progress bar relies on it."""
@@ -85,13 +91,13 @@ def _start(job: Job, number: int, committed: int) -> Drop:
 
 def _commit(job: Job, drop: Drop) -> None:
     job.check_current()
-    if drop.slot < job.scenario.run.slots and drop.resumable:
+    if drop.slot < job.drop_slots and drop.resumable:
         checkpoint.save(drop, job.directory.checkpoint_file(drop.number, drop.slot))
     job.directory.commit(drop.number, drop.recorder.take_tables(), drop.slot)
 
 
 def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None]) -> None:
-    end = job.scenario.run.slots
+    end = job.drop_slots
     block = 4
     gap_s = FIRST_COMMIT_S
     last_commit = time.monotonic()
@@ -130,7 +136,7 @@ def run_drop(job: Job, number: int, report: Callable[[int], None] | None = None)
     # A worker of an earlier attempt may still be finishing a block of this drop.
     with filelock.FileLock(lock, timeout=HANDOVER_WAIT_S), one_thread():
         committed = directory.record(number).next_slot
-        if committed < job.scenario.run.slots:
+        if committed < job.drop_slots:
             job.check_current()
             directory.discard_uncommitted(number)
             drop = _start(job, number, committed)

@@ -11,6 +11,7 @@ from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import ArrayLink, Scenario
 from hetnet_sim.scenario.service import is_unbounded, knows_channel
 from hetnet_sim.scenario.size import links_every
+from hetnet_sim.scenario.span import drop_slots
 
 PRICES = {
     "drop": 3e4, "slot": 11.0, "stretch": 440.0, "flexible": 730.0, "sector": 97.0, "draw": 0.0071,
@@ -175,7 +176,7 @@ def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
         slot += count * width * (each + price["draw"] * (scenario.csi.error_db is not None))
         slot += _directions(scenario, link, count, sites)
     slot += sum(_policy_slot(scenario, policy, saps, users, sites) for policy in run.policies)
-    return run.drops * (price["drop"] + run.slots * slot) / 1e6
+    return run.drops * (price["drop"] + drop_slots(scenario) * slot) / 1e6
 
 
 def run_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:

@@ -19,6 +19,7 @@ from hetnet_sim.scenario.network import (
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Control, Link, Scenario, Traffic
 from hetnet_sim.scenario.service import knows_channel, service_warnings
+from hetnet_sim.scenario.span import span_conflicts, span_s, span_warnings
 from hetnet_sim.scenario.weather import (
     check_rain_events,
     has_weather,
@@ -74,6 +75,9 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "run.slot_ms", "must not exceed traffic.on_s or traffic.off_s"
     if traffic.daily_profile and traffic.day_s < len(traffic.daily_profile) * run.slot_s:
         yield "traffic.day_s", "leaves less than a slot for each part of traffic.daily_profile"
+    if 7 * traffic.day_s < len(traffic.weekly_profile) * run.slot_s:
+        yield "traffic.day_s", "leaves less than a slot for each part of traffic.weekly_profile"
+    yield from span_conflicts(scenario)
     mobility = scenario.mobility
     if mobility.speed_mps * mobility.update_slots * run.slot_s > 100 * mobility.range_m:
         yield "mobility.update_slots", "lets users walk over 100 times mobility.range_m in one move"
@@ -252,6 +256,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     yield from network_warnings(scenario)
     yield from weather_warnings(scenario)
     yield from building_warnings(scenario, own)
+    yield from span_warnings(scenario)
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
     if blind and not knows_channel(scenario):
         yield (
@@ -261,5 +266,5 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     if scenario.backhaul.file and scenario.run.drops > 1:
         yield "Every drop replays the same backhaul channels; intervals are conditional on them."
     for number, event in enumerate(scenario.events):
-        if event.at_s >= scenario.run.slots * scenario.run.slot_s:
+        if event.at_s >= span_s(scenario):
             yield f"events.{number} at {event.at_s:g} s falls after the end of the run."

@@ -22,6 +22,11 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
+def _with_unit(value: Any) -> Any:
+    """Let a bare number reach the rule that asks for its unit."""
+    return str(value) if type(value) in (int, float) else value
+
+
 def key(default: Any, description: str, **bounds: Any) -> Any:
     return Field(default, description=description, **bounds)
 
@@ -32,6 +37,7 @@ Column = str | Annotated[int, Field(ge=1)]
 Power = Annotated[float, Field(ge=-100, le=100)]
 Height = Annotated[float, Field(gt=1, le=1000)]
 Seconds = Annotated[float, Field(gt=0, le=1e9)]
+Length = Annotated[str, Field(max_length=100), BeforeValidator(_with_unit)]  # of time
 Share = Annotated[float, Field(ge=0, le=1)]
 RainRate = Annotated[float, Field(ge=0, le=500)]
 Rate = Annotated[float, Field(gt=0, le=1e6)]
@@ -62,11 +68,19 @@ class Run(Section):
         'Policies to run side by side on the same world; also as "alg2(margin_db=2)".',
         min_length=1,
     )
-    slots: Whole = key(1000, "Slots in each drop, warm-up included.", ge=1, le=limits.SLOTS)
+    slots: Whole = key(
+        1000, "Slots in each drop, or window of a span; warm-up included.", ge=1, le=limits.SLOTS
+    )
     drops: Whole = key(1, "Independent layouts.", ge=1, le=limits.DROPS)
     seed: Whole = key(0, "Root of every random stream.", ge=0, lt=2**63)
     slot_ms: float = key(1.0, "Length of a slot.", ge=1e-3, le=3.6e6)
-    warmup_slots: Whole = key(0, "First slots of each drop that statistics leave out.", ge=0)
+    warmup_slots: Whole = key(0, "First of those slots, which statistics leave out.", ge=0)
+    span: Length | None = key(
+        None, 'Real time that a drop samples, such as "7d"; "file" is the length of traffic.file.'
+    )
+    window: Length = key(
+        "auto", 'Time between samples, such as "15min"; auto is an hour, or 1/24 of a shorter span.'
+    )
 
     @property
     def slot_s(self) -> float:
@@ -379,6 +393,9 @@ class Traffic(TableFile):
     cap_mbps: Rate = key(40.0, "ftp3, full-buffer: largest demand, unless service is elastic.")
     daily_profile: list[Annotated[float, Field(ge=0, le=1e6)]] = key(
         [], "Load factors for equal parts of a day, such as 24 hours.", max_length=10_000
+    )
+    weekly_profile: list[Annotated[float, Field(ge=0, le=1e6)]] = key(
+        [], "Further factors for equal parts of a week, such as 7 days.", max_length=10_000
     )
     day_s: Seconds = key(86400.0, "Simulated length of the profile's day.")
     file: str | None = key(None, "replay: table of load over time.")

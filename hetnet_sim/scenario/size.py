@@ -1,14 +1,24 @@
 """How much a run records, and how much memory and disk it takes."""
 
+import math
+
 from hetnet_sim.scenario.rules import LINK_SECTIONS
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.span import drop_slots
 
 AUTO_LINK_SLOTS = 2000
+HOURS_A_WEEK = 168
 
 
 def links_every(scenario: Scenario) -> int:
-    every = scenario.traces.links_every
-    return -(-scenario.run.slots // AUTO_LINK_SLOTS) if every == "auto" else every
+    """The distance between the slots whose links are recorded; 0 for none."""
+    if scenario.traces.links_every != "auto":
+        return scenario.traces.links_every
+    every = -(-drop_slots(scenario) // AUTO_LINK_SLOTS)
+    # In a span, it must not keep to some places in a window, or to some hours of the week.
+    while scenario.run.span and math.gcd(every, scenario.run.slots * HOURS_A_WEEK) > 1:
+        every += 1
+    return every
 
 
 def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int, sites: int = 1) -> int:
@@ -33,9 +43,8 @@ def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int, sites
 def trace_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int:
     """A rough estimate of the run directory's size, from the sizes of compressed rows."""
     run = scenario.run
+    slots = drop_slots(scenario)
     every = links_every(scenario)
-    link_rows = (
-        -(-run.slots // every) * (saps + (2 + scenario.macro.fallback) * users) if every else 0
-    )
-    per_policy = 90 * run.slots + 14 * link_rows + 250 * (saps + users)
+    link_rows = -(-slots // every) * (saps + (2 + scenario.macro.fallback) * users) if every else 0
+    per_policy = 90 * slots + 14 * link_rows + 250 * (saps + users)
     return run.drops * (policies * per_policy + 25_000)

@@ -63,6 +63,19 @@ def summary_grid(summary: pd.DataFrame) -> Grid:
     return grid
 
 
+def period_grid(rows: pd.DataFrame) -> Grid:
+    """Periods down, metrics across, from one policy's rows of a summary by period."""
+    names = [name.removeprefix("low_") for name in rows if name.startswith("low_")]
+    label = "date" if "date" in rows else rows.columns[1]
+    title = label.replace("_", " ").capitalize()
+    columns = [[title, *(str(period).replace("T", " ") for period in rows[label])]]
+    for name in names:
+        ranges = rows[[name, f"low_{name}", f"high_{name}"]].to_numpy()
+        scale = METRICS[name].scale
+        columns.append([METRICS[name].heading, *(marked(a, b, c, scale) for a, b, c in ranges)])
+    return across(columns)
+
+
 def difference(row: Any, scale: float) -> str:
     """Of a row of a comparison."""
     mark = "~" * bool(row.rough and row.low <= row.high)

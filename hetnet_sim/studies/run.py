@@ -22,6 +22,7 @@ from hetnet_sim.studies.old_pickles import register_old_paths
 from hetnet_sim.studies.sites import site_table
 from hetnet_sim.studies.statistics import comparisons
 from hetnet_sim.studies.statistics import metrics as catalogue
+from hetnet_sim.studies.statistics.periods import period_table
 from hetnet_sim.studies.statistics.readings import Doubt
 from hetnet_sim.studies.stored_run import Names, StoredRun
 from hetnet_sim.traces import scenario_file
@@ -61,12 +62,16 @@ class Run(StoredRun, Displayed):
             table = table[table["policy"] == policy]
         return table.reset_index(drop=True)
 
-    def summary(self, metrics: Names = None) -> pd.DataFrame:
+    def summary(self, metrics: Names = None, *, by: str | None = None) -> pd.DataFrame:
         """A row for each policy. Metric X has its 95% confidence interval in `low_X` and `high_X`.
 
         Values are in SI units; an undefined one, such as a ratio over zero, is NaN. So is an
         interval that would not hold, and `high_X` if X is only a lower bound; `notes` says why.
+
+        With `by` as "hour", "day" or "hour-of-day", each policy has a row for each such period.
         """
+        if by is not None:
+            return period_table(self, by, metrics)
         rows = []
         for policy, readings in self._readings.items():
             row: dict[str, object] = {"policy": policy}

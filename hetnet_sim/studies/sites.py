@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from hetnet_sim.inputs.sites.frames import PLAIN, Frame
 from hetnet_sim.scenario.network import has_hub_events
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.time_axis import time_axis
 from hetnet_sim.studies import formats, views
 from hetnet_sim.studies.diagnostics import bottleneck
 from hetnet_sim.studies.diagnostics.notes import EVERYTHING, admits_what_fits, share
@@ -47,12 +48,13 @@ def _layouts(run: StoredRun) -> pd.DataFrame:
 
 
 def _final_backlog(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd.Series:
-    """Bits by policy, drop and SAP that were still queued, with SAPs, when a drop ended."""
+    """Bits by policy, drop and SAP that were still queued, with SAPs, when a window ended."""
     queues = run.unfinished()
     queues = queues[(queues["arm"] == "with_saps") & queues["drop"].isin(drops)]
     homes = layout.loc[layout["kind"] == "user", ["drop", "node", "sap"]]
     queues = queues.merge(homes.rename(columns={"node": "user"}))
     bits = queues["files"] * (run.scenario.traffic.file_size_mb * 8e6) - queues["sent_bits"]
+    bits *= time_axis(run.scenario).window_weights(queues["arrival_slot"].to_numpy())
     return bits.groupby([queues["policy"], queues["drop"], queues["sap"]]).sum()
 
 

@@ -69,9 +69,7 @@ class Simulation(Controls):
         self.rng = self._drop.controls.rng
 
     def __repr__(self) -> str:
-        return (
-            f"<Simulation {self.scenario.name!r} at slot {self.slot} of {self.scenario.run.slots}>"
-        )
+        return f"<Simulation {self.scenario.name!r} at slot {self.slot} of {self._drop.env.end}>"
 
     def step(self, slots: int = 1) -> pd.DataFrame:
         """Simulate this many slots, or those that are left, and return their rows of `slots`."""
@@ -80,9 +78,11 @@ class Simulation(Controls):
         if self._broken:
             raise InputError("this simulation was stopped inside a slot; make a new one")
         if self.done:
-            raise InputError(
-                f"all run.slots = {first} slots are simulated; set more for a longer run"
+            run = self.scenario.run
+            length = (
+                f"windows of run.span = {run.span!r}" if run.span else f"run.slots = {first} slots"
             )
+            raise InputError(f"all {length} are simulated; set more for a longer run")
         self._broken = True
         with one_thread():
             self._drop.advance(count)

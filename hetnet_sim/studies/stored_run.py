@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.loader import from_tree
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.span import drop_slots
 from hetnet_sim.studies.diagnostics.caveats import caveats, circumstances
 from hetnet_sim.studies.diagnostics.notes import Note
 from hetnet_sim.studies.statistics import metrics as catalogue
@@ -70,7 +71,7 @@ class StoredRun:
         self.policies: list[str] = self._manifest.policies
         self.complete: bool = self._manifest.complete
         for drop in range(self.scenario.run.drops if self.complete else 0):
-            if self._directory.record(drop).next_slot != self.scenario.run.slots:
+            if self._directory.record(drop).next_slot != drop_slots(self.scenario):
                 missing = self._directory.drop_file(drop, ".json")
                 raise InputError(f"the run is damaged: {missing} is missing or out of date")
 

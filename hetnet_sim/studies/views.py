@@ -16,6 +16,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.time_axis import TimeAxis, time_axis
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.estimators import user_rates
 from hetnet_sim.studies.statistics.intervals import divide
@@ -50,6 +51,7 @@ class Timeline(NamedTuple):
     means: pd.DataFrame  # RATES in each window
     solves: Ints  # in each window
     solve_slots: Ints  # on a long drop, only the first of solves too close to tell apart
+    edges_s: Floats  # `edges` as times; with a span, in real time
 
 
 def once_per_run(view: Callable[[StoredRun], Any]) -> Callable[[StoredRun], Any]:
@@ -108,8 +110,9 @@ def chosen_drop(run: StoredRun, drop: int | None) -> int:
 
 
 def slots_within(run: StoredRun, drop: int, time_s: TimeRange | None) -> range:
-    """The drop's slots that this time touches."""
+    """The drop's slots that this time touches; with a span, those of whole windows."""
     end = run._reached(drop)
+    axis = time_axis(run.scenario)
     slot_s = run.scenario.run.slot_s
     if time_s is None:
         return range(end)
@@ -120,23 +123,45 @@ def slots_within(run: StoredRun, drop: int, time_s: TimeRange | None) -> range:
         last = math.inf if stop is None else round(stop / slot_s, 6)
     except (TypeError, ValueError):
         raise InputError(f"time range {time_s!r}: must be a start and an end in seconds") from None
-    if not 0 <= first < min(last, end):
+    end_s = float(axis.times_s(end))
+    if not 0 <= first < min(last, round(end_s / slot_s, 6)):
         raise InputError(
             f"time range {time_s!r}: must run forwards, and start within the drop's 0 to "
-            f"{end * slot_s:g} s"
+            f"{end_s:g} s"
         )
-    return range(math.floor(first), math.ceil(min(last, end)))
+    if not axis.sampled:
+        return range(math.floor(first), math.ceil(min(last, end)))
+    holding = axis.slot_holding(first * slot_s)
+    return range(
+        holding - holding % axis.window_slots, min(axis.slot_at(min(last * slot_s, end_s)), end)
+    )
+
+
+def _default_window(axis: TimeAxis, slots: int) -> int:
+    """The slots in each mean of a timeline. With a span, these are whole windows of it.
+
+    Their number divides 24 or is a multiple of it, so that it does not beat with the daily cycle.
+    """
+    if not axis.sampled:
+        return -(-slots // WINDOWS)
+    least = -(-slots // (2 * WINDOWS * axis.window_slots))
+    count = next((n for n in range(least, 24) if not 24 % n), -(-least // 24) * 24)
+    return count * axis.window_slots
 
 
 def timeline(
     run: StoredRun, policy: str, drop: int, slots: range, window_slots: int | None = None
 ) -> Timeline:
-    """Rates in these slots of one drop, as means over windows. The last may be shorter."""
-    window = -(-len(slots) // WINDOWS) if window_slots is None else window_slots
+    """Rates in these slots of one drop, as means over windows. The last may be shorter.
+
+    With a span, the means are weighted, so one over nothing but warm-up is NaN.
+    """
+    axis = time_axis(run.scenario)
+    window = _default_window(axis, len(slots)) if window_slots is None else window_slots
     if not isinstance(window, numbers.Integral) or window < 1:
         raise InputError(f"window_slots = {window_slots!r}: must be a whole number from 1")
     edges = np.append(np.arange(slots.start, slots.stop, window), slots.stop)
-    sums = np.zeros((len(RATES) + 1, len(edges) - 1))
+    sums = np.zeros((len(RATES) + 2, len(edges) - 1))
     marks = np.empty(0, np.int64)
     wanted = (pc.field("slot") >= slots.start) & (pc.field("slot") < slots.stop)
     grain = -(-len(slots) // SOLVE_MARKS)
@@ -146,23 +171,31 @@ def timeline(
         windows = (rows["slot"].to_numpy() - slots.start) // window
         first = windows.min()
         last = windows.max()
-        for into, name in zip(sums, [*RATES, "solved"], strict=True):
-            into[first : last + 1] += np.bincount(windows - first, rows[name].to_numpy())
+        weights = axis.weights(rows["slot"].to_numpy()) if axis.sampled else np.ones(len(rows))
+        columns = [*(rows[name].to_numpy() * weights for name in RATES), weights]
+        for into, values in zip(sums, [*columns, rows["solved"].to_numpy()], strict=True):
+            into[first : last + 1] += np.bincount(windows - first, values)
         marks = np.append(marks, rows["slot"].to_numpy()[rows["solved"].to_numpy()])
         marks = marks[np.unique(marks // grain, return_index=True)[1]]
-    means = pd.DataFrame((sums[:-1] / np.diff(edges)).T, columns=RATES)
-    return Timeline(edges, means, sums[-1].astype(np.int64), marks)
+    means = pd.DataFrame(divide(sums[:-2], sums[-2]).T, columns=RATES)
+    return Timeline(edges, means, sums[-1].astype(np.int64), marks, axis.times_s(edges))
+
+
+def _weighted(rows: pa.Table, axis: TimeAxis, slot: str) -> pa.Table:
+    """The rows whose column `slot` lies after a warm-up, with their `weight`."""
+    weights = axis.weights(rows[slot].to_numpy())
+    return rows.append_column("weight", [weights]).filter(weights > 0)
 
 
 def _binned_links(run: StoredRun) -> Iterator[pa.Table]:
     columns = ["policy", "hop", "slot", "target_sinr", "sinr", "reason"]
-    wanted = (pc.field("slot") >= run.scenario.run.warmup_slots) & (pc.field("target_sinr") > 0)
+    axis = time_axis(run.scenario)
     for part in run._directory.scan("links", summary_drops(run), columns):
-        rows = part.filter(wanted)
+        rows = _weighted(part.filter(pc.field("target_sinr") > 0), axis, "slot")
         sinr, target = (to_db(rows[name].to_numpy()) for name in ("sinr", "target_sinr"))
         admitted = pc.is_in(rows["reason"], pa.array(ADMITTED))
         for quantity, decibels in (("sinr", sinr), ("target", target), ("excess", sinr - target)):
-            binned = rows.select(["policy", "hop"])
+            binned = rows.select(["policy", "hop", "weight"])
             binned = binned.append_column("quantity", pa.repeat(quantity, len(rows)))
             binned = binned.append_column("step", [np.floor((decibels + SLACK_DB) / STEP_DB)])
             yield binned.filter(admitted) if quantity == "excess" else binned
@@ -174,9 +207,9 @@ def sinr_cdfs(run: StoredRun) -> dict[tuple[str, str, str], Cdf]:
 
     `sinr` and `target` cover links with demand. `excess`, their ratio, covers admitted links.
     """
-    counts = summed(_binned_links(run), ["policy", "hop", "quantity", "step"], [])
+    counts = summed(_binned_links(run), ["policy", "hop", "quantity", "step"], ["weight"])
     groups = counts.groupby(["policy", "hop", "quantity"])
-    return {key: _cdf(rows["step"] * STEP_DB, rows["rows"]) for key, rows in groups}
+    return {key: _cdf(rows["step"] * STEP_DB, rows["weight"]) for key, rows in groups}
 
 
 @once_per_run
@@ -208,12 +241,13 @@ def delay_cdfs(run: StoredRun) -> dict[tuple[str, str], Cdf]:
     """By policy and arm: delay in seconds, among all files that arrived after the warm-up."""
     keys = ["policy", "arm", "delay_s"]
     cdfs = {}
-    parts = run._directory.scan("files", summary_drops(run), [*keys, "arrival_slot"])
-    measured = pc.field("arrival_slot") >= run.scenario.run.warmup_slots
-    counts = summed((part.filter(measured) for part in parts), keys, [])
+    axis = time_axis(run.scenario)
+    counted_at = "slot" if axis.sampled else "arrival_slot"  # as in the summary
+    parts = run._directory.scan("files", summary_drops(run), [*keys, counted_at])
+    counts = summed((_weighted(part, axis, counted_at) for part in parts), keys, ["weight"])
     for (policy, arm), rows in counts.groupby(keys[:2]):
-        finished = rows["rows"].sum() / run._samples[policy].sums["arrived"].sum()
-        values, shares = _cdf(rows["delay_s"], rows["rows"])
+        finished = rows["weight"].sum() / run._samples[policy].sums["arrived"].sum()
+        values, shares = _cdf(rows["delay_s"], rows["weight"])
         cdfs[policy, arm] = Cdf(values, shares * min(finished, 1.0))
     return cdfs
 

@@ -80,6 +80,7 @@ class Manifest(BaseModel):
     centre_m: tuple[float, float] | None = None  # of an area that is set apart from the hubs
     saps_without_channel: list[int] = []  # whose values in `backhaul.file` are all zero
     one_band_policies: list[str] = []  # a user's own, which could have used sub-bands and do not
+    start_s: float = 0.0  # of `traffic.file`: since 1970 on its clock, or since midnight if undated
     notes: list[str]
     warnings: list[str]
 

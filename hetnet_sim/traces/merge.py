@@ -8,20 +8,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.time_axis import TimeAxis, time_axis
 from hetnet_sim.traces.directory import RUN_CONTENTS, RunDirectory
 from hetnet_sim.traces.files import patiently, sync_folder
 from hetnet_sim.traces.output import discard, set_report_aside
-from hetnet_sim.traces.schema import OF_DROP_START, SCHEMAS, batch_edges
+from hetnet_sim.traces.schema import OF_DROP_START, SCHEMAS
 from hetnet_sim.units import Ints
 
 
-def _slots(dataset: str, rows: pa.Table, edges: list[int]) -> Ints:
+def _slots(dataset: str, rows: pa.Table, axis: TimeAxis) -> Ints:
     """The slot with which each row was written."""
     if dataset == "totals":
-        return np.array(edges)[rows["batch"].to_numpy() + 1] - 1
+        return np.array(axis.batch_edges)[rows["batch"].to_numpy() + 1] - 1
     if "slot" in rows.column_names:
         return rows["slot"].to_numpy()
-    return np.full(len(rows), edges[-1] - 1 if dataset == "unfinished" else 0)
+    if dataset == "unfinished":  # the last of its window
+        return (rows["arrival_slot"].to_numpy() // axis.window_slots + 1) * axis.window_slots - 1
+    return np.zeros(len(rows), np.int64)
 
 
 def _stages(events: pa.Table) -> Ints:
@@ -31,16 +34,16 @@ def _stages(events: pa.Table) -> Ints:
     return stages * (events["kind"].to_numpy() == "solve")
 
 
-def _in_order(dataset: str, rows: pa.Table, policies: list[str], edges: list[int]) -> pa.Table:
+def _in_order(dataset: str, rows: pa.Table, policies: list[str], axis: TimeAxis) -> pa.Table:
     if dataset in OF_DROP_START:
         return rows
     places = pc.index_in(rows["policy"], pa.array(policies)).fill_null(-1).to_numpy()
     stages = [_stages(rows)] if dataset == "events" else []
-    return rows.take(np.lexsort([places, *stages, _slots(dataset, rows, edges)]))
+    return rows.take(np.lexsort([places, *stages, _slots(dataset, rows, axis)]))
 
 
 def _cut(
-    directory: RunDirectory, dataset: str, drop: int, ends: list[int], edges: list[int]
+    directory: RunDirectory, dataset: str, drop: int, ends: list[int], axis: TimeAxis
 ) -> Iterator[pa.Table]:
     """The dataset's rows in pieces that end at these slots, whatever its own parts."""
     parts = directory.scan(dataset, [drop])
@@ -50,15 +53,15 @@ def _cut(
         while starts and starts[0] < end:
             held = pa.concat_tables([held, next(parts)])
             starts = starts[1:]
-        due = _slots(dataset, held, edges) < end
+        due = _slots(dataset, held, axis) < end
         yield held.filter(due)
         held = held.filter(~due)
 
 
-def _merge_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[int]) -> None:
-    ends = [*run.record(drop).parts["slots"][1:], edges[-1]]
+def _merge_drop(run: RunDirectory, drop: int, policies: list[str], axis: TimeAxis) -> None:
+    ends = [*run.record(drop).parts["slots"][1:], axis.end]
     pieces = {
-        name: [_cut(source, name, drop, ends, edges) for source in (run, run.added)]
+        name: [_cut(source, name, drop, ends, axis) for source in (run, run.added)]
         for name in SCHEMAS
     }
     for end in ends:
@@ -69,7 +72,7 @@ def _merge_drop(run: RunDirectory, drop: int, policies: list[str], edges: list[i
             is_shared = name in OF_DROP_START
             new = new.slice(0, 0) if is_shared else new.filter(pc.field("policy").is_valid())
             if len(rows := pa.concat_tables([old, new])):
-                tables[name] = _in_order(name, rows, policies, edges)
+                tables[name] = _in_order(name, rows, policies, axis)
         run.merged.commit(drop, tables, end)
 
 
@@ -78,7 +81,7 @@ def merge(run: RunDirectory, scenario: Scenario, policies: list[str]) -> None:
     run.merged.path.mkdir(exist_ok=True)
     run.merged.create_datasets()
     for drop in range(scenario.run.drops):
-        _merge_drop(run, drop, policies, batch_edges(scenario.run.slots, scenario.run.warmup_slots))
+        _merge_drop(run, drop, policies, time_axis(scenario))
 
 
 def move_in(run: RunDirectory) -> None:

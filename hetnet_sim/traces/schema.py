@@ -5,8 +5,6 @@ from typing import Any
 import pyarrow as pa
 
 FORMAT_VERSION = 2
-BATCHES = 20
-SHORTEST_BATCH = 5
 
 # Why a link went unserved. The engine stores positions in this list.
 REASONS = (
@@ -36,8 +34,8 @@ LOST_BITS = tuple(name.removesuffix("bps") + "bits" for name in LOSSES)
 ADDED = frozenset(
     {"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps", "snr", "sector"}
     | {f"{hop}_interference" for hop in ("backhaul", "access", "macro")}
-    | {*LOST_BITS}
     | {"los"}
+    | {*LOST_BITS, "time_s", "weight_s"}
 )
 
 # The datasets that describe a drop's start, and are the same under every policy.
@@ -50,7 +48,7 @@ FLAG = pa.bool_()
 _POLICY = ("policy", TEXT, "Policy name.")
 _DROP = ("drop", WHOLE, "Layout number, from 0.")
 _SLOT = ("slot", WHOLE, "Slot number, from 0.")
-_BATCH = ("batch", WHOLE, "One of up to 20 equal stretches of the drop; −1 is the warm-up.")
+_BATCH = ("batch", WHOLE, "One of up to 20 stretches of the drop; −1 is a warm-up.")
 _NODE = ("node", WHOLE, "SAP or user number, from 0.")
 
 _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
@@ -108,6 +106,8 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("backhaul_interference", REAL, "The sum of 1 − SINR / SNR over the served SAPs."),
         ("access_interference", REAL, "That over the users served through SAPs."),
         ("macro_interference", REAL, "That over the users served in the macro-only baseline."),
+        ("time_s", REAL, "The start of the time that the slot stands for, from the drop's start."),
+        ("weight_s", REAL, "The length of that time, by which means are weighted; 0 in a warm-up."),
     ],
     "links": [
         _POLICY,
@@ -202,7 +202,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         _BATCH,
         ("kind", TEXT, "`sap` or `user`."),
         _NODE,
-        ("slots", WHOLE, "Length of the batch."),
+        ("slots", WHOLE, "Length of the batch. With a span, all columns are for its whole time."),
         ("requesting_slots", WHOLE, "Slots with demand."),
         ("served_slots", WHOLE, "Slots served, in the case with SAPs."),
         ("offered_bits", REAL, "Arrived. This and the rest are 0 for a SAP."),
@@ -253,20 +253,13 @@ ROWS = {
     "budget": "SAP at the start of drop 0, and with `weather.r001_mm_h` of every drop",
     "totals": "policy, drop, batch and node",
     "files": "finished file of the `ftp3` model",
-    "unfinished": "queue that holds files at the end of a drop",
+    "unfinished": "queue that holds files at the end of a drop, or of a window of its span",
     "metrics": "policy, drop, slot and metric of your own",
 }
 SCHEMAS = {
     name: pa.schema([(column, kind) for column, kind, _ in columns])
     for name, columns in _COLUMNS.items()
 }
-
-
-def batch_edges(slots: int, warmup_slots: int) -> list[int]:
-    """The first slot of each batch after the warm-up, and the end of the last."""
-    measured = slots - warmup_slots
-    count = min(BATCHES, max(measured // SHORTEST_BATCH, 1))
-    return [warmup_slots + measured * batch // count for batch in range(count + 1)]
 
 
 def table(dataset: str, columns: dict[str, Any]) -> pa.Table:

@@ -70,6 +70,9 @@ class Demand:
     def waiting(self) -> list[Waiting]:
         return []
 
+    def clear(self) -> None:
+        """Empty the queues."""
+
 
 class FullBuffers(Demand):
     """Never empty: what arrives is what was taken, and the demand is what there was room for."""
@@ -166,6 +169,10 @@ class Queues(Demand):
             Waiting(user, self.length[user], self.arrived_at[user, self.head[user]], sent[user])
             for user in np.flatnonzero(self.length).tolist()
         ]
+
+    def clear(self) -> None:
+        self.length = np.zeros_like(self.length)
+        self.backlog = np.zeros_like(self.backlog)
 
 
 def demand_of(scenario: Scenario, users: int) -> Demand:

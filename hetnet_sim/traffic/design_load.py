@@ -1,9 +1,10 @@
-"""The load that a link budget plans for: each user's mean rate, when the day is at its busiest."""
+"""The load that a link budget plans for: each user's mean rate, when the week is at its busiest."""
 
 import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.span import peak_factor
 from hetnet_sim.traffic.sources import RandomTargets, Replay, Source
 from hetnet_sim.units import Floats, from_db
 
@@ -36,7 +37,7 @@ def design_bps(scenario: Scenario, source: object, first_bps: Floats) -> Floats:
     """
     rates: Floats
     if isinstance(source, Replay):
-        by_sap = source.matches.loads(source.series.peaks_bps, source.homes.max() + 1)
+        by_sap = source.matches.loads(source.steps.series.peaks_bps, source.homes.max() + 1)
         rates = by_sap[source.homes] / source.per_sap
     elif isinstance(source, RandomTargets):
         rates = source.bands_hz * _mean_efficiency(scenario)
@@ -44,4 +45,4 @@ def design_bps(scenario: Scenario, source: object, first_bps: Floats) -> Floats:
         rates = np.full(len(first_bps), 1e6 * _mean_mbps(scenario))
     else:
         rates = first_bps
-    return rates * max(scenario.traffic.daily_profile, default=1.0)
+    return rates * peak_factor(scenario)

@@ -1,30 +1,47 @@
-"""What is known in advance: the daily profile and scripted events, as functions of the slot."""
+"""What is known in advance: the load profiles and scripted events, as functions of the slot."""
 
 import bisect
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.units import Bools, Floats, Ints, slot_at
+from hetnet_sim.scenario.span import profile_steps_s
+from hetnet_sim.scenario.time_axis import TimeAxis, time_axis
+from hetnet_sim.traffic.load_steps import LoadSteps
+from hetnet_sim.units import Bools, Floats, Ints
 
 
-class DailyProfile:
-    def __init__(self, scenario: Scenario) -> None:
-        self.factors = scenario.traffic.daily_profile or [1.0]
-        self.slot_s = scenario.run.slot_s
-        self.part_s = scenario.traffic.day_s / len(self.factors)
+class LoadProfile(LoadSteps):
+    """The daily profile times the weekly one. Both start with the drop."""
 
-    def _part(self, slot: int) -> int:
-        return int((slot + 1e-6) * self.slot_s / self.part_s)
+    def __init__(self, scenario: Scenario, axis: TimeAxis) -> None:
+        super().__init__(axis)
+        traffic = scenario.traffic
+        cycles = (
+            (traffic.daily_profile, traffic.day_s),
+            (traffic.weekly_profile, 7 * traffic.day_s),
+        )
+        self.cycles = [(factors, cycle_s / len(factors)) for factors, cycle_s in cycles if factors]
+        self.steps_s = profile_steps_s(scenario)
+
+    def step_end_s(self, seconds: float) -> float:
+        ends_s = ((int(seconds / step_s) + 1) * step_s for step_s in self.steps_s)
+        return min(ends_s, default=math.inf)
+
+    def factor_at(self, seconds: float) -> float:
+        """The factor on the load at this time."""
+        return math.prod(
+            factors[int(seconds / step_s) % len(factors)] for factors, step_s in self.cycles
+        )
 
     def factor(self, slot: int) -> float:
-        return self.factors[self._part(slot) % len(self.factors)]
+        """The factor on the load in this slot."""
+        return sum(share * self.factor_at(seconds) for seconds, share in self.shares(slot))
 
     def next_change(self, slot: int) -> int | None:
-        if len(self.factors) == 1:
-            return None
-        return max(slot_at((self._part(max(slot - 1, 0)) + 1) * self.part_s, self.slot_s), slot)
+        return super().next_change(slot) if self.steps_s else None
 
 
 class Cue(NamedTuple):
@@ -51,14 +68,15 @@ class Script:
         self.events = scenario.events
         self.steady_rain_mm_h = scenario.weather.rain_mm_h
         self.homes = homes
+        axis = time_axis(scenario)
         cues = []
         self.counts = {"sap": saps, "hub": sites}
         for number, event in enumerate(self.events):
-            start = slot_at(event.at_s, scenario.run.slot_s)
+            start = axis.slot_at(event.at_s)
             node = event.sap if event.hub is None else event.hub
             cues.append(Cue(start, number, event.kind, node))
             if event.duration_s is not None:
-                end = max(slot_at(event.at_s + event.duration_s, scenario.run.slot_s), start + 1)
+                end = max(axis.slot_at(event.at_s + event.duration_s), start + 1)
                 cues.append(Cue(end, number, ENDINGS[event.kind], node))
         self.cues = sorted(cues, key=lambda cue: cue[:2])
         self.slots = [cue.slot for cue in self.cues]

@@ -95,6 +95,17 @@ MODELS = {
         "access": URBAN,
     },
     "shared band": {"backhaul.band": "shared", "network.sectors": 3},
+    "span": {
+        "run": {"span": "6h", "window": "1h", "slots": 10, "warmup_slots": 2},
+        "traffic": {"model": "on-off", "on_s": 600, "off_s": 900, "daily_profile": [1, 2] * 25},
+        "mobility": {"speed_mps": 2, "update_slots": 4},
+    },
+    "span, queues": {
+        "run": {"span": "5h", "window": "1h", "slots": 10, "warmup_slots": 2},
+        "traffic": FILES,
+        "service.model": "elastic",
+        "events": [{"kind": "sap-fails", "at_s": 3600, "sap": 1, "duration_s": 70}],
+    },
     "full buffers": {
         "service.model": "elastic",
         "traffic.model": "full-buffer",

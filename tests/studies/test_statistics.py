@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from scipy import signal, stats
 
+from hetnet_sim.scenario.time_axis import batch_edges
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.statistics import intervals
-from hetnet_sim.traces.schema import batch_edges
 from tests.support import STATIC, simulate, timeless
 
 TRIALS = 1000

@@ -1,4 +1,8 @@
-"""SimPy time is the slot number; phases order the processes within a slot."""
+"""SimPy time is the slot number; phases order the processes within a slot.
+
+With a span, real time jumps ahead between two windows, and `Clock.axis` knows by how much. A slow
+process follows real time by taking its schedule from `Clock.period` or from the event script.
+"""
 
 import math
 from collections.abc import Callable, Generator
@@ -6,6 +10,8 @@ from enum import IntEnum, auto
 from typing import Any, cast
 
 import simpy
+
+from hetnet_sim.scenario.time_axis import TimeAxis
 
 Process = Generator[simpy.Event, Any, None]
 # From a slot to the first one, from there on, in which a process acts; None for never again.
@@ -16,7 +22,7 @@ class Phase(IntEnum):
     """SimPy's own priorities, 0 and 1, come first: users' processes act before the slot does."""
 
     SCRIPT = 2  # failures and surges
-    PROFILE = auto()  # the daily load profile
+    PROFILE = auto()  # the daily and weekly load profiles
     MOBILITY = auto()
     SHADOWING = auto()
     GAIN_ESTIMATE = auto()  # large-scale gains of replayed channels
@@ -46,9 +52,24 @@ class At(simpy.Event):
 class Clock(simpy.Environment):
     """The environment of one drop, whose last slot is the one before `end`."""
 
-    def __init__(self, start: int, end: int) -> None:
+    def __init__(self, start: int, axis: TimeAxis) -> None:
         super().__init__(start)
-        self.end = end
+        self.axis = axis
+        self.end = axis.end
+
+    def period(self, slots: int) -> Schedule:
+        """A schedule of every multiple of `slots` in real time, after 0; never, if that is 0.
+
+        All the multiples that a span skips between two windows fall on the second's first slot.
+        """
+        axis = self.axis
+
+        def next_multiple(slot: int) -> int | None:
+            if not slots:
+                return None
+            return axis.slot_from((axis.real_slot(max(slot - 1, 0)) // slots + 1) * slots)
+
+        return next_multiple
 
     def process(self, generator: Process) -> simpy.Process:  # type: ignore[override]
         """As SimPy's, but an error that nobody waits for is raised itself, with its frames."""
@@ -127,8 +148,3 @@ def scheduled(
 
 def every_slot(slot: int) -> int:
     return slot
-
-
-def period(slots: int) -> Schedule:
-    """A schedule of every multiple of `slots` after 0; never, if `slots` is 0."""
-    return lambda slot: -(-max(slot, 1) // slots) * slots if slots else None

@@ -120,11 +120,16 @@ class CustomMobility(CustomModel):
     def __init__(self, plugin: Plugin) -> None:
         super().__init__(plugin, "move")
 
-    def move(self, walk: Walk) -> Floats:
+    def move(self, walk: Walk, steps: int = 1) -> Floats:
+        """The user's model reads the number of steps from `walk.step_s`."""
         return self.checked_call(walk, float, walk.positions_m.shape, -1e7, 1e7)
 
 
 class CustomTraffic(CustomModel):
+    def __init__(self, plugin: Plugin, method: str, window_slots: int) -> None:
+        super().__init__(plugin, method)
+        self.window_slots = window_slots
+
     def demand(self, now: Moment) -> Floats:
         return self.checked_call(now, float, now.homes.shape, 0)
 
@@ -140,7 +145,8 @@ class CustomTraffic(CustomModel):
             raise InputError(
                 f"{self.plugin}: next_change({slot}) is {due!r}, not a slot from {slot} on"
             )
-        return None if due is None else int(due)
+        next_window = -(-slot // self.window_slots) * self.window_slots
+        return next_window if due is None else min(int(due), next_window)
 
 
 class CustomMetric(CustomModel):

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from hetnet_sim.errors import InputError, suggestion
+from hetnet_sim.inputs.gather import with_replayed_span
 from hetnet_sim.plugins.plugin import Plugin, resolve_each, resolve_plugin
 from hetnet_sim.policies import registry
 from hetnet_sim.scenario.loader import load_scenario
@@ -173,4 +174,4 @@ def gather(
         resolve_each(processes, partial(resolve_plugin, "process")),
         resolve_each(metrics, partial(resolve_plugin, "metric")),
     )
-    return parts.named_in(scenario), parts
+    return parts.named_in(with_replayed_span(scenario)), parts

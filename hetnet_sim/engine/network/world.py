@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hetnet_sim.engine.core.clock import Clock, Phase, Process, every_slot, period, scheduled
+from hetnet_sim.engine.core.clock import Clock, Phase, Process, every_slot, scheduled
 from hetnet_sim.engine.core.custom_models import CustomMobility, CustomModel, CustomTraffic
 from hetnet_sim.engine.core.parts import ROLES, Parts
 from hetnet_sim.engine.network.channels import Channels
@@ -15,8 +15,9 @@ from hetnet_sim.models import Moment, Walk
 from hetnet_sim.radio.geometry import Waypoints, as_points, as_rows
 from hetnet_sim.scenario.layout import layout_of
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.time_axis import time_axis
 from hetnet_sim.streams import Streams
-from hetnet_sim.traffic.script import DailyProfile, Script
+from hetnet_sim.traffic.script import LoadProfile, Script
 from hetnet_sim.traffic.sources import SOURCES, Setting, Source
 from hetnet_sim.units import Floats, Ints, from_db
 
@@ -48,6 +49,7 @@ class World:
         self.parts = parts
         self.stream = stream
         self.slot_s = scenario.run.slot_s
+        self.axis = time_axis(scenario)
         self.listeners: list[Listener] = []
         self.file_listeners: list[FileListener] = []
 
@@ -68,9 +70,9 @@ class World:
         strongest = self.channels.access.gains.argmax(axis=1)
         self.topology = Topology(strongest if self.follows_strongest else self.homes, inputs.saps)
 
-        self.profile = DailyProfile(scenario)
+        self.profile = LoadProfile(scenario, self.axis)
         self.script = Script(scenario, self.homes, len(self.saps), len(self.layout.sites))
-        self.load: Floats = np.ones(len(self.homes))  # from the daily profile and surges
+        self.load: Floats = np.ones(len(self.homes))  # from the profiles and surges
         self._follow_script(0)
         self.channels.follow_saps(0)
 
@@ -99,7 +101,7 @@ class World:
     def _traffic_source(self, inputs: Inputs) -> CustomTraffic | Source:
         role = "arrivals" if self.queued else "traffic"
         if role in self.parts.models:
-            return CustomTraffic(self.parts.models[role], ROLES[role])
+            return CustomTraffic(self.parts.models[role], ROLES[role], self.axis.window_slots)
         counts = users_per_sap(self.scenario, inputs)
         setting = Setting(
             self.scenario, self.homes, inputs.series, inputs.matches, counts.repeat(counts)
@@ -123,8 +125,10 @@ class World:
             listener(cause, node)
 
     def _moment(self, slot: int) -> Moment:
+        positions_m = as_rows(self.users)
+        time_s = float(self.axis.times_s(slot))
         return Moment(
-            slot, self.slot_s, self.homes, as_rows(self.users), self.load, self.demand_rng
+            slot, self.slot_s, self.homes, positions_m, self.load, self.demand_rng, time_s
         )
 
     def _follow_script(self, slot: int) -> None:
@@ -154,17 +158,21 @@ class World:
         self.announce("profile")
 
     def move_users(self, slot: int) -> None:
-        step_s = self.scenario.mobility.update_slots * self.slot_s
-        walk = Walk(
-            slot * self.slot_s, step_s, as_rows(self.users), as_rows(self.anchors), self.walk_rng
-        )
-        self.users = as_points(self.mobility.move(walk))
+        update_slots = self.scenario.mobility.update_slots
+        steps = self.axis.periods_ending(slot, update_slots)
+        time_s = self.axis.real_slot(slot) * self.slot_s
+        step_s = steps * update_slots * self.slot_s
+        walk = Walk(time_s, step_s, as_rows(self.users), as_rows(self.anchors), self.walk_rng)
+        self.users = as_points(self.mobility.move(walk, steps))
         self.channels.follow_users(self.users)
         self.announce("mobility")
         self._hand_over()
 
     def drift_shadowing(self, slot: int) -> None:
-        self.channels.drift_shadowing(self.scenario.shadowing.correlation, self.users)
+        """k steps of an autoregression with correlation ρ are one step with correlation ρ^k."""
+        shadowing = self.scenario.shadowing
+        steps = self.axis.periods_ending(slot, shadowing.update_slots)
+        self.channels.drift_shadowing(shadowing.correlation**steps, self.users)
         self.announce("shadowing")
         self._hand_over()
 
@@ -187,8 +195,8 @@ class World:
             listener(slot, files)
 
     def processes(self, clock: Clock) -> Iterator[Process]:
-        moves = period(self.scenario.mobility.update_slots if self.moving else 0)
-        drifts = period(self.scenario.shadowing.update_slots)
+        moves = clock.period(self.scenario.mobility.update_slots if self.moving else 0)
+        drifts = clock.period(self.scenario.shadowing.update_slots)
         yield scheduled(clock, Phase.SCRIPT, self.script.next_change, self.play_script)
         yield scheduled(clock, Phase.PROFILE, self.profile.next_change, self.follow_profile)
         yield scheduled(clock, Phase.MOBILITY, moves, self.move_users)

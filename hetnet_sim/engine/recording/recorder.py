@@ -65,22 +65,20 @@ class Recorder:
         self.drop = drop
         self.events = events  # filled by others, and emptied with each block
         self.datasets = datasets
-        self.settings = world.scenario.run
+        self.axis = world.axis
         self.links_every = links_every(world.scenario) if "links" in datasets else 0
-        edges = schema.batch_edges(self.settings.slots, self.settings.warmup_slots)
-        self.batch_edges: Ints = np.array(edges)
+        self.batch_edges: Ints = np.array(self.axis.batch_edges)
+        # In real slots, from a plain drop's warm-up on.
+        self.batch_lengths = np.rint([self.batch_edges[0], *self.axis.batch_lengths()]).astype(int)
         self.longest_block = max(BLOCK_ENTRIES // (len(world.users) * len(runs)), 1)
         self.totals = [Totals(len(world.saps), len(world.users), world.slot_s) for _ in runs]
         self.metrics = [[CustomMetric(plugin) for plugin in metrics] for _ in runs]
         self.custom_metrics = [metric for of_policy in self.metrics for metric in of_policy]
         self.held: list[list[Outcome]] = []  # by stretch, then policy
         self.held_slots = 0
+        self.unfinished: list[dict[str, Any]] = []  # rows that are not yet in `tables`
         self.tables: dict[str, list[pa.Table]] = defaultdict(list)
         self.held_bytes = 0  # roughly, in `tables`
-
-    def _batch_of(self, slots: Any) -> Any:
-        """The batch that holds each slot; −1 is the warm-up."""
-        return self.batch_edges.searchsorted(slots, side="right") - 1
 
     def record(self, outcomes: list[Outcome]) -> None:
         """Take one stretch of every policy."""
@@ -163,7 +161,7 @@ class Recorder:
             self._add_slots([Block(stretches, events) for stretches in by_policy], slots)
         if self.custom_metrics:
             self._add_metrics(by_policy, slots)
-        self._add_files(at_end=slots[-1] + 1 == self.settings.slots)
+        self._add_files()
         if events and "events" in self.datasets:
             columns = dict(zip(Event._fields, zip(*events, strict=True), strict=True))
             self._keep("events", columns | {"drop": np.full(len(events), self.drop)})
@@ -174,7 +172,12 @@ class Recorder:
             for block, totals in zip(blocks, self.totals, strict=True)
         ]
         rows = self._interleave(by_policy, slots)
-        self._keep("slots", rows | {"batch": self._batch_of(rows["slot"])})
+        by_slot = {
+            "batch": self.axis.batches(slots),
+            "time_s": self.axis.times_s(slots),
+            "weight_s": self.axis.weights(slots) * self.axis.slot_s,
+        }
+        self._keep("slots", rows | {k: v.repeat(len(blocks)) for k, v in by_slot.items()})
         if self.links_every:
             self._add_links(blocks, slots)
         self._add_totals(blocks, slots)
@@ -190,16 +193,18 @@ class Recorder:
     def _add_totals(self, blocks: list[Block], slots: Ints) -> None:
         """Add the blocks to the running sums, and tabulate each batch that ends among them."""
         ends = self.batch_edges[(self.batch_edges > slots[0]) & (self.batch_edges <= slots[-1] + 1)]
+        weights = self.axis.weights(slots) if self.axis.sampled else None
         by_policy = [
-            totals.add(block, ends - slots[0])
+            totals.add(block, ends - slots[0], weights)
             for block, totals in zip(blocks, self.totals, strict=True)
         ]
         if len(ends):
             rows = self._interleave(by_policy, ends - 1)  # each batch under its last slot
-            batches = self._batch_of(rows["slot"])
-            lengths = np.diff(self.batch_edges, prepend=0)  # from the warm-up on
+            batches = self.axis.batches(rows["slot"])
             rows["kind"] = _coded_text(KINDS, rows["kind"])
-            self._keep("totals", rows | {"batch": batches, "slots": lengths[batches + 1]})
+            self._keep(
+                "totals", rows | {"batch": batches, "slots": self.batch_lengths[batches + 1]}
+            )
 
     def _add_metrics(self, by_policy: list[list[Outcome]], slots: Ints) -> None:
         columns = []
@@ -214,20 +219,27 @@ class Recorder:
         rows = self._interleave(columns, slots)
         names = [metric.plugin.name for metric in self.metrics[0]]
         rows["metric"] = _coded_text(names, rows["metric"])
-        self._keep("metrics", rows | {"batch": self._batch_of(rows["slot"])})
+        self._keep("metrics", rows | {"batch": self.axis.batches(rows["slot"])})
 
-    def _add_files(self, at_end: bool) -> None:
-        finished = []
-        unfinished = []
+    def add_unfinished(self) -> None:
+        """Record the queues that hold files, at the end of a window."""
         for run in self.runs:
             for arm, demand in run.demands.items():
                 whose = {"policy": run.name, "arm": arm}
-                for file in demand.take_finished():
-                    finished.append(whose | file._asdict() | {"batch": self._batch_of(file.slot)})
-                if at_end:
-                    unfinished += [whose | queue._asdict() for queue in demand.waiting()]
+                self.unfinished += [whose | queue._asdict() for queue in demand.waiting()]
+
+    def _add_files(self) -> None:
+        finished = []
+        for run in self.runs:
+            for arm, demand in run.demands.items():
+                whose = {"policy": run.name, "arm": arm}
+                finished += [whose | file._asdict() for file in demand.take_finished()]
+        batches = self.axis.batches(np.array([row["slot"] for row in finished], np.int64))
+        for row, batch in zip(finished, batches.tolist(), strict=True):
+            row["batch"] = batch
         self._keep_rows("files", sorted(finished, key=itemgetter("slot")))
-        self._keep_rows("unfinished", unfinished)
+        self._keep_rows("unfinished", self.unfinished)
+        self.unfinished = []
 
     def take_tables(self) -> dict[str, pa.Table]:
         """All rows since the last call, by dataset."""

@@ -10,6 +10,14 @@ BIT_COLUMNS = ("offered_bits", "with_saps_bits", "without_saps_bits", "fallback_
 KINDS = ("sap", "user")
 
 
+def _added(total: Floats, by_slot: np.ndarray) -> Floats:
+    """NumPy adds along the first axis in order, so rounding is the same wherever blocks end."""
+    if by_slot.dtype == bool:
+        return total + by_slot.sum(axis=0)
+    by_slot[0] += total
+    return np.add.reduce(by_slot)
+
+
 class Totals:
     """One policy's running sums over the present batch. Nodes are the SAPs and then the users."""
 
@@ -23,18 +31,19 @@ class Totals:
         self._start_batch()
 
     def _start_batch(self) -> None:
-        self.requesting_slots: Ints = np.zeros(self.saps + self.users, np.int64)
-        self.served_slots: Ints = np.zeros(self.saps + self.users, np.int64)
+        self.requesting_slots: Floats = np.zeros(self.saps + self.users)
+        self.served_slots: Floats = np.zeros(self.saps + self.users)
         self.summed_rates: Floats = np.zeros((len(BIT_COLUMNS), self.users))
 
-    def add(self, block: Block, batch_ends: Ints) -> Columns:
+    def add(self, block: Block, batch_ends: Ints, weights: Floats | None) -> Columns:
         """Add a block in which batches end after these numbers of its slots.
 
+        In a span, each slot counts as many times as `weights` (slots,) says.
         Returns those batches' columns, each (batches, nodes), with `kind` as a place in `KINDS`.
         """
         hops = (block.hops["backhaul"], block.hops["access"])
-        requesting = np.hstack([hop.targets > 0 for hop in hops])
-        served = np.hstack([hop.served for hop in hops])
+        requesting: np.ndarray = np.hstack([hop.targets > 0 for hop in hops])
+        served: np.ndarray = np.hstack([hop.served for hop in hops])
         by_column = [
             block.with_saps.offered,
             block.with_saps_bps,
@@ -43,6 +52,10 @@ class Totals:
             *block.losses.values(),
         ]
         rates = np.stack(by_column, axis=1)
+        if weights is not None:
+            requesting = requesting * weights[:, None]
+            served = served * weights[:, None]
+            rates *= weights[:, None, None]
         self.last_admitted = block.hops["backhaul"].admitted[-1]
 
         shape = (len(batch_ends), self.saps + self.users)
@@ -52,8 +65,8 @@ class Totals:
         start = 0
         for row, end in enumerate(batch_ends):
             self._accumulate(requesting[start:end], served[start:end], rates[start:end])
-            requesting_slots[row] = self.requesting_slots
-            served_slots[row] = self.served_slots
+            requesting_slots[row] = np.rint(self.requesting_slots)
+            served_slots[row] = np.rint(self.served_slots)
             bits[:, row, self.saps :] = self.summed_rates * self.slot_s
             self._start_batch()
             start = end
@@ -70,10 +83,8 @@ class Totals:
             **dict(zip(BIT_COLUMNS, bits, strict=True)),
         }
 
-    def _accumulate(self, requesting: Bools, served: Bools, rates: Floats) -> None:
-        """Add slots of the present batch: masks (slots, nodes), rates (slots, columns, users)."""
-        self.requesting_slots += requesting.sum(axis=0)
-        self.served_slots += served.sum(axis=0)
-        # NumPy adds along the first axis in order, so rounding is the same wherever blocks end.
-        rates[0] += self.summed_rates
-        self.summed_rates = np.add.reduce(rates)
+    def _accumulate(self, requesting: np.ndarray, served: np.ndarray, rates: Floats) -> None:
+        """Add slots of the present batch: counts (slots, nodes), rates (slots, columns, users)."""
+        self.requesting_slots = _added(self.requesting_slots, requesting)
+        self.served_slots = _added(self.served_slots, served)
+        self.summed_rates = _added(self.summed_rates, rates)

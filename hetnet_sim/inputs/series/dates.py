@@ -2,8 +2,10 @@
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import NamedTuple
 
 from hetnet_sim.inputs.tables.table import Cells
+from hetnet_sim.scenario.span import DAY_S
 
 _NUMERIC = re.compile(r"(?<![\d:./-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d:])")
 _YEAR_FIRST = re.compile(r"(?<!\d)\d{4}[-/.] ?(\d\d?)[-/.]")
@@ -19,20 +21,36 @@ _ADVICE = (
 
 Rows = dict[str, int]
 """Each distinct text in the column, with the row where it first appears."""
+EITHER = "either"  # of the two orders of day and month
+NO_YEAR = 1900  # as strptime gives it for a pattern without one
 
 
-def date_seconds(column: Cells, rows: Rows, time_format: str) -> tuple[list[float], str]:
-    """Seconds after the earliest date for each of `rows`, and how the dates were read."""
+class Elapsed(NamedTuple):
+    """Some rows' times, and how they were read."""
+
+    seconds: list[float]  # after the earliest
+    reading: str
+    start_s: float = 0.0  # the earliest: since 1970 on its own clock, or since midnight if undated
+
+
+def date_seconds(column: Cells, rows: Rows, time_format: str) -> Elapsed:
+    """The times of `rows`, which hold dates."""
     if "%" in time_format:
-        return _by_pattern(column, rows, time_format), f"dates like {time_format}"
+        return _elapsed(
+            column, rows, _by_pattern(column, rows, time_format), f"dates like {time_format}"
+        )
     numeric = [match for text in rows if (match := _numeric_date(text))]
     if not numeric:
         order = "day-first"  # makes no difference
     elif time_format == "auto":
         order = _proven_order(column, rows, numeric)
+        if order == EITHER:  # the time of day is known, but not the date
+            times = date_seconds(column, rows, "day-first")
+            return times._replace(start_s=times.start_s % DAY_S)
     else:
         order = time_format
-    return _in_order(column, rows, order), f"{order} dates" if numeric else "dates"
+    reading = f"{order} dates" if numeric else "dates"
+    return _elapsed(column, rows, _in_order(column, rows, order), reading)
 
 
 def _numeric_date(text: str) -> re.Match[str] | None:
@@ -40,14 +58,14 @@ def _numeric_date(text: str) -> re.Match[str] | None:
     return None if _YEAR_FIRST.search(text) else _NUMERIC.search(text)
 
 
-def _by_pattern(column: Cells, rows: Rows, pattern: str) -> list[float]:
+def _by_pattern(column: Cells, rows: Rows, pattern: str) -> list[datetime]:
     moments = []
     for text, row in rows.items():
         try:
             moments.append(datetime.strptime(text, pattern))
         except (ValueError, re.error) as error:
             raise column.error(row, f"does not fit traffic.time_format = {pattern!r}.") from error
-    return _elapsed(column, rows, moments)
+    return moments
 
 
 def _proven_order(column: Cells, rows: Rows, numeric: list[re.Match[str]]) -> str:
@@ -66,8 +84,12 @@ def _proven_order(column: Cells, rows: Rows, numeric: list[re.Match[str]]) -> st
         return "day-first"
     if max(seconds) > 12:
         return "month-first"
-    if _in_order(column, rows, "day-first") == _in_order(column, rows, "month-first"):
-        return "day-first"
+    day_first, month_first = (
+        _elapsed(column, rows, _in_order(column, rows, order), order)
+        for order in ("day-first", "month-first")
+    )
+    if day_first.seconds == month_first.seconds:
+        return "day-first" if day_first.start_s == month_first.start_s else EITHER
     raise column.error(
         row,
         'could have the day or the month first. Set traffic.time_format to "day-first" or '
@@ -75,7 +97,7 @@ def _proven_order(column: Cells, rows: Rows, numeric: list[re.Match[str]]) -> st
     )
 
 
-def _in_order(column: Cells, rows: Rows, order: str) -> list[float]:
+def _in_order(column: Cells, rows: Rows, order: str) -> list[datetime]:
     moments = []
     for text, row in rows.items():
         try:
@@ -83,7 +105,7 @@ def _in_order(column: Cells, rows: Rows, order: str) -> list[float]:
         except (ValueError, ArithmeticError) as error:
             kind = f"a {order} date" if _numeric_date(text) else "a full date"
             raise column.error(row, f"is not {kind}. {_ADVICE}") from error
-    return _elapsed(column, rows, moments)
+    return moments
 
 
 def _year_first(text: str, order: str) -> str:
@@ -131,7 +153,7 @@ def _zone(name: str | None, offset_s: int | None) -> tzinfo | None:
     return timezone(timedelta(0), f"unknown {name}") if name else None
 
 
-def _elapsed(column: Cells, rows: Rows, moments: list[datetime]) -> list[float]:
+def _elapsed(column: Cells, rows: Rows, moments: list[datetime], reading: str) -> Elapsed:
     def zone_kind(moment: datetime) -> str | None:
         name = moment.tzname()
         return name if name is None or name.startswith("unknown") else "known"
@@ -145,4 +167,12 @@ def _elapsed(column: Cells, rows: Rows, moments: list[datetime]) -> list[float]:
             )
     aware = [moment if moment.tzinfo else moment.replace(tzinfo=UTC) for moment in moments]
     start = min(aware)
-    return [(moment - start).total_seconds() for moment in aware]
+    start_s = wall_clock_s(start)
+    if start.year == NO_YEAR:
+        start_s %= DAY_S
+    return Elapsed([(moment - start).total_seconds() for moment in aware], reading, start_s)
+
+
+def wall_clock_s(moment: datetime) -> float:
+    """Seconds since 1970 on the clock of the moment's own time zone."""
+    return moment.replace(tzinfo=UTC).timestamp()

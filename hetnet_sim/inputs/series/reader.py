@@ -41,6 +41,7 @@ class Series:
     change_bps: Floats  # those rates; every series has one at t = 0
     names: list[str]
     notes: list[str]
+    start_s: float = 0.0  # of time 0: since 1970 on the file's clock, or since midnight if undated
 
     def rates_at(self, moment: int) -> Floats:
         """(K,) the rate of each series at `times_s[moment]`, in bit/s."""
@@ -100,7 +101,14 @@ def read_series(traffic: Traffic, sites: Collection[str] = ()) -> Series:
         f"Times in column {columns.time.title} were read as {columns.times.reading}.",
     ]
     return Series(
-        times_s, sample_times_s, duration_s, change_keys, change_bps, names, summary + table.notes
+        times_s,
+        sample_times_s,
+        duration_s,
+        change_keys,
+        change_bps,
+        names,
+        summary + table.notes,
+        columns.times.start_s,
     )
 
 

@@ -99,7 +99,8 @@ def _minutes(table: Table, column: int, traffic: Traffic) -> Floats:
     for row in np.flatnonzero((counts < 0) | (counts * length > 1500))[:1]:
         raise cells.error(row, f"does not lie within a day, in steps of {length:g} minutes.")
     table.notes.append(f"Column {cells.title} counts steps of {length:g} minutes within each date.")
-    return counts * length
+    counts_from_1 = counts.min() > 0 and (minutes is None or counts.max() * length == 1440)
+    return (counts - counts_from_1) * length
 
 
 def _time_format(table: Table, column: int, traffic: Traffic) -> str:
@@ -133,4 +134,5 @@ def joined_times(table: Table, columns: list[int], traffic: Traffic) -> tuple[Ce
         table, cells, table.name(columns[0]), _time_format(table, columns[0], traffic)
     )
     seconds = times.seconds + 60 * sum(_minutes(table, column, traffic) for column in rest)
-    return cells, Times(seconds - seconds.min(), times.reading, times.clock_only)
+    start_s = times.start_s + float(seconds.min())
+    return cells, Times(seconds - seconds.min(), times.reading, times.clock_only, start_s)

@@ -11,10 +11,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
-from hetnet_sim.inputs.series.dates import Rows, date_seconds
+from hetnet_sim.inputs.series.dates import Elapsed, Rows, date_seconds, wall_clock_s
 from hetnet_sim.inputs.tables.cells import CLOCK, DATE, is_blank, is_number, words
 from hetnet_sim.inputs.tables.numbers import decimal_mark, plain_number
 from hetnet_sim.inputs.tables.table import Cells, Table, as_numpy
+from hetnet_sim.scenario.span import DAY_S
 from hetnet_sim.units import Floats
 
 # For each time_format: its length in seconds, its name, and other spellings in headers.
@@ -44,6 +45,9 @@ _QUALIFIERS = {
     "begin",
 }
 _ORDERS = ("auto", "day-first", "month-first")
+# The years 1982 to 2064, and the first day of 1970, as spreadsheets and MATLAB number their days.
+_DAY_NUMBERS = ((30_000, 60_000, 25_569), (723_960, 753_960, 719_529))
+_YEAR_5138_S = 1e11
 _MANY = 5000  # rows
 _COMPACT = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
@@ -55,6 +59,7 @@ class Times:
     seconds: Floats  # one for each row
     reading: str  # such as "epoch milliseconds"
     clock_only: bool = False
+    start_s: float = 0.0  # as in `Elapsed`
 
 
 def is_time_name(name: str) -> bool:
@@ -80,15 +85,15 @@ def read_times(table: Table, column: Cells, name: str, time_format: str) -> Time
     first = column[0]
     clock_only = "%" not in time_format and CLOCK.fullmatch(first) is not None
     if time_format in _ORDERS and (pattern := _compact_pattern(rows)):
-        seconds, reading = date_seconds(column, rows, pattern)
+        elapsed = date_seconds(column, rows, pattern)
     elif time_format in _UNITS or ("%" not in time_format and _is_count(first)):
-        seconds, reading = _counted_seconds(table, column, rows, name, time_format)
+        elapsed = _counted_seconds(table, column, rows, name, time_format)
     elif clock_only:
-        seconds = _clock_seconds(column, rows)
-        reading = "hours and minutes"
+        elapsed = _clock_seconds(column, rows)
     else:
-        seconds, reading = date_seconds(column, rows, time_format)
-    return Times(np.array(seconds)[column.codes], reading, clock_only)
+        elapsed = date_seconds(column, rows, time_format)
+    seconds = np.array(elapsed.seconds)[column.codes]
+    return Times(seconds, elapsed.reading, clock_only, elapsed.start_s)
 
 
 def _cast(column: Cells, *kinds: pa.DataType) -> pa.Array | None:
@@ -106,7 +111,10 @@ def _in_bulk(table: Table, column: Cells, name: str, time_format: str) -> Times 
     dates = _cast(column, pa.timestamp("us"), pa.timestamp("us", "UTC"))
     if dates is not None and time_format in _ORDERS:
         ticks = as_numpy(dates.cast(pa.int64()))
-        return Times((ticks - ticks.min()) / 1e6, "dates")
+        start_s = ticks.min() / 1e6
+        with suppress(ValueError):  # Arrow has turned an offset into UTC
+            start_s = wall_clock_s(datetime.fromisoformat(column[int(ticks.argmin())]))
+        return Times((ticks - ticks.min()) / 1e6, "dates", start_s=float(start_s))
     counts = _cast(column, pa.int64(), pa.decimal128(28, 9))
     if counts is None or (
         pa.types.is_decimal(counts.type) and decimal_mark(table, [column]) != "."
@@ -115,10 +123,11 @@ def _in_bulk(table: Table, column: Cells, name: str, time_format: str) -> Times 
     # The least and the greatest settle the unit for all.
     offsets = as_numpy(pc.subtract(counts, pc.min(counts)).cast(pa.float64(), safe=False))
     ends = {column[row]: row for row in (0, int(offsets.argmin()), int(offsets.argmax()))}
-    seconds, reading = _counted_seconds(table, column, ends, name, time_format)
+    seconds, reading, start_s = _counted_seconds(table, column, ends, name, time_format)
     return Times(
         (offsets * (max(seconds) / (offsets.max() or 1))).round(3 if "days" in reading else 9),
         reading,
+        start_s=start_s,
     )
 
 
@@ -143,7 +152,7 @@ def _compact_pattern(rows: Rows) -> str | None:
 
 def _counted_seconds(
     table: Table, column: Cells, rows: Rows, name: str, time_format: str
-) -> tuple[list[float], str]:
+) -> Elapsed:
     mark = decimal_mark(table, [column])
     counts = []  # decimals, because a float cannot hold epoch nanoseconds
     for text, row in rows.items():
@@ -167,7 +176,13 @@ def _counted_seconds(
     seconds = [float((count - start) * unit_s) for count in counts]
     if unit == "days":  # ten minutes is a recurring fraction of a day
         seconds = [round(value, 3) for value in seconds]
-    return seconds, f"epoch {unit_name}" if start * unit_s >= 10**8 else unit_name
+    start_s = float(start * unit_s)
+    reading = f"epoch {unit_name}" if start_s >= 10**8 else unit_name
+    if unit == "days":
+        for first, last, day_of_1970 in _DAY_NUMBERS:
+            if first <= start <= last:
+                return Elapsed(seconds, reading, round(start_s - day_of_1970 * DAY_S, 3))
+    return Elapsed(seconds, reading, start_s if 10**8 <= start_s < _YEAR_5138_S else 0.0)
 
 
 def _unit_by_size(column: Cells, rows: Rows, counts: list[Decimal]) -> str:
@@ -185,8 +200,7 @@ def _unit_by_size(column: Cells, rows: Rows, counts: list[Decimal]) -> str:
             )
     low = min(counts)
     high = max(counts)
-    # The years 1982 to 2064, as spreadsheets and as MATLAB's datenum number their days.
-    day_numbers = 30_000 <= low <= high <= 60_000 or 723_960 <= low <= high <= 753_960
+    day_numbers = any(first <= low <= high <= last for first, last, _ in _DAY_NUMBERS)
     if day_numbers and high - low < 2 * column.variety:
         raise column.error(
             0,
@@ -196,7 +210,7 @@ def _unit_by_size(column: Cells, rows: Rows, counts: list[Decimal]) -> str:
     return ("s", "s", "ms", "us", "ns")[size(low)]
 
 
-def _clock_seconds(column: Cells, rows: Rows) -> list[float]:
+def _clock_seconds(column: Cells, rows: Rows) -> Elapsed:
     seconds = []
     for text, row in rows.items():
         match = CLOCK.fullmatch(text)
@@ -209,4 +223,4 @@ def _clock_seconds(column: Cells, rows: Rows) -> list[float]:
             3600 * hours + 60 * int(match[2]) + Decimal((match[3] or "0").replace(",", "."))
         )
     start = min(seconds)
-    return [float(value - start) for value in seconds]
+    return Elapsed([float(value - start) for value in seconds], "hours and minutes", float(start))

@@ -6,8 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.span import window_count
 from hetnet_sim.studies.diagnostics.findings import findings
 from hetnet_sim.studies.diagnostics.notes import Note, scenario_of
+from hetnet_sim.studies.diagnostics.span_findings import sampling
 from hetnet_sim.studies.statistics import correlation_time
 from hetnet_sim.studies.statistics.readings import TAIL_USERS, Doubt, Readings, drops_needed
 from hetnet_sim.traces.directory import Manifest
@@ -15,7 +17,8 @@ from hetnet_sim.traces.directory import Manifest
 
 def _is_scripted(scenario: Scenario) -> bool:
     traffic = scenario.traffic
-    return bool(scenario.events or traffic.daily_profile or traffic.model == "replay")
+    profiled = traffic.daily_profile or traffic.weekly_profile
+    return bool(scenario.events or profiled or traffic.model == "replay")
 
 
 def _one_layout(readings: Readings) -> Iterator[Note]:
@@ -36,7 +39,10 @@ def _one_layout(readings: Readings) -> Iterator[Note]:
         "is not known" if readings.correlation_time == correlation_time.UNKNOWN else "is unbounded"
     )
     advice = ""
-    if np.isfinite(slots):
+    run = readings.whole.scenario.run
+    if np.isfinite(slots) and run.span:
+        length = f"comes to about {slots * run.slot_s:,.0f} s of the span"
+    elif np.isfinite(slots):
         length = f"is about {slots:,.0f} slots"
         needed = correlation_time.slots_needed(readings.correlation_time)
         advice = f", or run at least {needed:,.0f} slots"
@@ -62,6 +68,7 @@ def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator
         Doubt.RARE: f"rare events or extreme cases would make it too narrow. {more}.",
         Doubt.FEW_USERS: f"a 5th percentile needs {TAIL_USERS} users over all drops. Add drops.",
         Doubt.DRIFT: "the result drifts during the run, so it would be too narrow. Add drops.",
+        Doubt.FEW_BUSY_HOURS: "one drop has too few busy hours. Add drops.",
         Doubt.CONSTANT: f"every {'drop' if samples.by_drop else 'batch'} gave the same value.",
     }
     for doubt, reason in reasons.items():
@@ -75,10 +82,10 @@ def caveats(
     """All the notes on these metrics: what their intervals rest on, and what limits the run."""
     first = next(iter(readings.values()))
     scenario = first.whole.scenario
-    slots = first.whole.sums["slots"]
+    slots = first.whole.sums["simulated_slots"]
     run = scenario.run
     if not manifest.complete:
-        wanted = (run.slots - run.warmup_slots) * run.drops
+        wanted = (run.slots - run.warmup_slots) * window_count(scenario) * run.drops
         text = f"The run is incomplete: results cover {slots.sum():,.0f} of {wanted:,} slots."
         yield Note("incomplete", text)
     if first.whole.by_drop:
@@ -88,7 +95,9 @@ def caveats(
     yield from _withheld(readings, metrics)
     if first.batches and _is_scripted(scenario):
         yield Note.fixed("The load follows a script, so the intervals include its planned swings.")
-    if run.warmup_slots:
+    if run.span:
+        yield sampling(scenario)
+    elif run.warmup_slots:
         yield Note.fixed(
             f"The first {run.warmup_slots:,} slots of each drop are left out as warm-up."
         )
@@ -99,12 +108,14 @@ def circumstances(readings: dict[str, Readings], manifest: Manifest) -> Iterator
     """The notes that are not about intervals."""
     samples = {policy: each.whole for policy, each in readings.items()}
     scenario = scenario_of(samples)
-    slots = next(iter(samples.values())).sums["slots"]
+    slots = next(iter(samples.values())).sums["simulated_slots"]
     run = scenario.run
     traffic = scenario.traffic
     yield from findings(samples, manifest)
-    if traffic.model == "ftp3" and (
-        manifest.format_version < 2 or slots.sum() < run.slots - run.warmup_slots
+    if (
+        traffic.model == "ftp3"
+        and not run.span
+        and (manifest.format_version < 2 or slots.sum() < run.slots - run.warmup_slots)
     ):
         yield Note.fixed(
             "Partly sent files are not on record, so user-perceived throughput counts them as 0."

@@ -111,7 +111,7 @@ def _load(samples: dict[str, Samples]) -> Iterator[Note]:
 
 def _unconverged(samples: dict[str, Samples]) -> Iterator[Note]:
     for policy, sample in samples.items():
-        if count := int(sample.sums["unconverged"].sum()):
+        if count := int(sample.sums["simulated_unconverged"].sum()):
             solves = "solves reached their" if count > 1 else "solve reached its"
             text = f"{policy}: {count:,} {solves} limit; see the events dataset."
             yield Note(f"unconverged {policy}", text)

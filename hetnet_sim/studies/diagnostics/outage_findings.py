@@ -76,7 +76,7 @@ def _reason_for_miss(sample: Samples, arm: str, policy: str, target: float) -> s
         return "control.trust_estimate turns off the link adaptation that would meet it."
     second_half = slice(len(sample.course["slots"]) // 2, None)
     met_later = _outage(sample.course, arm, second_half) <= MISSED * target
-    if met_later and has_outer_loop(sample.scenario, policy):
+    if met_later and not sample.scenario.run.span and has_outer_loop(sample.scenario, policy):
         return "Where only the first half of the run missed it, raise run.warmup_slots."
     return ""
 

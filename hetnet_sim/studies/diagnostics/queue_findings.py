@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies.diagnostics.notes import ARM_WORDS, MOST, Note, listed, share
+from hetnet_sim.studies.diagnostics.notes import ARM_WORDS, MOST, Note, listed, scenario_of, share
 from hetnet_sim.studies.diagnostics.queue_losses import REQUESTS_MET
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.estimators import WITH, perceived_mean
@@ -71,6 +71,8 @@ def _links_set_the_speed(samples: Samples, arm: str) -> bool:
 
 def unfinished_files(samples: dict[str, Samples]) -> Iterator[Note]:
     """A note for each arm whose file delay is only a lower bound."""
+    if scenario_of(samples).traffic.model != "ftp3":
+        return
     for arm in ARMS:
         states = {policy: queueing(sample, arm) for policy, sample in samples.items()}
         if not (bad := {p: state for p, state in states.items() if state.understates_delay}):

@@ -17,6 +17,7 @@ from hetnet_sim.studies.diagnostics.notes import (
     share,
 )
 from hetnet_sim.studies.diagnostics.outage_findings import has_outer_loop
+from hetnet_sim.studies.diagnostics.span_findings import queues_in_windows
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.samples import Samples
 
@@ -49,7 +50,9 @@ def _of_arm(samples: Samples, arm: str, policy: str) -> Iterator[Transient]:
             yield Transient("the fair policy's averages", slots)
     mobility = scenario.mobility
     step_m = mobility.speed_mps * scenario.run.slot_s
-    if step_m * scenario.run.slots > SHORT_WALK * scenario.saps.radius_m:
+    if scenario.run.span:  # the walk goes on between windows, but an old estimate is kept
+        yield Transient("a channel estimate from the same window", scenario.csi.delay_slots)
+    elif step_m * scenario.run.slots > SHORT_WALK * scenario.saps.radius_m:
         slots = math.ceil(mobility.range_m / step_m)
         yield Transient("the users' walk from where they start", slots)
     if arm == "without_saps":
@@ -74,15 +77,16 @@ def _transients(samples: dict[str, Samples]) -> dict[str, int]:
 def _start_up(samples: dict[str, Samples]) -> Iterator[Note]:
     run = scenario_of(samples).run
     allowed = run.warmup_slots + SHORT_START * (run.slots - run.warmup_slots)
+    measured = "each window" if run.span else "it"
     slow = {what: slots for what, slots in _transients(samples).items() if slots > allowed}
     if not slow:
         return
     times = listed(f"about {slots:,} slots for {what}" for what, slots in slow.items())
     yield Note(
         "start-up",
-        f"Results may depend on the length of the run, because it is measured before it has "
-        f"settled. That takes {times}. Set run.warmup_slots to {max(slow.values())}, and add as "
-        "many to run.slots.",
+        f"Results may depend on the length of the run, because {measured} is measured before it "
+        f"has settled. That takes {times}. Set run.warmup_slots to {max(slow.values())}, and add "
+        "as many to run.slots.",
     )
 
 
@@ -136,6 +140,7 @@ def _slot_length(samples: dict[str, Samples]) -> Iterator[Note]:
 def unsettled(samples: dict[str, Samples]) -> Iterator[Note]:
     """The notes on all that makes the results depend on the clock."""
     yield from _start_up(samples)
-    if scenario_of(samples).traffic.model == "ftp3":
-        yield from _queues(samples)
+    scenario = scenario_of(samples)
+    if scenario.traffic.model == "ftp3":
+        yield from queues_in_windows(samples) if scenario.run.span else _queues(samples)
     yield from _slot_length(samples)

@@ -17,8 +17,11 @@ SLOT_MEANS = (
 
 def has_steady_demand(scenario: Scenario, parts: Parts) -> bool:
     """Whether the first slots' demand and places are a fair sample of all."""
+    if scenario.run.span:
+        return False
     traffic = scenario.traffic
-    scripted = scenario.events or traffic.daily_profile or traffic.model in ("ftp3", "replay")
+    profiled = traffic.daily_profile or traffic.weekly_profile
+    scripted = scenario.events or profiled or traffic.model in ("ftp3", "replay")
     custom = parts.processes or any(not role.endswith("path_loss") for role in parts.models)
     return not (scripted or custom or scenario.mobility.speed_mps or scenario.backhaul.file)
 

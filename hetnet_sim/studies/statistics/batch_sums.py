@@ -1,7 +1,11 @@
 """Reduces one drop, a part at a time, to sums over its batches.
 
 A file belongs to the batch in which it arrived, so that the files of a batch are one cohort
-whether they finish or not.
+whether they finish or not. In a span, every window's end would cut such a cohort short. There a
+file counts in the slot in which it finishes, and the delay follows from Little's law: all the time
+that files wait in measured slots, over the files that arrive in them.
+
+Every sum is weighted by the real slots that its rows stand for, which is 1 without a span.
 """
 
 from collections import defaultdict
@@ -16,16 +20,23 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.network import has_hub_events
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.weather import has_climate
+from hetnet_sim.studies.statistics.hours import Calendar
 from hetnet_sim.traces.directory import RunDirectory
-from hetnet_sim.traces.schema import LOST_BITS, SCHEMAS, batch_edges
+from hetnet_sim.traces.schema import LOST_BITS, SCHEMAS
 from hetnet_sim.traffic.script import Script
-from hetnet_sim.units import Floats, Ints, dbm_to_watts, noise_watts, to_db
+from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts, noise_watts, to_db
 
 # Each arm, and the mark that it leaves in the names of columns and metrics.
 ARMS = {"with_saps": "", "without_saps": "_without_saps"}
-SUMMED = [
-    name for name in SCHEMAS["slots"].names if name not in ("policy", "drop", "slot", "batch")
-]
+_LABELS = ("policy", "drop", "slot", "batch", "time_s", "weight_s")
+SUMMED = [name for name in SCHEMAS["slots"].names if name not in _LABELS]
+# These are also summed over the busy hours alone.
+BUSY = (
+    "offered_bps",
+    "throughput_with_saps_bps",
+    "throughput_without_saps_bps",
+    "throughput_fallback_bps",
+)
 # Their squares are summed too, which shows the run's correlation time.
 WATCHED = (
     "offered_bps",
@@ -48,7 +59,8 @@ def top_backhaul_bps(scenario: Scenario) -> float:
     return TOP_EFFICIENCIES.get(service.rates, np.inf) * hertz
 
 
-def _positions(table: pa.Table, policies: list[str]) -> Ints:
+def policy_positions(table: pa.Table, policies: list[str]) -> Ints:
+    """Each row's place among the policies."""
     positions = pc.index_in(table["policy"], pa.array(policies, pa.string()))
     if positions.null_count:
         raise InputError(f"the run is damaged: it has rows of a policy that is not in {policies}")
@@ -56,39 +68,56 @@ def _positions(table: pa.Table, policies: list[str]) -> Ints:
 
 
 class Rows:
-    """The rows of a part that lie after the warm-up, and the policy and batch of each."""
+    """The rows of a part that lie after the warm-up, and the policy, batch and weight of each."""
 
-    def __init__(self, table: pa.Table, policies: list[str], batches: Ints) -> None:
+    def __init__(
+        self, table: pa.Table, policies: list[str], batches: Ints, weights: Floats | None = None
+    ) -> None:
         self.table = table
         self.kept = batches >= 0
-        self.cells = (_positions(table, policies)[self.kept], batches[self.kept])
+        self.cells = (policy_positions(table, policies)[self.kept], batches[self.kept])
+        self.weights = 1.0 if weights is None else weights[self.kept]
 
     def __getitem__(self, column: str) -> Any:
         return self.table[column].to_numpy()[self.kept]
 
 
 class BatchSums:
-    """`sums` holds arrays (policies, batches), and `users` arrays (policies, batches, users)."""
+    """`sums` holds arrays (policies, batches), and `users` arrays (policies, batches, users).
+
+    For queues in a span, `windows` holds arrays (policies, windows), which are not weighted.
+    """
 
     def __init__(
-        self, directory: RunDirectory, scenario: Scenario, policies: list[str], drop: int
+        self,
+        directory: RunDirectory,
+        scenario: Scenario,
+        policies: list[str],
+        drop: int,
+        calendar: Calendar,
+        busy_hours: Bools | None,
     ) -> None:
         self.directory = directory
         self.policies = policies
         self.drop = drop
         self.slot_s = scenario.run.slot_s
         self.file_bits = scenario.traffic.file_size_mb * 8e6
-        self.edges = batch_edges(scenario.run.slots, scenario.run.warmup_slots)
+        self.calendar = calendar
+        self.axis = calendar.axis
+        self.busy_hours = busy_hours
         self.end = directory.record(drop).next_slot  # a run that is going on may pass it
         self.replayed = scenario.backhaul.file is not None
         self.queued = scenario.traffic.model == "ftp3"
         parts = directory.scan("layout", [drop], ["kind"])
         kinds = [kind for part in parts for kind in part["kind"].to_pylist()]
-        shape = (len(policies), len(self.edges) - 1, kinds.count("user"))
+        shape = (len(policies), len(self.axis.batch_edges) - 1, kinds.count("user"))
         self.sites = kinds.count("hub")
         self.saps = kinds.count("sap")
         self.sums: dict[str, Floats] = defaultdict(lambda: np.zeros(shape[:2]))
         self.users: dict[str, Floats] = defaultdict(lambda: np.zeros(shape), files=np.zeros(shape))
+        self.windows: dict[str, Floats] = defaultdict(
+            lambda: np.zeros((len(policies), self.axis.windows))
+        )
         self._add_slots()
         self._add_totals()
         self._add_without_channel()
@@ -100,23 +129,45 @@ class BatchSums:
         self._add_custom_metrics()
         if scenario.service.rates in TOP_EFFICIENCIES:
             self._add_table_ends(scenario)
-        if self.queued:
+        if self.queued and self.axis.sampled:
+            self._add_sampled_arrivals()
+            self._add_sampled_files()
+        elif self.queued:
             self._add_files()
-
-    def _batches(self, slots: pa.ChunkedArray) -> Ints:
-        numbers = slots.to_numpy()
-        return np.where(numbers < self.end, np.searchsorted(self.edges, numbers, "right") - 1, -1)
+        if self.queued and busy_hours is not None:
+            self._add_busy_files()
 
     def _rows(
         self, dataset: str, slot: str, only: Any = None, columns: list[str] | None = None
     ) -> Iterator[Rows]:
         for part in self.directory.scan(dataset, [self.drop], columns):
             table = part if only is None else part.filter(only)
-            yield Rows(table, self.policies, self._batches(table[slot]))
+            slots = table[slot].to_numpy()
+            batches = np.where(slots < self.end, self.axis.batches(slots), -1)
+            yield Rows(table, self.policies, batches, self.axis.weights(slots))
+
+    def _whole_windows(self, dataset: str, only: Any = None) -> Iterator[Rows]:
+        """With the rows of the warm-ups too, each weighted as a measured slot of its window."""
+        for part in self.directory.scan(dataset, [self.drop]):
+            table = part if only is None else part.filter(only)
+            slots = table["slot"].to_numpy()
+            last_slots = self._window_ends(slots) - 1
+            batches = np.where(slots < self.end, self.axis.batches(last_slots), -1)
+            yield Rows(table, self.policies, batches, self.axis.window_weights(slots))
+
+    def _window_ends(self, slots: Ints) -> Ints:
+        """The slot after each one's window, or after as much of it as has been simulated."""
+        length = self.axis.window_slots
+        return np.minimum((slots // length + 1) * length, self.end)
+
+    def _measured_from(self, slots: Ints, of_window: Ints) -> Ints:
+        """The measured slots from each of `slots` to the end of the window of `of_window`."""
+        first = of_window - of_window % self.axis.window_slots + self.axis.warmup_slots
+        return np.maximum(self._window_ends(of_window) - np.maximum(slots, first), 0)
 
     def _add(self, name: str, rows: Rows, values: Any) -> None:
         # In row order, so that the sums do not depend on where parts end.
-        np.add.at(self.sums[name], rows.cells, np.asarray(values, float))
+        np.add.at(self.sums[name], rows.cells, np.asarray(values, float) * rows.weights)
 
     def _add_slots(self) -> None:
         for rows in self._rows("slots", "slot"):
@@ -125,15 +176,32 @@ class BatchSums:
                 self._add(name, rows, rows[name])
             for name in WATCHED:
                 self._add(f"squared_{name}", rows, rows[name] ** 2)
-            if self.queued:
+            np.add.at(self.sums["simulated_slots"], rows.cells, 1.0)
+            for name in ("solved", "unconverged"):
+                np.add.at(self.sums[f"simulated_{name}"], rows.cells, rows[name].astype(float))
+            if self.busy_hours is not None:
+                self._add_busy(rows, {"slots": 1.0} | {name: rows[name] for name in BUSY})
+            if self.queued and not self.axis.sampled:
                 self._add_arrivals(rows)
+
+    def _add_busy(self, rows: Rows, columns: dict[str, Any]) -> None:
+        """Add the part of each row's weight that lies in a busy hour."""
+        assert self.busy_hours is not None
+        slots = rows["slot"]
+        places, hours, weights = self.calendar.overlaps(slots)
+        in_busy_hours = np.bincount(places, weights * self.busy_hours[hours], len(slots))
+        for name, values in columns.items():
+            np.add.at(self.sums[f"busy_{name}"], rows.cells, values * in_busy_hours)
+
+    def _files_in(self, bits: Floats) -> Floats:
+        return np.rint(bits / self.file_bits)
 
     def _add_arrivals(self, rows: Rows) -> None:
         """Each file is first taken to wait until the end; one that finishes gets the rest back."""
-        arrived = np.rint(rows["offered_bps"] * self.slot_s / self.file_bits)
+        arrived = self._files_in(rows["offered_bps"] * self.slot_s)
         self._add("arrived", rows, arrived)
         for arm, tag in ARMS.items():
-            queued = arrived - np.rint(rows[f"dropped{tag}_bits"] / self.file_bits)
+            queued = arrived - self._files_in(rows[f"dropped{tag}_bits"])
             self._add(f"queued_{arm}", rows, queued)
             self._add(f"unfinished_{arm}", rows, queued)
             self._add(f"unfinished_slots_{arm}", rows, queued * (self.end - rows["slot"]))
@@ -143,10 +211,11 @@ class BatchSums:
             table = part.filter(pc.field("kind") == "user")
             rows = Rows(table, self.policies, table["batch"].to_numpy())
             self._add("user_seconds", rows, rows["slots"] * (rows["node"] == 0) * self.slot_s)
+            files = rows["offered_bits"] / self.file_bits
             for name, values in (
                 ("bits_with_saps", rows["with_saps_bits"] + rows["fallback_bits"]),
                 ("bits_without_saps", rows["without_saps_bits"]),
-                ("files", np.rint(rows["offered_bits"] / self.file_bits)),
+                ("files", files if self.axis.sampled else np.rint(files)),
             ):
                 np.add.at(self.users[name], (*rows.cells, rows["node"]), values)
             if self.queued:
@@ -240,3 +309,65 @@ class BatchSums:
                 so_far = rows["sent_bits"] / ((self.end - rows["arrival_slot"]) * self.slot_s)
                 np.add.at(rates, (*rows.cells, rows["user"]), so_far)
             rates *= self.sums["user_seconds"][..., None] > 0  # the batch's files are not counted
+
+    def _add_sampled_arrivals(self) -> None:
+        """As `_add_arrivals`, but the files of a warm-up count for their wait after it."""
+        for rows in self._whole_windows("slots"):
+            slots = rows["slot"]
+            measured = self.axis.is_measured(slots)
+            arrived = self._files_in(rows["offered_bps"] * self.slot_s)
+            self._add("arrived", rows, arrived * measured)
+            for arm, tag in ARMS.items():
+                queued = arrived - self._files_in(rows[f"dropped{tag}_bits"])
+                self._add(f"queued_{arm}", rows, queued * measured)
+                self._add(f"unfinished_{arm}", rows, queued * measured)
+                self._add(
+                    f"unfinished_slots_{arm}", rows, queued * self._measured_from(slots, slots)
+                )
+            self._add_growth(rows, arrived * measured)
+
+    def _add_growth(self, rows: Rows, arrived: Floats) -> None:
+        """The backlog's growth, in files, over each half of a finished window's measured slots."""
+        axis = self.axis
+        windows, places = divmod(rows["slot"], axis.window_slots)
+        cells = (rows.cells[0], windows)
+        finished = (windows + 1) * axis.window_slots <= self.end
+        start, middle, end = (
+            1.0 * (places + 1 == after)
+            for after in (
+                axis.warmup_slots,
+                (axis.warmup_slots + axis.window_slots) // 2,
+                axis.window_slots,
+            )
+        )
+        np.add.at(self.windows["arrived"], cells, arrived * finished)
+        for arm, tag in ARMS.items():
+            files = rows[f"backlog{tag}_bits"] / self.file_bits * finished
+            np.add.at(self.windows[f"early_growth_{arm}"], cells, files * (middle - start))
+            np.add.at(self.windows[f"late_growth_{arm}"], cells, files * (end - middle))
+
+    def _add_sampled_files(self) -> None:
+        """What is left as unfinished is the growth of the backlog, which is 0 on average."""
+        for arm in ARMS:
+            rates = self.users[f"file_rates_{arm}"]
+            fastest = self.windows[f"fastest_{arm}"]  # files per second
+            for rows in self._whole_windows("files", pc.field("arm") == arm):
+                slots = rows["slot"]
+                measured = self.axis.is_measured(slots)
+                delay_s = rows["delay_s"] * measured
+                throughput_bps = rows["throughput_bps"] * measured
+                not_waited = self._measured_from(slots + 1, slots)
+                self._add(f"unfinished_{arm}", rows, -1.0 * measured)
+                self._add(f"unfinished_slots_{arm}", rows, -not_waited - delay_s / self.slot_s)
+                self._add(f"finished_{arm}", rows, measured)
+                self._add(f"finished_s_{arm}", rows, delay_s)
+                self._add(f"finished_bps_{arm}", rows, throughput_bps)
+                np.add.at(rates, (*rows.cells, rows["user"]), throughput_bps * rows.weights)
+                windows = slots // self.axis.window_slots
+                np.maximum.at(fastest, (rows.cells[0], windows), 1 / rows["delay_s"])
+            rates *= self.sums["user_seconds"][..., None] > 0
+
+    def _add_busy_files(self) -> None:
+        for arm in ARMS:
+            for rows in self._rows("files", "slot", pc.field("arm") == arm):
+                self._add_busy(rows, {f"finished_{arm}": 1.0, f"finished_s_{arm}": rows["delay_s"]})

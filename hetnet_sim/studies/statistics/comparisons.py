@@ -9,6 +9,7 @@ import pandas as pd
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import flattened
+from hetnet_sim.scenario.time_axis import time_axis
 from hetnet_sim.studies.diagnostics.policy_findings import may_cut_band, one_band_note
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.readings import Readings, drops_needed, longest_correlation_time
@@ -100,7 +101,7 @@ class TwoRuns:
         if one.shape != other.shape or not np.allclose(one, other, 0, SAME_PLACE_M):
             return "their layouts differ"
         spans = {
-            (run.scenario.run.warmup_slots, run.scenario.run.slots, run._reached(self.common[0]))
+            (*time_axis(run.scenario).batch_edges, run._reached(self.common[0]))
             for run in self.runs
         }
         return "their one common drop differs in length" * (len(self.common) == 1 < len(spans))

@@ -28,7 +28,8 @@ class CorrelationTime(NamedTuple):
 UNKNOWN = CorrelationTime(np.inf, "your own models and processes")
 
 
-def _from_settings(scenario: Scenario, policy: str) -> Iterator[CorrelationTime]:
+def _from_settings(scenario: Scenario, policy: str, weight: float) -> Iterator[CorrelationTime]:
+    """In real slots. What goes on only in simulated slots lasts `weight` times as many of them."""
     traffic = scenario.traffic
     shadowing = scenario.shadowing
     slot_s = scenario.run.slot_s
@@ -42,7 +43,7 @@ def _from_settings(scenario: Scenario, policy: str) -> Iterator[CorrelationTime]
     if traffic.model == "ftp3" and service.model != "elastic":
         yield CorrelationTime(traffic.drain_s / slot_s, "the queues")
     if service.model != "whole-sap" and service.sharing == "proportional-fair":
-        yield CorrelationTime(service.window_slots, "proportional fairness")
+        yield CorrelationTime(service.window_slots * weight, "proportional fairness")
     shadowed = any(link.shadowing_db for link in links.values())
     if shadowed and shadowing.update_slots and shadowing.correlation < 1:
         yield CorrelationTime(shadowing.update_slots / (1 - shadowing.correlation), "shadowing")
@@ -52,13 +53,13 @@ def _from_settings(scenario: Scenario, policy: str) -> Iterator[CorrelationTime]
     for name, link in links.items():
         if link.doppler_hz is not None:
             period = 1 / (link.doppler_hz * slot_s) if link.doppler_hz else np.inf
-            yield CorrelationTime(period, f"{name} fading")
+            yield CorrelationTime(period * weight, f"{name} fading")
     if scenario.csi.delay_slots:
-        yield CorrelationTime(scenario.csi.delay_slots, "the channel estimate")
+        yield CorrelationTime(scenario.csi.delay_slots * weight, "the channel estimate")
     control = scenario.control
     for name, settings in built_in_controls([policy, control.baseline_policy or ""], control):
         if name == "fair":
-            yield CorrelationTime(settings.fair_window_slots, "the fair policy")
+            yield CorrelationTime(settings.fair_window_slots * weight, "the fair policy")
 
 
 def _from_data(samples: Samples) -> Iterator[CorrelationTime]:
@@ -78,7 +79,8 @@ def _from_data(samples: Samples) -> Iterator[CorrelationTime]:
 
 def longest_correlation_time(samples: Samples, policy: str) -> CorrelationTime:
     """The longest that the settings imply or the data show."""
-    return max([*_from_settings(samples.scenario, policy), *_from_data(samples)])
+    weight = samples.sums["slots"].sum() / samples.sums["simulated_slots"].sum()
+    return max([*_from_settings(samples.scenario, policy, weight), *_from_data(samples)])
 
 
 def independent_batches(samples: Samples, longest: CorrelationTime) -> int:

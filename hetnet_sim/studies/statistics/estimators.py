@@ -59,8 +59,9 @@ def most_watts(sites: Hub | Saps, count: float) -> float:
 
 
 def drop_slots(s: Samples) -> float:
-    """The measured slots of one drop."""
-    return s.sums["slots"][0] if s.by_drop else s.sums["slots"].sum()
+    """The measured slots that one drop simulates."""
+    slots = s.sums["simulated_slots"]
+    return slots[0] if s.by_drop else slots.sum()
 
 
 def gain_per_hz(s: Samples) -> Estimate:
@@ -117,7 +118,18 @@ def shortfall(whole: str, part: str) -> Estimator:
 
 def solves(s: Samples) -> Estimate:
     """The mean number of times in a drop that the policy solves anew."""
-    return ratio(s.sums["solved"] * drop_slots(s), s.sums["slots"])
+    return ratio(s.sums["simulated_solved"] * drop_slots(s), s.sums["simulated_slots"])
+
+
+def unfinished(arm: str, s: Samples) -> Estimate:
+    """The share of files left in the queues. In a span, chance can make that fall below 0."""
+    estimate = ratio(s.sums[f"unfinished_{arm}"], s.sums["arrived"])
+    return estimate._replace(value=float(np.maximum(estimate.value, 0.0)))
+
+
+def in_busy_hour(bottom: str, *tops: str) -> Estimator:
+    """As `per`, over the busy hours alone."""
+    return per(f"busy_{bottom}", *(f"busy_{top}" for top in tops))
 
 
 def dropped(column: str) -> Estimator:

@@ -18,6 +18,7 @@ from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.statistics import estimators as e
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.estimators import DELIVERED, FALLBACK, WITH, WITHOUT, Estimator
+from hetnet_sim.studies.statistics.hours import has_busy_hour, has_varying_load
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.units import dbm_to_watts
 
@@ -36,6 +37,7 @@ class Metric(NamedTuple):
     tailed: bool = False  # a few units often hold most of it
     least: float = 0.0
     scripted: bool = False  # the settings alone can fix it
+    busy_hour: bool = False  # it covers only the hours with the highest load
 
     @property
     def scale(self) -> float:
@@ -54,6 +56,13 @@ def _has_queues(scenario: Scenario) -> bool:
 
 def _has_load(scenario: Scenario) -> bool:
     return not is_unbounded(scenario)
+
+
+def _has_busy_queues(scenario: Scenario) -> bool:
+    return _has_queues(scenario) and has_busy_hour(scenario)
+
+
+_busy = partial(Metric, applies=has_busy_hour, busy_hour=True)
 
 
 def _shares_band(scenario: Scenario) -> bool:
@@ -105,10 +114,23 @@ def _for_arm(arm: str) -> dict[str, Metric]:
         ),
         "backlog{}_bits": queue("Backlog", "Mbit", e.per_slot(f"backlog{tag}_bits"), tailed=True),
         "unfinished{}": queue(
-            "Unfinished files", "%", e.per("arrived", f"unfinished_{arm}"), e.unity, tailed=True
+            "Unfinished files", "%", partial(e.unfinished, arm), e.unity, tailed=True
         ),
         "dropped{}": queue(
             "Dropped files", "%", e.dropped(f"dropped{tag}_bits"), e.unity, tailed=True
+        ),
+        "served_share_busy_hour{}": _busy(
+            "Busy-hour served share", "%", e.in_busy_hour("offered_bps", *DELIVERED[arm]), e.unity
+        ),
+        "throughput_busy_hour{}_bps": _busy(
+            "Busy-hour throughput", "Mbit/s", e.in_busy_hour("slots", *DELIVERED[arm])
+        ),
+        "file_delay_busy_hour{}_s": _busy(
+            "Busy-hour file delay",
+            "ms",
+            e.in_busy_hour(f"finished_{arm}", f"finished_s_{arm}"),
+            applies=_has_busy_queues,
+            tailed=True,
         ),
     }
     if not tag:
@@ -127,6 +149,12 @@ METRICS = _Catalogue(
     {
         "offered_bps": Metric(
             "Offered traffic", "Mbit/s", e.offered, applies=_has_load, scripted=True
+        ),
+        "offered_busy_hour_bps": _busy(
+            "Busy-hour offered traffic",
+            "Mbit/s",
+            e.in_busy_hour("slots", "offered_bps"),
+            scripted=True,
         ),
         WITH: Metric("Throughput with SAPs", "Mbit/s", e.per_slot(WITH)),
         WITHOUT: Metric("Throughput without SAPs", "Mbit/s", e.per_slot(WITHOUT)),
@@ -239,9 +267,12 @@ METRICS = _Catalogue(
 AVAILABILITIES = ("availability", "availability_mean")
 # Headlines only with full buffers, where they measure the radio and not the load.
 EFFICIENCIES = tuple(f"spectral_efficiency{p}{tag}" for p in ("", "_p5") for tag in ARMS.values())
+# Headlines only where the load varies, since every hour is the busiest otherwise.
+BUSY_SHARES = tuple(f"served_share_busy_hour{tag}" for tag in ARMS.values())
 HEADLINES = (
     "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
-    "served_share_without_saps", "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
+    "served_share_without_saps", *BUSY_SHARES,
+    "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
     "served_users", "served_users_without_saps",
     "interference_share", "interference_share_without_saps",
     "availability", "availability_mean",
@@ -270,6 +301,7 @@ def chosen(
 def headlines(scenario: Scenario, custom: Sequence[str] = ()) -> list[str]:
     """The metrics that a summary shows by default, with the user's own last."""
     left_out = () if scenario.traffic.model == "full-buffer" else EFFICIENCIES
+    left_out += () if has_varying_load(scenario) else BUSY_SHARES
     return [*(n for n in HEADLINES if METRICS[n].applies(scenario) and n not in left_out), *custom]
 
 

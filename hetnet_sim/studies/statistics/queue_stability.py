@@ -7,6 +7,7 @@ import numpy as np
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.samples import Samples
+from hetnet_sim.studies.statistics.window_queues import window_queues
 
 MANY = 0.05  # of the files, or of the time that they waited
 LASTING_GROWTH = 0.01  # of the traffic offered
@@ -19,11 +20,13 @@ class Queueing(NamedTuple):
     dropped: float
     open_waiting: float  # the share of all waiting that is by files still queued
     growing: bool
+    filling: bool = False  # in a span: the windows' warm-ups are too short
 
     @property
     def understates_delay(self) -> bool:
         """Whether the measured file delay is only a lower bound."""
-        return self.growing or self.unfinished + self.dropped > MANY or self.open_waiting > MANY
+        many_left = self.unfinished + self.dropped > MANY or self.open_waiting > MANY
+        return self.growing or self.filling or many_left
 
 
 def _growing(samples: Samples, arm: str) -> bool:
@@ -56,9 +59,16 @@ def queueing(samples: Samples, arm: str) -> Queueing:
         )
     )
     open_s = open_slots * samples.scenario.run.slot_s
+    if samples.scenario.run.span:
+        overloaded, filling = window_queues(samples, arm)
+        growing = bool(overloaded.any())
+    else:
+        growing = _growing(samples, arm)
+        filling = False
     return Queueing(
-        float(divide(unfinished, arrived)),
+        float(divide(max(unfinished, 0.0), arrived)),
         float(divide(arrived - queued, arrived)),
         float(divide(open_s, open_s + closed_s)),
-        _growing(samples, arm),
+        growing,
+        filling,
     )

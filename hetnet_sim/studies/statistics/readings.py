@@ -41,6 +41,7 @@ class Doubt(Enum):
     CORRELATED = auto()
     DRIFT = auto()
     LOWER_BOUND = auto()
+    FEW_BUSY_HOURS = auto()
 
 
 class Reading(NamedTuple):
@@ -109,17 +110,28 @@ class Readings:
         room = min(estimate.value - metric.least, metric.most(self.samples) - estimate.value)
         return Doubt.RARE if estimate.spread > room / 2 else Doubt.NONE
 
-    def _doubt(self, name: str) -> Doubt:
+    @cached_property
+    def _understated_delays(self) -> set[str]:
+        if self.whole.scenario.traffic.model != "ftp3":
+            return set()
+        tags = [tag for arm, tag in ARMS.items() if queueing(self.whole, arm).understates_delay]
+        return {f"file_delay{hours}{tag}_s" for tag in tags for hours in ("", "_busy_hour")}
+
+    def is_lower_bound(self, name: str) -> bool:
+        """Whether this is a file delay that the queues have not settled to."""
+        return name in self._understated_delays
+
+    def _doubt(self, name: str, estimate: Estimate) -> Doubt:
         metric = METRICS[name]
-        estimate = self.estimate(name)
         samples = self.samples
-        for arm, tag in ARMS.items():
-            if name == f"file_delay{tag}_s" and queueing(self.whole, arm).understates_delay:
-                return Doubt.LOWER_BOUND
+        if self.is_lower_bound(name):
+            return Doubt.LOWER_BOUND
         if not (samples.by_drop or self.batches):
             return Doubt.CORRELATED
         if name in AVAILABILITIES and samples.by_drop:  # a median, which a few drops cannot bound
             return Doubt.NONE if samples.units >= MANY_DROPS else Doubt.RARE
+        if metric.busy_hour and not samples.sums["busy_slots"].all():
+            return Doubt.FEW_BUSY_HOURS
         if _is_constant(estimate, abs(estimate.value)):
             return Doubt.NONE if metric.scripted else Doubt.CONSTANT
         if not samples.by_drop:
@@ -131,12 +143,15 @@ class Readings:
         return Doubt.NONE
 
     def __getitem__(self, name: str) -> Reading:
+        return self.judge(name, self.estimate(name))
+
+    def judge(self, name: str, estimate: Estimate) -> Reading:
+        """An estimate of this metric from these units, with its interval if that would hold."""
         metric = METRICS[name]
-        estimate = self.estimate(name)
         value = estimate.value
         if np.isnan(value):
             return Reading(value, value, value)
-        if (doubt := self._doubt(name)) is not Doubt.NONE:
+        if (doubt := self._doubt(name, estimate)) is not Doubt.NONE:
             return Reading(value, value if doubt is Doubt.LOWER_BOUND else np.nan, np.nan, doubt)
         ends = estimate.ends(skewed=self._is_lopsided(metric, estimate) or name not in METRICS)
         low, high = np.clip(ends, metric.least, max(metric.most(self.samples), value))
@@ -151,7 +166,7 @@ class Readings:
         size = max(abs(ours.value), abs(theirs.value))
         doubts = {self[name].doubt, other[name].doubt}
         value = 0.0 if abs(gap.value) <= ROUNDING * size else gap.value
-        if doubts & {Doubt.CORRELATED, Doubt.LOWER_BOUND} or np.isnan(value):
+        if doubts & {Doubt.CORRELATED, Doubt.LOWER_BOUND, Doubt.FEW_BUSY_HOURS} or np.isnan(value):
             return Difference(value, np.nan, np.nan, not np.isnan(value))
         if samples.by_drop:
             rough = samples.units < drops_needed(samples, paired=True) or Doubt.FEW_USERS in doubts

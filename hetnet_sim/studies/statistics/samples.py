@@ -1,13 +1,15 @@
 """A run as sums over the units that intervals are built on: drops, or stretches of one drop."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.span import drop_slots
 from hetnet_sim.studies.statistics.batch_sums import BatchSums
+from hetnet_sim.studies.statistics.hours import Calendar, busy_hours, has_busy_hour
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.units import Floats
 
@@ -30,6 +32,7 @@ class Samples:
     course: Sums  # `sums` by batch, over all drops
     sites: int = 1
     saps: int = 1
+    windows: Sums = field(default_factory=Sums)  # for queues in a span: by window, over all drops
 
     @property
     def units(self) -> int:
@@ -59,7 +62,7 @@ class Samples:
 def usable_drops(directory: RunDirectory, scenario: Scenario) -> list[int]:
     """The finished drops if there are two or more; else the one that has come furthest."""
     reached = np.array([directory.record(drop).next_slot for drop in range(scenario.run.drops)])
-    finished = np.flatnonzero(reached == scenario.run.slots).tolist()
+    finished = np.flatnonzero(reached == drop_slots(scenario)).tolist()
     if reached.max() <= scenario.run.warmup_slots:
         raise InputError(f"{directory.path} has no slots after the warm-up yet; resume the run")
     return finished if len(finished) > 1 else [int(reached.argmax())]
@@ -67,6 +70,15 @@ def usable_drops(directory: RunDirectory, scenario: Scenario) -> list[int]:
 
 def _of(held: dict[str, Floats], policy: int) -> Sums:
     return Sums({name: values[policy] for name, values in held.items()})
+
+
+def _pool_windows(pooled: dict[str, Floats], of_drop: dict[str, Floats]) -> None:
+    for name, values in of_drop.items():
+        if name.startswith("fastest"):
+            pooled[name] = np.maximum(pooled[name], values)
+        else:
+            pooled[name] = pooled[name] + values
+            pooled[f"squared_{name}"] = pooled[f"squared_{name}"] + values**2
 
 
 def collect(
@@ -77,8 +89,11 @@ def collect(
     sums: dict[str, Floats] = {}
     users: dict[str, Floats] = {}
     course: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
+    windows: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
+    calendar = Calendar(scenario, directory.read_manifest().start_s)
+    busy = busy_hours(directory, scenario, calendar, drops[0]) if has_busy_hour(scenario) else None
     for place, drop in enumerate(drops):
-        batch_sums = BatchSums(directory, scenario, policies, drop)
+        batch_sums = BatchSums(directory, scenario, policies, drop, calendar, busy)
         used = batch_sums.sums["slots"][0] > 0
         for into, held in ((sums, batch_sums.sums), (users, batch_sums.users)):
             for name, values in held.items():
@@ -90,6 +105,7 @@ def collect(
                 into[name][:, place] = values.sum(axis=1)
         for name, values in batch_sums.sums.items():
             course[name] = course[name] + values[:, used]
+        _pool_windows(windows, batch_sums.windows)
     return {
         policy: Samples(
             scenario,
@@ -99,6 +115,7 @@ def collect(
             _of(course, p),
             batch_sums.sites,
             batch_sums.saps,
+            _of(windows, p),
         )
         for p, policy in enumerate(policies)
     }

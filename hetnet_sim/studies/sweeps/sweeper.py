@@ -27,6 +27,7 @@ from hetnet_sim.runner.pool import Pool, Progress, open_pool
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.loader import from_tree, load_scenario
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.span import drop_slots
 from hetnet_sim.solvers import checks
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.run import Run
@@ -208,7 +209,7 @@ class Sweeper:
     def run(self, drops: dict[str, int], pool: Pool, progress: Progress | None) -> None:
         """Bring these points to at least these numbers of drops."""
         names = list(drops)
-        sizes = [self.orders[n].scenario.run.slots * d for n, d in drops.items()]
+        sizes = [drop_slots(self.orders[n].scenario) * d for n, d in drops.items()]
         for first in range(0, len(names), OPEN_POINTS):
             orders = {}
             for name in names[first : first + OPEN_POINTS]:
