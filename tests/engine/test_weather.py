@@ -79,6 +79,22 @@ def test_rain_wakes_the_cached_controller():
     assert admitted[10] < admitted[9] == admitted[30]
 
 
+def test_rain_keeps_to_real_time_in_a_span():
+    storm = {"kind": "rain", "at_s": 5000, "duration_s": 1200, "rain_mm_h": 50}
+    span = {"run.span": "3h", "run.window": "1h", "run.slots": 4, "run.warmup_slots": 0}
+    run = simulate(at(28), STATIC, span, {"events": [storm], "weather.r001_mm_h": 42})
+    slots = run.slots().set_index("slot")
+    gains = run.links().query("hop == 'backhaul' and node == 0").set_index("slot")["gain_db"]
+    wet = slots[gains < gains[0]]
+    assert wet["time_s"].between(5000, 6200).all()
+    assert wet["weight_s"].sum() == pytest.approx(1200)
+    solves = run.events().query("kind == 'solve' and hop == 'backhaul'")
+    assert solves["cause"].tolist() == ["start", "rain", "rain-ends"]
+    assert run.summary()["availability_mean"].item() == pytest.approx(
+        run.budget()["availability"].mean()
+    )
+
+
 def test_the_antenna_halves_the_power_at_half_its_beamwidth_in_any_plane():
     offsets = 100 * np.exp(1j * np.radians([[175, -175, 175, 0]]))
     slopes = np.radians([[0, 0, 10, 0]])

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.atmosphere.rain import HIGHEST_AVAILABILITY
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
@@ -198,7 +199,9 @@ METRICS = _Catalogue(
             tailed=True,
         ),
         **{
-            name: Metric(label, "%", e.availability(column), e.unity, has_climate)
+            name: Metric(
+                label, "%", e.availability(column), lambda s: HIGHEST_AVAILABILITY, has_climate
+            )
             for name, label, column in (
                 ("availability", "Worst site's availability, median drop", "least_availability"),
                 ("availability_mean", "Mean availability, median drop", "mean_availability"),
