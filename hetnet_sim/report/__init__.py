@@ -13,6 +13,7 @@ from hetnet_sim.report.plots.distributions import (
     plot_user_throughput,
 )
 from hetnet_sim.report.plots.drops import plot_throughput
+from hetnet_sim.report.plots.hours import plot_hour_of_day
 from hetnet_sim.report.plots.load import plot_load
 from hetnet_sim.report.plots.maps import plot_map
 from hetnet_sim.report.plots.policies import plot_carried, plot_cost, plot_unserved
@@ -24,6 +25,7 @@ __all__ = [
     "plot_differences",
     "plot_file_delay",
     "plot_full_power_sinr",
+    "plot_hour_of_day",
     "plot_load",
     "plot_map",
     "plot_sinr",

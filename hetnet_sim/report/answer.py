@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hetnet_sim.report import busy_hour
 from hetnet_sim.report.verdicts import Verdict, number, quoted, verdict
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
@@ -72,6 +73,16 @@ def limit(run: Run, policy: str) -> str | None:
     return found.words if found else None
 
 
+def _rounds_to_all(served: float) -> bool:
+    """What was not all carried must not be rounded up to all."""
+    return 0.9995 <= served < 1 - 1e-9
+
+
+def _quoted_share(run: Run, policy: str, metric: str) -> str:
+    is_nearly_all = _rounds_to_all(run._readings[policy][metric].value)
+    return "over 99.9%" if is_nearly_all else quoted_value(run, policy, metric)
+
+
 def _carried(run: Run, policy: str) -> Claim:
     readings = run._readings[policy]
     metric = carried_metric(run.scenario)
@@ -80,8 +91,7 @@ def _carried(run: Run, policy: str) -> Claim:
         head += " to users with full buffers."
     elif (offered := readings["offered_bps"].value) > 0:
         served = readings["served_share"].value
-        # What was not all carried must not be rounded up to all.
-        percent = "over 99.9" if 0.9995 <= served < 1 - 1e-9 else f"{100 * served:.3g}"
+        percent = "over 99.9" if _rounds_to_all(served) else f"{100 * served:.3g}"
         head += f", {percent}% of the {number(offered / 1e6)} Mbit/s offered."
     else:
         head += ", all of it queued in the warm-up."
@@ -92,6 +102,22 @@ def _carried(run: Run, policy: str) -> Claim:
         detail += f"Without SAPs it carried {quoted_value(run, policy, WITHOUT)}, so the gain is "
         return Claim(head, f"{detail}{quoted_value(run, policy, 'gain')}.")
     return Claim(head, f"{detail}Without SAPs it carried nothing.")
+
+
+def _busy_hour(run: Run, policy: str) -> Iterator[Claim]:
+    if not busy_hour.is_shown(run):
+        return
+    offered = run._readings[policy][busy_hour.OFFERED].value
+    if offered > 0:
+        served = _quoted_share(run, policy, busy_hour.SHARE)
+        without = _quoted_share(run, policy, busy_hour.SHARE_WITHOUT)
+        detail = f"{busy_hour.when(run)} Without SAPs it carried {without}."
+        if run._readings[policy][busy_hour.SHARE].value > 1 + 1e-9:
+            detail += " A share passes 100% where files that were queued earlier are delivered."
+        yield Claim(
+            f"In the busy hour it carried {served} of the {number(offered / 1e6)} Mbit/s offered.",
+            detail,
+        )
 
 
 def _limited(run: Run, policy: str) -> Iterator[Claim]:
@@ -161,6 +187,7 @@ def _contest(run: Run, metric: str, subject: str) -> Iterator[Claim]:
 def quoted_metrics(run: Run) -> list[str]:
     """The metrics that the answer may quote."""
     extra = [name for name in (FALLBACK, "upt_bps") if METRICS[name].applies(run.scenario)]
+    extra += [busy_hour.SHARE, busy_hour.SHARE_WITHOUT] * busy_hour.is_shown(run)
     return [carried_metric(run.scenario), WITHOUT, "gain", *extra]
 
 
@@ -177,7 +204,7 @@ def claims(run: Run) -> list[Claim]:
         return [Claim(NO_TRAFFIC)]
     metric = carried_metric(run.scenario)
     policy = _leader(run, metric)
-    found = [_carried(run, policy), *_limited(run, policy)]
+    found = [_carried(run, policy), *_busy_hour(run, policy), *_limited(run, policy)]
     if len(run.policies) > 1:
         found += _contest(run, metric, "throughput")
         if _perceived_throughput_compares(run):  # stable queues all carry their load in the end

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from hetnet_sim.report.labels import counted, duration
 from hetnet_sim.report.setup import merged
+from hetnet_sim.scenario import span
 from hetnet_sim.scenario.schema import Scenario
 
 _PAPER = "Zhao, Quek and Lei (2015)"
@@ -38,7 +39,11 @@ def policies_in_words(policies: Sequence[str], scenarios: Sequence[Scenario]) ->
 
 def _length(scenario: Scenario) -> str:
     run = scenario.run
-    return f"{counted(run.slots, 'slot')} of {duration(run.slot_s)}"
+    slots = f"{counted(run.slots, 'slot')} of {duration(run.slot_s)}"
+    if not run.span:
+        return slots
+    window = duration(min(span.window_s(scenario), span.span_s(scenario)))
+    return f"{duration(span.span_s(scenario))}, sampled by {slots} in every {window}"
 
 
 def extent_in_words(scenarios: Sequence[Scenario]) -> str:

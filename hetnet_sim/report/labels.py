@@ -162,7 +162,7 @@ def value_label(grid: Mapping[str, list[Any]], key: str, value: Any) -> str:
     if key.endswith(".file"):
         namesakes = {v for v in grid[key] if PurePath(v or "").name == PurePath(value).name}
         value = PurePath(value).name if len(namesakes) == 1 else value
-    return value if isinstance(value, str) else json.dumps(value)
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
 
 def setting_labels(grid: Mapping[str, list[Any]], settings: Mapping[str, Any]) -> list[str]:

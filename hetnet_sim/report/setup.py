@@ -117,7 +117,9 @@ def _demand(setup: Setup) -> str:
 
 
 def _load_changes(setup: Setup) -> str:
-    return ", scaled by a daily profile" if setup.scenario.traffic.daily_profile else ""
+    traffic = setup.scenario.traffic
+    cycles = ["a daily"] * bool(traffic.daily_profile) + ["a weekly"] * bool(traffic.weekly_profile)
+    return f", scaled by {' and '.join(cycles)} profile" if cycles else ""
 
 
 def _baseline(setup: Setup) -> str:

@@ -54,7 +54,7 @@ class Timeline(NamedTuple):
     edges_s: Floats  # `edges` as times; with a span, in real time
 
 
-def once_per_run(view: Callable[[StoredRun], Any]) -> Callable[[StoredRun], Any]:
+def once_per_run(view: Callable[[Any], Any]) -> Callable[[StoredRun], Any]:
     """Cache a function of a run, for as long as the run object lives."""
     known: weakref.WeakKeyDictionary[StoredRun, Any] = weakref.WeakKeyDictionary()
 

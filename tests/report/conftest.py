@@ -72,3 +72,36 @@ def trace():
 @pytest.fixture
 def ax():
     return new_figure()[1][0]
+
+
+@pytest.fixture(scope="session")
+def days(small):
+    """Two days in hourly windows with a warm-up, of which a failure cuts one."""
+    profile = [0.1] * 8 + [0.4] * 8 + [0.7] * 4 + [1.0] + [0.4] * 3
+    settings = {
+        "run": {"span": "2d", "slots": 4, "warmup_slots": 1, "policies": ["alg2"]},
+        "traffic": {"model": "constant", "hold_slots": None, "rate_mbps": 30},
+        "traffic.daily_profile": profile,
+        "events": [{"kind": "sap-fails", "at_s": 36_000, "sap": 1, "duration_s": 900}],
+    }
+    return hs.simulate(small(settings))
+
+
+@pytest.fixture(scope="session")
+def replayed(small, tmp_path_factory):
+    """A day and a half of dated traffic, which peaks in its tenth hour."""
+    file = tmp_path_factory.mktemp("traffic") / "load.csv"
+    times = pd.date_range("2024-02-28 18:00", periods=36, freq="h")
+    loads = [40 - abs(hour - 9) for hour in range(36)]
+    pd.DataFrame({"time": times, "load_mbps": loads}).to_csv(file, index=False)
+    settings = {
+        "run": {"span": "file", "slots": 2, "drops": 1, "policies": ["alg2"]},
+        "traffic": {"model": "replay", "hold_slots": None, "file": str(file)},
+    }
+    return hs.simulate(small(settings))
+
+
+def weighted_mbps(slots, groups):
+    """Each group's mean rates, weighted by the time that each slot stands for."""
+    bits = slots.filter(like="_bps").mul(slots["weight_s"], axis=0).groupby(groups).sum()
+    return bits.div(slots["weight_s"].groupby(groups).sum(), axis=0) / 1e6

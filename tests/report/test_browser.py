@@ -15,6 +15,7 @@ from hetnet_sim.cli import main
 from hetnet_sim.report.html import page as page_module
 from hetnet_sim.report.labels import without_metric_names
 from hetnet_sim.studies import views
+from tests.report.conftest import weighted_mbps
 from tests.report.test_page import Silent
 
 FLAGS = [
@@ -147,7 +148,8 @@ def test_a_million_slots_of_noise_fit_and_zoom_to_what_the_page_says(
             return real(run, policy, drop, range(130))
         shift = run.policies.index(policy)
         means = pd.DataFrame(noise[shift : shift + count], columns=views.RATES)
-        return views.Timeline(np.arange(count + 1), means, np.ones(count, int), None)
+        edges = np.arange(count + 1)
+        return views.Timeline(edges, means, np.ones(count, int), None, edges * 0.002)
 
     monkeypatch.setattr(views, "slots_within", lambda *_: range(count))
     monkeypatch.setattr(views, "timeline", timeline)
@@ -237,3 +239,35 @@ def test_a_sweep_needs_no_script_and_fits_a_phone(visit, small, tmp_path):
     assert page.locator("script").count() == 0
     assert "% of alg1); Mean life of a demand (slots)" in page.get_attribute("img", "alt")
     assert_fits(page)
+
+
+def card_at(page, share):
+    """The lines under the pointer, this far along the timeline."""
+    box = plot_area(page, TIMELINE)
+    page.mouse.move(box["x"] + share * box["width"], box["y"] + box["height"] / 2)
+    return card(page, TIMELINE)
+
+
+def test_a_span_zooms_to_a_window_that_an_event_cut(visit, days, trace, tmp_path):
+    page = visit(report.write_report(days, tmp_path / "days.html", time_s=(6 * 3600, None)))
+    status = page.locator(f"{TIMELINE} .status")
+    expect(status).to_contain_text("From 06:00 to day 2, 00:00, as means over 1 h.")
+    head, _, with_saps, _ = card_at(page, (10.125 - 6) / 42)
+    slots = trace(days, "slots").query("drop == 0")
+    expected = weighted_mbps(slots, slots["slot"] // 4).loc[10, LINES["With SAPs"]]
+    assert head == "From 10:00 to 10:15"
+    assert float(with_saps.split()[-2]) == pytest.approx(expected, abs=0.01)
+    zoom_in(page, 1)
+    expect(status).to_contain_text("From 21:00 to day 1, 08:00")
+
+
+def test_dates_hold_in_any_time_zone_and_through_a_drag(visit, replayed, tmp_path):
+    page = visit(report.write_report(replayed, tmp_path / "a.html"), timezone_id="Asia/Tokyo")
+    assert card_at(page, 9.5 / 36)[0] == "From 2024-02-29 03:00 to 2024-02-29 04:00"
+    box = plot_area(page, TIMELINE)
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + 80)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.75 * box["width"], box["y"] + 80, steps=4)
+    page.mouse.up()
+    status = page.locator(f"{TIMELINE} .status")
+    expect(status).to_contain_text("From 2024-02-29 12:00 to 2024-02-29 21:00")

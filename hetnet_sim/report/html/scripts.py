@@ -8,7 +8,7 @@ import zlib
 from importlib import resources
 from typing import Any, NamedTuple
 
-_OWN = ("charts.js", "timeline.js", "map.js", "start.js")
+_OWN = ("charts.js", "time.js", "timeline.js", "map.js", "start.js")
 
 
 class Bundle(NamedTuple):

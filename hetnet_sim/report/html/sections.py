@@ -7,6 +7,7 @@ import numpy as np
 
 from hetnet_sim.report import answer
 from hetnet_sim.report.html.budget_section import budget_sections
+from hetnet_sim.report.html.hour_sections import hour_sections
 from hetnet_sim.report.html.layout import Section, Table, for_paper, instead
 from hetnet_sim.report.plots.distributions import (
     NO_GEOMETRY,
@@ -15,7 +16,7 @@ from hetnet_sim.report.plots.distributions import (
     plot_sinr,
     plot_user_throughput,
 )
-from hetnet_sim.report.plots.drops import plot_throughput
+from hetnet_sim.report.plots.drops import plot_throughput, shown_slots
 from hetnet_sim.report.plots.maps import plot_map, site_map
 from hetnet_sim.report.plots.placement import MAP_IN
 from hetnet_sim.report.plots.policies import plot_carried, plot_cost, plot_unserved, sole_loss
@@ -61,14 +62,17 @@ def _one_drop(run: Run) -> str:
 
 def _timeline(run: Run, time_s: views.TimeRange | None) -> Section:
     text = "Ticks mark the slots in which the SAP admission solver ran; close ones merge."
+    if run.scenario.run.span:
+        text = "Each step is the mean of one or more windows of the span, weighted by their time."
     if run.scenario.macro.fallback:
         text += " What the macro fallback delivers comes on top of the throughput with SAPs."
     panels = [partial(plot_throughput, run, policy=p, time_s=time_s) for p in run.policies]
     section = Section("throughput", "Throughput over time", text + _one_drop(run), panels=panels)
     drop = views.chosen_drop(run, None)
-    slots = views.slots_within(run, drop, time_s)
-    if len(slots) == 1:
-        return instead(section, "There is only one slot to show." + _one_drop(run))
+    slots = shown_slots(run, drop, time_s)
+    step, step_slots = ("window", run.scenario.run.slots) if run.scenario.run.span else ("slot", 1)
+    if len(slots) <= step_slots:
+        return instead(section, f"There is only one {step} to show." + _one_drop(run))
     if not any(views.timeline(run, p, drop, slots).means.any(axis=None) for p in run.policies):
         return instead(section, "No traffic was offered or carried in this time." + _one_drop(run))
     return for_paper(section._replace(share_y=True, chart="timeline"))
@@ -158,7 +162,8 @@ def _cost(run: Run) -> Section:
         (policy,) = run.policies
         cost = answer.quoted_value(run, policy, "backhaul_cpu_s")
         sentence = f"Under {policy}, SAP admission, beamformers and powers took {cost} of CPU time "
-        return instead(section, sentence + "per slot, on the machine that ran the study.")
+        sentence += "per slot, on the machine that ran the study."
+        return instead(section._replace(title="Compute"), sentence)
     if not run.summary([WITH])[WITH].any():
         return instead(section, "The SAPs carried nothing; the tables have the compute times.")
     return for_paper(section._replace(notes=[note for note in notes if note.startswith("*")]))
@@ -243,13 +248,14 @@ def _tables(run: Run) -> Section:
 
 def detail_sections(run: Run) -> list[Section]:
     """Who was served and what held the others back, for a page that has an answer of its own."""
-    return [_map(run), _unserved(run), *_users(run), _full_power_sinr(run), _tables(run)]
+    first = [_map(run), *hour_sections(run), _unserved(run)]
+    return [*first, *_users(run), _full_power_sinr(run), _tables(run)]
 
 
 def run_sections(run: Run, time_s: views.TimeRange | None = None) -> list[Section]:
     """The sections of a run's page. `time_s` limits its timelines."""
     if not run._has_results():
         return [Section("answer", "Answer", "No slot has been measured yet; resume the run.")]
-    first = [_answer(run), _timeline(run, time_s), _map(run), _unserved(run)]
+    first = [_answer(run), _timeline(run, time_s), *hour_sections(run), _map(run), _unserved(run)]
     links = [*budget_sections(run), _full_power_sinr(run), _sinr(run)]
     return [*first, *_users(run), _cost(run), *links, _tables(run)]

@@ -18,6 +18,7 @@ from hetnet_sim.report.labels import (
     key_label,
     name_and_unit,
     setting_labels,
+    value_label,
 )
 from hetnet_sim.report.plots.curves import plot_curves
 from hetnet_sim.report.plots.drawing import legend
@@ -111,7 +112,8 @@ def _tables(sizing: StoredSizing, goal: Goal) -> list[Table]:
     tried[0].append("Point")  # by which the notes name a value
     for point, row in enumerate(sizing.tried):
         result = formats.marked(*_estimate(row), metric.scale)
-        cells = (row[sizing.key], result, row["meets_goal"], row["policy"], row["drops"], point)
+        setting = value_label({}, sizing.key, row[sizing.key])
+        cells = (setting, result, row["meets_goal"], row["policy"], row["drops"], point)
         tried.append(list(map(str, cells)))
     tables = [Table("Values tried", tried, is_open=True)]
     remedies = [["Remedy", metric.heading, "Change", "Helps"]]

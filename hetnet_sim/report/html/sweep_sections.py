@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from hetnet_sim.report import answer, sweep_answer
+from hetnet_sim.report import answer, busy_hour, sweep_answer
 from hetnet_sim.report.html.layout import Section, Table, for_paper
 from hetnet_sim.report.labels import in_sentence, key_label, name_and_unit, setting_labels
 from hetnet_sim.report.plots import load
@@ -174,7 +174,8 @@ def _load(sweep: Sweep) -> list[Section]:
 
 def shown_metrics(sweep: Sweep) -> list[str]:
     """Those that get a section, with the sweep's own first if any point has it."""
-    wanted = dict.fromkeys([sweep._index.metric, *sweep._index.own.metrics, *SWEEP_METRICS])
+    busy = [busy_hour.SHARE] * any(map(busy_hour.is_shown, sweep._finished().values()))
+    wanted = dict.fromkeys([sweep._index.metric, *sweep._index.own.metrics, *busy, *SWEEP_METRICS])
     known = set(sweep.table()["metric"])
     return [name for name in wanted if name in known]
 

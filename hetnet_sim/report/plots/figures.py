@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 
 from hetnet_sim.report.plots.drawing import Panel, explain_blank, wrapped
@@ -14,6 +15,7 @@ from hetnet_sim.report.style import COLUMN_FONT_PT, COLUMN_IN, new_figure
 PANEL_IN = 2.1  # the usual height of a panel, with its axis labels
 PAGE_IN = 8.5  # the most height that the panels of one column may take
 MOST_LEGEND_COLUMNS = 4
+DOT_AREA = 0.55  # of that on a screen
 TITLE_LINE = 52  # letters
 
 
@@ -47,10 +49,11 @@ def align_y(axes: list[Axes]) -> None:
 
 
 def extra_height_in(ax: Axes) -> float:
-    """What a title of several lines and slanted tick labels would take from the data."""
+    """What a long title, slanted tick labels and an axis on top would take from the data."""
     line_in = 1.3 * float(ax.title.get_fontsize()) / 72
     is_slanted = any(label.get_rotation() for label in ax.get_xticklabels())
-    return line_in * (ax.get_title().count("\n") + 5 * is_slanted)
+    has_top_axis = any(child.get_xlabel() for child in ax.child_axes)
+    return line_in * (ax.get_title().count("\n") + 5 * is_slanted + 2.5 * has_top_axis)
 
 
 def _panels_per_column(height_in: float) -> int:
@@ -71,6 +74,8 @@ def compose(
         axes = axes[: len(panels)]
         for draw, ax in zip(panels, axes, strict=True):
             draw(ax)
+            for dots in ax.findobj(PathCollection):
+                dots.set_sizes(DOT_AREA * dots.get_sizes())
         if share_y:
             align_y(axes)
         extra_in = rows * max(map(extra_height_in, axes))

@@ -2,6 +2,7 @@
 
 const PIXELS_PER_BIN = 3;
 const FEWEST_WINDOWS = 8;
+const WEEK_OF_HOURS = 180; // bins, with some to spare for windows that events cut
 
 // The whole numbers of one series, from its planes of bytes, lowest first.
 function counts(planes, length) {
@@ -12,14 +13,11 @@ function counts(planes, length) {
   return values;
 }
 
-function roundedUp(least) {
-  const decade = 10 ** Math.floor(Math.log10(Math.max(least, 1)));
-  return decade * [1, 2, 5, 10].find((factor) => factor * decade >= least);
-}
-
 class Timeline {
   constructor(chart, data, planes) {
     this.data = data;
+    this.axis = new TimeAxis(data.axis);
+    this.clock = data.span ? new SpanClock(data, this.axis) : new SlotClock(data);
     this.windows = Math.ceil((data.end - data.first) / data.window);
     this.series = planes.map((each) => counts(each, this.windows));
     [this.from, this.to] = [data.first, data.end]; // in slots
@@ -35,10 +33,10 @@ class Timeline {
   async start() {
     await this.draw();
     const { plot } = this.frame;
-    const { first, end, slotSeconds } = this.data;
+    const { first, end } = this.data;
     plot.on("plotly_relayout", (change) => {
       if (!Object.keys(change).some((key) => key.startsWith("xaxis"))) return;
-      this.show(...plot.layout.xaxis.range.map((seconds) => seconds / slotSeconds));
+      this.show(...plot.layout.xaxis.range.map((place) => this.clock.slot(this.axis.seconds(place))));
     });
     if (!TOUCH) plot.on("plotly_doubleclick", () => this.show(first, end));
   }
@@ -54,6 +52,11 @@ class Timeline {
     const span = Math.min(Math.max(Math.round(to - from), FEWEST_WINDOWS * window), end - first);
     this.from = Math.min(Math.max(Math.round((from + to - span) / 2), first), end - span);
     this.to = this.from + span;
+    if (this.data.span) {
+      // A view starts and ends with whole windows.
+      this.from = this.slotOf(Math.round((this.from - first) / window));
+      this.to = this.slotOf(Math.round((this.to - first) / window));
+    }
     return this.draw();
   }
 
@@ -76,10 +79,11 @@ class Timeline {
 
   means({ at, step }, bins) {
     const values = this.series[at];
+    const length = (from, to) => this.clock.seconds(to) - this.clock.seconds(from);
     return bins.map(({ low, high, from, to }) => {
       let sum = 0;
-      for (let i = low; i < high; i++) sum += values[i] * (this.slotOf(i + 1) - this.slotOf(i));
-      return (sum * step) / (to - from);
+      for (let i = low; i < high; i++) sum += values[i] * length(this.slotOf(i), this.slotOf(i + 1));
+      return (sum * step) / length(from, to);
     });
   }
 
@@ -90,20 +94,20 @@ class Timeline {
       const digits = step ? Math.max(Math.ceil(-Math.log10(step) - 1e-9), 0) : 0;
       return `${label}: ${grouped(rates[line][index], digits)} Mbit/s`;
     });
-    const slots = to - from > 1 ? `Slots ${grouped(from)} to ${grouped(to - 1)}` : `Slot ${grouped(from)}`;
-    return [slots, ...lines, `Solves: ${grouped(solves[index])}`].join("<br>");
+    if (!this.data.span) lines.push(`Solves: ${grouped(solves[index])}`);
+    return [this.clock.period(from, to), ...lines].join("<br>");
   }
 
   traces(policy, bins, rates) {
-    const seconds = (slot) => slot * this.data.slotSeconds;
-    const edges = [...bins.map((bin) => bin.from), bins.at(-1).to].map(seconds);
-    const middles = bins.map((bin) => seconds((bin.from + bin.to) / 2));
+    const place = (slot) => this.axis.place(this.clock.seconds(slot));
+    const edges = [...bins.map((bin) => bin.from), bins.at(-1).to].map(place);
+    const middles = bins.map((bin) => place((bin.from + bin.to) / 2));
     const stored = this.series[policy.solves.at];
     const solves = bins.map(({ low, high }) => stored.subarray(low, high).reduce((a, b) => a + b, 0));
     const ticks = middles.filter((_, index) => solves[index]);
     const lines = this.data.lines.map(([name, color, width], line) => ({
       name, x: edges, y: [...rates[line], rates[line].at(-1)], mode: "lines", hoverinfo: "skip",
-      line: { color, width: 1.3 * width, shape: "hv" },
+      line: { color, width: 1.6 * width, shape: "hv" },
     }));
     const marks = {
       name: "SAP admission solve", x: ticks, y: ticks.map(() => 0), yaxis: "y2", mode: "markers",
@@ -114,57 +118,55 @@ class Timeline {
       hoverinfo: "text", text: bins.map((bin, index) => this.card(bin, index, policy, rates, solves)),
     };
     // The second time axis is drawn only if a trace is on it.
-    const clock = this.data.clock ? [{ x: [null], y: [null], xaxis: "x2", showlegend: false }] : [];
-    return [...lines, marks, cards, ...clock];
+    const second = this.axis.traffic ? [{ x: [null], y: [null], xaxis: "x2", showlegend: false }] : [];
+    return [...lines, ...(this.data.span ? [] : [marks]), cards, ...second];
   }
 
   layout() {
-    const { slotSeconds, warmup, clock } = this.data;
-    const range = [this.from * slotSeconds, this.to * slotSeconds];
+    const { warmup, span } = this.data;
+    const { traffic } = this.axis;
+    const range = [this.from, this.to].map((slot) => this.clock.seconds(slot));
+    const time = this.axis.layout(...range, this.frame.plot.clientWidth);
     const layout = {
       ...baseLayout(),
       hovermode: "x",
       hoverdistance: -1,
-      xaxis: { ...AXIS, range, title: { text: "Time (s)" }, anchor: "y2", tickangle: 0 },
+      xaxis: { ...AXIS, ...time, anchor: span ? "y" : "y2", tickangle: 0 },
       yaxis: {
         ...AXIS, title: { text: "Throughput (Mbit/s)" }, rangemode: "tozero", fixedrange: true,
-        domain: [0.07, 1],
+        domain: [span ? 0 : 0.07, 1],
       },
       yaxis2: { visible: false, fixedrange: true, domain: [0, 0.06], range: [-1, 1] },
     };
     if (warmup > this.from) {
       layout.shapes = [{
-        type: "rect", x0: 0, x1: warmup * slotSeconds, yref: "paper", y0: 0, y1: 1, layer: "below",
+        type: "rect", x0: this.axis.place(0), x1: this.axis.place(this.clock.seconds(warmup)),
+        yref: "paper", y0: 0, y1: 1, layer: "below",
         fillcolor: "#EEEEEE", line: { width: 0 }, name: "Warm-up", showlegend: true,
       }];
     }
-    if (clock) {
+    if (traffic) {
       layout.xaxis2 = {
         ...AXIS, overlaying: "x", side: "top", showgrid: false, tickangle: 0,
-        title: { text: clock[0] }, range: range.map((seconds) => seconds * clock[1]),
+        title: { text: traffic.label }, range: range.map((seconds) => seconds / traffic.unitSeconds),
       };
     }
     return layout;
   }
 
   describe(policy, merge) {
-    const { window } = this.data;
-    const size = merge * window;
+    const { clock } = this;
     const error = Math.max(...policy.rates.map((rate) => rate.step)) / 2;
-    const shown = size > 1 ? `means over ${grouped(size)} slots` : "single slots";
-    const finest = window > 1
-      ? `The page holds means over ${grouped(window)} slots; for single slots, write the report with --time FROM:TO.`
-      : "";
     const how = TOUCH ? "Tap for the results." : "Drag to zoom, and double-click to go back.";
-    return `Slots ${grouped(this.from)} to ${grouped(this.to - 1)}, as ${shown}. ` +
-      `Stored rates are within ${grouped(error, 12)} Mbit/s. ${finest} ${how}`;
+    return `${clock.period(this.from, this.to)}, as ${clock.means(merge)}. ` +
+      `Stored rates are within ${grouped(error, 12)} Mbit/s. ${clock.finest()} ${how}`;
   }
 
   async draw() {
     const { plot, menu, status } = this.frame;
     const policy = this.data.policies[menu.selectedIndex];
-    const room = Math.max(plot.clientWidth / PIXELS_PER_BIN, 50);
-    const merge = roundedUp((this.to - this.from) / this.data.window / room);
+    const room = Math.max(plot.clientWidth / PIXELS_PER_BIN, this.data.span ? WEEK_OF_HOURS : 50);
+    const merge = this.clock.merge((this.to - this.from) / this.data.window / room);
     const bins = this.bins(merge);
     const rates = policy.rates.map((rate) => this.means(rate, bins));
     const traces = this.traces(policy, bins, rates);
