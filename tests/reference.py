@@ -121,3 +121,21 @@ def network_sinr(channels, sectors, beams, powers, noise):
     return signal / (
         received.sum(axis=1, where=~np.eye(len(powers), dtype=bool)) + noise
     ), signal / noise
+
+
+def least_network_powers(channels, sectors, beams, targets, noise):
+    """The powers at which `network_sinr` meets the targets exactly, by elimination."""
+    gains = np.abs(np.einsum("ijm,jm->ij", channels[:, sectors], beams)) ** 2
+    system = np.diag(gains.diagonal() * (1 + 1 / targets)) - gains
+    return np.linalg.solve(system, np.full(len(targets), noise))
+
+
+def block_sinr(channels, sectors, shares, beams, powers, noise):
+    """The SINR with the capacity of a link's sub-bands. `beams` and `powers` are by sub-band."""
+    bits = np.zeros(len(channels))
+    band = np.zeros(len(channels))
+    for share, its_beams, its_powers in zip(shares, beams, powers, strict=True):
+        sinr, _ = network_sinr(channels, sectors, its_beams, its_powers, noise)
+        bits += share * np.log2(1 + sinr)
+        band += share * (its_powers > 0)
+    return 2 ** (bits / np.maximum(band, 1e-300)) - 1

@@ -46,6 +46,7 @@ class PolicyInput(Slot):
     # be solved for jointly afterwards.
     expected_interference: Floats | None = None
     candidates: int = 0  # see `SubbandInfo`
+    link_noise: Floats | None = None  # (N,) watts in place of `noise`, for an `AllSectorsPolicy`
     groups: Ints | None = None  # (N,) for a plan with fixed sub-bands: each receiver's own
     # The links' covariances and direct rays; None where Algorithm 2 plans from the gains alone.
     statistics: SpatialStatistics | None = None

@@ -7,12 +7,11 @@ import numpy as np
 from hetnet_sim.kernels.admission.removal import remove_until_feasible
 from hetnet_sim.kernels.precoding.feasibility import Selection
 from hetnet_sim.kernels.precoding.links import Links, large_links
-from hetnet_sim.kernels.rates.elastic import levels_under
+from hetnet_sim.kernels.rates.elastic import plan_rates
 from hetnet_sim.kernels.rates.rate_levels import RateLevels, step_down_by_gap
-from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.policies.base import PolicyInput
 from hetnet_sim.policies.correlated_planning import CorrelatedPlanner
-from hetnet_sim.solvers.rate_methods import best_allocation, best_link_alone, start_at
+from hetnet_sim.solvers.rate_methods import start_at
 from hetnet_sim.units import Floats
 
 
@@ -34,7 +33,7 @@ def make_plan(slot: PolicyInput, margin: float = 1.0) -> Plan:
     if slot.statistics is not None:
         return _plan_correlated(links, slot, margin)
     if slot.bounds is not None:
-        return _plan_elastic(links, slot.bounds, margin)
+        return _plan_of(links, plan_rates(links, slot.bounds, margin))
     if slot.levels is not None:
         return _plan_levels(links, slot.levels, margin)
     return _plan_of(links, remove_until_feasible(links))
@@ -58,10 +57,3 @@ def _plan_levels(links: Links, rate_levels: RateLevels, margin: float) -> Plan:
     choice = start_at(rate_levels.top_levels)
     chosen = step_down_by_gap(links, rate_levels._replace(sinr=rate_levels.sinr * margin), choice)
     return Plan(links, chosen, rate_levels.utility[np.arange(len(choice.levels)), choice.levels])
-
-
-def _plan_elastic(links: Links, bounds: RateBounds, margin: float) -> Plan:
-    """Choose the links by stepping down a grid of rates, and then their rates by water-filling."""
-    start = _plan_levels(links, levels_under(bounds, links), margin).chosen
-    starts = [start, best_link_alone(links, bounds)]
-    return _plan_of(links, best_allocation(links, bounds, starts))

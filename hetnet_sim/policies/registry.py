@@ -11,6 +11,7 @@ from hetnet_sim.policies.base import BuiltInPolicy
 from hetnet_sim.policies.cached import CachedAlgorithm2, StaticAlgorithm2
 from hetnet_sim.policies.custom import CustomPolicy
 from hetnet_sim.policies.per_slot import PerSlotPolicy, ProportionalFair
+from hetnet_sim.policies.per_slot_rates import FairRates, PerSlotRates
 from hetnet_sim.policies.refitted import RefittedAlgorithm2
 from hetnet_sim.scenario.policies import ARGUMENTS, control_for
 from hetnet_sim.scenario.schema import Control
@@ -21,6 +22,11 @@ BUILT_IN: dict[str, Callable[[Control], BuiltInPolicy]] = {
     "alg2": CachedAlgorithm2,
     "alg2-static": StaticAlgorithm2,
     "fair": ProportionalFair,
+}
+# The forms of the per-slot policies for `per-user` and `elastic` service.
+WITH_RATE_CHOICE: dict[str, Callable[[Control], BuiltInPolicy]] = {
+    **{method: partial(PerSlotRates, method) for method in LEVEL_METHODS},
+    "fair": FairRates,
 }
 
 
@@ -43,6 +49,8 @@ def make(
     control = control_for(policy.call, control)
     if policy.call.target == "alg2":
         return _alg2(control, service, as_modelled), control
+    if service != "whole-sap" and policy.call.target in WITH_RATE_CHOICE:
+        return WITH_RATE_CHOICE[policy.call.target](control), control
     return BUILT_IN[policy.call.target](control), control
 
 

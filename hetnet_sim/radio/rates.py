@@ -1,7 +1,5 @@
 """The rate that an SINR carries over a band, and the SINR that a rate needs."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from hetnet_sim.kernels.rates.rate_table import UNLIMITED_EFFICIENCY, RateCurve, rates_at, sinrs_for
@@ -59,23 +57,3 @@ class RateTable:
 
     def rates_at(self, sinr: Floats) -> Floats:
         return rates_at(self.curve, self.hertz, sinr)
-
-    def occupancy(self, targets: Floats) -> Floats | float:
-        """The share of its band that each link takes, for its SINR target as a mean over it."""
-        if self.floor_sinr == self.least_sinr:
-            return 1.0
-        return np.where(targets > 0, np.minimum(targets / self.least_sinr, 1.0), 1.0)
-
-
-def effective_sinr(sinr: Sequence[Floats], shares: Sequence[Floats]) -> Floats:
-    """(N,) for blocks that span K sub-bands: the one SINR that has the same capacity.
-
-        log(1 + effective) = Σ_k share_k log(1 + sinr_k) / Σ_k share_k
-
-    Both arguments hold K arrays (N,). A share is 0 where the block does not use the sub-band.
-    """
-    if len(sinr) == 1:
-        return sinr[0]
-    weights = np.reshape(shares, np.shape(sinr))
-    total = np.maximum(weights.sum(axis=0), np.finfo(float).tiny)
-    return np.expm1((weights * np.log1p(sinr)).sum(axis=0) / total)

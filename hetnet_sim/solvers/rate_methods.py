@@ -12,7 +12,22 @@ import numpy as np
 from hetnet_sim.kernels.admission.baselines import semi_orthogonal
 from hetnet_sim.kernels.precoding.feasibility import Selection
 from hetnet_sim.kernels.precoding.links import Links
-from hetnet_sim.kernels.rates.elastic import SINR_BACKOFF, allocate_from, levels_under, to_selection
+from hetnet_sim.kernels.rates.elastic import (
+    ALLOCATION_ROUNDS,
+    SINR_BACKOFF,
+    allocate_from,
+    allocate_from_either,
+    best_link_alone,
+    equal_powers,
+    levels_under,
+    to_selection,
+)
+from hetnet_sim.kernels.rates.greedy_rates import (
+    GREEDY_MOVES,
+    greedy_elastic,
+    greedy_levels,
+    usable_links,
+)
 from hetnet_sim.kernels.rates.level_search import search_levels
 from hetnet_sim.kernels.rates.local_search import local_search
 from hetnet_sim.kernels.rates.rate_levels import (
@@ -28,8 +43,6 @@ from hetnet_sim.kernels.rates.zero_forcing import search_by_rate, select_by_rate
 from hetnet_sim.solvers.methods import Options
 from hetnet_sim.units import Floats, Ints
 
-ALLOCATION_ROUNDS = 12  # of water-filling
-GREEDY_MOVES = 2  # of the local search
 WMMSE_TOLERANCE = 1e-4
 WMMSE_ITERATIONS = 1000
 
@@ -74,9 +87,7 @@ def _sus_levels(links: Links, rate_levels: RateLevels, options: Options) -> Sele
 
 
 def _greedy_levels(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
-    """Local search, starting with no link served."""
-    choice = start_at(0 * rate_levels.top_levels)
-    return local_search(links, rate_levels, choice, GREEDY_MOVES).selection
+    return greedy_levels(links, rate_levels)
 
 
 def _exact_levels(links: Links, rate_levels: RateLevels, options: Options) -> Selection:
@@ -119,44 +130,7 @@ LEVEL_METHODS: dict[str, Callable[[Links, RateLevels, Options], Selection]] = {
 }
 
 
-def at_least_best_link(links: Links, rate_levels: RateLevels, chosen: Selection) -> Selection:
-    """The chosen levels, or one link alone if that has the higher utility.
-
-    Steps up or down can end among many low levels where a single high one carries more.
-    """
-    sinr, utility, _ = rate_levels
-    members = chosen.members
-    reached = sinr[members] <= links.targets[members, None]
-    alone = utility * (sinr <= (links.strength * links.budget * SINR_BACKOFF)[:, None])
-    if not alone.max() > (utility[members] * reached).max(axis=1, initial=0.0).sum():
-        return chosen
-    link, level = np.unravel_index(alone.argmax(), alone.shape)
-    links.targets[link] = sinr[link, level]
-    links.alone[link] = links.targets[link] / links.strength[link]
-    return chosen._replace(members=np.array([link]), uplink=links.alone[[link]])
-
-
-def _equal_powers(links: Links, members: Ints) -> Selection:
-    """Equal powers, but no more than a link's cap would need if it were alone."""
-    share = links.budget / max(len(members), 1)
-    return Selection(members, np.minimum(links.alone[members], share), 0, True)
-
-
-def best_link_alone(links: Links, bounds: RateBounds) -> Selection:
-    """The link that has the most utility with the array to itself, if any has some."""
-    sinr = np.minimum(links.strength * links.budget, bounds.caps)
-    best = np.argsort(-bounds.weights * np.log1p(sinr / bounds.gaps))[:1]
-    best = best[sinr[best] > 0]
-    return Selection(best, sinr[best] / links.strength[best], 0, True)
-
-
-def _usable_links(links: Links, bounds: RateBounds) -> Ints:
-    """The links that request a rate, and could pass their floor with the array to themselves."""
-    snr = links.strength * links.budget
-    return np.flatnonzero((bounds.caps > 0) & (snr > np.maximum(bounds.floors, 1e-12)))
-
-
-def best_allocation(links: Links, bounds: RateBounds, starts: list[Selection]) -> Selection:
+def _best_allocation(links: Links, bounds: RateBounds, starts: list[Selection]) -> Selection:
     """Water-filling from each start, and the best of the results."""
     allocations = (allocate_from(links, bounds, start, ALLOCATION_ROUNDS) for start in starts)
     best = max(allocations, key=lambda allocation: allocation.utility)
@@ -175,23 +149,22 @@ def _by_removal(
     Removal keeps as many links as it can. With few antennas, they may carry less than one would.
     """
     start = _from_top(step_down, links, levels_under(bounds, links), options)
-    return best_allocation(links, bounds, [start, best_link_alone(links, bounds)])
+    return allocate_from_either(links, bounds, start, best_link_alone(links, bounds))
 
 
 def _sus(links: Links, bounds: RateBounds, options: Options) -> Selection:
     """Start from the semi-orthogonal links."""
-    start = _equal_powers(links, semi_orthogonal(links, options.alpha))
-    return best_allocation(links, bounds, [start])
+    start = equal_powers(links, semi_orthogonal(links, options.alpha))
+    return _best_allocation(links, bounds, [start])
 
 
 def _two_starts(links: Links, bounds: RateBounds) -> list[Selection]:
-    """Zero-forcing suits high rates. At low ones, MMSE beams serve more links than antennas."""
-    return [select_by_rate(links, bounds), _equal_powers(links, _usable_links(links, bounds))]
+    """Those of `greedy_elastic`."""
+    return [select_by_rate(links, bounds), equal_powers(links, usable_links(links, bounds))]
 
 
 def _greedy(links: Links, bounds: RateBounds, options: Options) -> Selection:
-    """Start from greedy zero-forcing, and from all links at once."""
-    return best_allocation(links, bounds, _two_starts(links, bounds))
+    return greedy_elastic(links, bounds)
 
 
 def _exact(links: Links, bounds: RateBounds, options: Options) -> Selection:
@@ -201,7 +174,7 @@ def _exact(links: Links, bounds: RateBounds, options: Options) -> Selection:
     merit = bounds.weights * np.log1p(np.minimum(links.strength * links.budget, bounds.caps))
     ranked = usable[np.argsort(-merit[usable], kind="stable")]
     found = search_by_rate(links, bounds, ranked, zero_forcing.members, options.work_limit)
-    return best_allocation(links, bounds, [found, zero_forcing, everyone])
+    return _best_allocation(links, bounds, [found, zero_forcing, everyone])
 
 
 def _wmmse(links: Links, bounds: RateBounds, options: Options) -> Selection:
@@ -212,7 +185,7 @@ def _wmmse(links: Links, bounds: RateBounds, options: Options) -> Selection:
         for start in starts
         if len(start.members)
     ]
-    return best_allocation(links, bounds, [*ends, *starts])
+    return _best_allocation(links, bounds, [*ends, *starts])
 
 
 ELASTIC_METHODS: dict[str, Callable[[Links, RateBounds, Options], Selection]] = {

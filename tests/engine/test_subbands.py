@@ -5,10 +5,6 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.kernels.slot.link_gains import least_powers, link_gains, predict_sinr
-from hetnet_sim.kernels.slot.network import SectorPaths
-from hetnet_sim.radio.rates import effective_sinr
-from tests import reference
 from tests.laws.observation import WITHOUT as MACRO_ARM
 from tests.laws.observation import observe
 from tests.support import STATIC, FromRelease1, one_link, simulate, stepped
@@ -88,12 +84,6 @@ def test_alg2_stays_cached_on_subbands():
     assert solves.slot.tolist() == [0, 0]
 
 
-def test_a_block_is_scored_by_the_capacity_of_its_subbands():
-    sinr = [np.array([3.0, 7.0, 0.0]), np.array([63.0, 5.0, 0.0])]
-    shares = [np.array([0.75, 0.75, 0.0]), np.array([0.25, 0.0, 0.0])]
-    np.testing.assert_allclose(effective_sinr(sinr, shares), [7.0, 7.0, 0.0])
-
-
 def test_a_kilobit_a_second_is_served_among_close_saps():
     close = {"cell.radius_m": 100, "users.penetration_loss_db": 0}
     row = means("quickstart", close | ELASTIC | NR | constant(0.001), drops=3)
@@ -166,35 +156,6 @@ def test_the_power_of_a_lone_link_is_that_of_shannons_formula():
     run = observe(settings | {"run.policies": ["greedy"]}, 1)
     assert run.delivered(MACRO_ARM).sum() == pytest.approx(20e6)
     assert run.powers("macro")[0] / run.hops["macro"].budget == pytest.approx(3 / 1000, rel=1e-3)
-
-
-def test_link_gains_give_the_sinrs_of_all_pairs_and_the_least_powers_for_them():
-    rng = np.random.default_rng(0)
-    sectors = np.array([0, 2, 1, 0, 1, 2, 2])
-    channels = rng.normal(size=(7, 3, 4, 2)) @ [1, 1j]
-    beams = channels[np.arange(7), sectors].conj()
-    beams /= np.linalg.norm(beams, axis=1, keepdims=True)
-    powers = rng.random(7) * (np.arange(7) != 4)
-    paths = (sectors[:, None] + np.arange(3)) % 3
-    heard = np.take_along_axis(channels, paths[..., None], 1)
-    gains = link_gains(
-        heard[:, 0].copy(),
-        heard[:, 1:].reshape(14, 4),
-        SectorPaths(paths, np.zeros((7, 3))),
-        beams,
-        powers,
-    )
-    sinr = np.zeros(7)
-    predict_sinr(gains, np.ones(7), gains.powers, 1.0, sinr)
-    np.testing.assert_allclose(
-        sinr, reference.network_sinr(channels, sectors, beams, powers, 1.0)[0]
-    )
-
-    lowered = gains.powers.copy()
-    least_powers(gains, np.ones(7), sinr / 2, 10.0, lowered)
-    powers[gains.links] = lowered
-    reached = reference.network_sinr(channels, sectors, beams, powers, 1.0)[0]
-    np.testing.assert_allclose(reached, sinr / 2)
 
 
 @pytest.mark.parametrize("subbands", ["auto", 4, 64])

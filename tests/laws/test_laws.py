@@ -2,7 +2,7 @@
 
 import pytest
 
-from hetnet_sim.engine.mac.power_control import LeastPowerControl, PowerControl
+from hetnet_sim.engine.mac.adaptive_scheduler import AdaptiveScheduler
 from tests.laws import checks, observation
 from tests.laws.mix import random_settings
 
@@ -41,6 +41,6 @@ def test_the_laws_catch_a_scheduler_that_shares_no_time():
 
 
 def test_the_laws_catch_power_that_follows_the_budget(monkeypatch, fresh_runs):
-    monkeypatch.setattr(LeastPowerControl, "final_powers", PowerControl.final_powers)
+    monkeypatch.setattr(AdaptiveScheduler, "saves_power", False)
     light = CROWD | {"traffic.rate_mbps": 0.01, "csi.error_db": -20.0, "macro.power_dbm": 60}
     assert list(checks.unused_budget_is_not_spent(light | {"hub.antennas": 16}))

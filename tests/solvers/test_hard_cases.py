@@ -145,6 +145,8 @@ def test_policies_keep_the_budget_and_send_only_what_arrives(case, name, outage_
         slot = PolicyInput(0, channels, gains, targets, 1.0, 1.0, ones == 0, rng)
         control = Control(outage_target=outage_target)
         policy = RefittedAlgorithm2() if name == "refitted" else BUILT_IN[name](control)
+        if name == "refitted":
+            policy.attach([np.arange(len(targets))])
         if policy.cached:
             policy.plan(slot)
         sent = policy.decide_stretch(slot, channels[None])

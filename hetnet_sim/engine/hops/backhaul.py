@@ -9,8 +9,9 @@ from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.array_hop import ArrayHop
 from hetnet_sim.engine.hops.hop import HopContext
 from hetnet_sim.engine.hops.scheduled_access import AccessPlan, ScheduledAccess
-from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest, RateRequest
-from hetnet_sim.engine.mac.subband_scheduler import Proposal, SubbandScheduler
+from hetnet_sim.engine.mac.requests import DivisibleRequest, RateRequest
+from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
+from hetnet_sim.engine.mac.subbands import Proposal
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, Transmission
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.units import Complexes, Floats
@@ -76,8 +77,7 @@ class FlexibleBackhaul(BackhaulHop):
     def _better_grant(self, first: _Grant) -> _Grant:
         """Let the SAPs request again, if some left a grant unused that others could have had."""
         proposal, plan = first
-        well_used = plan.sap_rates.sum() >= WELL_USED * proposal.rates.sum()
-        if well_used or (proposal.rates >= proposal.request.rates * WHOLE).all():
+        if not proposal.shortfall_bps or plan.sap_rates.sum() >= WELL_USED * proposal.carried_bps:
             return first
         second = self._grant(self.access.second_request(self.table, plan))
         weights = self.driver.admission.rate_weights()
@@ -91,7 +91,8 @@ class FlexibleBackhaul(BackhaulHop):
             grant = self._better_grant(grant)
         proposal, plan = grant
         self.access.adopt(plan, proposal.rates, proposal.request.rates)
-        return self.scheduler.transmit(proposal, np.minimum(plan.sap_rates, proposal.rates))
+        rates = np.minimum(plan.sap_rates, proposal.rates)
+        return self.scheduler.transmit(self.scheduler.economise(proposal, rates), rates)
 
     def _recorded_targets(self, sent: Transmission) -> Floats:
         """A failed SAP requests nothing, and yet the traces must show that it has demand."""

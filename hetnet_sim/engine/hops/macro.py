@@ -8,8 +8,9 @@ from hetnet_sim.engine.core.clock import Phase
 from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.hops.array_hop import ArrayHop
 from hetnet_sim.engine.hops.hop import Hop, HopContext
-from hetnet_sim.engine.mac.requests import WHOLE, ElasticRequest, LevelRequest, RateRequest
+from hetnet_sim.engine.mac.requests import ElasticRequest, LevelRequest, RateRequest
 from hetnet_sim.engine.network.carriers import ArrayTransmission, Reception, Sender, Transmission
+from hetnet_sim.kernels.scheduler.requests import WHOLE
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.units import Bools, Complexes, Floats

@@ -12,11 +12,12 @@ import numpy as np
 
 from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.hop import HopContext
-from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest, ElasticRequest, LevelRequest
+from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, LevelRequest
 from hetnet_sim.engine.mac.user_priorities import SchedulerState
 from hetnet_sim.kernels.access.load_coupling import plan_elastic, room_at_loads
 from hetnet_sim.kernels.access.packing import pack_each_sap, pack_users
 from hetnet_sim.kernels.access.small_cells import SmallCells
+from hetnet_sim.kernels.scheduler.requests import WHOLE
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.units import Floats, Ints
 

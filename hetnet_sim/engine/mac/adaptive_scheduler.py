@@ -1,106 +1,122 @@
 """The sub-band scheduler for the built-in policies that follow the channel."""
 
+from functools import partial
+
 import numpy as np
 
+from hetnet_sim import limits
+from hetnet_sim.engine.mac.budget_search import BudgetSearch
 from hetnet_sim.engine.mac.cut_search import SAME, CutSearch
 from hetnet_sim.engine.mac.policy_driver import PolicyDriver
-from hetnet_sim.engine.mac.power_control import (
-    Assumptions,
-    LeastPowerControl,
-    SubbandPlan,
-)
-from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest
+from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, constant
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
-from hetnet_sim.engine.mac.subbands import (
-    BandCut,
-    Proposal,
-    tdma_turns,
-)
+from hetnet_sim.engine.mac.subbands import BandCut, Proposal, empty_plans, proposal_of
+from hetnet_sim.kernels.scheduler.plans import Decided
+from hetnet_sim.kernels.scheduler.tdma import HEADROOM, tdma_turns
 from hetnet_sim.policies.base import SubbandInfo
 from hetnet_sim.units import Floats
 
-TDMA_HEADROOM = 1 - 1e-6  # of a link's rate, so that it needs just under the whole budget
-
 
 class AdaptiveScheduler(SubbandScheduler):
-    """For the built-in policies that follow the channel. They may be asked any number of times."""
+    """These policies may be asked any number of times, so it tries other schedules too."""
 
-    state_fields = (*SubbandScheduler.state_fields, "search")
+    state_fields = (*SubbandScheduler.state_fields, "cut_search", "budget_search")
     may_propose_twice = True
+    repeats_plans = True
+    saves_power = True
 
     def __init__(self, driver: PolicyDriver, fixed_count: int | None) -> None:
         super().__init__(driver, fixed_count)
-        self.power_control = LeastPowerControl(driver)
-        self.search = CutSearch(self._utility)
+        self.cut_search = CutSearch()
+        self.budget_search = BudgetSearch(self.hop.budget)
+        self.is_independent = bool(self.channel.interferers) and not driver.coordinated
+        # Whether independent sectors have expected another to spend its budget, in this proposal.
+        self.expects_full_power = False
 
-    def _assumptions(self, request: DivisibleRequest, snr: Floats) -> Assumptions:
+    def _decide(self, request: DivisibleRequest, subband: SubbandInfo, budget: float) -> Decided:
         """Interference is forecast from what is requested of this very sub-band."""
         driver = self.driver
         adaptation = driver.link_adaptation
+        control = self.power_control
         margin = driver.margin
         if adaptation.has_outer_loop:
-            unforeseen = 0.0 if driver.coordinated else driver.interference.expected
-            safe = adaptation.light_load_margin(request.targets, snr, unforeseen)
-            margin = np.maximum(margin, safe)
-        gain_backoff = adaptation.gain_backoff()
-        if not self.channel.interferers:
-            return Assumptions(gain_backoff, None, margin)
-        interference = driver.interference.forecast(request, margin)
-        factors = 1 / ((1 if gain_backoff is None else 1 / gain_backoff) + interference)
-        return Assumptions(factors, interference, margin)
+            unforeseen = driver.interference.expected if self.is_independent else None
+            margin = adaptation.with_light_load(margin, request.targets, self.alone.snr, unforeseen)
 
-    def _repeats(self, request: DivisibleRequest, plan: SubbandPlan, left: int) -> int:
-        """Until some link that it serves nears the end of its demand. The last stands apart."""
-        sending = plan.rates > 0
-        turns = np.min(request.rates[sending] / plan.rates[sending], initial=left)
-        is_elastic = isinstance(self.driver.request, ElasticRequest)
-        return max(min(int(turns), left if is_elastic else left - 1), 1)
+        noise = control.noise
+        assumed_noise = noise + control.leakage * budget if adaptation.has_leakage else noise
+        if self.channel.interferers:
+            forecast = driver.interference.forecast(request, margin, budget)
+            self.expects_full_power |= forecast.saturated and self.is_independent
+            inter_cell = self.hop.noise * forecast.interference
+            assumed_noise = assumed_noise + inter_cell
+            noise = control.noise_beside(inter_cell)
 
-    def _utility(self, proposal: Proposal) -> float:
-        return float(self.driver.admission.rate_weights() @ proposal.rates)
+        decisions = driver.decide_rates(request.to_sinr(margin), assumed_noise, budget, subband)
+        self.cpu_s += decisions.cpu_s[0]
+        if not isinstance(margin, np.ndarray):
+            margin = constant(len(noise), margin)
+        admitted, powers, beams, _, _ = decisions
+        return Decided(admitted, powers, beams, assumed_noise, noise, margin, budget)
 
-    def _best_proposal(self, request: DivisibleRequest, snr: Floats, cut: BandCut) -> Proposal:
+    def _best_proposal(self, request: DivisibleRequest) -> Proposal:
+        budget = self.hop.budget
+        cut = self._cut(request, self.alone)
+        self.expects_full_power = False
         if self.fixed_count:
-            return self._fill_in_turn(request, snr, cut)
+            best = self._fill_in_turn(request, cut, budget)
+        else:
+            fill = partial(self._fill_in_turn, request, budget=budget)
+            best = self.cut_search.best_proposal(fill, cut)
+            if not (best.is_nearly_met or self.channel.interferers):
+                best = self._at_least_tdma(best, self.alone.bps, budget)
+        best.follows_budget = best.cut.subbands > 1 or self.expects_full_power
+        return best
 
-        def fill(subbands: int) -> Proposal:
-            return self._fill_in_turn(request, snr, cut._replace(subbands=subbands))
-
-        best = self.search.best_proposal(fill, cut)
-        if self.channel.interferers or best.is_nearly_met():
-            return best
-        return self._at_least_tdma(best, snr)
-
-    def _at_least_tdma(self, best: Proposal, snr: Floats) -> Proposal:
+    def _at_least_tdma(self, best: Proposal, link_bps: Floats, budget: float) -> Proposal:
         """One link at a time, each for just as long as it needs, if that carries more.
 
         Equal sub-bands fit the demands only roughly, which counts where there are few streams.
         """
         request = best.request
-        link_bps = self.hop.table.rates_at(self._derated(snr)) * TDMA_HEADROOM
         weights = self.driver.admission.rate_weights()
-        merits = weights * link_bps * (request.rates > 0)
-        to_beat = SAME * self._utility(best)
-        if merits.max() <= to_beat:  # not even the best link could, with all the time
+        turns = np.zeros(len(link_bps))
+        utility = tdma_turns(request.arrays, link_bps, weights, limits.SUBBANDS, turns)
+        if utility <= best.utility * (1.0 if best.is_nearly_met else SAME):
             return best
-        turns = tdma_turns(request, link_bps, merits)
-        if sum(merits[link] * share for link, share in turns.items()) <= to_beat:
-            return best
-        plans = []
-        granted: Floats = np.zeros(len(snr))
-        for index, (link, share) in enumerate(turns.items()):
-            alone = ElasticRequest(request.table, link_bps * (np.arange(len(snr)) == link))
-            plans.append(self._plan_subband(alone, snr, SubbandInfo(index, len(turns), 1)))
-            granted = granted + plans[-1].rates * share
-        in_turn = Proposal(request, plans, list(turns.values()), granted, request.usable(granted))
-        return max(best, in_turn, key=self._utility)
+        links = turns.nonzero()[0]
+        plans = empty_plans(len(links), self.channel)
+        plans.shares[:] = turns[links]
+        for index, link in enumerate(links.tolist()):
+            rates = np.zeros(len(link_bps))
+            rates[link] = link_bps[link] * HEADROOM
+            alone = ElasticRequest(request.table, rates)
+            decided = self._decide(alone, SubbandInfo(index, len(links), 1), budget)
+            self.power_control.plan(alone, decided, plans, index)
+        cut = best.cut._replace(subbands=max(best.cut.subbands, len(links)))
+        granted = plans.shares @ plans.rates
+        in_turn = proposal_of(request, cut, plans, len(links), granted, weights)
+        return in_turn if in_turn.utility > best.utility else best
 
-    def _final_shares(self, proposal: Proposal) -> list[float]:
-        """Sub-bands that nobody needed go to those that radiate the most, which lowers that."""
-        idle = 1 - sum(proposal.shares)
-        if idle < 1e-9:
-            return proposal.shares
-        energies = np.array([plan.powers.sum() for plan in proposal.plans]) * proposal.shares
-        if not energies.any():
-            return proposal.shares
-        return (proposal.shares + idle * energies / energies.sum()).tolist()
+    def _fill_within(self, request: ElasticRequest, cut: BandCut, budget: float) -> Proposal:
+        """Schedule with less than the whole budget."""
+        best = self._fill_in_turn(request, cut, budget)
+        if best.shortfall_bps and not (self.fixed_count or self.channel.interferers):
+            snr = self.alone.snr * self.alone.derating * (budget / self.hop.budget)
+            best = self._at_least_tdma(best, self.hop.table.rates_at(snr), budget)
+        return best
+
+    def economise(self, proposal: Proposal, rates: Floats) -> Proposal:
+        if not proposal.follows_budget or self.driver.link_adaptation.is_poorly_known:
+            return proposal
+        request = ElasticRequest(self.hop.table, rates)
+        # No sector can do with less than its links would need if they did not interfere.
+        shares = np.divide(request.targets, self.alone.snr, out=0 * rates, where=rates > 0)
+        least_w = np.bincount(self.channel.sectors, shares).max() * self.hop.budget
+        fill = partial(self._fill_within, request, proposal.cut)
+        cheaper = self.budget_search.cheapest(fill, least_w)
+        if cheaper is None:
+            return proposal
+        cheaper.request = proposal.request
+        cheaper.shortfall_bps = proposal.shortfall_bps
+        return cheaper

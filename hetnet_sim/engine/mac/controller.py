@@ -18,7 +18,7 @@ LARGEST_THRESHOLD_DB = 1000.0  # more would overflow
 class SectorController:
     """Has a cached policy plan when gains or targets have drifted, and every policy decide."""
 
-    state_fields = ("policy", "planned_gains", "planned_targets")
+    state_fields = ("planned_gains", "planned_targets")
 
     def __init__(self, policy: BuiltInPolicy, control: Control, log: SolveLog) -> None:
         self.policy = policy

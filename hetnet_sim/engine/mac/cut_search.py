@@ -7,8 +7,6 @@ Trying another cut costs a whole schedule, so it is done less often for as long 
 
 from collections.abc import Callable
 
-import numpy as np
-
 from hetnet_sim.engine.mac.requests import LevelRequest
 from hetnet_sim.engine.mac.subbands import BandCut, Proposal
 
@@ -18,6 +16,8 @@ LONGEST_PAUSE = 31
 # Ratios of two cuts' throughputs.
 SAME = 1.005
 WORTHWHILE = 1.02
+
+Fill = Callable[[BandCut], Proposal]  # schedules the slot on a given cut
 
 
 class Pause:
@@ -38,9 +38,12 @@ class Pause:
         self.left = self.length
 
 
-def _halves_shortfall(one: Proposal, other: Proposal) -> bool:
-    requested = one.request.rates.sum()
-    return bool(requested - one.rates.sum() <= (requested - other.rates.sum()) / 2)
+def _beats(one: Proposal, other: Proposal, ratio: float) -> bool:
+    return one.utility > ratio * other.utility
+
+
+def _with_count(cut: BandCut, subbands: int) -> BandCut:
+    return BandCut(subbands, cut.receivers, cut.finest)
 
 
 class CutSearch:
@@ -48,35 +51,30 @@ class CutSearch:
 
     state_fields = ("refinement", "finer_pause", "coarser_pause", "single_pause")
 
-    def __init__(self, utility: Callable[[Proposal], float]) -> None:
-        """`utility` is the weighted sum rate that the policy maximises."""
-        self.utility = utility
+    def __init__(self) -> None:
         self.refinement = 1
         self.finer_pause = Pause()
         self.coarser_pause = Pause()
         self.single_pause = Pause()
 
-    def _beats(self, one: Proposal, other: Proposal, ratio: float) -> bool:
-        return self.utility(one) > ratio * self.utility(other)
-
-    def _try_coarser(self, fill: Callable[[int], Proposal], best: Proposal, count: int) -> Proposal:
-        coarser = fill(max(count // FINER, 1))
-        is_enough = not self._beats(best, coarser, SAME)
+    def _try_coarser(self, fill: Fill, best: Proposal) -> Proposal:
+        coarser = fill(_with_count(best.cut, max(best.cut.subbands // FINER, 1)))
+        is_enough = not _beats(best, coarser, SAME)
         self.coarser_pause.restart(keep_trying=False)
         if is_enough:
             self.refinement //= FINER
         return coarser if is_enough else best
 
-    def _try_finer(
-        self, fill: Callable[[int], Proposal], first: Proposal, count: int, finest: int
-    ) -> Proposal:
+    def _try_finer(self, fill: Fill, first: Proposal) -> Proposal:
         best = first
+        cut = first.cut
         before = self.refinement
-        while count < finest and not best.is_nearly_met():
-            count = min(count * FINER, finest)
-            finer = fill(count)
-            is_worthwhile = self._beats(finer, best, WORTHWHILE) or _halves_shortfall(finer, best)
-            if self._beats(finer, best, 1.0):
+        while cut.subbands < cut.finest and not best.is_nearly_met:
+            cut = _with_count(cut, min(cut.subbands * FINER, cut.finest))
+            finer = fill(cut)
+            halves_shortfall = finer.shortfall_bps <= best.shortfall_bps / 2
+            is_worthwhile = halves_shortfall or _beats(finer, best, WORTHWHILE)
+            if _beats(finer, best, 1.0):
                 best = finer
             if not is_worthwhile:
                 break
@@ -84,26 +82,25 @@ class CutSearch:
         self.finer_pause.restart(keep_trying=self.refinement > before)
         return best
 
-    def _try_single_band(self, fill: Callable[[int], Proposal], best: Proposal) -> Proposal:
-        single = fill(1)
-        is_better = self._beats(single, best, 1.0)
+    def _try_single_band(self, fill: Fill, best: Proposal) -> Proposal:
+        single = fill(_with_count(best.cut, 1))
+        is_better = _beats(single, best, 1.0)
         self.single_pause.restart(keep_trying=is_better)
         return single if is_better else best
 
-    def best_proposal(self, fill: Callable[[int], Proposal], cut: BandCut) -> Proposal:
-        """`fill` schedules the slot on a given number of sub-bands, and `cut` is the rule's."""
+    def best_proposal(self, fill: Fill, cut: BandCut) -> Proposal:
+        """`cut` is the rule's."""
         count = min(cut.subbands * self.refinement, cut.finest)
-        first = best = fill(count)
+        first = best = fill(cut if count == cut.subbands else _with_count(cut, count))
         if count > cut.subbands and self.coarser_pause.is_over():
-            best = self._try_coarser(fill, first, count)
-        if best.is_nearly_met():
+            best = self._try_coarser(fill, first)
+        if best.is_nearly_met:
             return best
-        request = best.request
-        has_levels = isinstance(request, LevelRequest)
+        has_levels = isinstance(best.request, LevelRequest)
         # A receiver that got all that it requested may not have needed all of its share.
-        has_slack = has_levels or np.any((best.rates >= request.rates) & (best.rates > 0))
+        has_slack = has_levels or best.meets_some_receiver
         if best is first and has_slack and count < cut.finest and self.finer_pause.is_over():
-            best = self._try_finer(fill, first, count, cut.finest)
+            best = self._try_finer(fill, first)
         if has_levels and 1 < count <= FEW_SUBBANDS and self.single_pause.is_over():
             best = self._try_single_band(fill, best)
         return best

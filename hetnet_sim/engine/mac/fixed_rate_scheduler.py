@@ -91,7 +91,5 @@ class FixedRateScheduler:
         driver = self.driver
         driver.served = received.served[-1]
         if driver.link_adaptation.has_outer_loop:
-            requesting = sent.targets > 0
-            driver.link_adaptation.feedback(
-                requesting, sent.admitted[0] & requesting, driver.served
-            )
+            blocks = sent.admitted[0] & (sent.targets > 0)
+            driver.link_adaptation.feedback(sent.targets, blocks, driver.served)

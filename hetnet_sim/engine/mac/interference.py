@@ -7,41 +7,17 @@ import numpy as np
 from hetnet_sim.engine.mac.beam_forecast import BeamForecast
 from hetnet_sim.engine.mac.requests import Margin, RateRequest
 from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.kernels.scheduler.forecast import expected_interference
 from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.units import Floats, Ints, from_db
 
 # A sector keeps its forecast, and so its plan, until noise and interference move by this much.
 DRIFT = from_db(0.5)
-MOST_STEPS = 300
-SETTLED = 1e-3
 
 
-def expected_powers(
-    cross_gains: Floats, sectors: Ints, alone: Floats, loads: Floats, budget: float
-) -> Floats:
-    """Each sector's power in the large-system limit: the least for all its links, or its budget.
-
-        P_b = min(budget, Σ_i alone_i (1 + Σ_c cross_gains_ic P_c) / (1 − Σ_i loads_i))
-
-    The sums over i run over the links of sector b.
-
-    Args:
-        cross_gains: (N, sectors) from the other sectors, over the noise; 0 from a link's own.
-        sectors: (N,) each link's own.
-        alone: (N,) the watts that a link needs against noise, with the array to itself.
-        loads: (N,) the share of the array that it takes, γ / (1 + γ) / M.
-    """
-    own = sectors == np.arange(cross_gains.shape[1])[:, None]
-    spare_share = np.maximum(1 - own @ loads, 1e-30)
-    against_noise = own @ alone / spare_share
-    coupling = (own * alone) @ cross_gains / spare_share[:, None]
-    powers = budget * (against_noise > 0)
-    for _ in range(MOST_STEPS):  # from above, so that stopping early errs on the safe side
-        before = powers
-        powers = np.minimum(against_noise + coupling @ powers, budget)
-        if (powers >= before * (1 - SETTLED)).all():
-            break
-    return powers
+class Forecast(NamedTuple):
+    interference: Floats  # (N,) over the noise
+    saturated: bool  # whether some sector is expected to spend its whole budget
 
 
 class _Load(NamedTuple):
@@ -71,6 +47,8 @@ class InterCellInterference:
         self.new_load: _Load | None = None
         self.standing: _Load | None = None
         self.coordinated = coordinated
+        self.cross_gains: Floats = np.empty((0, 0))  # (N, sectors); see `expected_interference`
+        self.cross_gains_of: Floats | None = None  # the `all_gains` that they follow from
         self.beams: BeamForecast | None = None
         if uses_directions and isinstance(channel.model, ArrayChannel):
             self.beams = BeamForecast(channel.model, noise, budget)
@@ -84,46 +62,55 @@ class InterCellInterference:
         """Take up the next forecast, however little it differs."""
         self.attached = np.full(len(self.attached), -1)
 
-    def _reachable_sinr(self) -> Floats:
-        """(N,) with the array and the budget to one link."""
-        return self.channel.antennas * self.channel.model.gains * self.budget / self.noise
+    def _reachable_sinr(self, budget: float) -> Floats:
+        """(N,) with the array and this budget to one link."""
+        return self.channel.antennas * self.channel.model.gains * budget / self.noise
 
-    def _targets(self, request: RateRequest, margin: Margin) -> Floats:
+    def _targets(self, request: RateRequest, margin: Margin, reachable: Floats) -> Floats:
         """A link that asks too much takes all that there is if a part will do, and else nothing."""
         targets = request.targets * (margin * request.alive)
-        reachable = self._reachable_sinr()
         return np.where(targets > reachable, reachable * request.is_divisible, targets)
 
-    def forecast(self, request: RateRequest, margin: Margin) -> Floats:
-        """(N,) the interference over the noise, if every sector served this request."""
+    def _mean_cross_gains(self) -> Floats:
         channel = self.channel
-        targets = self._targets(request, margin)
-        reachable = self._reachable_sinr()
-        alone = np.zeros_like(reachable)
-        np.divide(targets * self.budget, reachable, out=alone, where=targets > 0)
+        if self.cross_gains_of is not channel.model.all_gains:
+            self.cross_gains_of = channel.model.all_gains
+            self.cross_gains = np.ascontiguousarray(channel.model.all_gains / self.noise)
+            self.cross_gains[np.arange(channel.receivers), channel.sectors] = 0.0
+        return self.cross_gains
+
+    def forecast(self, request: RateRequest, margin: Margin, budget: float) -> Forecast:
+        """What to expect if every sector served this request within this budget."""
+        channel = self.channel
+        reachable = self._reachable_sinr(budget)
+        targets = self._targets(request, margin, reachable)
+        alone = np.zeros(len(targets))
+        np.divide(targets * budget, reachable, out=alone, where=targets > 0)
         loads = targets / (1 + targets) / channel.antennas
 
-        cross_gains = channel.model.all_gains / self.noise
-        cross_gains[np.arange(channel.receivers), channel.sectors] = 0.0
+        cross_gains = self._mean_cross_gains()
         statistics = channel.model.statistics if self.beams else None
         if self.beams and statistics is not None:
             standing = self.standing
             if self.coordinated and standing and request is not standing.request:
                 # Following each sub-band would take longer than the slot, and coordinated sectors
                 # correct their powers afterwards. So only the standing request's beams are used.
-                standing_targets = self._targets(standing.request, standing.margin)
+                reachable = self._reachable_sinr(self.budget)
+                standing_targets = self._targets(standing.request, standing.margin, reachable)
                 planned = self.beams.loads(statistics, standing_targets)
             else:
                 planned = self.beams.loads(statistics, targets)
-                alone = np.minimum(planned.powers, self.budget)  # which allow for the other links
+                alone = np.minimum(planned.powers, budget)  # which allow for the other links
                 loads = np.zeros_like(loads)
-            cross_gains *= planned.beam_gains
-        powers = expected_powers(cross_gains, channel.sectors, alone, loads, self.budget)
-        return cross_gains @ powers
+            cross_gains = cross_gains * planned.beam_gains
+        interference = np.empty(len(targets))
+        sectors = channel.sectors
+        saturated = expected_interference(cross_gains, sectors, alone, loads, budget, interference)
+        return Forecast(interference, saturated)
 
     def _update(self, load: _Load) -> None:
         """Only the sectors in which some receiver's forecast has drifted take up the new one."""
-        fresh = self.forecast(load.request, load.margin)
+        fresh = self.forecast(load.request, load.margin, self.budget).interference
         sectors = self.channel.sectors
         ratios = (1 + fresh) / (1 + self.expected)
         moved = (np.maximum(ratios, 1 / ratios) > DRIFT) | (sectors != self.attached)

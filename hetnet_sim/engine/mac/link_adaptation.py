@@ -11,18 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.engine.mac.requests import Margin
+from hetnet_sim.engine.mac.requests import Margin, constant
 from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.kernels.scheduler.outer_loop import (
+    HIGHEST_OFFSET_DB,
+    LOWEST_OFFSET_DB,
+    error_variance_db2,
+    margins_of,
+    raise_light_margins,
+    step_link_offsets,
+)
 from hetnet_sim.policies.base import BuiltInPolicy
 from hetnet_sim.scenario.schema import Control, Scenario
-from hetnet_sim.units import Bools, Floats, from_db, to_db
+from hetnet_sim.units import Bools, Floats, from_db
 
 USUAL_RISK = 0.01  # of losing a block, where no target is set
-LINK_STEP_DB = 0.25  # the rise of a link's own offset after a loss
 COMMON_STEP_DB = 0.5  # the rise of the common offset after a loss on every stream
-LEAK = 0.002  # of a link's own offset in a slot without it, so that no link is shut out for good
-LOWEST_OFFSET_DB = -20.0
-HIGHEST_OFFSET_DB = 40.0
 UNDER_TARGET = 0.85  # an outage target is a limit, so the loop aims at this share of it
 REPLAN_DB = 0.5  # the change of margin for which a policy with fixed powers plans again
 
@@ -33,18 +37,17 @@ UNRATIONED = 0.1  # of that rate, while a lower margin would carry nothing more
 SPREAD_MEMORY_SLOTS = 50
 POOR_ESTIMATE = 0.2  # the error's share of the gain
 IDLE_STEP_DB = 1.0
-# For `light_load_margin`.
-LIGHT_RISK = 1e-3
-LIGHT_SINR = 0.05  # a link with this target takes next to nothing of an array
-LIGHT_POWER = 0.01  # of the budget
-LIGHT_DELAY_MARGIN = 10.0  # an old estimate can also miss a step in shadowing or position
+# The margin of a light link where an old estimate can miss a step in shadowing or position, or
+# where another sector's power can leap in a fade.
+LIGHT_MARGIN = 10.0
 
 
 class BlockReport(NamedTuple):
     """How one slot's predictions turned out."""
 
     predicted: Floats  # (N,) SINRs
-    measured: Floats  # (N,)
+    measured: Floats  # (N,) in the part of its sub-bands that a block takes
+    occupancy: Floats  # (N,) that part
     rationed: bool  # whether some receiver was given less than it requested
 
 
@@ -52,6 +55,7 @@ class LinkAdaptation:
     """The base class takes the estimate for the truth."""
 
     state_fields: tuple[str, ...] = ()
+    has_leakage = False  # it allows for the estimate's error
     has_outer_loop = False
     is_poorly_known = False  # the estimate is too poor for its error to be modelled as leakage
 
@@ -66,25 +70,27 @@ class LinkAdaptation:
         """(N,) the part of the back-off that does not grow with the power: noise / (1 − ε)."""
         return noise
 
-    def leakage_shares(self) -> Floats | float:
-        """(N, 1) the other part, L ε / (1 − ε): it leaks of each watt, times the mean gain."""
-        return 0.0
+    def leakage_shares(self) -> Floats:
+        """(N,) or (1,) the other part, L ε / (1 − ε): what leaks of a watt, over the mean gain."""
+        return np.zeros(1)
 
-    def light_load_margin(self, targets: Floats, snr: Floats, unforeseen: Floats | float) -> Margin:
-        """(N,) a margin that makes a loss unlikely, as far as it costs next to nothing.
+    def with_light_load(
+        self, usual: Margin, targets: Floats, snr: Floats, unforeseen: Floats | None
+    ) -> Margin:
+        """The `usual` margin, raised to make a loss unlikely as far as that costs next to nothing.
 
         Args:
             targets: (N,) SINRs.
             snr: (N,) as estimated, with the array and the budget to the link alone.
             unforeseen: (N,) the mean over the noise of interference that varies unpredictably.
         """
-        return 1.0
+        return usual
 
-    def measure(self, sent: Bools, report: BlockReport) -> None:
-        """Be told the SINRs of the blocks that were `sent` (N,), before `feedback`."""
+    def measure(self, report: BlockReport) -> None:
+        """Be told the SINRs of one slot's blocks, before `feedback`."""
 
-    def feedback(self, requesting: Bools, sent: Bools, served: Bools) -> None:
-        """Be told how one slot went. Each mask is (N,)."""
+    def feedback(self, targets: Floats, sent: Bools, served: Bools) -> None:
+        """Be told how one slot went. A link without a target requested nothing. Arrays are (N,)."""
 
     def update_margin(self) -> bool:
         """Take up the feedback. True if `margin` has changed."""
@@ -100,13 +106,18 @@ class FixedBackoff(LinkAdaptation):
     and G the gain of a beam.
     """
 
+    has_leakage = True
+
     def __init__(self, channel: ChannelState, snr: float, risk: float, with_delay: bool) -> None:
         """`snr` is P / noise. With `with_delay`, the estimate's age counts as error too."""
         self.channel = channel
         self.snr = snr
         self.with_delay = with_delay
+        # Each (N,), and computed for `followed_gains`: ε, ε d P / noise, and the back-off.
+        self.errors: Floats = np.empty(0)
+        self.error_snr: Floats = np.empty(0)
         self.backoff: Floats = np.empty(0)
-        self.backoff_gains: Floats = np.empty(0)  # that `backoff` was computed for
+        self.followed_gains: Floats = np.empty(0)
 
         error = max(float(np.mean(channel.error_shares(with_delay))), 1e-30)
         # If one beam has most of the power, what leaks is exponential, and passes ln(1 / risk)
@@ -118,37 +129,44 @@ class FixedBackoff(LinkAdaptation):
         self.fixed_margin = float((1 + NormalDist().inv_cdf(1 - risk) * amplitude_spread) ** 2)
         self.margin = self.fixed_margin
 
-    def gain_backoff(self) -> Floats:
+    def _follow_gains(self) -> None:
         gains = self.channel.model.gains
-        if gains is not self.backoff_gains:
-            errors = self.channel.error_shares(self.with_delay)
-            self.backoff = (1 - errors) / (1 + self.leakage * errors * gains * self.snr)
-            self.backoff_gains = gains
+        if gains is not self.followed_gains:
+            self.errors = np.full(len(gains), self.channel.error_shares(self.with_delay))
+            self.error_snr = self.errors * gains * self.snr
+            self.backoff = (1 - self.errors) / (1 + self.leakage * self.error_snr)
+            self.followed_gains = gains
+
+    def gain_backoff(self) -> Floats:
+        self._follow_gains()
         return self.backoff
 
     def noise_with_error(self, noise: Floats) -> Floats:
-        return noise / (1 - self.channel.error_shares(self.with_delay))
+        self._follow_gains()
+        return noise / (1 - self.errors)
 
-    def leakage_shares(self) -> Floats | float:
-        errors = self.channel.error_shares(self.with_delay)
-        return np.reshape(self.leakage * errors / (1 - errors), (-1, 1))
+    def leakage_shares(self) -> Floats:
+        self._follow_gains()
+        return self.leakage * self.errors / (1 - self.errors)
 
-    def light_load_margin(self, targets: Floats, snr: Floats, unforeseen: Floats | float) -> Margin:
-        """A lone beam's true amplitude is Rician, around its estimate a with the variance σ² = ε d.
-
-        At the risk r, with the normal quantile z, its power is above max((a − z σ / √2)², r σ²).
-        """
-        errors = self.channel.error_shares(self.with_delay)
-        variance = errors * self.channel.model.gains * self.snr
-        shortfall = NormalDist().inv_cdf(1 - LIGHT_RISK) * np.sqrt(variance / 2)
-        low_amplitude = np.maximum(np.sqrt(snr * (1 - errors)) - shortfall, 0.0)
-        low_power = np.maximum(np.square(low_amplitude), LIGHT_RISK * variance)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            safe = snr * (1 - errors) / low_power * (1 - np.log(LIGHT_RISK) * unforeseen)
-            if self.channel.staleness:
-                safe = np.maximum(safe, LIGHT_DELAY_MARGIN)
-            affordable = np.minimum(LIGHT_POWER * snr * (1 - errors), LIGHT_SINR) / targets
-        return np.where((targets > 0) & (snr > 0), np.minimum(safe, affordable), 1.0)
+    def with_light_load(
+        self, usual: Margin, targets: Floats, snr: Floats, unforeseen: Floats | None
+    ) -> Margin:
+        self._follow_gains()
+        count = len(targets)
+        is_unsafe = self.channel.staleness or unforeseen is not None
+        margins = np.empty(count)
+        raise_light_margins(
+            usual if isinstance(usual, np.ndarray) else constant(count, usual),
+            targets,
+            snr,
+            self.errors,
+            self.error_snr,
+            constant(count, 0.0) if unforeseen is None else unforeseen,
+            LIGHT_MARGIN if is_unsafe else 1.0,
+            margins,
+        )
+        return margins
 
 
 class OuterLoop(FixedBackoff):
@@ -175,30 +193,36 @@ class OuterLoop(FixedBackoff):
         self.common_offset_db = 0.0
         self.streams = min(channel.receivers, channel.antennas * channel.sector_count)
 
-    def _full_slot(self, sent: Bools) -> int:
+    def _full_slot(self, blocks: int) -> int:
         """The number of blocks whose loss moves the common offset by a whole step."""
         return self.streams
 
-    def feedback(self, requesting: Bools, sent: Bools, served: Bools) -> None:
-        excess_losses = sent * (1.0 - served - self.target) * self.step_scale
-        kept_db = self.link_offsets_db * np.where(sent, 1.0, 1 - LEAK)
-        self.link_offsets_db = kept_db + LINK_STEP_DB * excess_losses
-        self.link_offsets_db.clip(LOWEST_OFFSET_DB, HIGHEST_OFFSET_DB, out=self.link_offsets_db)
-
-        total_excess = float(excess_losses.sum())
+    def feedback(self, targets: Floats, sent: Bools, served: Bools) -> None:
+        total_excess, blocks = step_link_offsets(
+            self.link_offsets_db, sent, served, self.target, self.step_scale
+        )
+        is_shut_out = not blocks and targets.any()
         # Margins so high that nobody is sent would never be put to the test.
-        if self.common_offset_db > 0 and not sent.any() and requesting.any():
+        if is_shut_out and self.common_offset_db > 0:
             total_excess = -self.target
-        common_db = self.common_offset_db + COMMON_STEP_DB * total_excess / self._full_slot(sent)
+        common_db = self.common_offset_db + COMMON_STEP_DB * total_excess / self._full_slot(blocks)
+        # The back-off for a poor estimate can also be so large that no block is ever tried.
+        if is_shut_out and self.is_poorly_known:
+            common_db -= IDLE_STEP_DB
         self.common_offset_db = min(max(common_db, self.lowest_offset_db), HIGHEST_OFFSET_DB)
 
     def update_margin(self) -> bool:
-        wanted = self.fixed_margin * from_db(self.link_offsets_db + self.common_offset_db)
-        ratios = wanted / self.margin
-        changed = bool(max(ratios.max(), 1 / ratios.min()) > self.least_change)
-        if changed:
+        count = len(self.link_offsets_db)
+        before = (
+            self.margin if isinstance(self.margin, np.ndarray) else constant(count, self.margin)
+        )
+        wanted = np.empty(count)
+        change = margins_of(
+            self.link_offsets_db, self.common_offset_db, self.fixed_margin, before, wanted
+        )
+        if change > self.least_change:
             self.margin = wanted
-        return changed
+        return change > self.least_change
 
 
 class GoodputLoop(OuterLoop):
@@ -223,29 +247,21 @@ class GoodputLoop(OuterLoop):
         self.variance_db2 = 0.0
         self.reports = 0
 
-    def _full_slot(self, sent: Bools) -> int:
+    def _full_slot(self, blocks: int) -> int:
         """With sub-bands, a slot can hold many more blocks than the arrays have streams."""
-        return max(self.streams, int(np.count_nonzero(sent)))
+        return max(self.streams, blocks)
 
-    def measure(self, sent: Bools, report: BlockReport) -> None:
-        links = np.flatnonzero(sent & (report.predicted > 0) & (report.measured > 0))
-        if len(links):
-            errors_db = to_db(report.measured[links] / report.predicted[links])
-            # The change from a link's last error leaves out the bias that its back-off causes.
-            variance_db2 = np.mean(np.square(errors_db - self.last_errors_db[links])) / 2
-            self.last_errors_db[links] = errors_db
+    def measure(self, report: BlockReport) -> None:
+        variance_db2 = error_variance_db2(
+            report.predicted, report.measured, report.occupancy, self.last_errors_db
+        )
+        if variance_db2 >= 0:
             self.reports = min(self.reports + 1, SPREAD_MEMORY_SLOTS)
-            self.variance_db2 += float(variance_db2 - self.variance_db2) / self.reports
+            self.variance_db2 += (variance_db2 - self.variance_db2) / self.reports
         spread_db = self.variance_db2**0.5
         self.step_scale = max(min(spread_db, 1.0), spread_db / 2)
         best_loss = LOSS_PER_DB * spread_db * (1.0 if report.rationed else UNRATIONED)
         self.target = min(best_loss, self.ceiling)
-
-    def feedback(self, requesting: Bools, sent: Bools, served: Bools) -> None:
-        super().feedback(requesting, sent, served)
-        # The back-off for a poor estimate can be so large that no block is ever tried.
-        if self.is_poorly_known and requesting.any() and not sent.any():
-            self.common_offset_db = max(self.common_offset_db - IDLE_STEP_DB, self.lowest_offset_db)
 
 
 def link_adaptation_for(

@@ -90,6 +90,7 @@ class PolicyDriver:
         self.interference = InterCellInterference(
             self.channel, hop.noise, hop.budget, follows_beams, self.coordinated
         )
+        self.outside_w: Floats | None = None  # (N,) interference from another tier
         self.fixed_margin: float = from_db(admission.control.margin_db)
 
         nothing = np.zeros(self.channel.receivers)
@@ -117,7 +118,8 @@ class PolicyDriver:
     @property
     def margin(self) -> Margin:
         """The factor on every SINR target: `control.margin_db`, and that of link adaptation."""
-        return self.fixed_margin * self.link_adaptation.margin
+        margin = self.link_adaptation.margin
+        return margin if self.fixed_margin == 1.0 else self.fixed_margin * margin
 
     @property
     def sinr_request(self) -> SinrRequest:
@@ -155,15 +157,23 @@ class PolicyDriver:
         scaled = scaled_rows(channel.estimate[:slots], np.sqrt(factors))
         return Estimate(scaled, channel.model.gains * factors)
 
+    def _factors_beside(self, gain_backoff: Floats | None) -> Floats | None:
+        """(N,) this back-off, lowered to count all forecast interference as noise; None for 1."""
+        factors = self.interference.counted_as_noise(gain_backoff)
+        if self.outside_w is None:
+            return factors
+        return 1 / ((1 if factors is None else 1 / factors) + self.outside_w / self.hop.noise)
+
     def gain_factors(self) -> Floats | None:
         """(N,) for the estimate's error and the standing forecast of interference; None for 1."""
-        return self.interference.counted_as_noise(self.link_adaptation.gain_backoff())
+        return self._factors_beside(self.link_adaptation.gain_backoff())
 
     def _policy_input(
         self, sinr_request: SinrRequest, estimate: Estimate, subband: SubbandInfo = WHOLE_BAND
     ) -> PolicyInput:
         slot = self._input
         slot.index = int(self.hop.clock.now)
+        slot.power_budget = self.hop.budget
         slot.channels = estimate.channels[0]
         slot.gains = estimate.gains
         slot.targets, slot.levels, slot.bounds = sinr_request
@@ -173,7 +183,7 @@ class PolicyDriver:
         slot.subband, slot.subbands, slot.candidates = subband
         if self.coordinated:
             slot.expected_interference = self.interference.expected
-        if self.policy.stepwise:
+        if self.policy.custom:
             slot.positions_m = as_rows(self.hop.positions())
             slot.demand_bps = self.request.rates
             slot.backlog_bits = self.hop.backlog_bits()
@@ -245,6 +255,20 @@ class PolicyDriver:
         slot = self._policy_input(sinr_request, estimate, subband)
         return self.admission.decide(slot, estimate.channels)
 
+    def decide_rates(
+        self, sinr_request: SinrRequest, link_noise: Floats, budget: float, subband: SubbandInfo
+    ) -> Decisions:
+        """The same for an `AllSectorsPolicy`, which takes each link's noise (N,) in watts."""
+        slot = self._input
+        slot.index = self.channel.first_slot
+        slot.targets, slot.levels, slot.bounds = sinr_request
+        slot.subband, slot.subbands, slot.candidates = subband
+        slot.link_noise = link_noise
+        slot.power_budget = budget
+        if self.policy.stepwise:
+            slot.delivered_bps = self.hop.last_delivered_bps()
+        return self.admission.decide(slot, self.channel.estimate)
+
 
 class CustomPolicyDriver(PolicyDriver):
     """For a user's policy, which is shown the public `Slot` and plans for that slot's targets."""
@@ -255,12 +279,16 @@ class CustomPolicyDriver(PolicyDriver):
 
     def _unscaled_for_error(self) -> Estimate:
         """A user's policy is told the estimate's error, and allows for it as it likes."""
-        return self.scaled_estimate(self.interference.counted_as_noise(None))
+        return self.scaled_estimate(self._factors_beside(None))
 
     def _public_slot(
-        self, request: RateRequest, sinr_request: SinrRequest, subband: SubbandInfo
+        self,
+        request: RateRequest,
+        sinr_request: SinrRequest,
+        estimate: Estimate,
+        subband: SubbandInfo,
     ) -> PolicyInput:
-        slot = copy.copy(self._policy_input(sinr_request, self._unscaled_for_error(), subband))
+        slot = copy.copy(self._policy_input(sinr_request, estimate, subband))
         slot.ladders = request.level_sinrs(sinr_request)
         slot.csi_error = self.channel.estimator.error
         if isinstance(request, DivisibleRequest):
@@ -271,7 +299,8 @@ class CustomPolicyDriver(PolicyDriver):
 
     def public_slot(self) -> PolicyInput:
         """What the policy is told of the present slot, over the whole band."""
-        return self._public_slot(self.request, self.sinr_request, WHOLE_BAND)
+        estimate = self._unscaled_for_error()
+        return self._public_slot(self.request, self.sinr_request, estimate, WHOLE_BAND)
 
     def replan(self, causes: list[str]) -> None:
         slot = self.public_slot()
@@ -284,9 +313,10 @@ class CustomPolicyDriver(PolicyDriver):
         estimate: Estimate,
         subband: SubbandInfo = WHOLE_BAND,
     ) -> Decisions:
-        slot = self._public_slot(request, sinr_request, subband)
+        estimate = self._unscaled_for_error()
+        slot = self._public_slot(request, sinr_request, estimate, subband)
         try:
-            return self.admission.decide(slot, self._unscaled_for_error().channels)
+            return self.admission.decide(slot, estimate.channels)
         except PolicyError as error:
             if user_trace(error):
                 raise

@@ -7,9 +7,11 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from hetnet_sim.engine.mac.controller import SectorController, SolveLog
+from hetnet_sim.engine.mac.requests import constant
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.policies import registry
+from hetnet_sim.policies.all_sectors import AllSectorsPolicy
 from hetnet_sim.policies.base import BuiltInPolicy, Decisions, PolicyInput, SolveReport
 from hetnet_sim.policies.cached import CachedAlgorithm2, CachedPlans, StaticAlgorithm2
 from hetnet_sim.policies.planning import make_plan
@@ -24,9 +26,12 @@ class _Sector(NamedTuple):
 
 
 class AdmissionControl:
-    """A `SectorController` for each sector, each with an instance of the policy."""
+    """A `SectorController` for each sector, each with an instance of the policy.
 
-    state_fields = ("controllers", "members")
+    All share one instance if it is an `AllSectorsPolicy`.
+    """
+
+    state_fields = ("policies", "controllers", "members")
 
     def __init__(
         self, plugin: Plugin, scenario: Scenario, channel: ChannelState, log: SolveLog
@@ -36,26 +41,42 @@ class AdmissionControl:
         self.channel = channel
         self.log = log
         self.control: Control = scenario.control  # becomes the policy's, with its arguments
-        self.controllers = [self._controller(sector) for sector in range(channel.sector_count)]
         # Stands for all the sectors' policies, to tell what kind they are.
-        self.policy: BuiltInPolicy = self.controllers[0].policy
+        self.policy: BuiltInPolicy = self._new_policy()
+        self.policies = [self.policy]
+        is_shared = isinstance(self.policy, AllSectorsPolicy)
+        if not is_shared:
+            self.policies += [self._new_policy() for _ in range(1, channel.sector_count)]
+        self.controllers = [
+            self._controller(sector, self.policies[0 if is_shared else sector])
+            for sector in range(channel.sector_count)
+        ]
         self.members: list[Ints] = [np.empty(0, np.int64)] * channel.sector_count
         self.grouped_paths: object = None  # the `sector_paths` that `members` follow from
         self.joined_plans: CachedPlans | None = None  # of all sectors, until any plans again
+        self.has_planned = False  # since planning time was last charged to a slot
         self.slot_solves: dict[int, SolveReport] = {}  # of all sectors together, by slot
 
         self.decide = self._decide_each
         if channel.sector_count == 1:
             self.members = [np.arange(channel.receivers)]
             self.decide = self.controllers[0].decide
+        elif is_shared:
+            self.decide = self._decide_together
         elif isinstance(self.policy, CachedAlgorithm2):
             self.decide = self._decide_cached
+        if isinstance(self.policy, AllSectorsPolicy):
+            sectors = range(channel.sector_count)
+            self.policy.attach([np.flatnonzero(channel.sectors == sector) for sector in sectors])
 
-    def _controller(self, sector: int) -> SectorController:
+    def _new_policy(self) -> BuiltInPolicy:
         as_modelled = self.channel.is_rayleigh and self.channel.is_known_exactly
         policy, self.control = registry.make(
             self.plugin, self.scenario.control, self.scenario.service.model, as_modelled
         )
+        return policy
+
+    def _controller(self, sector: int, policy: BuiltInPolicy) -> SectorController:
         return SectorController(policy, self.control, partial(self._log_sector, sector))
 
     @property
@@ -92,9 +113,12 @@ class AdmissionControl:
             self.members[sector] = now
             if len(before) and not np.array_equal(now, before):
                 if self.policy.custom:  # whatever it holds is about other receivers
-                    self.controllers[sector] = self._controller(sector)
+                    self.policies[sector] = self._new_policy()
+                    self.controllers[sector] = self._controller(sector, self.policies[sector])
                 else:
                     self.controllers[sector].regroup(before, now)
+        if isinstance(self.policy, AllSectorsPolicy):
+            self.policy.attach(list(self.members))
 
     def _sectors(self, slot: PolicyInput) -> Iterator[_Sector]:
         """Those that have receivers; after a slot's first sub-band, those with demand left."""
@@ -112,6 +136,7 @@ class AdmissionControl:
     def replan(self, slot: PolicyInput, causes: list[str], watched_targets: Floats) -> None:
         """Have each sector plan, if its own gains or watched targets have drifted."""
         self.joined_plans = None
+        self.has_planned = True
         for sector in self._sectors(slot):
             sector.controller.replan(sector.slot, causes, watched_targets[sector.members])
 
@@ -122,12 +147,8 @@ class AdmissionControl:
 
     def rate_weights(self) -> Floats:
         """(N,) the weights of the sum rate that the policy maximises in this slot."""
-        weights = np.ones(self.channel.receivers)
-        for controller, members in zip(self.controllers, self.members, strict=True):
-            of_sector = controller.policy.rate_weights
-            if of_sector is not None and len(members):
-                weights[members] = of_sector
-        return weights
+        weights = self.policy.rate_weights
+        return constant(self.channel.receivers, 1.0) if weights is None else weights
 
     def planned_sinr(self, slot: PolicyInput) -> Floats:
         """(N,) what Algorithm 2 would give each link, whatever the policy."""
@@ -150,6 +171,18 @@ class AdmissionControl:
             cpu_s += decisions.cpu_s
         return Decisions(admitted, powers, beams, cpu_s.tolist(), [])
 
+    def _decide_together(self, slot: PolicyInput, channels: Complexes) -> Decisions:
+        if self.grouped_paths is not self.channel.model.sector_paths:
+            self._regroup()
+        decisions = self.controllers[0].decide(slot, channels)
+        if self.has_planned:
+            decisions.cpu_s[0] += self._take_planning_time()
+        return decisions
+
+    def _take_planning_time(self) -> float:
+        self.has_planned = False
+        return sum(controller.take_planning_time() for controller in self.controllers)
+
     def _decide_cached(self, slot: PolicyInput, channels: Complexes) -> Decisions:
         """With fixed rates, one kernel call follows the cached plans of all sectors."""
         if slot.levels or slot.bounds:
@@ -161,7 +194,7 @@ class AdmissionControl:
                 for sector in self._sectors(slot)
             ]
             self.joined_plans = CachedPlans.joined(slot, sectors)
-            planning_s = sum(controller.take_planning_time() for controller in self.controllers)
+            planning_s = self._take_planning_time()
         decisions = self.joined_plans.decide_stretch(slot, channels)
         decisions.cpu_s[0] += planning_s
         return decisions

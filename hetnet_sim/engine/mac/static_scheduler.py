@@ -8,8 +8,10 @@ from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.requests import DivisibleRequest
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.mac.subbands import (
+    BandCut,
     Proposal,
-    cut_band,
+    empty_plans,
+    proposal_of,
     ranks_in_sector,
 )
 from hetnet_sim.policies.base import SubbandInfo
@@ -44,9 +46,8 @@ class StaticScheduler(SubbandScheduler):
             promised = max(promised, float(carried.sum()))
         return promised
 
-    def _subband_count(self, request: DivisibleRequest, snr: Floats) -> int:
-        """A receiver cannot span sub-bands here, so fewer than the usual number may carry more."""
-        most = cut_band(self.channel, request, snr, self.fixed_count).subbands
+    def _subband_count(self, request: DivisibleRequest, snr: Floats, most: int) -> int:
+        """A receiver cannot span sub-bands here, so fewer than the usual `most` may carry more."""
         best = 1
         promised = self._promised_bps(request, snr, best)
         for count in sorted({*(2**k for k in range(1, most.bit_length())), most} - {1}):
@@ -59,22 +60,25 @@ class StaticScheduler(SubbandScheduler):
     def replan(self, causes: list[str]) -> None:
         request = self.driver.standing
         assert isinstance(request, DivisibleRequest)
-        snr = self._mean_snr()
-        subbands = self._subband_count(request, snr)
+        alone = self._mean_single_links()
+        snr = alone.snr * alone.derating / self.channel.antennas
+        subbands = self._subband_count(request, snr, self._cut(request, alone).subbands)
         groups = ranks_in_sector(self.channel.sectors, snr * (request.rates > 0)) % subbands
         if subbands != self.subbands or not np.array_equal(groups, self.groups):
             self.driver.admission.discard_plans()
         self.subbands = subbands
         self.groups = groups
-        self.driver.plan(request.rest_in(1 / subbands, np.zeros(len(snr))), causes, groups)
+        self.driver.plan(request.for_one_of(subbands), causes, groups)
 
-    def propose(self, request: DivisibleRequest) -> Proposal:
-        snr = self.single_link_snr()
-        share = 1 / self.subbands
-        scaled = self._within_reach(request, snr).rest_in(share, np.zeros(len(snr)))
-        plans = []
-        for index in range(self.subbands):
+    def _best_proposal(self, request: DivisibleRequest) -> Proposal:
+        subbands = self.subbands
+        scaled = request.for_one_of(subbands)
+        plans = empty_plans(subbands, self.channel)
+        plans.shares[:] = 1 / subbands
+        for index in range(subbands):
             of_group = scaled.only(self.groups == index)
-            plans.append(self._plan_subband(of_group, snr, SubbandInfo(index, self.subbands)))
-        granted = share * np.sum([plan.rates for plan in plans], axis=0)
-        return Proposal(request, plans, [share] * self.subbands, granted, request.usable(granted))
+            decided = self._decide(of_group, SubbandInfo(index, subbands), self.hop.budget)
+            self.power_control.plan(of_group, decided, plans, index)
+        cut = BandCut(subbands, self.channel.receivers, subbands)
+        weights = self.driver.admission.rate_weights()
+        return proposal_of(request, cut, plans, subbands, plans.shares @ plans.rates, weights)

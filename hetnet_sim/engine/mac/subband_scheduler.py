@@ -4,36 +4,44 @@ The band is cut into K equal sub-bands, each with 1 / K of the power and of the 
 fills them in turn, each for the demand that those before it left. A receiver gets one block, over
 all its sub-bands. The channel is flat, so this is the same as sharing the slot's time.
 
-`propose` finds the rates that a request could be granted. `transmit` then sends those that will be
-used, which on the backhaul may be fewer.
+`propose` finds the rates that a request could be granted. Once it is known which will be used,
+which on the backhaul may be fewer, `economise` seeks a schedule that needs less power for them, and
+`transmit` sends it.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.mac.link_adaptation import BlockReport
 from hetnet_sim.engine.mac.policy_driver import PolicyDriver
-from hetnet_sim.engine.mac.power_control import (
-    Assumptions,
-    PowerControl,
-    SubbandPlan,
-)
-from hetnet_sim.engine.mac.requests import WHOLE, DivisibleRequest
+from hetnet_sim.engine.mac.power_control import PowerControl
+from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, constant
 from hetnet_sim.engine.mac.subbands import (
     BandCut,
     Proposal,
     candidate_count,
     cut_band,
-    subband_request,
+    empty_plans,
+    proposal_of,
 )
-from hetnet_sim.engine.network.carriers import Reception, Subband, SubbandTransmission
-from hetnet_sim.policies.base import SubbandInfo
-from hetnet_sim.radio.rates import effective_sinr
+from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, check_power
+from hetnet_sim.kernels.scheduler.plans import Blocks, Decided, grant_subbands, make_blocks
+from hetnet_sim.kernels.scheduler.subband_count import mark_reachable, single_links
+from hetnet_sim.policies.base import WHOLE_BAND, SubbandInfo
 from hetnet_sim.units import Floats
 
 # Shannon's formula has no lowest MCS, but no budget is spent on a link under −60 dB, such as one
 # from a failed hub.
 LOWEST_USEFUL_SNR = 1e-6
+
+
+class SingleLinks(NamedTuple):
+    """Each link with its array and the whole budget to itself. Arrays are (N,)."""
+
+    snr: Floats
+    derating: Floats  # for the margin, the estimate's error and the standing interference
+    bps: Floats  # at snr · derating
 
 
 class SubbandScheduler:
@@ -44,6 +52,8 @@ class SubbandScheduler:
 
     state_fields: tuple[str, ...] = ("driver",)
     may_propose_twice = False  # in one slot
+    repeats_plans = False  # one decision may stand for several sub-bands
+    saves_power = False  # idle band is put to use, and powers fall to the least
 
     def __init__(self, driver: PolicyDriver, fixed_count: int | None) -> None:
         """`fixed_count` is the number of sub-bands, or None to choose it from the load."""
@@ -52,177 +62,198 @@ class SubbandScheduler:
         self.channel = driver.channel
         self.hop = driver.hop
         self.power_control = PowerControl(driver)
-        self.cpu_s = 0.0  # so far in this slot
-        self.predicted: Floats = np.empty(0)  # the SINRs of the last transmission
-        self.rationed = False  # whether it gave some receiver less than it requested
+        self.alone: SingleLinks  # in the slot of the last proposal
+        self.cpu_s = 0.0  # of the policy, so far in this slot
+        # Of the last transmission, for an outer loop: its SINRs as predicted, and whether it gave
+        # some receiver less than it requested.
+        self.predicted: Floats = np.empty(0)
+        self.rationed = False
 
     def replan(self, causes: list[str]) -> None:
         self.driver.replan(causes)
 
+    def set_outside_interference(self, watts: Floats | None) -> None:
+        """Count these watts (N,), from another tier, as noise from now on."""
+        self.driver.outside_w = watts
+
     # The links on their own
 
-    def single_link_snr(self) -> Floats:
-        """(N,) in this slot, with the array and the budget to the link alone."""
-        strengths = np.square(self.channel.estimate[0].view(float)).sum(axis=1)
-        return strengths * (self.hop.budget / self.hop.noise)
-
-    def _derated(self, snr: Floats) -> Floats:
-        """With the margin, the estimate's error and the standing interference taken off."""
+    def _derating(self) -> Floats:
         factors = self.driver.gain_factors()
-        return snr / self.driver.margin if factors is None else snr * factors / self.driver.margin
+        margin = self.driver.margin
+        if factors is not None:
+            return factors / margin
+        if isinstance(margin, np.ndarray):
+            return 1 / margin
+        return constant(self.channel.receivers, 1 / margin)
+
+    def _single_links(self) -> SingleLinks:
+        """On this slot's channel."""
+        hop = self.hop
+        count = self.channel.receivers
+        alone = SingleLinks(np.empty(count), self._derating(), np.empty(count))
+        single_links(
+            self.channel.estimate, hop.budget / hop.noise, alone.derating,
+            hop.table.curve, hop.table.hertz, alone.snr, alone.bps,
+        )  # fmt: skip
+        return alone
+
+    def _mean_single_links(self) -> SingleLinks:
+        """From the large-scale gains."""
+        hop = self.hop
+        snr = self.channel.model.gains * (self.channel.antennas * hop.budget / hop.noise)
+        derating = self._derating()
+        return SingleLinks(snr, derating, hop.table.rates_at(snr * derating))
 
     def single_link_bps(self) -> Floats:
         """(N,) what each link would carry in this slot with its array to itself."""
-        return self.hop.table.rates_at(self._derated(self.single_link_snr()))
-
-    def _mean_snr(self) -> Floats:
-        """(N,) at one antenna, from the large-scale gains."""
-        return self._derated(self.channel.model.gains * (self.hop.budget / self.hop.noise))
+        return self._single_links().bps
 
     def _within_reach(self, request: DivisibleRequest, snr: Floats) -> DivisibleRequest:
-        """Without the links that would miss the lowest MCS even at their single-link `snr`.
-
-        Such a link stays if its whole request fits in a part of the band, with the power of all.
-        """
+        """Without the links that would miss the lowest MCS even at their single-link `snr`."""
         lowest = max(self.hop.table.least_sinr, LOWEST_USEFUL_SNR)
-        reachable = snr >= np.minimum(request.first_targets, lowest)
-        return request if reachable.all() else request.only(reachable)
+        reachable = np.empty(len(snr), bool)
+        if mark_reachable(request.arrays, snr, lowest, reachable):
+            return request
+        return request.only(reachable)
+
+    def _cut(self, request: DivisibleRequest, alone: SingleLinks) -> BandCut:
+        return cut_band(self.channel, request, alone.snr, alone.derating, self.fixed_count)
 
     # Proposing
 
-    def _assumptions(self, request: DivisibleRequest, snr: Floats) -> Assumptions:
-        """Those of the standing plan."""
+    def _decide(self, request: DivisibleRequest, subband: SubbandInfo, budget: float) -> Decided:
+        """Ask the policy, under the assumptions of the standing plan."""
         driver = self.driver
-        gain_factors = driver.gain_factors()  # which brings the forecast up to date
-        interference = driver.interference.expected if self.channel.interferers else None
-        return Assumptions(gain_factors, interference, driver.margin)
-
-    def _plan_subband(
-        self, request: DivisibleRequest, snr: Floats, subband: SubbandInfo
-    ) -> SubbandPlan:
-        driver = self.driver
-        assumed = self._assumptions(request, snr)
-        estimate = driver.scaled_estimate(assumed.gain_factors)
-        decisions = driver.decide(request, request.to_sinr(assumed.margin), estimate, subband)
+        factors = driver.gain_factors()  # which brings the forecast up to date
+        margin = driver.margin
+        decisions = driver.decide(
+            request, request.to_sinr(margin), driver.scaled_estimate(factors), subband
+        )
         self.cpu_s += decisions.cpu_s[0]
-        return self.power_control.plan(request, decisions, assumed)
+        if driver.policy.custom:
+            check_power(decisions, self.channel, budget, driver.sender)
+        ones = constant(self.channel.receivers, 1.0)
+        return Decided(
+            decisions.admitted,
+            decisions.powers,
+            np.ascontiguousarray(decisions.beams),
+            assumed_noise=self.hop.noise / (ones if factors is None else factors),
+            noise=self.power_control.noise_beside(self.hop.noise * driver.interference.expected),
+            margin=margin * ones,
+            budget=budget,
+        )
 
-    def _repeats(self, request: DivisibleRequest, plan: SubbandPlan, left: int) -> int:
-        """For how many of the sub-bands that are left the policy would decide the same."""
-        return 1
-
-    def _fill_in_turn(self, request: DivisibleRequest, snr: Floats, cut: BandCut) -> Proposal:
+    def _fill_in_turn(self, request: DivisibleRequest, cut: BandCut, budget: float) -> Proposal:
         subbands = cut.subbands
-        plans: list[SubbandPlan] = []
-        shares = []
-        granted: Floats = np.zeros(len(snr))
-        single_link_bps = self.hop.table.rates_at(self._derated(snr)) if subbands > 1 else granted
+        plans = empty_plans(subbands, self.channel)
+        if subbands == 1:
+            self.power_control.plan(request, self._decide(request, WHOLE_BAND, budget), plans, 0)
+            plans.shares[0] = 1.0
+            weights = self.driver.admission.rate_weights()
+            return proposal_of(request, cut, plans, 1, plans.rates[0], weights)
+
+        # The last sub-band stands apart where only whole levels will do in it.
+        held_back = 0 if isinstance(request, ElasticRequest) else 1
+        granted: Floats = np.zeros(self.channel.receivers)
+        count = 0
         left = subbands
         while left:
-            rest = request
-            candidates = cut.receivers
-            if subbands > 1:
-                rest = subband_request(request, granted, subbands, left, single_link_bps)
-                candidates = candidate_count(cut, self.channel.antennas, left)
-                if plans and not np.count_nonzero(rest.rates):
-                    break
-            plan = self._plan_subband(rest, snr, SubbandInfo(subbands - left, subbands, candidates))
-            repeats = self._repeats(rest, plan, left) if left > 1 else 1
-            plans.append(plan)
-            shares.append(repeats / subbands)
-            granted = granted + plan.rates * shares[-1]
-            left -= repeats
-        return Proposal(request, plans, shares, granted, request.usable(granted))
+            rest = request.rest_in(granted, subbands, left, self.alone.bps)
+            if rest is None and count:
+                break
+            rest = rest or ElasticRequest(request.table, granted)  # the policy is asked once anyway
+            candidates = candidate_count(cut, self.channel.antennas, left)
+            decided = self._decide(rest, SubbandInfo(subbands - left, subbands, candidates), budget)
+            self.power_control.plan(rest, decided, plans, count)
+            most = left - held_back if self.repeats_plans else 1
+            left -= grant_subbands(plans, count, rest.rates, most, subbands, granted)
+            count += 1
+        return proposal_of(
+            request, cut, plans, count, granted, self.driver.admission.rate_weights()
+        )
 
-    def _best_proposal(self, request: DivisibleRequest, snr: Floats, cut: BandCut) -> Proposal:
-        return self._fill_in_turn(request, snr, cut)
+    def _best_proposal(self, request: DivisibleRequest) -> Proposal:
+        return self._fill_in_turn(request, self._cut(request, self.alone), self.hop.budget)
 
     def propose(self, request: DivisibleRequest) -> Proposal:
         """The rates that this slot could grant."""
-        snr = self.single_link_snr()
-        reachable = self._within_reach(request, snr)
-        one_antenna_snr = self._derated(snr) / self.channel.antennas
-        cut = cut_band(self.channel, reachable, one_antenna_snr, self.fixed_count)
-        return self._best_proposal(reachable, snr, cut)._replace(request=request)
+        self.power_control.update()
+        self.alone = self._single_links()
+        reachable = self._within_reach(request, self.alone.snr)
+        proposal = self._best_proposal(reachable)
+        if reachable is not request:
+            proposal.shortfall_bps += (request.rates - reachable.rates).sum()
+            proposal.request = request
+        return proposal
 
     def planned_bps(self) -> Floats:
         """(N,) the rates that Algorithm 2 expects of the standing request, sub-band by sub-band."""
         driver = self.driver
         driver.forget_forecast()
         assert isinstance(driver.standing, DivisibleRequest)
-        antennas = self.channel.antennas
-        snr = self.channel.model.gains * (antennas * self.hop.budget / self.hop.noise)
-        request = self._within_reach(driver.standing, snr)
-        subbands = cut_band(self.channel, request, self._mean_snr(), self.fixed_count).subbands
-        single_link_bps = self.hop.table.rates_at(antennas * self._mean_snr())
-        granted: Floats = np.zeros(len(snr))
+        alone = self._mean_single_links()
+        request = self._within_reach(driver.standing, alone.snr)
+        subbands = self._cut(request, alone).subbands
+        granted: Floats = np.zeros(self.channel.receivers)
         for left in range(subbands, 0, -1):
-            rest = subband_request(request, granted, subbands, left, single_link_bps)
-            if np.count_nonzero(rest.rates):
+            if rest := request.rest_in(granted, subbands, left, alone.bps):
                 planned = driver.planned_sinr(rest) / driver.fixed_margin
                 granted = granted + rest.rates_at(planned) / subbands
         return request.usable(granted)
 
     # Sending
 
-    def _final_shares(self, proposal: Proposal) -> list[float]:
-        return proposal.shares
+    def economise(self, proposal: Proposal, rates: Floats) -> Proposal:
+        """A proposal that carries these `rates` (N,), of the given one's, with no more power."""
+        return proposal
 
     def transmit(self, proposal: Proposal, rates: Floats) -> SubbandTransmission:
-        """Send `rates` (N,), which are at most the proposal's. Each sub-band gives way alike."""
+        """Send `rates` (N,), which are at most the proposal's."""
         driver = self.driver
-        table = self.hop.table
+        adaptation = driver.link_adaptation
         driver.admission.log_slot_solves()
-        start = cpu_seconds()
-        sending = rates > 0
-        used = np.divide(rates, proposal.raw_rates, out=np.zeros(len(rates)), where=sending)
-        subbands = []
-        targets = []
-        predicted = []
-        shares = self._final_shares(proposal)
-        for plan, planned_share, share in zip(proposal.plans, proposal.shares, shares, strict=True):
-            targets.append(table.sinr_for(plan.rates * used * (planned_share / share)))
-            radiated = self.power_control.final_powers(plan, targets[-1])
-            powers = plan.chosen_powers.copy()
-            powers[plan.gains.links] *= radiated / plan.gains.powers
-            subbands.append(Subband(share, powers[None], plan.beams, targets[-1] > 0))
-            if driver.link_adaptation.has_outer_loop:
-                predicted.append(
-                    self.power_control.predicted_sinr(plan.gains, plan.noise, radiated)
-                )
-
-        weights = [subband.share * subband.carries_data for subband in subbands]
-        if predicted:
-            self.predicted = effective_sinr(predicted, weights)
-            self.rationed = bool((proposal.rates < proposal.request.rates * WHOLE).any())
-        block_targets = np.where(
-            sending, effective_sinr(targets, weights), proposal.request.targets
+        self.power_control.update()
+        count = proposal.plan_count
+        receivers = len(rates)
+        blocks = Blocks(
+            np.empty(count),
+            np.empty((count, receivers)),
+            proposal.plans.beams[:count],
+            np.empty((count, receivers), bool),
+            np.empty(receivers),
+            np.empty(receivers),
         )
-        # Under the lowest MCS, a block takes only a part of its sub-bands, and is sent at that MCS.
-        occupancy = table.occupancy(block_targets)
-        cpu_s = self.cpu_s + cpu_seconds() - start
+        if adaptation.has_outer_loop:
+            self.predicted = np.empty(receivers)
+            self.rationed = proposal.shortfall_bps > 0
+        # With a poor estimate, the least power would fall far below what is needed.
+        lowers_powers = self.saves_power and not adaptation.is_poorly_known
+        make_blocks(
+            self.power_control.known, proposal.request.arrays, proposal.plans, proposal.granted,
+            rates, self.hop.budget, self.saves_power, lowers_powers, blocks, self.predicted,
+        )  # fmt: skip
+        cpu_s = [self.cpu_s]
         self.cpu_s = 0.0
+        admitted = rates[None] > 0
         return SubbandTransmission(
-            rates,
-            block_targets / occupancy,
-            sending[None],
-            subbands,
-            occupancy,
-            self.hop.budget,
-            [cpu_s],
-            driver.sender,
+            rates, blocks.targets, admitted, blocks, self.hop.budget, cpu_s, driver.sender
         )
 
     def schedule(self) -> SubbandTransmission:
         """Send all that the slot's request can be granted."""
         assert isinstance(self.driver.request, DivisibleRequest)
         proposal = self.propose(self.driver.request)
-        return self.transmit(proposal, proposal.rates)
+        rates = proposal.rates
+        return self.transmit(self.economise(proposal, rates), rates)
 
     def feedback(self, sent: SubbandTransmission, received: Reception) -> None:
         driver = self.driver
         driver.served = received.served[0]
-        if driver.link_adaptation.has_outer_loop:
-            report = BlockReport(self.predicted, received.sinr[0] * sent.occupancy, self.rationed)
-            driver.link_adaptation.measure(sent.admitted[0], report)
-            driver.link_adaptation.feedback(sent.targets > 0, sent.admitted[0], driver.served)
+        adaptation = driver.link_adaptation
+        if adaptation.has_outer_loop:
+            occupancy = sent.blocks.occupancy
+            adaptation.measure(
+                BlockReport(self.predicted, received.sinr[0], occupancy, self.rationed)
+            )
+            adaptation.feedback(sent.targets, sent.admitted[0], driver.served)

@@ -1,16 +1,18 @@
-"""How an array's band is cut into equal sub-bands, and what is requested of each."""
+"""How an array's band is cut into equal sub-bands, and what a schedule of them would carry."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from hetnet_sim import limits
-from hetnet_sim.engine.mac.power_control import SubbandPlan
-from hetnet_sim.engine.mac.requests import DivisibleRequest, LevelRequest, elastic_rest
+from hetnet_sim.engine.mac.requests import DivisibleRequest
 from hetnet_sim.engine.network.channel_state import ChannelState
-from hetnet_sim.kernels.rates.subband_count import count_receivers
-from hetnet_sim.units import Floats, Ints
+from hetnet_sim.kernels.scheduler.plans import SubbandPlans
+from hetnet_sim.kernels.scheduler.requests import usable_rates
+from hetnet_sim.kernels.scheduler.subband_count import count_receivers
+from hetnet_sim.units import Complexes, Floats, Ints
 
 MOST_SUBBANDS = 64
 MOST_LIGHT_LINKS = 64  # in one sub-band, or two for each antenna: a solve grows with their cube
@@ -27,44 +29,94 @@ class BandCut(NamedTuple):
     finest: int  # the most sub-bands that are worth trying
 
 
-class Proposal(NamedTuple):
+class Emissions(NamedTuple):
+    """What arrays of M antennas radiate to N receivers in K sub-bands."""
+
+    shares: Floats  # (K,) of the band
+    powers: Floats  # (K, N) watts, as if each sub-band were the whole band
+    beams: Complexes  # (K, N, M) of unit norm
+
+
+@dataclass(slots=True)
+class Proposal:
     """What the arrays could send in one slot."""
 
     request: DivisibleRequest
-    plans: list[SubbandPlan]
-    shares: list[float]  # of the band, for each plan
-    raw_rates: Floats  # (N,) bit/s summed over the sub-bands
+    cut: BandCut
+    plans: SubbandPlans
+    plan_count: int  # the rows of `plans` that are filled in
+    granted: Floats  # (N,) bit/s summed over the sub-bands
     rates: Floats  # (N,) of those, what the request has a use for
+    carried_bps: float  # their sum
+    utility: float  # their sum with the policy's weights
+    shortfall_bps: float  # what is requested beyond them
+    is_nearly_met: bool
+    meets_some_receiver: bool  # in full
+    # Whether its powers would follow the budget even if its rates did not; see `budget_search`.
+    follows_budget: bool = False
 
-    def is_nearly_met(self) -> bool:
-        return bool(self.rates.sum() >= NEARLY_ALL * self.request.rates.sum())
+    def emissions(self) -> Emissions:
+        """At the planned powers, which those that are sent do not exceed by much."""
+        count = self.plan_count
+        plans = self.plans
+        return Emissions(plans.shares[:count], plans.powers[:count], plans.beams[:count])
+
+
+def empty_plans(subbands: int, channel: ChannelState) -> SubbandPlans:
+    shape = (subbands, channel.receivers)
+    return SubbandPlans(
+        np.empty(subbands),
+        np.empty(shape),
+        np.empty(shape),
+        np.empty((*shape, channel.antennas), complex),
+        np.empty(shape),
+        np.empty(shape),
+    )
+
+
+def proposal_of(
+    request: DivisibleRequest,
+    cut: BandCut,
+    plans: SubbandPlans,
+    plan_count: int,
+    granted: Floats,
+    weights: Floats,
+) -> Proposal:
+    """Sum up the plans, which grant the rates `granted` (N,), under the policy's `weights` (N,)."""
+    rates = np.empty(len(granted))
+    carried, utility, lacking, meets_some = usable_rates(request.arrays, granted, weights, rates)
+    is_nearly_met = carried >= NEARLY_ALL * (carried + lacking)
+    return Proposal(
+        request, cut, plans, plan_count, granted, rates,
+        carried, utility, lacking, is_nearly_met, meets_some,
+    )  # fmt: skip
 
 
 def _power_of_two(least: float) -> int:
-    return 1 << max(math.ceil(math.log2(max(least, 1.0))), 0)
+    """The first that is at least this."""
+    return 1 << (math.ceil(least) - 1).bit_length() if least > 1 else 1
 
 
 def cut_band(
-    channel: ChannelState, request: DivisibleRequest, snr: Floats, fixed_count: int | None
+    channel: ChannelState,
+    request: DivisibleRequest,
+    snr: Floats,
+    derating: Floats,
+    fixed_count: int | None,
 ) -> BandCut:
     """Enough sub-bands to give each receiver a turn; see `subband_count`. All sectors share them.
 
-    `snr` (N,) is at one antenna with the whole budget, and counts interference as noise.
+    `snr` (N,) is with the array and the budget to one link. Its `derating` (N,) allows for margins
+    and interference.
     """
-    table = request.table
+    antennas = channel.antennas
     receivers, receivers_if_busy = count_receivers(
-        table.curve,
-        request.rates / table.hertz,
-        snr,
-        np.argsort(-snr),
-        np.ascontiguousarray(channel.sectors),
-        channel.sector_count,
-        channel.antennas,
+        request.arrays, snr, derating, channel.sectors, channel.sector_count, antennas
     )
     if fixed_count:
         return BandCut(fixed_count, receivers, fixed_count)
-    turns = receivers_if_busy / math.ceil(channel.antennas / 2)
-    light_turns = receivers / max(MOST_LIGHT_LINKS, 2 * channel.antennas)
+    turns = receivers_if_busy / ((antennas + 1) // 2)
+    light_turns = receivers / max(MOST_LIGHT_LINKS, 2 * antennas)
     subbands = min(_power_of_two(max(turns, light_turns)), MOST_SUBBANDS)
     # Each receiver may need a sub-band to itself. Parts of those are tried where sectors are few.
     parts = PARTS_OF_A_TURN if channel.sector_count <= FEW_SECTORS else 1
@@ -74,34 +126,6 @@ def cut_band(
 def candidate_count(cut: BandCut, antennas: int, left: int) -> int:
     """How many receivers a policy should choose among, with this many sub-bands left."""
     return max(CANDIDATES * antennas, FEWEST_CANDIDATES, 2 * math.ceil(cut.receivers / left))
-
-
-def subband_request(
-    request: DivisibleRequest, granted: Floats, subbands: int, left: int, single_link_bps: Floats
-) -> DivisibleRequest:
-    """What to request of the next sub-band, after the rates `granted` (N,) in those before it.
-
-    A level may span sub-bands, so any part of it will do until the last. But no level is begun
-    that the link could not finish with the array to itself, at its `single_link_bps` (N,).
-    """
-    if left == 1 or not isinstance(request, LevelRequest):
-        return request.rest_in(1 / subbands, granted)
-    goals = request.usable(granted + single_link_bps * left / subbands)
-    return elastic_rest(request.table, goals, granted, 1 / subbands)
-
-
-def tdma_turns(request: DivisibleRequest, link_bps: Floats, merits: Floats) -> dict[int, float]:
-    """Each receiver's share of the time. In falling order of `merits`, each takes what it needs."""
-    turns: dict[int, float] = {}
-    left = 1.0
-    usable = request.usable(np.minimum(link_bps, request.rates))
-    for link in np.argsort(-merits)[: limits.SUBBANDS].tolist():
-        if merits[link] > 0 and usable[link] > link_bps[link] * left:
-            usable = request.usable(np.minimum(link_bps * left, request.rates))
-        if merits[link] > 0 and usable[link] > 0 and left > 1e-9:
-            turns[link] = usable[link] / link_bps[link]
-            left -= turns[link]
-    return turns
 
 
 def ranks_in_sector(sectors: Ints, snr: Floats) -> Ints:

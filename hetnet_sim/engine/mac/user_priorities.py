@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hetnet_sim.policies.per_slot import FLOOR_BPS
+from hetnet_sim.policies.per_slot_rates import FLOOR_BPS
 from hetnet_sim.units import Floats
 
 

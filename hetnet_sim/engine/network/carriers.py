@@ -13,10 +13,12 @@ from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.topology import Topology
 from hetnet_sim.errors import PolicyError
+from hetnet_sim.kernels.scheduler.link_gains import KnownChannels
+from hetnet_sim.kernels.scheduler.plans import Blocks
+from hetnet_sim.kernels.scheduler.scoring import score_blocks
 from hetnet_sim.kernels.slot.network import measure_network
 from hetnet_sim.kernels.slot.sinr import Measurement, mark_served, measure, measure_access
 from hetnet_sim.policies.base import Decisions
-from hetnet_sim.radio.rates import effective_sinr
 from hetnet_sim.units import Bools, Complexes, Floats
 
 TOLERANCE = 1e-6  # of a target or a power limit, for rounding
@@ -46,23 +48,13 @@ class ArrayTransmission(NamedTuple):
     idle: bool = False  # nothing is sent, so there is nothing to score
 
 
-class Subband(NamedTuple):
-    """What the arrays send in one part of the band. Powers are as if it were the whole band."""
-
-    share: float  # of the band, and so of the power and the noise
-    powers: Floats  # (1, N) watts
-    beams: Complexes  # (1, N, M)
-    carries_data: Bools  # (N,)
-
-
 class SubbandTransmission(NamedTuple):
     """What arrays send to N receivers in one slot: one block each, over any of the sub-bands."""
 
     rates: Floats  # (N,) bit/s
     targets: Floats  # (N,) the effective SINRs that the blocks need
     admitted: Bools  # (1, N)
-    subbands: list[Subband]
-    occupancy: Floats | float  # (N,) the share of its sub-bands that a block takes
+    blocks: Blocks  # the sub-bands' shares, powers and beams
     budget: float
     cpu_s: list[float]
     sender: Sender
@@ -138,10 +130,13 @@ class ArrayCarrier:
             )
         else:
             measured = measure(channel.true, beams, powers, self.noise)
-        if not measured.peak_power <= sent.budget * (1 + TOLERANCE):
-            fault = power_fault(measured.peak_power, sent.budget)
-            raise sent.sender.blamed(channel.first_slot, fault)
+        self._check_power(measured.peak_power, sent)
         return measured
+
+    def _check_power(self, peak_power: float, sent: Transmission) -> None:
+        if not peak_power <= sent.budget * (1 + TOLERANCE):
+            fault = power_fault(peak_power, sent.budget)
+            raise sent.sender.blamed(self.channel.first_slot, fault)
 
     def receive(self, transmissions: Sequence[Any]) -> list[Reception]:
         (sent,) = transmissions
@@ -153,23 +148,32 @@ class ArrayCarrier:
 
 
 class SubbandCarrier(ArrayCarrier):
-    """The same, cut into sub-bands. A block is judged by its `effective_sinr` over them.
+    """The same, cut into sub-bands. `score_blocks` says how a block that spans them is judged."""
 
-    A block that takes only the share u of a sub-band hears that share of its noise and of the
-    other links' powers.
-    """
+    def __init__(self, channel: ChannelState, noise: float) -> None:
+        super().__init__(channel, noise)
+        self.no_cross = np.empty((1, 0, channel.antennas), complex)
+
+    def score(self, sent: SubbandTransmission, disturbance: Floats) -> Reception:
+        """`disturbance` (N,) is the watts of noise, and of any interference from another tier."""
+        channel = self.channel
+        cross = channel.cross_true if channel.interferers else self.no_cross
+        paths, distant_gains = channel.model.sector_paths
+        true = KnownChannels(channel.true, cross, paths, distant_gains)
+        shape = sent.admitted.shape
+        received = Reception(
+            np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
+        )
+        peak_power = score_blocks(
+            true, sent.blocks, self.noise, disturbance, 1 - TOLERANCE,
+            received.powers, received.sinr, received.snr, received.served,
+        )  # fmt: skip
+        self._check_power(peak_power, sent)
+        return received
 
     def receive(self, transmissions: Sequence[SubbandTransmission]) -> list[Reception]:
         (sent,) = transmissions
-        measured = [self._measure(part.beams, part.powers, sent) for part in sent.subbands]
-        shares = [part.share * part.carries_data for part in sent.subbands]
-        sinr = effective_sinr([each.sinr for each in measured], shares) / sent.occupancy
-        snr = effective_sinr([each.snr for each in measured], shares) / sent.occupancy
-        powers = np.zeros_like(sinr)
-        for part, each in zip(sent.subbands, measured, strict=True):
-            powers += part.share * each.radiated
-        served = mark_served(sent.admitted, sinr, sent.targets, 1 - TOLERANCE)
-        return [Reception(powers, sinr, snr, served)]
+        return [self.score(sent, self.noises)]
 
 
 class AccessCarrier:

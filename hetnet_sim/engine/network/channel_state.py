@@ -116,7 +116,7 @@ class ChannelState:
         """(N,) the sector that each receiver is attached to."""
         if self._paths is not self.model.sector_paths:
             self._paths = self.model.sector_paths
-            self._sectors = self._paths.paths[:, 0]
+            self._sectors = self._paths.paths[:, 0].copy()
         return self._sectors
 
     def error_shares(self, with_delay: bool) -> Floats | float:

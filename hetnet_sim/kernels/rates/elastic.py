@@ -3,27 +3,23 @@
 import numpy as np
 
 from hetnet_sim.kernels.arrays import largest, take
-from hetnet_sim.kernels.jit import kernel
+from hetnet_sim.kernels.jit import TRUE, kernel
 from hetnet_sim.kernels.precoding.feasibility import Selection
-from hetnet_sim.kernels.precoding.links import Links, finite_links
-from hetnet_sim.kernels.precoding.mmse import rows
+from hetnet_sim.kernels.precoding.links import Links
 from hetnet_sim.kernels.precoding.transmit import Precoding, fit_by_shedding
-from hetnet_sim.kernels.rates.rate_levels import RateLevels
-from hetnet_sim.kernels.rates.refit import (
-    LONGEST_PAUSE,
-    SearchPause,
-    next_pause,
-    shortlist,
-)
+from hetnet_sim.kernels.rates.rate_levels import LevelChoice, RateLevels, step_down_by_gap
+from hetnet_sim.kernels.rates.refit import LONGEST_PAUSE, SearchPauses, count_down, shortlist
+from hetnet_sim.kernels.rates.sectors import Sectors, best_candidates, listed_links, write_served
 from hetnet_sim.kernels.rates.water_filling import Allocation, RateBounds, allocate, bounds_of
 from hetnet_sim.kernels.rates.zero_forcing import select_by_rate
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Floats, Ints
 
 # The bit/s/Hz that the removal methods step through when rates are free, and their SINRs.
 GRID_EFFICIENCIES = np.array([0.0, 0.25, 0.5, *range(1, 41)])
 GRID_SINR = np.exp2(GRID_EFFICIENCIES) - 1
 # Of a chosen SINR. The powers that reach it spend the whole budget, and must not round above it.
 SINR_BACKOFF = 1.0 - 1e-8
+ALLOCATION_ROUNDS = 12  # of water-filling, in a solve from the start
 SLOT_ROUNDS = 3  # of water-filling, in a slot that starts from a plan
 WORTHWHILE = 1.01  # a zero-forcing start has helped if it raises the utility by this factor
 RESERVE_SNR = 0.01  # at which a link from outside the plan starts
@@ -48,6 +44,29 @@ def levels_under(bounds: RateBounds, links: Links) -> RateLevels:
             utility[i, k] = bounds.weights[i] * np.log1p(sinr[i, k] / bounds.gaps[i])
             top_levels[i] += sinr[i, k - 1] < bounds.caps[i]
     return RateLevels(sinr, utility, top_levels)
+
+
+@kernel
+def equal_powers(links: Links, members: Ints) -> Selection:
+    """A start with equal powers, but no more than a link's cap would need if it were alone."""
+    uplink = take(links.alone, members)
+    for i in range(len(members)):
+        uplink[i] = min(uplink[i], links.budget / len(members))
+    return Selection(members, uplink, 0, TRUE)
+
+
+@kernel
+def best_link_alone(links: Links, bounds: RateBounds) -> Selection:
+    """A start with the link that has the most utility with the array to itself, if any has some."""
+    sinr = np.empty(len(bounds.caps))
+    utility = np.empty(len(sinr))
+    for i in range(len(sinr)):
+        sinr[i] = min(links.strength[i] * links.budget, bounds.caps[i])
+        utility[i] = bounds.weights[i] * np.log1p(sinr[i] / bounds.gaps[i])
+    best = largest(utility)
+    if not (len(sinr) and sinr[best] > 0.0):
+        return Selection(np.empty(0, np.int64), np.empty(0), 0, TRUE)
+    return Selection(np.full(1, best), np.full(1, sinr[best] / links.strength[best]), 0, TRUE)
 
 
 @kernel
@@ -89,75 +108,76 @@ def to_selection(links: Links, allocation: Allocation, start: Selection) -> Sele
     return Selection(members[:count], uplink[:count], iterations, start.converged)
 
 
-def allocate_from_plan(
-    channels: Complexes,
-    budget: float,
-    noise: float,
-    bounds: RateBounds,
-    reserves: int,
-    planned: Floats,
-    pause: SearchPause,
-) -> Precoding:
-    """Powers and beams for the `channels` (T, N, M) of T slots, from planned uplink powers (N,).
-
-    A slot considers up to `reserves` links from outside the plan. Unless it is paused, it also
-    starts from a zero-forcing choice, and keeps the better result.
-    """
-    powers = np.zeros(channels.shape[:2])
-    beams = np.zeros(channels.shape, complex)
-    pause.slots_left, pause.length = _allocate_from_plan(
-        channels, budget, noise, bounds, reserves, planned, pause.slots_left, pause.length, powers,
-        beams,
-    )  # fmt: skip
-    return Precoding(powers, beams)
+@kernel
+def allocate_from_either(
+    links: Links, bounds: RateBounds, one: Selection, other: Selection
+) -> Selection:
+    """Water-filling from two starts, and the better of the results."""
+    best = allocate_from(links, bounds, one, ALLOCATION_ROUNDS)
+    second = allocate_from(links, bounds, other, ALLOCATION_ROUNDS)
+    if second.utility > best.utility:
+        best = second
+    iterations = one.iterations + other.iterations
+    both = Selection(one.members, one.uplink, iterations, one.converged and other.converged)
+    return to_selection(links, best, both)
 
 
 @kernel
-def _allocate_from_plan(
-    channels: Complexes,
-    budget: float,
-    noise: float,
+def plan_rates(links: Links, bounds: RateBounds, margin: float) -> Selection:
+    """Algorithm 2's plan: the links by stepping down a grid of rates, and then water-filling.
+
+    Removal is on the grid's SINRs times `margin`.
+    """
+    grid = levels_under(bounds, links)
+    for i in range(len(grid.sinr)):
+        for level in range(grid.sinr.shape[1]):
+            grid.sinr[i, level] *= margin
+    choice = LevelChoice(grid.top_levels.copy(), np.zeros(len(grid.top_levels)))
+    removal = step_down_by_gap(links, grid, choice)
+    return allocate_from_either(links, bounds, removal, best_link_alone(links, bounds))
+
+
+@kernel
+def allocate_from_plan(
+    sectors: Sectors,
     bounds: RateBounds,
+    candidates: int,
     reserves: int,
     planned: Floats,
-    pause_left: int,
-    pause_length: int,
-    powers: Floats,
-    beams: Complexes,
-) -> tuple[int, int]:
-    """Fill in `powers` and `beams` for the links that are served, and return the new pause."""
-    requesting = np.empty(len(planned))
-    for link in range(len(planned)):
-        requesting[link] = bounds.caps[link] > 0.0
-    for slot in range(len(channels)):
+    pauses: SearchPauses,
+    out: Precoding,
+) -> None:
+    """Fill in `out` for one slot of every sector, from the `planned` uplink powers (N,).
+
+    Among its best `candidates`, a sector considers the links of its plan and up to `reserves`
+    others. Unless it is paused, it also starts from a zero-forcing choice, and keeps the better.
+    """
+    budget = sectors.budget
+    requesting = np.ones(len(planned))
+    for b in range(len(sectors.ends)):
+        own = best_candidates(sectors, b, bounds.caps, bounds.weights, candidates)
         # From here on, links are numbered by their place in the shortlist.
-        listed = shortlist(channels[slot], requesting, planned, reserves)
+        listed = shortlist(sectors, 0, own, requesting, planned, reserves)
         n = len(listed)
+        if not n:
+            continue
         own_bounds = bounds_of(bounds, listed)
-        targets = take(bounds.caps, listed)
-        listed_channels = rows(channels[slot], listed)
-        links = finite_links(listed_channels, targets, budget, np.full(n, noise), np.ones(n))
+        links = listed_links(sectors, 0, listed, bounds.caps)
         uplink = take(planned, listed)
         for i in range(n):  # a reserve starts faint, unless all that it requests is cheap
             cheap = links.alone[i] * n < budget
             faint = min(RESERVE_SNR / links.strength[i], budget)
-            uplink[i] = max(uplink[i], links.alone[i] if cheap else faint)
+            uplink[i] = max(min(uplink[i], budget), links.alone[i] if cheap else faint)
 
         start = Selection(np.arange(n), uplink, 0, True)
         best = allocate_from(links, own_bounds, start, SLOT_ROUNDS)
         helped = False
-        if n and not pause_left:
+        if not pauses.slots_left[b]:
             other = allocate_from(links, own_bounds, select_by_rate(links, own_bounds), SLOT_ROUNDS)
             helped = other.utility > WORTHWHILE * best.utility
             if other.utility > best.utility:
                 best = other
-        pause_left, pause_length = next_pause(pause_left, pause_length, helped, LONGEST_PAUSE)
+        count_down(pauses, b, helped, LONGEST_PAUSE)
 
         chosen = to_selection(links, best, start)
-        served = fit_by_shedding(links, chosen.members, chosen.uplink)
-        for i in range(len(served.members)):
-            link = listed[served.members[i]]
-            powers[slot, link] = served.powers[i]
-            for m in range(links.antennas):
-                beams[slot, link, m] = served.beams[i, m]
-    return pause_left, pause_length
+        write_served(fit_by_shedding(links, chosen.members, chosen.uplink), listed, 0, out)

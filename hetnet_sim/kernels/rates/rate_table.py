@@ -43,13 +43,6 @@ class BandSplit(NamedTuple):
     targets: Floats  # the SINR that it needs in that share
 
 
-class RateChoice(NamedTuple):
-    """For each of N links."""
-
-    rates: Floats  # bit/s
-    targets: Floats  # the SINR that the rate needs
-
-
 @step
 def efficiency_used(curve: RateCurve, wanted: float) -> float:
     """The lowest efficiency of the table that is at least `wanted`; infinite if there is none."""
@@ -139,33 +132,3 @@ def _split_band(
         sap_rate = sap_rates[serving[user]] if rates[user] > 0.0 else 0.0
         shares[user] = rates[user] / band_rate(curve, hertz, sap_rate) if sap_rate else 0.0
         targets[user] = sinr_for(curve, sap_rate / hertz)
-
-
-def choose_rates(
-    curve: RateCurve, hertz: float, requested: Floats, caps: Floats, predicted: Floats
-) -> RateChoice:
-    """Link adaptation: the highest rate, up to the request, that each predicted SINR carries.
-
-    `caps` are the SINRs of the `requested` rates, and a link that can carry nothing keeps its cap
-    as its target. All arrays are (N,).
-    """
-    rates = np.empty(len(predicted))
-    targets = np.empty(len(predicted))
-    _choose_rates(curve, hertz, requested, caps, predicted, rates, targets)
-    return RateChoice(rates, targets)
-
-
-@kernel
-def _choose_rates(
-    curve: RateCurve,
-    hertz: float,
-    requested: Floats,
-    caps: Floats,
-    predicted: Floats,
-    rates: Floats,
-    targets: Floats,
-) -> None:
-    for i in range(len(requested)):
-        capped = predicted[i] * TARGET_SLACK >= caps[i]
-        rates[i] = requested[i] if capped else hertz * efficiency_at(curve, predicted[i])
-        targets[i] = sinr_for(curve, rates[i] / hertz) if rates[i] > 0.0 else caps[i]

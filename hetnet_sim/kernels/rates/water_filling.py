@@ -42,7 +42,7 @@ class Allocation(NamedTuple):
     iterations: int
 
 
-@step
+@kernel
 def bounds_of(bounds: RateBounds, members: Ints) -> RateBounds:
     """A copy of the members' bounds."""
     return RateBounds(

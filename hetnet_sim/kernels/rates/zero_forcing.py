@@ -40,12 +40,12 @@ def _empty_span(links: Links, bounds: RateBounds) -> Span:
 
 
 @step
-def _costs_with(span: Span, link: int) -> Floats:
-    """The costs (n + 1,) if this link joined as the last member."""
-    costs = appended(span.costs, 1.0 / span.residual[link])
+def _write_costs_with(span: Span, link: int, costs: Floats) -> None:
+    """Fill in the `costs` (n + 1,) if this link joined as the last member."""
+    own_cost = 1.0 / span.residual[link]
+    costs[len(span.costs)] = own_cost
     for j in range(len(span.costs)):
-        costs[j] += squared(span.projections[link, j]) / span.residual[link]
-    return costs
+        costs[j] = span.costs[j] + squared(span.projections[link, j]) * own_cost
 
 
 @step
@@ -66,7 +66,9 @@ def _span_with(links: Links, span: Span, link: int) -> Span:
             rest = span.residual[c] - squared(overlap) / span.residual[link]
             if rest > COLLINEAR * links.strength[c] and n + 1 < links.antennas:
                 residual[c] = rest
-    return Span(appended(span.members, link), _costs_with(span, link), projections, residual)
+    costs = np.empty(n + 1)
+    _write_costs_with(span, link, costs)
+    return Span(appended(span.members, link), costs, projections, residual)
 
 
 @step
@@ -87,6 +89,27 @@ def _selection(
     return Selection(span.members, powers, iterations, converged)
 
 
+@step
+def _utilities_with_one_more(links: Links, bounds: RateBounds, span: Span) -> Floats:
+    """(N,) the weighted sum rate if each link joined; 0 for one that cannot."""
+    last = len(span.members)
+    trial = bounds_of(bounds, appended(span.members, 0))  # each link takes the last place in turn
+    costs = np.empty(last + 1)
+    utilities = np.zeros(len(span.residual))
+    for link in range(len(utilities)):
+        if span.residual[link] > 0.0:
+            trial.caps[last] = bounds.caps[link]
+            trial.floors[last] = bounds.floors[link]
+            trial.gaps[last] = bounds.gaps[link]
+            trial.weights[last] = bounds.weights[link]
+            _write_costs_with(span, link, costs)
+            # Of links that all reach the same cap, the cheapest goes first.
+            tie_break = 1.0 + 1e-9 / (1.0 + costs[last] / links.budget)
+            sinr = water_filling(trial, costs, links.budget)
+            utilities[link] = utility_of(trial, sinr) * tie_break
+    return utilities
+
+
 @kernel
 def select_by_rate(links: Links, bounds: RateBounds) -> Selection:
     """Add the link that raises the sum rate most, until none does (Dimić and Sidiropoulos).
@@ -96,14 +119,7 @@ def select_by_rate(links: Links, bounds: RateBounds) -> Selection:
     span = _empty_span(links, bounds)
     utility = 0.0
     while True:
-        merit = np.zeros(len(span.residual))
-        for link in range(len(merit)):
-            if span.residual[link] > 0.0:
-                members = appended(span.members, link)
-                costs = _costs_with(span, link)
-                # Of links that all reach the same cap, the cheapest goes first.
-                tie_break = 1.0 + 1e-9 / (1.0 + costs[-1] / links.budget)
-                merit[link] = _utility(links, bounds, members, costs) * tie_break
+        merit = _utilities_with_one_more(links, bounds, span)
         link = largest(merit)
         if not merit[link] > utility * (1.0 + 1e-8):
             return _selection(links, bounds, span, len(span.members), TRUE)
