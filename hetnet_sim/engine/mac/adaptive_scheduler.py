@@ -59,9 +59,8 @@ class AdaptiveScheduler(SubbandScheduler):
         admitted, powers, beams, _, _ = decisions
         return Decided(admitted, powers, beams, assumed_noise, noise, margin, budget)
 
-    def _best_proposal(self, request: DivisibleRequest) -> Proposal:
+    def _best_proposal(self, request: DivisibleRequest, cut: BandCut) -> Proposal:
         budget = self.hop.budget
-        cut = self._cut(request, self.alone)
         self.expects_full_power = False
         if self.fixed_count:
             best = self._fill_in_turn(request, cut, budget)

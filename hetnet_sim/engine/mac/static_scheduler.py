@@ -60,9 +60,9 @@ class StaticScheduler(SubbandScheduler):
     def replan(self, causes: list[str]) -> None:
         request = self.driver.standing
         assert isinstance(request, DivisibleRequest)
-        alone = self._mean_single_links()
+        alone, _, cut = self._survey(request, self._mean_channels())
         snr = alone.snr * alone.derating / self.channel.antennas
-        subbands = self._subband_count(request, snr, self._cut(request, alone).subbands)
+        subbands = self._subband_count(request, snr, cut.subbands)
         groups = ranks_in_sector(self.channel.sectors, snr * (request.rates > 0)) % subbands
         if subbands != self.subbands or not np.array_equal(groups, self.groups):
             self.driver.admission.discard_plans()
@@ -70,7 +70,7 @@ class StaticScheduler(SubbandScheduler):
         self.groups = groups
         self.driver.plan(request.for_one_of(subbands), causes, groups)
 
-    def _best_proposal(self, request: DivisibleRequest) -> Proposal:
+    def _best_proposal(self, request: DivisibleRequest, cut: BandCut) -> Proposal:
         subbands = self.subbands
         scaled = request.for_one_of(subbands)
         plans = empty_plans(subbands, self.channel)
@@ -79,6 +79,6 @@ class StaticScheduler(SubbandScheduler):
             of_group = scaled.only(self.groups == index)
             decided = self._decide(of_group, SubbandInfo(index, subbands), self.hop.budget)
             self.power_control.plan(of_group, decided, plans, index)
-        cut = BandCut(subbands, self.channel.receivers, subbands)
+        cut = cut._replace(subbands=subbands)
         weights = self.driver.admission.rate_weights()
         return proposal_of(request, cut, plans, subbands, plans.shares @ plans.rates, weights)

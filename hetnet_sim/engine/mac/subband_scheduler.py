@@ -27,21 +27,17 @@ from hetnet_sim.engine.mac.subbands import (
 )
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, check_power
 from hetnet_sim.kernels.scheduler.plans import Blocks, Decided, grant_subbands, make_blocks
-from hetnet_sim.kernels.scheduler.subband_count import mark_reachable, single_links
+from hetnet_sim.kernels.scheduler.subband_count import SingleLinks, fill_single_links, survey_links
 from hetnet_sim.policies.base import WHOLE_BAND, SubbandInfo
-from hetnet_sim.units import Floats
-
-# Shannon's formula has no lowest MCS, but no budget is spent on a link under −60 dB, such as one
-# from a failed hub.
-LOWEST_USEFUL_SNR = 1e-6
+from hetnet_sim.units import Complexes, Floats
 
 
-class SingleLinks(NamedTuple):
-    """Each link with its array and the whole budget to itself. Arrays are (N,)."""
+class Survey(NamedTuple):
+    """What the links could do on their own, and how the band should be cut for them."""
 
-    snr: Floats
-    derating: Floats  # for the margin, the estimate's error and the standing interference
-    bps: Floats  # at snr · derating
+    alone: SingleLinks
+    request: DivisibleRequest  # without the links that are out of reach
+    cut: BandCut
 
 
 class SubbandScheduler:
@@ -87,38 +83,35 @@ class SubbandScheduler:
             return 1 / margin
         return constant(self.channel.receivers, 1 / margin)
 
-    def _single_links(self) -> SingleLinks:
-        """On this slot's channel."""
-        hop = self.hop
+    def _empty_single_links(self) -> SingleLinks:
         count = self.channel.receivers
-        alone = SingleLinks(np.empty(count), self._derating(), np.empty(count))
-        single_links(
-            self.channel.estimate, hop.budget / hop.noise, alone.derating,
-            hop.table.curve, hop.table.hertz, alone.snr, alone.bps,
-        )  # fmt: skip
-        return alone
+        return SingleLinks(np.empty(count), self._derating(), np.empty(count))
 
-    def _mean_single_links(self) -> SingleLinks:
-        """From the large-scale gains."""
-        hop = self.hop
-        snr = self.channel.model.gains * (self.channel.antennas * hop.budget / hop.noise)
-        derating = self._derating()
-        return SingleLinks(snr, derating, hop.table.rates_at(snr * derating))
+    def _mean_channels(self) -> Complexes:
+        """(1, N, M) with the strengths that the large-scale gains give on average."""
+        amplitudes = np.sqrt(self.channel.model.gains, dtype=complex)
+        return amplitudes[None, :, None].repeat(self.channel.antennas, axis=2)
 
     def single_link_bps(self) -> Floats:
         """(N,) what each link would carry in this slot with its array to itself."""
-        return self._single_links().bps
+        hop = self.hop
+        alone = self._empty_single_links()
+        snr_per_gain = hop.budget / hop.noise
+        fill_single_links(
+            self.channel.estimate, snr_per_gain, hop.table.curve, hop.table.hertz, alone
+        )
+        return alone.bps
 
-    def _within_reach(self, request: DivisibleRequest, snr: Floats) -> DivisibleRequest:
-        """Without the links that would miss the lowest MCS even at their single-link `snr`."""
-        lowest = max(self.hop.table.least_sinr, LOWEST_USEFUL_SNR)
-        reachable = np.empty(len(snr), bool)
-        if mark_reachable(request.arrays, snr, lowest, reachable):
-            return request
-        return request.only(reachable)
-
-    def _cut(self, request: DivisibleRequest, alone: SingleLinks) -> BandCut:
-        return cut_band(self.channel, request, alone.snr, alone.derating, self.fixed_count)
+    def _survey(self, request: DivisibleRequest, channels: Complexes) -> Survey:
+        channel = self.channel
+        alone = self._empty_single_links()
+        reachable = np.empty(channel.receivers, bool)
+        all_reachable, receivers, receivers_if_busy = survey_links(
+            channels, self.hop.budget / self.hop.noise, request.arrays,
+            channel.sectors, channel.sector_count, alone, reachable,
+        )  # fmt: skip
+        cut = cut_band(channel, receivers, receivers_if_busy, self.fixed_count)
+        return Survey(alone, request if all_reachable else request.only(reachable), cut)
 
     # Proposing
 
@@ -173,15 +166,14 @@ class SubbandScheduler:
             request, cut, plans, count, granted, self.driver.admission.rate_weights()
         )
 
-    def _best_proposal(self, request: DivisibleRequest) -> Proposal:
-        return self._fill_in_turn(request, self._cut(request, self.alone), self.hop.budget)
+    def _best_proposal(self, request: DivisibleRequest, cut: BandCut) -> Proposal:
+        return self._fill_in_turn(request, cut, self.hop.budget)
 
     def propose(self, request: DivisibleRequest) -> Proposal:
         """The rates that this slot could grant."""
         self.power_control.update()
-        self.alone = self._single_links()
-        reachable = self._within_reach(request, self.alone.snr)
-        proposal = self._best_proposal(reachable)
+        self.alone, reachable, cut = self._survey(request, self.channel.estimate)
+        proposal = self._best_proposal(reachable, cut)
         if reachable is not request:
             proposal.shortfall_bps += (request.rates - reachable.rates).sum()
             proposal.request = request
@@ -192,9 +184,8 @@ class SubbandScheduler:
         driver = self.driver
         driver.forget_forecast()
         assert isinstance(driver.standing, DivisibleRequest)
-        alone = self._mean_single_links()
-        request = self._within_reach(driver.standing, alone.snr)
-        subbands = self._cut(request, alone).subbands
+        alone, request, cut = self._survey(driver.standing, self._mean_channels())
+        subbands = cut.subbands
         granted: Floats = np.zeros(self.channel.receivers)
         for left in range(subbands, 0, -1):
             if rest := request.rest_in(granted, subbands, left, alone.bps):

@@ -11,7 +11,6 @@ from hetnet_sim.engine.mac.requests import DivisibleRequest
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.kernels.scheduler.plans import SubbandPlans
 from hetnet_sim.kernels.scheduler.requests import usable_rates
-from hetnet_sim.kernels.scheduler.subband_count import count_receivers
 from hetnet_sim.units import Complexes, Floats, Ints
 
 MOST_SUBBANDS = 64
@@ -98,21 +97,13 @@ def _power_of_two(least: float) -> int:
 
 
 def cut_band(
-    channel: ChannelState,
-    request: DivisibleRequest,
-    snr: Floats,
-    derating: Floats,
-    fixed_count: int | None,
+    channel: ChannelState, receivers: int, receivers_if_busy: int, fixed_count: int | None
 ) -> BandCut:
-    """Enough sub-bands to give each receiver a turn; see `subband_count`. All sectors share them.
+    """Enough sub-bands to give each receiver a turn. All sectors share them.
 
-    `snr` (N,) is with the array and the budget to one link. Its `derating` (N,) allows for margins
-    and interference.
+    The two counts are those of `subband_count`.
     """
     antennas = channel.antennas
-    receivers, receivers_if_busy = count_receivers(
-        request.arrays, snr, derating, channel.sectors, channel.sector_count, antennas
-    )
     if fixed_count:
         return BandCut(fixed_count, receivers, fixed_count)
     turns = receivers_if_busy / ((antennas + 1) // 2)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetnet_sim.kernels.arrays import largest
 from hetnet_sim.kernels.jit import kernel
 from hetnet_sim.kernels.linalg import inner
 from hetnet_sim.units import Floats, Ints
@@ -55,7 +56,4 @@ def expected_interference(
 
     for i in range(len(out)):
         out[i] = inner(cross_gains, i * count, powers, 0, count)
-    saturated = False
-    for power in powers:
-        saturated = saturated or power >= budget
-    return saturated
+    return powers[largest(powers)] >= budget
