@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hetnet_sim as hs
-from hetnet_sim.engine.network.carriers import ArrayCarrier
+from hetnet_sim.engine.network.carriers import ArrayCarrier, SubbandCarrier
 from hetnet_sim.policies.registry import BUILT_IN
 from tests import reference
 from tests.support import STATIC, FromRelease1, assert_same_data, drop, scenario, simulate, stepped
@@ -24,20 +24,29 @@ def hubs_at(tmp_path, *places):
 def scorings(monkeypatch, *settings):
     """For each hop from arrays in one slot: its model, the channels of all pairs, and the rest."""
     seen = []
-    measure = ArrayCarrier._measure
 
-    def spy(self, beams, powers, sent):
-        state = self.channel
-        cross = state.cross_true[0].reshape(state.receivers, -1, state.antennas)
-        heard = np.hstack([state.true[0][:, None], cross])
-        by_sector = state.model.sector_paths.paths.argsort()
-        channels = np.take_along_axis(heard, by_sector[..., None], 1)
-        decided = (state.sectors, beams[0], powers[0], self.noise)
-        measured = measure(self, beams, powers, sent)
-        seen.append((state, channels, decided, measured))
-        return measured
+    def spy_on(carrier):
+        receive = carrier.receive
 
-    monkeypatch.setattr(ArrayCarrier, "_measure", spy)
+        def spy(self, transmissions):
+            state = self.channel
+            cross = state.cross_true[0].reshape(state.receivers, -1, state.antennas)
+            heard = np.hstack([state.true[0][:, None], cross])
+            by_sector = state.model.sector_paths.paths.argsort()
+            channels = np.take_along_axis(heard, by_sector[..., None], 1)
+            sent = getattr(transmissions[0], "blocks", transmissions[0])
+            decided = (state.sectors, sent.beams[0], sent.powers[0], self.noise)
+            receptions = receive(self, transmissions)
+            in_band = getattr(sent, "occupancy", 1.0)
+            score = receptions[0]
+            score = score._replace(sinr=score.sinr * in_band, snr=score.snr * in_band)
+            seen.append((state, channels, decided, score))
+            return receptions
+
+        monkeypatch.setattr(carrier, "receive", spy)
+
+    spy_on(ArrayCarrier)
+    spy_on(SubbandCarrier)
     drop(*settings, {"network.interferers": 60, "run.slots": 1}).advance(1)
     return seen
 

@@ -143,7 +143,7 @@ def test_restoring_at_any_slot_gives_the_uninterrupted_data(model, stepwise, tmp
         saved = (stop, tmp_path / "state.npz")
     assert pieces.keys() == whole.keys()
     for name in whole:
-        assert pieces[name].equals(whole[name]), name
+        assert pieces[name].to_pandas().equals(whole[name].to_pandas()), name  # NaN equals NaN
     slots = whole["slots"].to_pandas()
     assert not slots.isna().any().any()
     assert (slots.groupby("policy").throughput_with_saps_bps.sum() > 0).all()
