@@ -31,6 +31,7 @@ SPEED = {
 ALL = SPEED | {
     "estimate": estimate.main,
     "long-runs": long_runs.main,
+    "spans": long_runs.spans,
     "quality": quality.main,
     "coverage": coverage.main,
     "service": service.main,

@@ -40,6 +40,7 @@ def variants(seed: int) -> Iterator[Scenario]:
             if rng.random() < 0.35
         }
         changes |= {"run.policies": [str(rng.choice(POLICIES))], "run.drops": 1, "run.slots": 1000}
+        changes["run.span"] = None
         try:
             made = hs.load_scenario(str(rng.choice(list(presets()))), changes)
             slots = int(1000 * AIM_S / duration.work_s(made, *counts(made)))

@@ -1,6 +1,7 @@
 """`init` and `check`."""
 
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -46,6 +47,7 @@ def check(
 ) -> None:
     """Check a scenario and its files, and estimate run time, memory and trace size."""
     from hetnet_sim.inputs.gather import read_inputs, with_replayed_span
+    from hetnet_sim.scenario.advice import length_sentence, span_advice
     from hetnet_sim.scenario.duration import run_s
     from hetnet_sim.scenario.size import memory_bytes, trace_bytes
 
@@ -59,6 +61,7 @@ def check(
     run = scenario.run
     inputs = read_inputs(scenario, list(run.policies))
     size = (scenario, inputs.saps, inputs.users, len(run.policies))
+    estimate_s = partial(run_s, saps=inputs.saps, users=inputs.users, sites=inputs.hub_count)
     sectors = inputs.hub_count * scenario.network.sectors
     print_notes([f"warning: {message}" for message in inputs.warnings], sys.stderr)
     print_notes(
@@ -66,11 +69,12 @@ def check(
             f"{scenario.name} is valid.",
             *[f"{inputs.hub_count} sites, {sectors} sectors."] * (sectors > 1),
             f"{scenario.hub.antennas} antennas, {inputs.saps} SAPs, {inputs.users} users.",
-            f"{run.drops:,} x {run.slots:,} slots of {run.slot_ms:g} ms.",
+            length_sentence(scenario),
             f"Policies: {', '.join(run.policies)}.",
             *inputs.notes,
-            f"Estimated run time: {rough_time(run_s(*size[:3], inputs.hub_count))} on one core.",
+            f"Estimated run time: {rough_time(estimate_s(scenario))} on one core.",
             f"Estimated memory: {_size(memory_bytes(*size, inputs.hub_count))} for each worker.",
             f"Estimated trace size: {_size(trace_bytes(*size))}.",
+            *span_advice(scenario, estimate_s, rough_time),
         ]
     )

@@ -11,12 +11,13 @@ from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import ArrayLink, Scenario
 from hetnet_sim.scenario.service import is_unbounded, knows_channel
 from hetnet_sim.scenario.size import links_every
-from hetnet_sim.scenario.span import drop_slots
+from hetnet_sim.scenario.span import drop_slots, measured_step_s, profile_steps_s
 
 PRICES = {
     "drop": 3e4, "slot": 11.0, "stretch": 440.0, "flexible": 730.0, "sector": 97.0, "draw": 0.0071,
     "wave": 0.056, "pair": 0.0047, "row": 2.1, "node": 0.24, "send": 0.0011, "hear": 0.0092,
     "removal": 5.6, "relax": 0.045, "gains": 2.7, "inverse": 3e-4, "access": 0.018, "pack": 0.061,
+    "crowd": 1.3,
     "alg1": 14.0, "hrua": 12.0, "greedy": 2.2, "sus": 0.47, "exact": 1.0, "wmmse": 130.0,
     "refit": 1.1, "climb": 0.025, "levels": 0.39, "free": 0.66,
     "subband": 200.0, "rays": 10.0, "path": 100.0,
@@ -40,15 +41,17 @@ def _changes(scenario: Scenario, users: float) -> float:
     """How often in a slot the demand of any of these users changes, or the gains."""
     traffic = scenario.traffic
     slot_s = scenario.run.slot_s
+    stands_for_s = measured_step_s(scenario)
     each = {
         "random": 1 / traffic.hold_slots if traffic.hold_slots else 0.0,
         "on-off": 2 * slot_s / (traffic.on_s + traffic.off_s),
         "ftp3": min(3 * traffic.files_per_s * slot_s, 0.1),
-        "replay": traffic.speedup * slot_s / 600 / max(users, 1),
+        "replay": traffic.speedup * stands_for_s / 600 / max(users, 1),
     }.get(traffic.model, 0.0)
     moves = bool(scenario.mobility.speed_mps) / scenario.mobility.update_slots
     drifts = 1 / (scenario.shadowing.update_slots or scenario.run.slots)
-    return min(each * users + moves + drifts + 1 / scenario.run.slots, 1.0)
+    steps = sum(stands_for_s / step_s for step_s in profile_steps_s(scenario))
+    return min(each * users + moves + drifts + steps + 1 / scenario.run.slots, 1.0)
 
 
 def _user_mbps(scenario: Scenario) -> float:
@@ -141,7 +144,10 @@ def _policy_slot(scenario: Scenario, text: str, saps: int, users: int, sites: in
         cost += price["pack"] * users * saps
     else:  # SAPs with many users are seldom admitted, and many sites' users go in bulk
         in_play = min(fed * min(2 * saps / (busy * users), 1), 0.8 * antennas * sectors)
-        cost += price["access"] * in_play**2 * min(in_play, 100 if sites > 1 else in_play) / 10
+        solve = price["access"] * in_play**2 * min(in_play, 100 if sites > 1 else in_play) / 10
+        # One site's users are removed one at a time, and the closer they crowd, the more must go.
+        crowding = in_play * min(scenario.saps.radius_m / scenario.cell.radius_m, 1) * (sites == 1)
+        cost += solve * (1 + price["crowd"] * crowding)
     rows = (saps + 2 * users) / every if (every := links_every(scenario)) else 0
     return cost + price["row"] * rows + price["node"] * (saps + users)
 

@@ -17,6 +17,7 @@ HOUR_S = 3600.0
 DAY_S = 24 * HOUR_S
 OF_FILE = "file"  # as `run.span`: the length of `traffic.file`
 DIGITS = 6  # times are kept to the microsecond, so that 0.1 + 0.2 s is the edge at 0.3 s
+LONGEST_FILE_SLOT_S = 0.1
 _UNITS = {
     "ms": 1e-3,
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -151,10 +152,32 @@ def measured_step_s(scenario: Scenario) -> float:
     return min(*_steps_s(scenario), span_s(scenario)) / (run.slots - run.warmup_slots)
 
 
-def span_warnings(scenario: Scenario) -> Iterator[str]:
-    """Settings that a span allows, but that probably do not do what was meant."""
+def _long_slot_warnings(scenario: Scenario) -> Iterator[str]:
     run = scenario.run
     traffic = scenario.traffic
+    files = traffic.files_per_s * run.slot_s * peak_factor(scenario)
+    harm = ""
+    if traffic.model == "ftp3" and run.slot_s > LONGEST_FILE_SLOT_S:
+        harm = "every file waits at least that long"
+    if traffic.model == "ftp3" and run.slot_ms > 1 and files > traffic.buffer_files / 2:
+        harm = (
+            f"up to {files:,.0f} files reach a user at once, and those beyond "
+            f"traffic.buffer_files = {traffic.buffer_files} are dropped"
+        )
+    if traffic.model == "on-off" and run.slot_s > max(min(traffic.on_s, traffic.off_s) / 2, 1):
+        harm = "a burst is over in a slot or two"
+    if harm:
+        yield (
+            f"Slots of {length_text(run.slot_s)} are too long for this traffic: {harm}. Shorten "
+            "run.slot_ms, and cover a long time with run.span."
+        )
+
+
+def span_warnings(scenario: Scenario) -> Iterator[str]:
+    """Settings of time that are allowed, but that probably do not do what was meant."""
+    run = scenario.run
+    traffic = scenario.traffic
+    yield from _long_slot_warnings(scenario)
     if run.span is None:
         return
     steps_s = profile_steps_s(scenario)

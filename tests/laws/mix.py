@@ -186,6 +186,15 @@ def _events(dice):
     return {"events": events}
 
 
+def _span(dice, settings):
+    """The laws count every slot alike, which needs equal windows and a steady load."""
+    steady = settings["traffic.model"] in ("constant", "full-buffer") and not settings["events"]
+    if not (steady and dice.chance("span", 0.2)):
+        return {}
+    weekly = dice.pick("weekly profile", [[], [1.0, 0.5]])  # its first half holds the span
+    return {"run.span": "2h", "run.window": "1h", "traffic.weekly_profile": weekly}
+
+
 def random_settings(seed):
     """Overrides for `paper-small`. `run.policies` holds one that follows the channel."""
     dice = Dice(seed)
@@ -200,4 +209,5 @@ def random_settings(seed):
     parts = (_service(dice), _layout(dice), _channels(dice), _traffic(dice), _events(dice))
     parts += (_weather(dice),)
     parts += (_buildings(dice),)
-    return run | {key: value for part in parts for key, value in part.items()}
+    settings = run | {key: value for part in parts for key, value in part.items()}
+    return settings | _span(dice, settings)

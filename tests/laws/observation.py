@@ -10,6 +10,7 @@ import hetnet_sim as hs
 from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.engine.drop import Drop
 from hetnet_sim.inputs.gather import read_inputs
+from hetnet_sim.scenario.span import window_count
 
 WITH, WITHOUT = ARMS = ("with SAPs", "without SAPs")
 
@@ -26,7 +27,8 @@ class SlotState(NamedTuple):
 
 class Observation:
     def __init__(self, settings, slots):
-        loaded = hs.load_scenario("paper-small", settings | {"run.slots": slots})
+        loaded = hs.load_scenario("paper-small", settings)
+        loaded = hs.load_scenario(loaded, {"run.slots": -(-slots // window_count(loaded))})
         self.scenario, parts = gather(loaded)
         inputs = read_inputs(self.scenario, parts.policy_names)
         drop = Drop(self.scenario, inputs, parts, 0, datasets=())

@@ -9,6 +9,8 @@ import pytest
 
 import hetnet_sim as hs
 from hetnet_sim.cli import main
+from hetnet_sim.inputs.gather import read_inputs
+from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.scenario.span import length_text, parse_length
 from hetnet_sim.studies import views
 from tests.support import assert_same_data, disk_full_after, drop, one_link, scenario, simulate
@@ -248,6 +250,59 @@ def command(capsys, *words):
         main([str(word) for word in words])
     assert ended.value.code == 0
     return capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "advice"),
+    [
+        (("paper-large", "--slots", 604_800_000), "--span 7d --slots 100"),
+        (
+            (
+                "bursty-day",
+                "--slots",
+                168,
+                "--set",
+                "run.slot_ms=3.6e6",
+                "--set",
+                "traffic.day_s=86400",
+            ),
+            "--span 7d --slots 2000 --set run.slot_ms=1 --set run.warmup_slots=500",
+        ),
+        (("paper-large",), ""),
+        (("week",), ""),
+    ],
+)
+def test_check_suggests_a_span_that_it_then_accepts(words, advice, capsys):
+    said = " ".join(command(capsys, "check", *words).split())
+    assert said.endswith(advice)
+    assert ("--span" in said) == bool(advice)
+    if advice:
+        assert "7d, sampled in 168 windows" in command(capsys, "check", *words, *advice.split())
+
+
+def test_slots_that_are_too_long_for_the_files_earn_a_warning():
+    def warned(slot_ms):
+        made = hs.load_scenario("bursty-day", {"run.slot_ms": slot_ms, "traffic.day_s": 86400})
+        return " ".join(read_inputs(made, ["alg2"]).warnings)
+
+    assert "1min are too long for this traffic: up to 90 files" in warned(60_000)
+    assert "every file waits" in warned(500)
+    assert not warned(10)
+
+
+def test_size_takes_a_goal_for_the_busy_hour(tmp_path, capsys):
+    """The link's rate passes the mean load at a lower power than it passes the peak."""
+    settings = {"traffic.rate_mbps": 60, "traffic.daily_profile": [0.01] * 3 + [1], "run.drops": 2}
+    made = scenario(AMPLE, DAY, settings, {"run.window": "6h", "run.policies": "greedy"})
+    (tmp_path / "day.toml").write_text(to_toml(made), encoding="utf-8")
+    grid = ("--vary", "hub.power_dbm=20,27,90", "--max-drops", 2, "--out", tmp_path / "out")
+    goal = ("--goal", "served_share_busy_hour>=0.01", "--json")
+    answer = json.loads(command(capsys, "size", tmp_path / "day.toml", *grid, *goal))
+    assert answer["value"] == 90
+    failed = next(trial for trial in answer["tried"] if trial["hub.power_dbm"] == 27)
+    assert failed["value"] == 0
+    table = hs.open_sweep(tmp_path / "out").table().set_index(["metric", "hub.power_dbm"])
+    assert table.value["served_share", 27] > 0.02
 
 
 def test_the_command_line_runs_a_span_and_prints_it_by_period(tmp_path, capsys):
