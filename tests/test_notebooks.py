@@ -19,7 +19,8 @@ THROUGHPUT = "throughput_with_saps_bps"
 DEMOS = {
     LONG_RUN: """
 assert summary.loc["alg2", "low_gain"] > 1 > summary.loc["alg2", "high_gain_per_hz"]
-assert unserved["throughput_bps"] < 0.7 * unserved["throughput_without_saps_bps"]
+assert summary.loc["alg2", "served_share_busy_hour"] < summary.loc["alg2", "served_share"]
+assert len(days) == 7 and days["offered_bps"].idxmin() == 6
 """,
     CACHED: """
 loss = -gaps.set_index(keys)["relative"].unstack()
@@ -49,6 +50,7 @@ RUNS = {
     "elastic": (UNSET | {"traffic.model": "full-buffer", "service.model": "elastic"}, TWO),
     "no links": ({"traces.links_every": 0}, TWO),
     "no demand": (UNSET | {"traffic.model": "constant", "traffic.rate_mbps": 0}, TWO),
+    "span": ({"run.span": "3h", "run.window": "2h", "run.slots": 15}, TWO),
     "three sectors": ({"network.sectors": 3, "saps.count": 12, "traffic.hold_slots": 10}, TWO),
 }
 
@@ -161,10 +163,11 @@ def test_the_outage_notebook_follows_the_sap_that_lost_most(kind, made, execute)
     assert ("Add a control" in printed) == (len(run.policies) == 1)
     if kind not in ("no links", "no demand"):
         links = run.links(policy="alg2").query("hop == 'backhaul'")
-        links = links[links["slot"] >= run.scenario.run.warmup_slots]
+        links = links[links["slot"] % run.scenario.run.slots >= run.scenario.run.warmup_slots]
         lost = links[~links["reason"].isin(["served", "idle"])].groupby(["drop", "node"]).size()
         assert lost[names["drop"], names["sap"]] == lost.max() == len(names["lost"])
-        assert names["asked"] - names["served"] == lost.max()
+        if not run.scenario.run.span:  # whose totals count all the slots that it stands for
+            assert names["asked"] - names["served"] == lost.max()
         assert "no solve on record" not in set(names["history"]["cause"])
 
 
