@@ -3,6 +3,7 @@
 ANTENNAS = 1024
 HUBS = 128
 HUB_CANDIDATES = 4096
+ROOF_CANDIDATES = 8192
 SAPS = 2048
 USERS = 4096
 BUILDINGS = 100_000  # in the study area; a file may hold more

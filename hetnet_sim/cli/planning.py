@@ -141,9 +141,22 @@ def size(
 def place(
     source: o.Source,
     out: o.Out,
-    hubs: Annotated[int, Option(metavar="K", help="How many hubs to place.")],
+    hubs: Annotated[
+        str, Option(metavar="K", help="How many hubs to place; auto seeks the fewest for --goal.")
+    ],
+    goals: Annotated[
+        list[str] | None,
+        Option("--goal", help='As "served_share>=0.9", in quotes; repeatable.'),
+    ] = None,
+    max_hubs: Annotated[
+        int | None, o.whole("The most hubs that auto tries; 16 by default.")
+    ] = None,
     candidates: Annotated[
-        Path | None, Option(metavar="FILE", help="Possible sites, read as hub.file would be.")
+        str | None,
+        Option(metavar="FILE", help="Possible sites, read as hub.file would be; or roofs."),
+    ] = None,
+    mast_m: Annotated[
+        float | None, Option(help="The antennas' height above those roofs; 3 by default.")
     ] = None,
     grid_m: Annotated[
         float | None, Option(help="Else, a grid's spacing; by default an eighth of the radius.")
@@ -159,14 +172,19 @@ def place(
     overwrite: Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Choose where K hubs should stand, and write a scenario, a map and GeoJSON."""
+    """Choose where hubs should stand, or also how many, and write a scenario, a map and GeoJSON."""
     scenario = o.scenario_from(source, settings, span=span, seed=seed)
     with resumable("Run the same command to start again."), progress_bar() as progress:
         from hetnet_sim.engine.core.parts import gather
         from hetnet_sim.report.plots.placement import save_map
         from hetnet_sim.studies.planning import placement
+        from hetnet_sim.studies.planning.goals import parse_goal
+        from hetnet_sim.studies.planning.place_request import Request, parse_hubs
 
-        request = placement.Request(hubs, candidates, grid_m, slots, drops)
+        wanted = tuple(map(parse_goal, goals or []))
+        request = Request(
+            parse_hubs(hubs), candidates, grid_m, slots, drops, wanted, max_hubs, mast_m
+        )
         found = placement.place(
             *gather(scenario, **o.named_code(policies, models, None, None)),
             request,
@@ -178,4 +196,7 @@ def place(
             progress=progress,
             tell=_tell,
         )
-    _print_answer(found, json, f"The map is {out / 'map.png'}; run {out / 'scenario.toml'} next.")
+    last = (
+        f"The map is {out / 'map.png'}, and report gives a page. Run {out / 'scenario.toml'} next."
+    )
+    _print_answer(found, json, last, found.hub_count.grid() if found.hub_count else [])

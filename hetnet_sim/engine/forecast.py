@@ -14,7 +14,7 @@ from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.rules import LINK_SECTIONS
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.streams import streams
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Bools, Complexes, Floats
 
 GOLDEN = (5**0.5 - 1) / 2  # its multiples cover a span evenly, however many are taken
 MOST_MBPS = 1e6
@@ -36,8 +36,10 @@ def still(scenario: Scenario, parts: Parts) -> tuple[Scenario, Parts]:
 class Forecast:
     """One moment of one drop. Access links are taken to pass on all that they are given."""
 
-    def __init__(self, scenario: Scenario, inputs: Inputs, parts: Parts, drop: int) -> None:
-        """`scenario` and `parts` come from `still`."""
+    def __init__(
+        self, scenario: Scenario, inputs: Inputs, parts: Parts, drop: int, at: int | None = None
+    ) -> None:
+        """`scenario` and `parts` come from `still`. The slot `at` is by default the drop's own."""
         run = scenario.run
         world = World(scenario, inputs, parts, streams(run.seed, drop))
         world.channels.close()
@@ -45,6 +47,7 @@ class Forecast:
         slot = run.warmup_slots + int(progress * (run.slots - run.warmup_slots))
         if world.axis.sampled:
             slot = world.axis.slot_holding(progress * world.axis.span_s)
+        slot = slot if at is None else at
         world.apply_events(slot, [])
         if scenario.traffic.model == "replay" and "traffic" not in parts.models:
             world.change_demand(slot)
@@ -57,13 +60,20 @@ class Forecast:
         self.scheduler = policy_run.backhaul.scheduler
         self.offered_bps = float(world.rates @ world.load)
 
-    def move_hubs(self, sites: Complexes, heights_m: Floats, power_offsets: Floats) -> None:
-        """Hub k keeps its shadowing wherever it stands, so that luck favours no place."""
+    def move_hubs(
+        self, sites: Complexes, heights_m: Floats, power_offsets: Floats, los: Bools | None = None
+    ) -> None:
+        """Hub k keeps its shadowing wherever it stands, so that luck favours no place.
+
+        `los` (SAPs, hubs) spares the buildings' test, if its answer is already known.
+        """
         channel = self.world.channels.to_saps
         assert channel is not None, "replayed channels have no geometry"
         large_scale = channel.large_scale
         large_scale.transmitters = sites
         large_scale.mounting = large_scale.mounting._replace(transmitter_m=heights_m)
+        if los is not None and (sight := large_scale.mounting.sight):
+            sight.remember(*large_scale.antennas(self.world.saps), los)
         channel.site_power_offsets = power_offsets
         channel.follow(self.world.saps)
 

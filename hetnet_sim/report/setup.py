@@ -68,6 +68,13 @@ def _area(setup: Setup) -> str:
     return f" within {plain_number(scenario.cell.radius_m)} m"
 
 
+def _buildings(setup: Setup) -> str:
+    buildings = setup.scenario.buildings
+    if buildings.file:
+        return ", among mapped buildings,"
+    return ", in an invented street grid," if buildings.exist else ""
+
+
 def _backhaul(setup: Setup) -> str:
     backhaul = setup.scenario.backhaul
     replayed = ", whose channels come from a file" if backhaul.file else ""
@@ -162,7 +169,8 @@ def sentence(runs: Iterable[Run]) -> str:
         return merged(map(words, setups))
 
     text = (
-        f"{clause(_hubs)} {clause(_saps)}{clause(_area)} {clause(_backhaul)}{clause(_weather)}; "
+        f"{clause(_hubs)} {clause(_saps)}{clause(_area)}{clause(_buildings)} "
+        f"{clause(_backhaul)}{clause(_weather)}; "
         f"the SAPs serve {clause(_access)}; {clause(_demand)}{clause(_load_changes)}; "
         f"and the baseline, “without SAPs”, is {clause(_baseline)}."
     )

@@ -53,7 +53,8 @@ def _reach_m(scenario: Scenario, layout: Layout) -> float:
 def gather_buildings(scenario: Scenario, layout: Layout, frame: Frame | None) -> Surroundings:
     """Those around the layout's cells and sites. `frame` is that of the site files, if any."""
     settings = scenario.buildings
-    middles = np.union1d(layout.cells, layout.sites)
+    outside = ~layout.covers(np.column_stack([layout.sites.real, layout.sites.imag]))
+    middles = np.union1d(layout.cells, layout.sites[outside])
     reach_m = _reach_m(scenario, layout)
     if settings.layout == "grid":
         city = street_grid(settings, layout.centre or 0j, middles, reach_m)

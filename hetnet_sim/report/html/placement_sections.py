@@ -15,6 +15,7 @@ from hetnet_sim.report.html.sections import detail_sections
 from hetnet_sim.report.labels import counted
 from hetnet_sim.report.setup import Setup
 from hetnet_sim.studies.diagnostics.findings import bearing_on
+from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.planning import plans
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import WITH
@@ -31,6 +32,9 @@ class StoredPlacement(BaseModel):
     policy: str
     answer: list[str]
     notes: list[str]
+    goals: list[str] = []
+    verdict: list[str] = []  # the first sentences of `answer`, if there are goals
+    tried_table: Grid = []
 
     @classmethod
     def of(cls, folder: Path) -> Self:
@@ -51,22 +55,35 @@ def _claims(run: Run, placement: StoredPlacement) -> list[Claim]:
     result += "" if placement.metric == WITH else " of the traffic offered"
     where = "the position" if setup.hubs == 1 else "the positions"
     head = f"Answer: with {where} below, the network carries {result} under {placement.policy}."
-    basis = "This is from a seed that played no part in the search."
+    basis = "This is from a seed that played no part in choosing the positions."
     if not math.isnan(run._readings[placement.policy][placement.metric].high):
         basis += " Brackets are 95% confidence intervals."
-    return [Claim(goal), Claim(head, " ".join([basis, *placement.answer[1:], _K_MEANS]))]
+    details = " ".join([basis, *placement.answer[len(placement.verdict) + 1 :], _K_MEANS])
+    if not placement.verdict:
+        return [Claim(goal), Claim(head, details)]
+    wanted = " and ".join(placement.goals)
+    task = "find the fewest hubs" if placement.tried_table else f"place {hubs} so as"
+    first, *rest = placement.verdict
+    rule = "A goal is met only if the whole confidence interval meets it."
+    return [
+        Claim(f"Goal: {task} to give {wanted}."),
+        Claim(f"Answer: {first[0].lower()}{first[1:]}", " ".join([*rest, rule])),
+        Claim(head.replace("Answer: with", "With"), details),
+    ]
 
 
 def placement_sections(run: Run, placement: StoredPlacement) -> list[Section]:
     """The sections of the page. `run` is the confirming run."""
     hubs = pd.DataFrame(placement.hubs)
     grid = plans.Placement(hubs, run, pd.DataFrame(), placement.answer, placement.notes).grid()
+    positions = Table("Positions of the hubs", grid, is_open=True)
+    tried = Table("Numbers of hubs tried", placement.tried_table, is_open=True)
     lead = Section(
         "answer",
         "Answer",
         claims=_claims(run, placement),
         warnings=[note.text for note in bearing_on(placement.metric, answer.warnings(run))],
-        tables=[Table("Positions of the hubs", grid, is_open=True)],
+        tables=[positions, tried] if placement.tried_table else [positions],
     )
     *details, tables = detail_sections(run)
     notes = [note for note in placement.notes if note not in lead.warnings]

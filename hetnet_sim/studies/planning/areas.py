@@ -11,6 +11,7 @@ from hetnet_sim import limits
 from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.engine.forecast import Forecast, still
 from hetnet_sim.errors import InputError
+from hetnet_sim.inputs.buildings.city import City
 from hetnet_sim.inputs.gather import Inputs, read_inputs
 from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.inputs.sites.reader import Sites, read_hubs
@@ -19,7 +20,7 @@ from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Hub, Scenario, SiteTable
 from hetnet_sim.studies.formats import to_csv
 from hetnet_sim.traces.files import write_text
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Complexes, Floats, Ints
 
 GRID_STEPS = 8  # in the sites' radius
 SAME_PLACE_M = 1.0
@@ -30,23 +31,46 @@ _NO_ORIGIN = {f"hub.{key}": None for key in ("latitude", "longitude", "x_m", "y_
 
 
 class Candidates(NamedTuple):
-    """The places where a hub may stand, with an entry for each in every field but `notes`."""
+    """The places where a hub may stand, with an entry for each in every array and in `names`."""
 
     places: Complexes  # from the area's centre
     names: list[str]
     heights_m: Floats
     powers_dbm: Floats
     notes: list[str]
+    roofs: Ints | None = None  # the building that each stands on, if they are roof corners
+
+
+def _in_own_terms(
+    frame: Frame, positions: Floats, section: str
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The columns of a file of these positions, in the frame's coordinates, and its keys."""
+    east, north = frame.coordinates(positions).round(8).T
+    keys: dict[str, Any] = {f"{section}.crs": frame.crs}
+    if frame.unit_m is None:
+        return {"latitude": north, "longitude": east}, keys
+    stated = frame.stated_m
+    unit = _UNIT_NAMES[min(_UNIT_NAMES, key=lambda m: abs(m - stated))] if stated else ""
+    keys |= {f"{section}.x_column": f"x{unit}", f"{section}.y_column": f"y{unit}"}
+    return {f"x{unit}": east, f"y{unit}": north}, keys
 
 
 def _drawn_once(scenario: Scenario, parts: Parts, file: Path) -> Scenario:
     plain, parts = still(scenario, parts)
-    saps = Forecast(plain, read_inputs(plain, ["alg2"], parts.models), parts, 0).world.saps
-    write_text(file, to_csv(pd.DataFrame(as_rows(saps).round(2), columns=["x_m", "y_m"])))
+    inputs = read_inputs(plain, ["alg2"], parts.models)
+    saps = Forecast(plain, inputs, parts, 0).world.saps
+    positions = as_rows(saps).round(2)
+    columns: dict[str, Any] = {"x_m": positions[:, 0], "y_m": positions[:, 1]}
+    area: dict[str, Any] = {"cell.x_m": 0.0, "cell.y_m": 0.0}
+    if scenario.buildings.file and (frame := inputs.frame):  # they must keep their place on the map
+        columns, area = _in_own_terms(frame, positions, "saps")
+        east, north = ("longitude", "latitude") if frame.unit_m is None else ("x_m", "y_m")
+        area |= {f"cell.{east}": frame.east, f"cell.{north}": frame.north}
+    write_text(file, to_csv(pd.DataFrame(columns)))
     radius_m = max(scenario.cell.radius_m, float(np.ceil(np.abs(saps).max() + 0.01)))
     changes = {f"saps.{key}": None for key in (*SiteTable.model_fields, "users_column")}
     changes |= {f"network.{key}": None for key in ("layout", "rings", "spacing_m", "wrap_around")}
-    area = {"saps.file": file, "cell.x_m": 0.0, "cell.y_m": 0.0, "cell.radius_m": radius_m}
+    area |= {"saps.file": file, "cell.radius_m": radius_m}
     return load_scenario(scenario, changes | _NO_HUB_FILE | _NO_ORIGIN | area)
 
 
@@ -114,6 +138,20 @@ def from_grid(hub: Hub, sites: Complexes, centres: Complexes, step_m: float | No
     return Candidates(places, [""] * len(ones), hub.height_m * ones, hub.power_dbm * ones, notes)
 
 
+def under_open_sky(candidates: Candidates, city: City) -> Candidates:
+    """Without those that lie inside a building, and with a note of them."""
+    kept = np.flatnonzero(candidates.heights_m >= city.roofs_m(candidates.places))
+    inside = len(candidates.places) - len(kept)
+    note = f"Candidates inside buildings were left out: {inside:,}. Heights count from the ground."
+    return Candidates(
+        candidates.places[kept],
+        [candidates.names[row] for row in kept],
+        candidates.heights_m[kept],
+        candidates.powers_dbm[kept],
+        candidates.notes + [note] * (inside > 0),
+    )
+
+
 def hub_table(candidates: Candidates, choice: tuple[int, ...]) -> pd.DataFrame:
     """A row for each of the chosen candidates."""
     rows = list(choice)
@@ -133,16 +171,9 @@ def hub_table(candidates: Candidates, choice: tuple[int, ...]) -> pd.DataFrame:
 
 def with_hubs(area: Scenario, frame: Frame, hubs: pd.DataFrame, file: Path) -> Scenario:
     """Write a `hub_table` in the sites' own coordinates, and name it in the scenario."""
-    east, north = frame.coordinates(hubs[["x_m", "y_m"]].to_numpy()).round(8).T
-    columns: dict[str, Any] = {"name": hubs["name"]}
-    keys: dict[str, Any] = {"hub.file": file, "hub.crs": frame.crs}
-    if frame.unit_m is None:
-        columns |= {"latitude": north, "longitude": east}
-    else:
-        stated = frame.stated_m
-        unit = _UNIT_NAMES[min(_UNIT_NAMES, key=lambda m: abs(m - stated))] if stated else ""
-        columns |= {f"x{unit}": east, f"y{unit}": north}
-        keys |= {"hub.x_column": f"x{unit}", "hub.y_column": f"y{unit}"}
+    coordinates, keys = _in_own_terms(frame, hubs[["x_m", "y_m"]].to_numpy(), "hub")
+    columns: dict[str, Any] = {"name": hubs["name"], **coordinates}
+    keys["hub.file"] = file
     for role, column in (("height", "height_m"), ("power", "power_dbm")):
         if (hubs[column] != getattr(area.hub, column)).any():
             columns[column] = hubs[column]

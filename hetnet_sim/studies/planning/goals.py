@@ -1,4 +1,4 @@
-"""What `size` is asked: a goal for a metric."""
+"""What `size` and `place` are asked: a goal for a metric."""
 
 import math
 import re
@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from hetnet_sim.atmosphere.rain import HIGHEST_AVAILABILITY
 from hetnet_sim.errors import InputError
+from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, METRICS
 from hetnet_sim.studies.statistics.readings import Doubt, Reading
@@ -55,6 +57,14 @@ class Goal(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.metric} {'>=' if self.sign > 0 else '<='} {self.level_text}"
+
+    def check_applies(self, scenario: Scenario) -> None:
+        """Refuse a goal for a metric that the scenario does not have."""
+        if not METRICS[self.metric].applies(scenario):
+            why = ": full buffers have no offered load" * is_unbounded(scenario)
+            if self.metric in AVAILABILITIES:
+                why = ": set weather.r001_mm_h to the climate's rain rate"
+            raise InputError(f"{self.metric} does not apply to this scenario{why}")
 
     def judge(self, reading: Reading) -> Verdict:
         """By the whole confidence interval. A result that no drop moved is its own interval."""

@@ -19,6 +19,7 @@ from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.diagnostics.findings import bearing_on
 from hetnet_sim.studies.display import Grid
+from hetnet_sim.studies.planning.hub_counts import HubCount
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.sites import frame_of
 from hetnet_sim.studies.statistics.comparisons import marks
@@ -33,6 +34,14 @@ SITES_FILE = "sites.csv"
 DRAWN_SITES_NOTE = "The SAPs are those of drop 0, which sites.csv now holds fixed."
 
 
+class Rival(NamedTuple):
+    """The hubs that the answer is compared with."""
+
+    run: Run
+    name: str
+    remarks: tuple[str, ...] = ()  # further sentences of the answer
+
+
 class Placement(NamedTuple):
     """The answer of `place`."""
 
@@ -41,12 +50,15 @@ class Placement(NamedTuple):
     results: pd.DataFrame  # one row, of the run and of its difference from the k-means start
     answer: list[str]
     notes: list[str]
+    hub_count: HubCount | None = None  # if there is a goal
 
     def facts(self) -> dict[str, Any]:
         """The content of placement.json."""
         (results,) = formats.records(self.results)
         words = {"answer": self.answer, "notes": self.notes}
-        return {"complete": True, "hubs": formats.records(self.hubs), **results, **words}
+        of_goals = self.hub_count.facts() if self.hub_count else {}
+        hubs = formats.records(self.hubs)
+        return {"complete": True, "hubs": hubs, **results, **of_goals, **words}
 
     def grid(self) -> Grid:
         """The hubs' positions as a table for people."""
@@ -56,6 +68,8 @@ class Placement(NamedTuple):
             ("longitude", "Longitude", 6),
             ("x_m", "East of centre (m)", 0),
             ("y_m", "North of centre (m)", 0),
+            ("height_m", "Height (m)", 1),
+            ("sites_in_sight", "Sites in sight", 0),
         ):
             if name in self.hubs:
                 columns.append([title, *(f"{value:z.{digits}f}" for value in self.hubs[name])])
@@ -117,12 +131,14 @@ def relocate_run(output: OutputFolder) -> None:
     directory.write_manifest(manifest.model_copy(update={"scenario": scenario.model_dump()}))
 
 
-def _judged(run: Run, start: Run, rival: str) -> tuple[pd.DataFrame, list[str], list[str]]:
+def _judged(
+    run: Run, rival: Rival, count: HubCount | None
+) -> tuple[pd.DataFrame, list[str], list[str]]:
     name = WITH if is_unbounded(run.scenario) else "served_share"
     metric = METRICS[name]
     plan = run.scenario.run
     readings = run._readings[run.policies[0]]
-    table = run.compare(metrics=[name], against=start)
+    table = run.compare(metrics=[name], against=rival.run)
     reading = readings[name][:3]
     gap = next(table.itertuples())
     results = {"metric": name, "policy": gap.policy, "seed": plan.seed, "drops": plan.drops}
@@ -132,13 +148,16 @@ def _judged(run: Run, start: Run, rival: str) -> tuple[pd.DataFrame, list[str], 
     answer = [
         f"{metric.heading} under {gap.policy}, on the fresh seed {plan.seed}: "
         f"{formats.marked(*reading, metric.scale)}.",
-        f"Against {rival}, on the same drops: {formats.difference(gap, metric.scale)}"
+        f"Against {rival.name}, on the same drops: {formats.difference(gap, metric.scale)}"
         f"{' points' if metric.unit == '%' else ''}.",
+        *rival.remarks,
     ]
-    if gap.high < 0:
+    if gap.high < 0 and not count:  # a goal may be worth some traffic
         answer.append("These hubs did worse than that start. Search again with more --drops.")
-    notes = [note.text for note in bearing_on(name, run._notes([name]))]
-    return pd.DataFrame([results]), answer, [*notes, *marks(readings, table)]
+    names = [name, *(goal.metric for goal in count.placed.goals)] if count else [name]
+    notes = [note.text for each in names for note in bearing_on(each, run._notes([each]))]
+    answer = [*(count.sentences() if count else ()), *answer]
+    return pd.DataFrame([results]), answer, [*dict.fromkeys(notes), *marks(readings, table)]
 
 
 def write_plan(
@@ -146,17 +165,18 @@ def write_plan(
     ready: Scenario,
     hubs: pd.DataFrame,
     run: Run,
-    start: Run,
-    rival: str,
+    rival: Rival,
     notes: list[str],
+    count: HubCount | None,
 ) -> Placement:
-    """`rival` says what `start` is the run of."""
+    """`ready` is the scenario with the `hubs`, and `run` is their confirming run."""
     frame = frame_of(run)
     if frame.on_earth:
         east, north = frame.on_map(hubs[["x_m", "y_m"]].to_numpy()).T
         hubs = hubs.assign(longitude=east, latitude=north)
-    results, answer, caveats = _judged(run, start, rival)
-    plan = Placement(hubs, run, results, answer, [*notes, *caveats, *formats.off_earth_note(frame)])
+    results, answer, caveats = _judged(run, rival, count)
+    notes = [*notes, *caveats, *formats.off_earth_note(frame)]
+    plan = Placement(hubs, run, results, answer, notes, count)
     write_text(out / "hubs.geojson", formats.to_geojson(hubs, frame))
     write_text(out / "sites.geojson", formats.to_geojson(run.sites(), frame))
     # The scenario names its files from inside the folder, so that the folder can move.

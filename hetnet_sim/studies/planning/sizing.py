@@ -12,7 +12,6 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.runner.pool import Pool, Progress
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.diagnostics.findings import bearing_on
 from hetnet_sim.studies.planning import trials
@@ -21,7 +20,7 @@ from hetnet_sim.studies.planning.ranges import is_decibels
 from hetnet_sim.studies.planning.remedy_trials import Experiment, try_remedies
 from hetnet_sim.studies.planning.verdicts import Sizing, Trial, conclude
 from hetnet_sim.studies.run import Run
-from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, METRICS, WITH
+from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, WITH
 from hetnet_sim.studies.statistics.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
 from hetnet_sim.studies.sweeps import grids
 from hetnet_sim.studies.sweeps.results import SIZING_FILE, Sweep, is_sizing
@@ -202,11 +201,7 @@ def size(
     whole = scenario
     if key.startswith("run."):
         raise InputError(f"{key} says how to simulate, so there is nothing to size")
-    if not METRICS[goal.metric].applies(scenario):
-        why = ": full buffers have no offered load" * is_unbounded(scenario)
-        if goal.metric in AVAILABILITIES:
-            why = ": set weather.r001_mm_h to the climate's rain rate"
-        raise InputError(f"{goal.metric} does not apply to this scenario{why}")
+    goal.check_applies(scenario)
     options: dict[str, Any] = {"metric": goal.metric, "max_drops": max_drops}
     if may_shorten and goal.metric in trials.SLOT_MEANS:
         span = {key: [grid[key][0], grid[key][-1]]}

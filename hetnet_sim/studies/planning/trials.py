@@ -1,10 +1,16 @@
 """How short a planner's trial runs may be. Layouts vary far more than the slots of one layout."""
 
+import warnings
+from contextlib import AbstractContextManager
+
 from hetnet_sim.engine.core.parts import Parts
+from hetnet_sim.errors import ModelWarning
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, FALLBACK, WITH, WITHOUT
+from hetnet_sim.studies.statistics.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
+from hetnet_sim.studies.stored_run import StoredRun
 
 SHORT_SLOTS = 10
 # Means over slots, or ratios of such means. Results of single users depend on a drop's length.
@@ -43,6 +49,26 @@ def starts_settled(scenario: Scenario, parts: Parts) -> bool:
         and scenario.service.model == "whole-sap"
         and not (lagging or auto_share or custom_policy or scenario.csi.delay_slots)
     )
+
+
+def may_be_short(metric: str) -> bool:
+    """Whether short drops give this metric without bias, in a scenario that starts settled."""
+    return metric in SLOT_MEANS or metric in AVAILABILITIES
+
+
+def drops_for_goal(scenario: Scenario) -> int:
+    """With fewer, a result near its limit has no confidence interval, and can meet no goal."""
+    return MANY_DROPS_WITH_QUEUES if scenario.traffic.model == "ftp3" else MANY_DROPS
+
+
+def busy_slot(run: StoredRun) -> int:
+    """A slot in the middle of the run's busiest hour."""
+    raise NotImplementedError
+
+
+def without_warnings() -> AbstractContextManager[object]:
+    """For reading a file once more, whose warnings the runs give."""
+    return warnings.catch_warnings(action="ignore", category=ModelWarning)
 
 
 def shortened(scenario: Scenario, slots: int = SHORT_SLOTS) -> Scenario:
