@@ -43,6 +43,8 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         if file := re.match(r"# (\w+\.py)\n", block):
             assert len(block.splitlines()) < 25
             (tmp_path / file[1]).write_text(block, encoding="utf-8")
+        elif file := re.match(r"# (\w+\.toml)\n", block):
+            (tmp_path / file[1]).write_text(block, encoding="utf-8")
         elif language == "python":
             assert page.name != "extending.md" or len(block.splitlines()) < 25
             exec(block, names)

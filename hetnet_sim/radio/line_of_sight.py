@@ -21,8 +21,9 @@ if TYPE_CHECKING:  # shapely loads only when there are buildings
     from hetnet_sim.inputs.buildings.city import City
 
 STEP_M = 25.0
-FAR_STEPS = 8  # with more steps than this to go, a link leaps over open ground
-CHUNK_LINKS = 2**13
+MANY_LINKS = 500  # while so many are walked, steps are no longer than that
+FAR_STEPS = 16  # with more steps than this to go, a link leaps over open ground
+CHUNK_LINKS = 2**14
 TOUCHING_M = 1e-6
 
 
@@ -42,11 +43,9 @@ class _Links(NamedTuple):
     directions: Complexes  # along the ground, of length 1
     ground_m: Floats  # the length along the ground
     rise_m: Floats
-    waist_m: Floats  # the spheroid's short semi-axis
-
-    @property
-    def half_length_m(self) -> Floats:
-        return np.hypot(self.ground_m, self.rise_m) / 2
+    half_length_m: Floats  # the spheroid's long semi-axis
+    waist_m: Floats  # its short one
+    has_indoor_end: Bools
 
 
 def _from_low_ends(one: Antennas, other: Antennas, zone_m: float) -> _Links:
@@ -57,8 +56,11 @@ def _from_low_ends(one: Antennas, other: Antennas, zone_m: float) -> _Links:
     offsets = high.places - low.places
     ground_m = np.maximum(np.abs(offsets), TOUCHING_M)
     rise_m = np.subtract(high.heights_m, low.heights_m)
-    waist_m = np.sqrt(zone_m * np.hypot(ground_m, rise_m)) / 2
-    return _Links(low, high, np.exp(1j * np.angle(offsets)), ground_m, rise_m, waist_m)
+    length_m = np.hypot(ground_m, rise_m)
+    has_indoor_end = np.logical_or(low.indoors, high.indoors)
+    directions = np.exp(1j * np.angle(offsets))
+    waist_m = np.sqrt(zone_m * length_m) / 2
+    return _Links(low, high, directions, ground_m, rise_m, length_m / 2, waist_m, has_indoor_end)
 
 
 def _dot(one: Floats, other: Floats) -> Floats:
@@ -103,7 +105,7 @@ def _enters_zone(
 
 
 def _blocks(links: _Links, link: Ints, first: Complexes, second: Complexes, top_m: Floats) -> Bools:
-    """For pairs of a link and a wall, whether the wall blocks it.
+    """For pairs of a link and a wall, whether the wall blocks it. Not all such walls are found.
 
     The wall's corners and top are measured from the link's low end, with the real axis along it.
     """
@@ -115,7 +117,8 @@ def _blocks(links: _Links, link: Ints, first: Complexes, second: Complexes, top_
     blocks = straddles & between & (crossing_m / ground_m * links.rise_m[link] < top_m)
 
     aside_m = np.minimum(np.abs(first.imag), np.abs(second.imag)) * ~straddles
-    near = np.flatnonzero(~blocks & (aside_m < links.waist_m[link]))
+    undecided = ~np.isin(link, link[blocks & ~links.has_indoor_end[link]], kind="table")
+    near = np.flatnonzero(undecided & ~blocks & (aside_m < links.waist_m[link]))
     blocks[near] = _enters_zone(links, link[near], first[near], second[near], top_m[near])
     return blocks
 
@@ -137,18 +140,21 @@ def _clear_of_walls(city: City, links: _Links) -> Bools:
     headroom_m = city.heights_m.max() + links.waist_m - low_m
     last_m = links.ground_m * np.clip(headroom_m / np.maximum(links.rise_m, TOUCHING_M), -1, 1)
 
+    slopes = links.rise_m / links.ground_m
     clear = np.ones(len(starts), bool)
     walked_m = np.zeros(len(starts))
     while len(walking := np.flatnonzero(clear & (walked_m < last_m))):
+        # A step has a cost of its own, so the last few links take longer ones.
+        step_m = STEP_M * np.clip(np.sqrt(MANY_LINKS / len(walking)), 1, FAR_STEPS)
+        left_m = last_m[walking] - walked_m[walking]
         here = starts[walking] + walked_m[walking] * links.directions[walking]
-        there = here + np.minimum(STEP_M, (last_m - walked_m)[walking]) * links.directions[walking]
+        there = here + np.minimum(step_m, left_m) * links.directions[walking]
         steps, wall = city.walls_near(here, there, links.waist_m[walking])
         is_open = np.bincount(steps, minlength=len(walking)) == 0
 
-        floor_m = walked_m / links.ground_m * links.rise_m - links.waist_m
         link = walking[steps]
         top_m = walls.heights_m[wall] - low_m[link]
-        tall = top_m > floor_m[link]
+        tall = top_m > walked_m[link] * slopes[link] - links.waist_m[link]
         link = link[tall]
         wall = wall[tall]
         turn = links.directions[link].conj()
@@ -157,10 +163,10 @@ def _clear_of_walls(city: City, links: _Links) -> Bools:
         blocks = _blocks(links, link, first, second, top_m[tall])
         clear[_obstructed(city, links, link[blocks], walls.buildings[wall[blocks]])] = False
 
-        walked_m[walking] += STEP_M
-        leaps = is_open & ((last_m - walked_m)[walking] > FAR_STEPS * STEP_M)
-        free_m = city.wall_distances_m(there[leaps]) - links.waist_m[walking[leaps]]
-        walked_m[walking[leaps]] += np.maximum(free_m, 0)
+        walked_m[walking] += step_m
+        if (leaps := is_open & (left_m > FAR_STEPS * step_m)).any():
+            free_m = city.wall_distances_m(there[leaps]) - links.waist_m[walking[leaps]]
+            walked_m[walking[leaps]] += np.maximum(free_m, 0)
     return clear
 
 

@@ -12,11 +12,12 @@ from hetnet_sim.report import answer
 from hetnet_sim.report.answer import Claim
 from hetnet_sim.report.html.layout import Section, Table
 from hetnet_sim.report.html.sections import detail_sections
-from hetnet_sim.report.labels import counted
+from hetnet_sim.report.labels import counted, goal_in_words, without_metric_names
 from hetnet_sim.report.setup import Setup
 from hetnet_sim.studies.diagnostics.findings import bearing_on
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.planning import plans
+from hetnet_sim.studies.planning.goals import parse_goal
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import WITH
 from hetnet_sim.traces.files import read_json
@@ -61,9 +62,9 @@ def _claims(run: Run, placement: StoredPlacement) -> list[Claim]:
     details = " ".join([basis, *placement.answer[len(placement.verdict) + 1 :], _K_MEANS])
     if not placement.verdict:
         return [Claim(goal), Claim(head, details)]
-    wanted = " and ".join(placement.goals)
+    wanted = " and ".join(map(goal_in_words, map(parse_goal, placement.goals)))
     task = "find the fewest hubs" if placement.tried_table else f"place {hubs} so as"
-    first, *rest = placement.verdict
+    first, *rest = map(without_metric_names, placement.verdict)
     rule = "A goal is met only if the whole confidence interval meets it."
     return [
         Claim(f"Goal: {task} to give {wanted}."),
@@ -77,7 +78,8 @@ def placement_sections(run: Run, placement: StoredPlacement) -> list[Section]:
     hubs = pd.DataFrame(placement.hubs)
     grid = plans.Placement(hubs, run, pd.DataFrame(), placement.answer, placement.notes).grid()
     positions = Table("Positions of the hubs", grid, is_open=True)
-    tried = Table("Numbers of hubs tried", placement.tried_table, is_open=True)
+    in_words = [list(map(without_metric_names, row)) for row in placement.tried_table]
+    tried = Table("Numbers of hubs tried", in_words, is_open=True)
     lead = Section(
         "answer",
         "Answer",

@@ -64,6 +64,8 @@ class Goal(NamedTuple):
             why = ": full buffers have no offered load" * is_unbounded(scenario)
             if self.metric in AVAILABILITIES:
                 why = ": set weather.r001_mm_h to the climate's rain rate"
+            elif METRICS[self.metric].busy_hour and not why:
+                why = ': set run.span, such as "1d"'
             raise InputError(f"{self.metric} does not apply to this scenario{why}")
 
     def judge(self, reading: Reading) -> Verdict:

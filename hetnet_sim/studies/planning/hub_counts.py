@@ -4,16 +4,13 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple, Self
 
+from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.planning.goals import Goal, Verdict
-from hetnet_sim.studies.planning.verdicts import WORDS
+from hetnet_sim.studies.planning.verdicts import LEVEL, WORDS
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.readings import Reading
-
-
-def _hubs(count: int) -> str:
-    return f"{count} hub{'s' * (count != 1)}"
 
 
 class Attempt(NamedTuple):
@@ -46,7 +43,7 @@ class Attempt(NamedTuple):
     def results(self, at_most: Verdict = Verdict.MEETS) -> str:
         """Those of the goals whose verdict is no better than this."""
         rows = zip(self.goals, self.shown, self.verdicts, strict=True)
-        return " and ".join(f"{goal.metric} is {text}" for goal, text, v in rows if v <= at_most)
+        return " and ".join(f"{goal.metric} = {text}" for goal, text, v in rows if v <= at_most)
 
     def facts(self) -> dict[str, Any]:
         results = [
@@ -74,31 +71,45 @@ class HubCount(NamedTuple):
     def _of_given_number(self) -> Iterator[str]:
         placed = self.placed
         outcome = {Verdict.MEETS: "is met", Verdict.OPEN: "is in doubt", Verdict.FAILS: "is missed"}
-        yield f"With {_hubs(placed.hubs)} the goal {outcome[placed.verdict]}: {placed.results()}."
+        yield f"With {counted(placed.hubs, 'hub')} the goal {outcome[placed.verdict]}."
+        yield f"That gives {placed.results()}."
         if placed.verdict is not Verdict.MEETS:
             yield "--hubs auto finds how many are needed."
 
     def _of_success(self) -> Iterator[str]:
         placed = self.placed
         verb = "is" if placed.hubs == 1 else "are"
-        yield f"{_hubs(placed.hubs)} {verb} needed: with {placed.hubs}, {placed.results()}."
+        yield f"{counted(placed.hubs, 'hub')} {verb} needed."
+        yield f"That gives {placed.results()}."
         fewer = [attempt for attempt in self.tried if attempt.hubs < placed.hubs]
         if fewer:
             missed = fewer[-1].results(Verdict.OPEN)
-            yield f"With the best places found for {fewer[-1].hubs}, {missed}."
+            yield f"The best places found for {fewer[-1].hubs} give {missed}."
         if doubtful := [attempt.hubs for attempt in fewer if attempt.verdict is Verdict.OPEN]:
             yield f"As few as {doubtful[0]} may do; more --drops would tell."
 
     def _of_failure(self) -> Iterator[str]:
         placed = self.placed
-        yield (
-            f"No number of hubs that was tried is shown to meet the goal. With {placed.hubs}, "
-            f"the most tried, {placed.results(Verdict.OPEN)}."
-        )
+        yield "No number of hubs that was tried is shown to meet the goal."
+        yield f"The greatest, {placed.hubs}, gives {placed.results(Verdict.OPEN)}."
         if doubtful := [attempt.hubs for attempt in self.tried if attempt.verdict is Verdict.OPEN]:
             yield f"As few as {doubtful[0]} may do; more --drops would tell."
+        elif len(self.tried) > 1 and self._has_levelled_off():
+            yield "More hubs have stopped helping, so look to the notes for another limit."
         else:
-            yield "If the table shows more hubs still helping, raise --max-hubs."
+            yield "A greater --max-hubs, or more candidates, may reach it."
+
+    def _has_levelled_off(self) -> bool:
+        """Whether, for some goal, doubling the hubs closed little of the gap that is left."""
+        *fewer, most = self.tried
+        half = min(fewer, key=lambda attempt: abs(attempt.hubs - most.hubs / 2))
+        return any(
+            # An availability of 0 says nothing of how much margin was won.
+            after.value != 0
+            and goal.judge(after) is Verdict.FAILS
+            and goal.sign * (after.value - before.value) <= LEVEL * abs(goal.level - after.value)
+            for goal, before, after in zip(most.goals, half.readings, most.readings, strict=True)
+        )
 
     def sentences(self) -> list[str]:
         """The answer. A goal is met only if its whole confidence interval meets it."""

@@ -19,6 +19,7 @@ from hetnet_sim.engine.forecast import Forecast, still
 from hetnet_sim.errors import InputError
 from hetnet_sim.inputs.buildings.gather import gather_buildings
 from hetnet_sim.inputs.gather import read_inputs
+from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.radio.geometry import as_points, as_rows
 from hetnet_sim.runner.campaign import fulfil_all
 from hetnet_sim.runner.jobs import Order
@@ -142,7 +143,8 @@ class Placer:
         scenario = load_scenario(self.parts.named_in(self.area), {"run.seed": seed})
         if short:
             drops = max(scenario.run.drops, MANY_DROPS)
-            scenario = load_scenario(trials.shortened(scenario), {"run.drops": drops})
+            slots = trials.WINDOW_SLOTS if scenario.run.span else trials.SHORT_SLOTS
+            scenario = load_scenario(trials.shortened(scenario, slots), {"run.drops": drops})
         asked = {"run.slots": self.request.slots, "run.drops": self.request.drops}
         return load_scenario(scenario, {key: n for key, n in asked.items() if n is not None})
 
@@ -163,6 +165,7 @@ class Placer:
     def _search_scenario(self) -> Scenario:
         """That of the runs that help to choose, on the scenario's own seed."""
         steady = trials.has_steady_demand(self.area, self.parts)
+        steady = steady or trials.windows_start_settled(self.area, self.parts)
         trial = self.trial_scenario(steady, self.area.run.seed)
         return load_scenario(trial, {"traces.links_every": 0})
 
@@ -170,6 +173,7 @@ class Placer:
         """That of the runs that judge a choice. A goal needs enough drops for an interval."""
         goals = self.request.goals
         settled = trials.starts_settled(self.area, self.parts)
+        settled = settled or trials.windows_start_settled(self.area, self.parts)
         short = settled and all(trials.may_be_short(goal.metric) for goal in goals)
         fresh = self.trial_scenario(short, (self.area.run.seed + 1) % 2**63)
         drops = max(fresh.run.drops, trials.drops_for_goal(fresh) if goals else 1)
@@ -240,7 +244,7 @@ class Placer:
         Returns the choice for that number or, if there is none, for the greatest.
         """
         guess = self._first_guess()
-        tell(f"Simulating {guess} hub(s), to see what the access links pass on.")
+        tell(f"Simulating {counted(guess, 'hub')}, to see what the access links pass on.")
         (pilot,) = self._try(self._search_scenario(), self._starts(guess)[:1], pool, progress)
         aim = self._aim(pilot)
         moves = choices.near_moves(self.candidates.places, FEW_NEAREST)
@@ -248,7 +252,7 @@ class Placer:
         chosen: dict[int, Choice] = {}
 
         def meets(hubs: int) -> bool:
-            tell(f"Trying {hubs} hub(s).")
+            tell(f"Trying {counted(hubs, 'hub')}.")
             score = self._scores(hubs, aim)
             chosen[hubs] = choices.quick_search(self._starts(hubs), moves, score, climbs=1)[0]
             (run,) = self._try(self._fresh_scenario(), [chosen[hubs]], pool, progress)

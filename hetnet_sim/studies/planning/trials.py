@@ -1,5 +1,6 @@
 """How short a planner's trial runs may be. Layouts vary far more than the slots of one layout."""
 
+import math
 import warnings
 from contextlib import AbstractContextManager
 
@@ -8,17 +9,21 @@ from hetnet_sim.errors import ModelWarning
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.span import profile_steps_s, window_s
+from hetnet_sim.studies.statistics.hours import Calendar, busy_hours
 from hetnet_sim.studies.statistics.metrics import AVAILABILITIES, FALLBACK, WITH, WITHOUT
 from hetnet_sim.studies.statistics.readings import MANY_DROPS, MANY_DROPS_WITH_QUEUES
 from hetnet_sim.studies.stored_run import StoredRun
 
 SHORT_SLOTS = 10
+WINDOW_SLOTS = 2
 # Means over slots, or ratios of such means. Results of single users depend on a drop's length.
 SLOT_MEANS = (
     WITH, WITHOUT, FALLBACK, "throughput_total_bps", "backhaul_bps", "served_share",
     "served_share_without_saps", "served_saps", "served_users", "admitted_saps", "gain",
     "gain_per_hz", "user_mean_bps", "unserved",
 )  # fmt: skip
+BUSY_MEANS = ("served_share_busy_hour", "throughput_busy_hour_bps")
 
 
 def has_steady_demand(scenario: Scenario, parts: Parts) -> bool:
@@ -53,7 +58,26 @@ def starts_settled(scenario: Scenario, parts: Parts) -> bool:
 
 def may_be_short(metric: str) -> bool:
     """Whether short drops give this metric without bias, in a scenario that starts settled."""
-    return metric in SLOT_MEANS or metric in AVAILABILITIES
+    return metric in (*SLOT_MEANS, *AVAILABILITIES, *BUSY_MEANS)
+
+
+def windows_start_settled(scenario: Scenario, parts: Parts) -> bool:
+    """Whether, in each window of a span, every slot has the same expected result."""
+    if not scenario.run.span:
+        return False
+    # A slot gets the mean load of the time that it stands for, so few would flatten a peak.
+    windows = [step_s / window_s(scenario) for step_s in profile_steps_s(scenario)]
+    if not all(math.isclose(count, round(count)) for count in windows):
+        return False
+    unscripted: dict[str, list[float]] = {"daily_profile": [], "weekly_profile": []}
+    window = scenario.model_copy(
+        update={
+            "run": scenario.run.model_copy(update={"span": None}),
+            "traffic": scenario.traffic.model_copy(update=unscripted),
+            "events": [],
+        }
+    )
+    return starts_settled(window, parts)
 
 
 def drops_for_goal(scenario: Scenario) -> int:
@@ -63,7 +87,11 @@ def drops_for_goal(scenario: Scenario) -> int:
 
 def busy_slot(run: StoredRun) -> int:
     """A slot in the middle of the run's busiest hour."""
-    raise NotImplementedError
+    calendar = Calendar(run.scenario, run._manifest.start_s)
+    hour = int(busy_hours(run._directory, run.scenario, calendar, 0).argmax())
+    axis = calendar.axis
+    middle_s = min(max(calendar.times_s(hour + 0.5), 0.0), axis.span_s)
+    return min(axis.slot_holding(middle_s), axis.end - 1)
 
 
 def without_warnings() -> AbstractContextManager[object]:
@@ -85,6 +113,8 @@ def shortening_note(short: Scenario, whole: Scenario, metric: str = "") -> list[
         f"Drops were cut to {short.run.slots} slots: here every slot has the same expected "
         "result, so more layouts are worth more than longer ones. --slots sets the length."
     )
+    if short.run.span:
+        text = text.replace("Drops", "Windows").replace("every slot", "every slot of a window")
     if metric in AVAILABILITIES:
         text = (
             f"Drops were cut to {short.run.slots} slots, since availability comes from the link "

@@ -1,6 +1,7 @@
 // The sites on a map, each with its row of the table on hover.
 
 const MOST_LARGE_DOTS = 64;
+const MOST_NAMED_HUBS = 16;
 
 function columns(points) {
   return { x: points.map((point) => point[0]), y: points.map((point) => point[1]) };
@@ -35,6 +36,7 @@ function siteTraces(data, policy) {
 function mapTraces(data, policy) {
   const { hub, grey } = data.colours;
   const points = { mode: "markers", hoverinfo: "skip" };
+  const named = { mode: "markers+text", textposition: "top right", textfont: { color: hub } };
   return [
     ...data.buildings.map((shade) => outlines(shade.outlines, {
       name: shade.name, showlegend: true, fill: "toself", fillcolor: shade.colour, line: { width: 0 },
@@ -52,6 +54,7 @@ function mapTraces(data, policy) {
     {
       ...columns(data.hubs), ...points, name: "Hub", hoverinfo: "text",
       text: data.hubs.map((_, number) => `Hub ${number}`),
+      ...(data.hubs.length > 1 && data.hubs.length <= MOST_NAMED_HUBS && named),
       marker: { symbol: "triangle-up", size: data.hubs.length > 1 ? 11 : 15, color: hub },
     },
     ...siteTraces(data, policy),
