@@ -92,6 +92,8 @@ def _claims(sweep: Sweep, sizing: StoredSizing, goal: Goal) -> list[Claim]:
         meets = "meets" if sizing.low is None else "is shown to meet"
         head = f"Answer: none of the values tried {meets} the goal."
         first = f"The highest, {setting}, gives {result}."
+        if row["meets_goal"] == "unsure" and row["low"] is None:
+            first += " That result has no confidence interval, for a reason that the notes give."
     rest = [text for text in sizing.answer[1:] if not text.startswith(_UNFOUNDED)]
     return [Claim(f"Goal: {goal_in_words(goal)}.", sought), Claim(head, " ".join([first, *rest]))]
 

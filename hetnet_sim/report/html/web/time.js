@@ -130,14 +130,14 @@ class SpanClock {
     return this.data.first + (following - 1 + (seconds - start) / (end - start)) * this.data.window;
   }
 
-  // An equal part of a day, or whole days or weeks, so that the means do not beat with the load.
+  // An equal part of a day, a day or whole weeks, so that the means do not beat with the load.
   merge(least) {
     const perDay = Math.max(Math.round(DAY / this.usualLength), 24);
     for (let count = Math.max(Math.ceil(least), 1); count < perDay; count++) {
       if (perDay % count === 0) return count;
     }
     const days = Math.ceil(least / perDay);
-    return perDay * (days > 3 ? 7 * Math.ceil(days / 7) : days);
+    return perDay * (days > 1 ? 7 * Math.ceil(days / 7) : days);
   }
 
   period(from, to) {
