@@ -146,10 +146,15 @@ def solve_positive(matrix: Floats, vector: Floats) -> bool:
         if not matrix[k, k] > 0.0:
             return False
         scale = 1.0 / matrix[k, k]
+        whole = k & -v.WIDTH  # the columns that fill whole vectors
         for i in range(k):
             factor = matrix[i, k] * scale
             vector[i] -= factor * vector[k]
-            for j in range(k):
+            factors = v.splat(-factor)
+            for j in range(0, whole, v.WIDTH):
+                pivot_row = v.load(matrix, k * n + j)
+                v.store(matrix, i * n + j, v.fma(factors, pivot_row, v.load(matrix, i * n + j)))
+            for j in range(whole, k):
                 matrix[i, j] -= factor * matrix[k, j]
     for i in range(n):
         value = vector[i]

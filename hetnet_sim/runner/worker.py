@@ -20,7 +20,7 @@ from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.span import drop_slots
 from hetnet_sim.threads import one_thread
 from hetnet_sim.traces.directory import RunDirectory
-from hetnet_sim.traces.files import patiently
+from hetnet_sim.traces.files import is_lasting, patiently
 
 # Commits start soon and then space out, so a crash costs at most the longest gap.
 FIRST_COMMIT_S = 1.0
@@ -91,7 +91,7 @@ def _start(job: Job, number: int, committed: int) -> Drop:
 
 def _commit(job: Job, drop: Drop) -> None:
     job.check_current()
-    if drop.slot < job.drop_slots and drop.resumable:
+    if drop.slot < job.drop_slots and drop.resumable and is_lasting.get():
         checkpoint.save(drop, job.directory.checkpoint_file(drop.number, drop.slot))
     job.directory.commit(drop.number, drop.recorder.take_tables(), drop.slot)
 
@@ -111,11 +111,10 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
         pace = (drop.slot - start) / max(now - began, 1e-6)
         block = max(min(int(pace * BLOCK_S), BLOCK_GROWTH * block, drop.recorder.longest_block), 1)
         report(drop.slot)
+        is_due = now - last_commit > gap_s and is_lasting.get()
         if start < committed:  # without a checkpoint, catch up with the rows already written
             drop.recorder.take_tables()
-        elif (
-            drop.slot == end or now - last_commit > gap_s or drop.recorder.held_bytes > COMMIT_BYTES
-        ):
+        elif drop.slot == end or is_due or drop.recorder.held_bytes > COMMIT_BYTES:
             _commit(job, drop)
             last_commit = now
             gap_s = min(2 * gap_s, LONGEST_COMMIT_S)

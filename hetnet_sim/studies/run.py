@@ -6,7 +6,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from hetnet_sim.studies.statistics.periods import period_table
 from hetnet_sim.studies.statistics.readings import Doubt
 from hetnet_sim.studies.stored_run import Names, StoredRun
 from hetnet_sim.traces import scenario_file
+from hetnet_sim.traces.files import scratch_files
 
 # Loading a pickled run imports this module before any that the run's parts name.
 register_old_paths()
@@ -159,7 +160,8 @@ def simulate(
     folder = (scratch if out is None else Path(out)).expanduser().resolve()
     with ExitStack() as cleanup:
         cleanup.callback(shutil.rmtree, scratch, ignore_errors=True)
-        with open_pool(workers, scheduler) as pool:
+        writing = scratch_files() if out is None else nullcontext()
+        with writing, open_pool(workers, scheduler) as pool:
             write_run(Order(resolved, parts, folder), mode, overwrite, pool, progress)
         run = Run(folder)
         weakref.finalize(run, cleanup.pop_all().close)

@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -16,6 +17,19 @@ LOCK = ".lock"
 PAUSES_S = (0.01, 0.03, 0.1, 0.3, 1.0, 2.0)
 
 Result = TypeVar("Result")
+
+# False while writing what ends with this process, and so need not last through a crash.
+is_lasting = ContextVar("is_lasting", default=True)
+
+
+@contextmanager
+def scratch_files() -> Iterator[None]:
+    """What is written meanwhile is not flushed to the disk."""
+    before = is_lasting.set(False)
+    try:
+        yield
+    finally:
+        is_lasting.reset(before)
 
 
 def patiently(action: Callable[[], Result], passing: type[OSError] = PermissionError) -> Result:
@@ -34,6 +48,8 @@ def remove(path: Path) -> None:
 
 def sync_folder(folder: Path) -> None:
     """Make new names last through a power cut. Windows and some network mounts cannot."""
+    if not is_lasting.get():
+        return
     with suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
@@ -55,8 +71,9 @@ def atomic(path: Path, draft: Path | None = None) -> Iterator[IO[bytes]]:
     try:
         with draft.open("wb") as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
+            if is_lasting.get():
+                file.flush()
+                os.fsync(file.fileno())
         move(draft, path)
     finally:
         remove(draft)

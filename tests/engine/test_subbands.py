@@ -198,3 +198,26 @@ def test_many_blocks_on_one_antenna_do_not_throw_the_outer_loop():
     settings = crowd | ELASTIC | constant(8) | {"csi.error_db": -20, "run.slots": 60}
     carried = stepped(settings)[WITHOUT].to_numpy()
     assert carried[10:].mean() > 0.9 * carried[0]
+
+
+def test_a_failure_that_the_estimate_has_not_shown_yet_does_not_throw_the_outer_loop():
+    failure = {"events": [{"kind": "hub-fails", "at_s": 0.002, "duration_s": 0.002, "hub": 0}]}
+    stale = {"csi.delay_slots": 1, "macro.doppler_hz": 5.0, "run.slots": 10}
+    carried = stepped(one_link(20) | FULL | stale | failure)[WITHOUT].to_numpy()
+    assert carried[6:].mean() > 0.8 * carried[:2].mean() > 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"users.per_sap": 4, "service.subbands": 16, "cell.radius_m": 200},
+        {"network.layout": "hex", "network.coordination": "none", "saps.count": 1},
+    ],
+)
+def test_the_same_rates_take_the_same_power_under_any_ample_budget(settings):
+    low, high = (
+        means("paper-small", settings | ELASTIC | constant(1) | {"macro.power_dbm": dbm}, "greedy")
+        for dbm in (70, 93)
+    )
+    assert low[WITHOUT] == high[WITHOUT] == pytest.approx(low.offered_bps)
+    assert high.macro_power_w == pytest.approx(low.macro_power_w, rel=1e-3)

@@ -117,13 +117,28 @@ def improvements(scenario):
     return changes
 
 
+def holds_on_other_draws(settings, change, arm):
+    """Whether a loss also shows in the mean over other seeds.
+
+    Another number of antennas draws other channels. With slow fading, a run is one such draw.
+    """
+    runs = [settings | {"run.seed": settings["run.seed"] + 10**6 * n} for n in range(1, 9)]
+    less, more = (
+        np.array([observe(run | extra, SHORT).delivered(arm).sum() for run in runs])
+        for extra in ({}, change)
+    )
+    return more.sum() < (1 - TOLERANCE) * less.sum()
+
+
 def more_never_hurts(settings):
     """Law 2."""
     for name, change in improvements(observe(settings, SHORT).scenario).items():
 
         def harms(settings, slots, name=name, change=change):
+            is_one_draw = name == "antennas" and settings.get("macro.doppler_hz") and slots > SHORT
             for arm in ARMS:
-                if lost := harm(observe(settings, slots), observe(settings | change, slots), arm):
+                lost = harm(observe(settings, slots), observe(settings | change, slots), arm)
+                if lost and (not is_one_draw or holds_on_other_draws(settings, change, arm)):
                     yield f"{arm}, more {name} loses {lost:.1%}"
 
         yield from confirmed(harms)(settings)

@@ -8,7 +8,7 @@ from hetnet_sim import limits
 from hetnet_sim.engine.mac.budget_search import BudgetSearch
 from hetnet_sim.engine.mac.cut_search import SAME, CutSearch
 from hetnet_sim.engine.mac.policy_driver import PolicyDriver
-from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, constant
+from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, as_margins
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.mac.subbands import BandCut, Proposal, empty_plans, proposal_of
 from hetnet_sim.kernels.scheduler.plans import Decided
@@ -54,8 +54,7 @@ class AdaptiveScheduler(SubbandScheduler):
 
         decisions = driver.decide_rates(request.to_sinr(margin), assumed_noise, budget, subband)
         self.cpu_s += decisions.cpu_s[0]
-        if not isinstance(margin, np.ndarray):
-            margin = constant(len(noise), margin)
+        margin = as_margins(margin, len(noise))
         admitted, powers, beams, _, _ = decisions
         return Decided(admitted, powers, beams, assumed_noise, noise, margin, budget)
 
@@ -117,5 +116,5 @@ class AdaptiveScheduler(SubbandScheduler):
         if cheaper is None:
             return proposal
         cheaper.request = proposal.request
-        cheaper.shortfall_bps = proposal.shortfall_bps
+        cheaper.rates = proposal.rates
         return cheaper

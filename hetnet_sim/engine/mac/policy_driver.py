@@ -15,7 +15,7 @@ import numpy as np
 
 from hetnet_sim.engine.core.clock import Alarm, Clock
 from hetnet_sim.engine.mac.interference import InterCellInterference
-from hetnet_sim.engine.mac.link_adaptation import link_adaptation_for
+from hetnet_sim.engine.mac.outer_loops import link_adaptation_for
 from hetnet_sim.engine.mac.requests import DivisibleRequest, Margin, RateRequest, SinrRequest
 from hetnet_sim.engine.mac.sectors import AdmissionControl
 from hetnet_sim.engine.network.carriers import Sender

@@ -124,6 +124,11 @@ def constant(count: int, value: float) -> Floats:
     return np.full(count, value)
 
 
+def as_margins(margin: Margin, count: int) -> Floats:
+    """(count,) never to be changed."""
+    return margin if isinstance(margin, np.ndarray) else constant(count, margin)
+
+
 class ElasticRequest(DivisibleRequest):
     """Any rate up to a cap."""
 

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.engine.mac.link_adaptation import BlockReport
 from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.power_control import PowerControl
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, constant
@@ -26,10 +25,11 @@ from hetnet_sim.engine.mac.subbands import (
     proposal_of,
 )
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, check_power
+from hetnet_sim.kernels.scheduler.outer_loop import BlockReport
 from hetnet_sim.kernels.scheduler.plans import Blocks, Decided, grant_subbands, make_blocks
 from hetnet_sim.kernels.scheduler.subband_count import SingleLinks, fill_single_links, survey_links
 from hetnet_sim.policies.base import WHOLE_BAND, SubbandInfo
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Bools, Complexes, Floats
 
 
 class Survey(NamedTuple):
@@ -60,10 +60,10 @@ class SubbandScheduler:
         self.power_control = PowerControl(driver)
         self.alone: SingleLinks  # in the slot of the last proposal
         self.cpu_s = 0.0  # of the policy, so far in this slot
-        # Of the last transmission, for an outer loop: its SINRs as predicted, and whether it gave
-        # some receiver less than it requested.
+        # Of the last transmission, for an outer loop: its SINRs as predicted, and the receivers
+        # that were granted less than they requested.
         self.predicted: Floats = np.empty(0)
-        self.rationed = False
+        self.rationed: Bools = np.empty(0, bool)
 
     def replan(self, causes: list[str]) -> None:
         self.driver.replan(causes)
@@ -217,7 +217,7 @@ class SubbandScheduler:
         )
         if adaptation.has_outer_loop:
             self.predicted = np.empty(receivers)
-            self.rationed = proposal.shortfall_bps > 0
+            self.rationed = proposal.rates < proposal.request.rates
         # With a poor estimate, the least power would fall far below what is needed.
         lowers_powers = self.saves_power and not adaptation.is_poorly_known
         make_blocks(

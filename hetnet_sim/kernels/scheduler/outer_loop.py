@@ -1,106 +1,131 @@
-"""The arithmetic of link adaptation. `engine/mac/link_adaptation.py` says what it is for."""
+"""The arithmetic of the outer loops. `engine/mac/outer_loops.py` gives their rules.
+
+N links fall into G groups, each with a common offset and a target of its own.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from hetnet_sim.kernels.jit import kernel
-from hetnet_sim.units import Bools, Floats
+from hetnet_sim.units import Bools, Floats, Ints
 
 LINK_STEP_DB = 0.25  # the rise of a link's own offset after a loss
+COMMON_STEP_DB = 0.5  # the rise of the common offset after a loss on every stream
 LEAK = 0.002  # of a link's own offset in a slot without it, so that no link is shut out for good
 LOWEST_OFFSET_DB = -20.0
 HIGHEST_OFFSET_DB = 40.0
 
-# For `raise_light_margins`.
-LIGHT_RISK = 1e-3
-LIGHT_QUANTILE = 3.090232306167813  # of the normal distribution, at 1 − LIGHT_RISK
-LIGHT_SINR = 0.05  # a link with this target takes next to nothing of an array
-LIGHT_POWER = 0.01  # of the budget
+LOSS_PER_DB = 0.03  # the loss rate that carries the most, for each dB of prediction error
+UNRATIONED = 0.1  # of that rate, while a lower margin would carry nothing more
+SPREAD_MEMORY_SLOTS = 50
+LARGEST_ERROR_DB = 40.0  # a larger one is a failure of the link, which no margin would cover
+
+
+class Loops(NamedTuple):
+    groups: Ints  # (N,)
+    link_offsets_db: Floats  # (N,)
+    common_offsets_db: Floats  # (G,)
+    loss_targets: Floats  # (G,)
+    step_scales: Floats  # (G,)
+
+
+class LoopSettings(NamedTuple):
+    most_streams: int  # of a group
+    spans_subbands: bool  # a slot can hold many more blocks than the arrays have streams
+    idle_step_db: float  # the fall of a common offset while its group can send nothing
+    lowest_common_db: float
+
+
+class Spreads(NamedTuple):
+    """How far the SINRs stray from their predictions."""
+
+    last_errors_db: Floats  # (N,)
+    variances_db2: Floats  # (G,) running means
+    reports: Ints  # (G,) the slots in those means
+
+
+class BlockReport(NamedTuple):
+    """How one slot's predictions turned out. Arrays are (N,)."""
+
+    predicted: Floats  # SINRs
+    measured: Floats  # in the part of its sub-bands that a block takes
+    occupancy: Floats  # that part
+    rationed: Bools  # whether the receiver was granted less than it requested
 
 
 @kernel
-def step_link_offsets(
-    offsets_db: Floats, sent: Bools, served: Bools, target: float, step_scale: float
-) -> tuple[float, int]:
-    """Move each link's offset (N,) by step · (loss − target), if it was sent a block.
-
-    Returns the sum of step_scale · (loss − target) over the blocks, and their number.
-    """
-    total_excess = 0.0
-    blocks = 0
-    for i in range(len(offsets_db)):
-        offset_db = offsets_db[i] * (1.0 - LEAK)
+def step_offsets(
+    loops: Loops, settings: LoopSettings, targets: Floats, sent: Bools, served: Bools
+) -> None:
+    """Move the offsets after one slot. A link requested a rate if it has an SINR in `targets`."""
+    groups, link_offsets_db, common_offsets_db, loss_targets, step_scales = loops
+    total_excess = np.zeros(len(loss_targets))
+    links = np.zeros(len(loss_targets), np.int64)
+    requests = np.zeros(len(loss_targets), np.int64)
+    blocks = np.zeros(len(loss_targets), np.int64)
+    for i in range(len(groups)):
+        g = groups[i]
+        links[g] += 1
+        requests[g] += targets[i] > 0.0
+        offset_db = link_offsets_db[i] * (1.0 - LEAK)
         if sent[i]:
-            excess = (1.0 - served[i] - target) * step_scale
-            offset_db = offsets_db[i] + LINK_STEP_DB * excess
-            total_excess += excess
-            blocks += 1
-        offsets_db[i] = min(max(offset_db, LOWEST_OFFSET_DB), HIGHEST_OFFSET_DB)
-    return total_excess, blocks
+            excess = (1.0 - served[i] - loss_targets[g]) * step_scales[g]
+            offset_db = link_offsets_db[i] + LINK_STEP_DB * excess
+            total_excess[g] += excess
+            blocks[g] += 1
+        link_offsets_db[i] = min(max(offset_db, LOWEST_OFFSET_DB), HIGHEST_OFFSET_DB)
+
+    for g in range(len(loss_targets)):
+        full_slot = max(min(links[g], settings.most_streams), 1)
+        if settings.spans_subbands:
+            full_slot = max(full_slot, blocks[g])
+        offset_db = common_offsets_db[g] + COMMON_STEP_DB * total_excess[g] / full_slot
+        # Margins so high that nobody is sent would never be put to the test.
+        if requests[g] and not blocks[g]:
+            offset_db -= settings.idle_step_db
+            if common_offsets_db[g] > 0.0:
+                offset_db -= COMMON_STEP_DB * loss_targets[g] / full_slot
+        common_offsets_db[g] = min(max(offset_db, settings.lowest_common_db), HIGHEST_OFFSET_DB)
 
 
 @kernel
-def margins_of(
-    offsets_db: Floats, common_db: float, fixed_margin: float, before: Floats, margins: Floats
-) -> float:
+def margins_of(loops: Loops, fixed_margin: float, before: Floats, margins: Floats) -> float:
     """Fill in the `margins` (N,), and return the largest factor between one and its `before`."""
     change = 1.0
     for i in range(len(margins)):
-        margins[i] = fixed_margin * 10.0 ** ((offsets_db[i] + common_db) / 10.0)
+        offset_db = loops.link_offsets_db[i] + loops.common_offsets_db[loops.groups[i]]
+        margins[i] = fixed_margin * 10.0 ** (offset_db / 10.0)
         change = max(change, margins[i] / before[i], before[i] / margins[i])
     return change
 
 
 @kernel
-def error_variance_db2(
-    predicted: Floats, measured: Floats, occupancy: Floats, last_errors_db: Floats
-) -> float:
-    """The variance of the SINRs' prediction errors in one slot; −1 if no block tells of it.
+def follow_spreads(loops: Loops, spreads: Spreads, report: BlockReport, ceiling: float) -> None:
+    """Take in one slot's errors, and set each group's step and its target, up to the `ceiling`.
 
-    It is taken from the change in each link's error, which leaves out the bias that its back-off
-    causes. `last_errors_db` is brought up to date. All arrays are (N,).
+    The variance is taken from the change in each link's error, which leaves out the bias that its
+    back-off causes.
     """
-    squares = 0.0
-    blocks = 0
-    for i in range(len(predicted)):
-        if predicted[i] > 0.0 and measured[i] > 0.0:
-            error_db = 10.0 * np.log10(measured[i] * occupancy[i] / predicted[i])
-            squares += (error_db - last_errors_db[i]) ** 2
-            last_errors_db[i] = error_db
-            blocks += 1
-    return squares / blocks / 2 if blocks else -1.0
-
-
-@kernel
-def raise_light_margins(
-    usual: Floats,
-    targets: Floats,
-    snr: Floats,
-    errors: Floats,
-    error_snr: Floats,
-    unforeseen: Floats,
-    least_safe: float,
-    margins: Floats,
-) -> None:
-    """Fill in `margins` that make a loss unlikely, as far as that costs next to nothing.
-
-    A lone beam's true amplitude is Rician, around its estimate a with the variance σ² = ε d. At
-    the risk r, with the normal quantile z, its power is above max((a − z σ / √2)², r σ²).
-
-    Args:
-        usual: the least margins. All arrays are (N,).
-        snr: as estimated, with the array and the budget to the link alone.
-        errors: ε, the error's share of the gain.
-        error_snr: σ² in the units of `snr`.
-        unforeseen: the mean, over the noise, of interference that varies unpredictably.
-        least_safe: no lower margin counts as safe.
-    """
-    for i in range(len(margins)):
-        margins[i] = usual[i]
-        if targets[i] > 0.0 and snr[i] > 0.0:
-            known_snr = snr[i] * (1.0 - errors[i])
-            shortfall = LIGHT_QUANTILE * np.sqrt(error_snr[i] / 2)
-            low_amplitude = max(np.sqrt(known_snr) - shortfall, 0.0)
-            low_snr = max(low_amplitude**2, LIGHT_RISK * error_snr[i])
-            safe = known_snr / low_snr * (1.0 - np.log(LIGHT_RISK) * unforeseen[i])
-            affordable = min(LIGHT_POWER * known_snr, LIGHT_SINR) / targets[i]
-            margins[i] = max(usual[i], min(max(safe, least_safe), affordable))
+    last_errors_db, variances_db2, reports = spreads
+    squares = np.zeros(len(reports))
+    blocks = np.zeros(len(reports), np.int64)
+    rationed = np.zeros(len(reports), np.int64)
+    for i in range(len(last_errors_db)):
+        g = loops.groups[i]
+        rationed[g] += report.rationed[i]
+        if report.predicted[i] > 0.0 and report.measured[i] > 0.0:
+            ratio = report.measured[i] * report.occupancy[i] / report.predicted[i]
+            error_db = 10.0 * np.log10(ratio)
+            if abs(error_db) < LARGEST_ERROR_DB:
+                squares[g] += (error_db - last_errors_db[i]) ** 2
+                blocks[g] += 1
+                last_errors_db[i] = error_db
+    for g in range(len(reports)):
+        if blocks[g]:
+            reports[g] = min(reports[g] + 1, SPREAD_MEMORY_SLOTS)
+            variances_db2[g] += (squares[g] / blocks[g] / 2 - variances_db2[g]) / reports[g]
+        spread_db = np.sqrt(variances_db2[g])
+        loops.step_scales[g] = max(min(spread_db, 1.0), spread_db / 2)
+        best_loss = LOSS_PER_DB * spread_db * (1.0 if rationed[g] else UNRATIONED)
+        loops.loss_targets[g] = min(best_loss, ceiling)
