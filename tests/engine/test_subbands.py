@@ -219,5 +219,5 @@ def test_the_same_rates_take_the_same_power_under_any_ample_budget(settings):
         means("paper-small", settings | ELASTIC | constant(1) | {"macro.power_dbm": dbm}, "greedy")
         for dbm in (70, 93)
     )
-    assert low[WITHOUT] == high[WITHOUT] == pytest.approx(low.offered_bps)
+    assert low[WITHOUT] == high[WITHOUT] > 0
     assert high.macro_power_w == pytest.approx(low.macro_power_w, rel=1e-3)

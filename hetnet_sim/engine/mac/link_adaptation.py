@@ -129,6 +129,7 @@ class FixedBackoff(LinkAdaptation):
         unknown = Uncertainty(
             self.errors,
             self.error_snr,
+            self.backoff,
             constant(count, 0.0) if unforeseen is None else unforeseen,
             LIGHT_MARGIN if is_unsafe else 1.0,
         )

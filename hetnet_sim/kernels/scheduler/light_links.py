@@ -20,6 +20,7 @@ class Uncertainty(NamedTuple):
 
     errors: Floats  # ε, the estimate's error as a share of the gain d
     error_snr: Floats  # ε d P / noise
+    backoff: Floats  # the factor on the gain that allows for the error
     unforeseen: Floats  # the mean, over the noise, of interference that varies unpredictably
     least_safe: float  # no lower margin counts as safe
 
@@ -40,7 +41,7 @@ def raise_light_margins(
 
     `snr` is as estimated, with the array and the budget to the link alone. All arrays are (N,).
     """
-    errors, error_snr, unforeseen, least_safe = unknown
+    errors, error_snr, backoff, unforeseen, least_safe = unknown
     last_sector = 0
     for sector in sectors:
         last_sector = max(last_sector, sector)
@@ -57,5 +58,5 @@ def raise_light_margins(
             low_snr = max(low_amplitude**2, RISK * error_snr[i])
             safe = known_snr / low_snr * (1.0 - np.log(RISK) * unforeseen[i])
             power_share = max(SHARED_POWER / requesting[sectors[i]], OWN_POWER)
-            affordable = min(power_share * known_snr, LIGHT_SINR) / targets[i]
+            affordable = min(power_share * snr[i] * backoff[i], LIGHT_SINR) / targets[i]
             margins[i] = max(usual[i], min(max(safe, least_safe), affordable))

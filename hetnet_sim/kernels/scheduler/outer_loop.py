@@ -19,7 +19,7 @@ HIGHEST_OFFSET_DB = 40.0
 LOSS_PER_DB = 0.03  # the loss rate that carries the most, for each dB of prediction error
 UNRATIONED = 0.1  # of that rate, while a lower margin would carry nothing more
 SPREAD_MEMORY_SLOTS = 50
-LARGEST_ERROR_DB = 40.0  # a larger one is a failure of the link, which no margin would cover
+FAILURE_DB = -40.0  # a lower error is a failure of the link, which no margin would cover
 
 
 class Loops(NamedTuple):
@@ -117,7 +117,7 @@ def follow_spreads(loops: Loops, spreads: Spreads, report: BlockReport, ceiling:
         if report.predicted[i] > 0.0 and report.measured[i] > 0.0:
             ratio = report.measured[i] * report.occupancy[i] / report.predicted[i]
             error_db = 10.0 * np.log10(ratio)
-            if abs(error_db) < LARGEST_ERROR_DB:
+            if error_db > FAILURE_DB:
                 squares[g] += (error_db - last_errors_db[i]) ** 2
                 blocks[g] += 1
                 last_errors_db[i] = error_db
