@@ -1,9 +1,7 @@
 """Reduces one drop, a part at a time, to sums over its batches.
 
 A file belongs to the batch in which it arrived, so that the files of a batch are one cohort
-whether they finish or not. In a span, every window's end would cut such a cohort short. There a
-file counts in the slot in which it finishes, and the delay follows from Little's law: all the time
-that files wait in measured slots, over the files that arrive in them.
+whether they finish or not.
 
 Every sum is weighted by the real slots that its rows stand for, which is 1 without a span.
 """
@@ -30,6 +28,7 @@ from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts, noise_watts, to_
 ARMS = {"with_saps": "", "without_saps": "_without_saps"}
 _LABELS = ("policy", "drop", "slot", "batch", "time_s", "weight_s")
 SUMMED = [name for name in SCHEMAS["slots"].names if name not in _LABELS]
+QUEUE_COLUMNS = ["policy", "slot", "offered_bps", "dropped_bits", "dropped_without_saps_bits"]
 # These are also summed over the busy hours alone.
 BUSY = (
     "offered_bps",
@@ -129,11 +128,8 @@ class BatchSums:
         self._add_custom_metrics()
         if scenario.service.rates in TOP_EFFICIENCIES:
             self._add_table_ends(scenario)
-        if self.queued and self.axis.sampled:
-            self._add_sampled_arrivals()
-            self._add_sampled_files()
-        elif self.queued:
-            self._add_files()
+        if self.queued:
+            self._add_queues()
         if self.queued and busy_hours is not None:
             self._add_busy_files()
 
@@ -145,25 +141,6 @@ class BatchSums:
             slots = table[slot].to_numpy()
             batches = np.where(slots < self.end, self.axis.batches(slots), -1)
             yield Rows(table, self.policies, batches, self.axis.weights(slots))
-
-    def _whole_windows(self, dataset: str, only: Any = None) -> Iterator[Rows]:
-        """With the rows of the warm-ups too, each weighted as a measured slot of its window."""
-        for part in self.directory.scan(dataset, [self.drop]):
-            table = part if only is None else part.filter(only)
-            slots = table["slot"].to_numpy()
-            last_slots = self._window_ends(slots) - 1
-            batches = np.where(slots < self.end, self.axis.batches(last_slots), -1)
-            yield Rows(table, self.policies, batches, self.axis.window_weights(slots))
-
-    def _window_ends(self, slots: Ints) -> Ints:
-        """The slot after each one's window, or after as much of it as has been simulated."""
-        length = self.axis.window_slots
-        return np.minimum((slots // length + 1) * length, self.end)
-
-    def _measured_from(self, slots: Ints, of_window: Ints) -> Ints:
-        """The measured slots from each of `slots` to the end of the window of `of_window`."""
-        first = of_window - of_window % self.axis.window_slots + self.axis.warmup_slots
-        return np.maximum(self._window_ends(of_window) - np.maximum(slots, first), 0)
 
     def _add(self, name: str, rows: Rows, values: Any) -> None:
         # In row order, so that the sums do not depend on where parts end.
@@ -181,8 +158,6 @@ class BatchSums:
                 np.add.at(self.sums[f"simulated_{name}"], rows.cells, rows[name].astype(float))
             if self.busy_hours is not None:
                 self._add_busy(rows, {"slots": 1.0} | {name: rows[name] for name in BUSY})
-            if self.queued and not self.axis.sampled:
-                self._add_arrivals(rows)
 
     def _add_busy(self, rows: Rows, columns: dict[str, Any]) -> None:
         """Add the part of each row's weight that lies in a busy hour."""
@@ -195,6 +170,11 @@ class BatchSums:
 
     def _files_in(self, bits: Floats) -> Floats:
         return np.rint(bits / self.file_bits)
+
+    def _add_queues(self) -> None:
+        for rows in self._rows("slots", "slot", columns=QUEUE_COLUMNS):
+            self._add_arrivals(rows)
+        self._add_files()
 
     def _add_arrivals(self, rows: Rows) -> None:
         """Each file is first taken to wait until the end; one that finishes gets the rest back."""
@@ -309,63 +289,6 @@ class BatchSums:
                 so_far = rows["sent_bits"] / ((self.end - rows["arrival_slot"]) * self.slot_s)
                 np.add.at(rates, (*rows.cells, rows["user"]), so_far)
             rates *= self.sums["user_seconds"][..., None] > 0  # the batch's files are not counted
-
-    def _add_sampled_arrivals(self) -> None:
-        """As `_add_arrivals`, but the files of a warm-up count for their wait after it."""
-        for rows in self._whole_windows("slots"):
-            slots = rows["slot"]
-            measured = self.axis.is_measured(slots)
-            arrived = self._files_in(rows["offered_bps"] * self.slot_s)
-            self._add("arrived", rows, arrived * measured)
-            for arm, tag in ARMS.items():
-                queued = arrived - self._files_in(rows[f"dropped{tag}_bits"])
-                self._add(f"queued_{arm}", rows, queued * measured)
-                self._add(f"unfinished_{arm}", rows, queued * measured)
-                self._add(
-                    f"unfinished_slots_{arm}", rows, queued * self._measured_from(slots, slots)
-                )
-            self._add_growth(rows, arrived * measured)
-
-    def _add_growth(self, rows: Rows, arrived: Floats) -> None:
-        """The backlog's growth, in files, over each half of a finished window's measured slots."""
-        axis = self.axis
-        windows, places = divmod(rows["slot"], axis.window_slots)
-        cells = (rows.cells[0], windows)
-        finished = (windows + 1) * axis.window_slots <= self.end
-        start, middle, end = (
-            1.0 * (places + 1 == after)
-            for after in (
-                axis.warmup_slots,
-                (axis.warmup_slots + axis.window_slots) // 2,
-                axis.window_slots,
-            )
-        )
-        np.add.at(self.windows["arrived"], cells, arrived * finished)
-        for arm, tag in ARMS.items():
-            files = rows[f"backlog{tag}_bits"] / self.file_bits * finished
-            np.add.at(self.windows[f"early_growth_{arm}"], cells, files * (middle - start))
-            np.add.at(self.windows[f"late_growth_{arm}"], cells, files * (end - middle))
-
-    def _add_sampled_files(self) -> None:
-        """What is left as unfinished is the growth of the backlog, which is 0 on average."""
-        for arm in ARMS:
-            rates = self.users[f"file_rates_{arm}"]
-            fastest = self.windows[f"fastest_{arm}"]  # files per second
-            for rows in self._whole_windows("files", pc.field("arm") == arm):
-                slots = rows["slot"]
-                measured = self.axis.is_measured(slots)
-                delay_s = rows["delay_s"] * measured
-                throughput_bps = rows["throughput_bps"] * measured
-                not_waited = self._measured_from(slots + 1, slots)
-                self._add(f"unfinished_{arm}", rows, -1.0 * measured)
-                self._add(f"unfinished_slots_{arm}", rows, -not_waited - delay_s / self.slot_s)
-                self._add(f"finished_{arm}", rows, measured)
-                self._add(f"finished_s_{arm}", rows, delay_s)
-                self._add(f"finished_bps_{arm}", rows, throughput_bps)
-                np.add.at(rates, (*rows.cells, rows["user"]), throughput_bps * rows.weights)
-                windows = slots // self.axis.window_slots
-                np.maximum.at(fastest, (rows.cells[0], windows), 1 / rows["delay_s"])
-            rates *= self.sums["user_seconds"][..., None] > 0
 
     def _add_busy_files(self) -> None:
         for arm in ARMS:

@@ -10,6 +10,7 @@ from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.span import drop_slots
 from hetnet_sim.studies.statistics.batch_sums import BatchSums
 from hetnet_sim.studies.statistics.hours import Calendar, busy_hours, has_busy_hour
+from hetnet_sim.studies.statistics.sampled_sums import SampledSums
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.units import Floats
 
@@ -92,8 +93,9 @@ def collect(
     windows: dict[str, Floats] = defaultdict(lambda: np.zeros(1))
     calendar = Calendar(scenario, directory.read_manifest().start_s)
     busy = busy_hours(directory, scenario, calendar, drops[0]) if has_busy_hour(scenario) else None
+    reducer = SampledSums if scenario.run.span else BatchSums
     for place, drop in enumerate(drops):
-        batch_sums = BatchSums(directory, scenario, policies, drop, calendar, busy)
+        batch_sums = reducer(directory, scenario, policies, drop, calendar, busy)
         used = batch_sums.sums["slots"][0] > 0
         for into, held in ((sums, batch_sums.sums), (users, batch_sums.users)):
             for name, values in held.items():
