@@ -16,23 +16,25 @@ THROUGHPUT = "throughput_with_saps_bps"
 # Each plays a day of the preset's profile fast enough to be simulated whole. The second item has
 # the slots of the whole run, and the third the keys that sample it.
 SHORT_DAYS: dict[str, tuple[dict[str, Any], int, dict[str, Any]]] = {
-    "`whole-sap`, bursts": (
+    "`whole-sap`, a steady rate and a failure of 0.3 s": (
         {
             "service.model": "whole-sap",
-            "traffic": {"day_s": 120, "on_s": 0.2, "off_s": 0.2, "weekly_profile": []},
-            "run.drops": 10,
+            "traffic": {"model": "constant", "rate_mbps": 15, "day_s": 48, "weekly_profile": []},
+            **dict.fromkeys(("traffic.on_s", "traffic.off_s")),
+            "events": [{"kind": "sap-fails", "sap": 0, "at_s": 40.2, "duration_s": 0.3}],
+            "run.drops": 4,
         },
-        120_000,
-        {"span": "120s", "window": "1s", "slots": 100},
+        48_000,
+        {"span": "48s", "window": "1s", "slots": 100},
     ),
     "`elastic`, files": (
         {
             "service.model": "elastic",
             "cell.radius_m": 300,
-            "traffic": {"model": "ftp3", "files_per_s": 20, "file_size_mb": 0.05, "day_s": 24},
+            "traffic": {"model": "ftp3", "files_per_s": 50, "file_size_mb": 0.01, "day_s": 24},
             "traffic.weekly_profile": [],
             **dict.fromkeys(("traffic.rate_mbps", "traffic.on_s", "traffic.off_s")),
-            "run": {"drops": 8, "slot_ms": 2},
+            "run": {"drops": 4, "slot_ms": 2},
         },
         12_000,
         {"span": "24s", "window": "1s", "slots": 150, "warmup_slots": 40},

@@ -43,7 +43,7 @@ def _length(scenario: Scenario) -> str:
     if not run.span:
         return slots
     window = duration(min(span.window_s(scenario), span.span_s(scenario)))
-    return f"{duration(span.span_s(scenario))}, sampled by {slots} in every {window}"
+    return f"{duration(span.span_s(scenario))}, sampled by {slots} in each window of {window}"
 
 
 def extent_in_words(scenarios: Sequence[Scenario]) -> str:

@@ -63,7 +63,10 @@ def _one_drop(run: Run) -> str:
 def _timeline(run: Run, time_s: views.TimeRange | None) -> Section:
     text = "Ticks mark the slots in which the SAP admission solver ran; close ones merge."
     if run.scenario.run.span:
-        text = "Each step is the mean of one or more windows of the span, weighted by their time."
+        text = (
+            "Each step is the mean of one or more windows of the span, weighted by their time. A "
+            "window is a short sample, so steps scatter more than true means over that time."
+        )
     if run.scenario.macro.fallback:
         text += " What the macro fallback delivers comes on top of the throughput with SAPs."
     panels = [partial(plot_throughput, run, policy=p, time_s=time_s) for p in run.policies]

@@ -21,7 +21,8 @@ def sampling(scenario: Scenario) -> Note:
     windows = span.window_count(scenario)
     return Note.fixed(
         f"Each drop samples {run.span} in {windows:,} window{'s' * (windows > 1)} of "
-        f"{run.slots:,} slots{warm_up}. Results are weighted by the time that each stands for."
+        f"{run.slots:,} slot{'s' * (run.slots > 1)}{warm_up}. Results are weighted by the time "
+        "that each stands for."
     )
 
 
