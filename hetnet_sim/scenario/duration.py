@@ -21,7 +21,7 @@ PRICES = {
     "alg1": 14.0, "hrua": 12.0, "greedy": 2.2, "sus": 0.47, "exact": 1.0, "wmmse": 130.0,
     "refit": 1.1, "climb": 0.025, "levels": 0.39, "free": 0.66,
     "subband": 200.0, "rays": 10.0, "path": 100.0,
-    "colour": 5e-4, "sweeps": 0.012,
+    "colour": 5e-4, "sweeps": 0.012, "sight": 6.0,
 }  # fmt: skip
 START_S, PROBE_S = 3.0, 2.2e-3  # loading the program, and the trial, at those prices
 CACHED = ("alg2", "alg2-static")
@@ -169,6 +169,15 @@ def _directions(scenario: Scenario, link: ArrayLink, receivers: int, sites: int)
     return cost
 
 
+def _sight_lines(scenario: Scenario, saps: int, users: int, sites: int) -> float:
+    """The links that a drop tests against buildings: those to users again after every move."""
+    if not scenario.buildings.exist:
+        return 0.0
+    mobility = scenario.mobility
+    moves = drop_slots(scenario) / mobility.update_slots * bool(mobility.speed_mps)
+    return saps * sites + (1 + moves) * users * (saps + sites)
+
+
 def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
     """At the prices, on one core."""
     run = scenario.run
@@ -182,7 +191,8 @@ def work_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:
         slot += count * width * (each + price["draw"] * (scenario.csi.error_db is not None))
         slot += _directions(scenario, link, count, sites)
     slot += sum(_policy_slot(scenario, policy, saps, users, sites) for policy in run.policies)
-    return run.drops * (price["drop"] + drop_slots(scenario) * slot) / 1e6
+    drop = price["drop"] + price["sight"] * _sight_lines(scenario, saps, users, sites)
+    return run.drops * (drop + drop_slots(scenario) * slot) / 1e6
 
 
 def run_s(scenario: Scenario, saps: int, users: int, sites: int = 1) -> float:

@@ -22,9 +22,16 @@ from pydantic import BaseModel, ValidationError
 from hetnet_sim.errors import InputError, reporting_damage
 from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.traces.files import atomic, read_json, remove, sync_folder, write_json
-from hetnet_sim.traces.output import REPORTS, Contents, OutputFolder, check_published
+from hetnet_sim.traces.output import (
+    REPORTS,
+    Contents,
+    OutputFolder,
+    check_published,
+    check_replaceable,
+)
 from hetnet_sim.traces.scenario_file import SCENARIO_FILE
 from hetnet_sim.traces.schema import ADDED, FORMAT_VERSION, SCHEMAS, TEXT
+from hetnet_sim.traces.signatures import AUTHOR, is_our_table
 
 if TYPE_CHECKING:
     from hetnet_sim.inputs.buildings.city import City
@@ -50,7 +57,9 @@ _PROGRESS_FILES = (
 def _contents(inner_runs: dict[str, Contents]) -> Contents:
     folders = {dataset: Contents((_PART,)) for dataset in SCHEMAS}
     folders["progress"] = Contents(_PROGRESS_FILES, folders=inner_runs)
-    return Contents((r"scenario\.toml", re.escape(BUILDINGS_FILE)), REPORTS, folders, MANIFEST)
+    return Contents(
+        (r"scenario\.toml",), {**REPORTS, BUILDINGS_FILE: is_our_table}, folders, MANIFEST
+    )
 
 
 RUN_CONTENTS = _contents(dict.fromkeys((ADDED_FOLDER, MERGED_FOLDER), _contents({})))
@@ -163,8 +172,10 @@ class RunDirectory:
         import shapely
 
         outlines = pa.array(shapely.to_wkb(city.footprints), pa.binary())
+        columns = {"footprint": outlines, "height_m": city.heights_m}
+        table = pa.table(columns, metadata={"author": AUTHOR})
+        check_replaceable(self.path / BUILDINGS_FILE, is_our_table)
         with atomic(self.path / BUILDINGS_FILE) as file:
-            table = pa.table({"footprint": outlines, "height_m": city.heights_m})
             pq.write_table(table, file, compression="zstd")
 
     def read_buildings(self) -> "City | None":

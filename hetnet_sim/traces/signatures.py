@@ -1,8 +1,9 @@
-"""Recognises our reports and plots by their content, since users give theirs the same names."""
+"""Recognises some of our files by their content, since users give theirs the same names."""
 
+import os
 from pathlib import Path
 
-# Written into the metadata of each plot that we save.
+# Written into the metadata of each plot and table of buildings that we save.
 AUTHOR = "hetnet-sim"
 
 _REPORT_TITLE = b": hetnet-sim report</title>"
@@ -17,6 +18,14 @@ def _header(path: Path) -> bytes:
 def is_report(path: Path) -> bool:
     """Whether the file is an HTML report from any release."""
     return _REPORT_TITLE in _header(path)
+
+
+def is_our_table(path: Path) -> bool:
+    """Whether the file is Parquet with our name in its metadata, which lies at its end."""
+    with path.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - _HEADER_BYTES, 0))
+        footer = file.read()
+    return footer.endswith(b"PAR1") and AUTHOR.encode() in footer
 
 
 def _is_unsigned_plot(pdf: Path) -> bool:

@@ -103,6 +103,21 @@ def test_what_buildings_cannot_do_earns_a_warning(settings, words):
     assert words in " ".join(read_inputs(hs.load_scenario("street-grid", settings), []).warnings)
 
 
+def test_a_users_own_table_of_buildings_in_a_run_is_never_lost(tmp_path):
+    scenario = hs.load_scenario("street-grid", {"run.slots": 1, "run.drops": 1, "saps.count": 2})
+    plain = hs.load_scenario(scenario, {"buildings.layout": "none"})
+    options = {"policies": ["alg2"], "out": tmp_path / "run", "overwrite": True}
+    file = tmp_path / "run" / "buildings.parquet"
+    hs.simulate(scenario, **options)
+    hs.simulate(plain, **options).layout().to_parquet(file.with_name("mine"))
+    assert not file.exists()
+    mine = file.with_name("mine").rename(file).read_bytes()
+    hs.simulate(plain, **options)
+    with pytest.raises(ValueError, match="did not write there"):
+        hs.simulate(scenario, **options)
+    assert file.read_bytes() == mine
+
+
 def test_a_run_keeps_its_buildings_and_its_map_shows_the_blocked_links(tmp_path):
     scenario = hs.load_scenario("street-grid", {"run.slots": 5, "run.drops": 1})
     run = hs.simulate(scenario, policies=["alg2"], out=tmp_path / "run")
