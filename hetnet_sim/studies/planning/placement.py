@@ -261,6 +261,10 @@ class Placer:
 
         span = (self.counts.start - 1, self.counts.stop)
         fewest = least(meets, guess, span, near=lambda low, high: False)
+        half = max(self.counts[-1] // 2, self.counts[0])
+        # Where even the most fail, half as many show whether more hubs still help.
+        if fewest not in self.counts and min(chosen) > half and meets(half):
+            fewest = half
         self.tried.sort(key=lambda attempt: attempt.hubs)
         return chosen[min(fewest, self.counts[-1])]
 
