@@ -143,9 +143,9 @@ class SlotResult:
     slot: int
     policy: str
     positions_m: Floats
-    serving: Ints  # each user's SAP
+    serving: Ints  # each user's SAP, or −1 if it is attached to the macro station
     offered_bps: Floats
-    delivered_bps: Floats  # in the arm with SAPs, fallback included
+    delivered_bps: Floats  # in the arm with SAPs, the macro station's bits included
     delivered_without_saps_bps: Floats
     backlog_bits: Floats  # after the slot
     backlog_without_saps_bits: Floats

@@ -22,6 +22,7 @@ class Arm:
     def set_targets(self) -> None:
         """Have every hop follow the present demand."""
         self.targeted_rates = self.demand.rates
+        self.frame.follow_attachment()
         for hop in self.hops:
             hop.set_targets()
 

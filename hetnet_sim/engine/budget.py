@@ -10,6 +10,7 @@ from hetnet_sim.radio.link_budget import LinkNeeds, link_terms
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import BUDGET_SHARE, LEAST_SHANNON_SNR_DB
+from hetnet_sim.scenario.tiers import hub_power_dbm
 from hetnet_sim.traffic.design_load import design_bps
 from hetnet_sim.units import Floats, from_db, noise_watts, to_db
 
@@ -46,9 +47,10 @@ def budget_columns(world: World, hub_names: list[str], sap_names: list[str]) -> 
     backhaul = scenario.backhaul
     channel = world.channels.to_saps
     assert channel is not None
-    demand_bps = world.topology.sum_by_sap(design_bps(scenario, world.source, world.rates))
+    of_users = design_bps(scenario, world.source, world.rates) * (world.topology.attachment() >= 0)
+    demand_bps = world.topology.sum_by_sap(of_users)
     needs = LinkNeeds(
-        scenario.hub.power_dbm,
+        hub_power_dbm(scenario),
         noise_watts(backhaul.bandwidth_hz, backhaul.noise_figure_db),
         required_snr_db(scenario, demand_bps),
     )

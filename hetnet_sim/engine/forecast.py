@@ -13,6 +13,7 @@ from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.rules import LINK_SECTIONS
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.tiers import hub_power_dbm
 from hetnet_sim.streams import streams
 from hetnet_sim.units import Bools, Complexes, Floats
 
@@ -26,6 +27,9 @@ def still(scenario: Scenario, parts: Parts) -> tuple[Scenario, Parts]:
     models = dict(parts.models)
     changes: dict[str, object] = {f"{link}.doppler_hz": None for link in LINK_SECTIONS}
     changes["csi.delay_slots"] = 0
+    if scenario.macro.serves_users:  # the forecast is of the backhaul, with every user on a SAP
+        changes |= {"macro.serves_users": False, "access.carrier": "separate"}
+        changes["hub.power_dbm"] = hub_power_dbm(scenario)
     if traffic.model == "ftp3":
         mean_mbps = min(8 * traffic.files_per_s * traffic.file_size_mb, MOST_MBPS)
         changes |= {"traffic.model": "constant", "traffic.rate_mbps": mean_mbps}

@@ -9,6 +9,7 @@ from hetnet_sim.engine.core.records import Event, Outcome
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.time_share import AutomaticTimeShare
 from hetnet_sim.plugins.plugin import Plugin
+from hetnet_sim.scenario.tiers import is_integrated
 from hetnet_sim.traces.schema import HOPS
 from hetnet_sim.traffic.demand import demand_of
 from hetnet_sim.units import Ints
@@ -26,8 +27,8 @@ class PolicyRun:
 
         assembler = Assembler(clock, world, policy, events)
         demand = demand_of(world.scenario, len(world.users))
-        self.backhaul, self.access = assembler.sap_hops(demand)
-        self.with_saps = Arm(demand, assembler.frame_with_saps(demand, self.backhaul, self.access))
+        self.backhaul, frame = assembler.frame_with_saps(demand)
+        self.with_saps = Arm(demand, frame)
         baseline_demand = demand_of(world.scenario, len(world.users))
         self.without_saps = Arm(baseline_demand, assembler.baseline_frame(baseline_demand))
         self.arms = (self.with_saps, self.without_saps)
@@ -42,7 +43,7 @@ class PolicyRun:
 
     def _share_band(self) -> AutomaticTimeShare | None:
         backhaul = self.world.scenario.backhaul
-        if backhaul.band == "separate":
+        if backhaul.band == "separate" or is_integrated(self.world.scenario):
             return None
         if backhaul.time_share == "auto":
             return AutomaticTimeShare(self.clock, self.world, self.with_saps)
@@ -96,6 +97,7 @@ class PolicyRun:
             hops={hop.name: hop.outcome for hop in self.hops},
             with_saps=self.with_saps.outcome(),
             without_saps=self.without_saps.outcome(),
+            on_sap=topology.on_sap,
         )
 
     def processes(self) -> Iterator[Process]:

@@ -28,6 +28,7 @@ from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.tiers import is_integrated
 from hetnet_sim.studies.stepping import checked_inputs, open_drop
 from hetnet_sim.threads import one_thread
 from hetnet_sim.units import Floats
@@ -105,6 +106,11 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
         if is_network(self.scenario):
             raise InputError(
                 "AdmissionEnv has one hub's fixed set of SAPs, so it cannot run a network"
+            )
+        if is_integrated(self.scenario):
+            raise InputError(
+                "AdmissionEnv admits SAPs alone, so it cannot run integrated access and backhaul, "
+                "where the hub chooses among its own users too"
             )
         self._inputs = checked_inputs(self.scenario, parts)
         self._kind = checked_kind(action)

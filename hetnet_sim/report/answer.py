@@ -7,6 +7,7 @@ from hetnet_sim.report import busy_hour
 from hetnet_sim.report.verdicts import Verdict, number, quoted, verdict
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.tiers import has_macro_with_saps, macro_role
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.diagnostics import bottleneck, findings
 from hetnet_sim.studies.diagnostics.notes import EVERYTHING, Note, listed, served_share, share
@@ -31,7 +32,7 @@ class Claim(NamedTuple):
 
 def carried_metric(scenario: Scenario) -> str:
     """The metric that counts all that the case with SAPs delivers."""
-    return "throughput_total_bps" if scenario.macro.fallback else WITH
+    return "throughput_total_bps" if has_macro_with_saps(scenario) else WITH
 
 
 def has_traffic(run: Run) -> bool:
@@ -96,8 +97,9 @@ def _carried(run: Run, policy: str) -> Claim:
     else:
         head += ", all of it queued in the warm-up."
     detail = ""
-    if run.scenario.macro.fallback:
-        detail = f"The macro fallback brought {quoted_value(run, policy, FALLBACK)} of that. "
+    if has_macro_with_saps(run.scenario):
+        of_macro = quoted_value(run, policy, FALLBACK)
+        detail = f"The {macro_role(run.scenario)} brought {of_macro} of that. "
     if readings[WITHOUT].value > 0:
         detail += f"Without SAPs it carried {quoted_value(run, policy, WITHOUT)}, so the gain is "
         return Claim(head, f"{detail}{quoted_value(run, policy, 'gain')}.")
@@ -135,7 +137,10 @@ def _limited(run: Run, policy: str) -> Iterator[Claim]:
     elif run.scenario.traffic.model == "ftp3":
         detail = f"User-perceived throughput was {quoted_value(run, policy, 'upt_bps')}."
     elif found:
-        detail = f"This limit accounts for {found.lost_share:.0%} of what the SAPs did not deliver."
+        cells = "two tiers" if run.scenario.macro.serves_users else "SAPs"
+        detail = (
+            f"This limit accounts for {found.lost_share:.0%} of what the {cells} did not deliver."
+        )
     advice = found.advice if found else ""
     yield Claim(head, f"{advice} {detail}".strip())
 

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from typing import NamedTuple, Self
 
 from hetnet_sim.report.labels import counted, plain_number
+from hetnet_sim.scenario import tiers
 from hetnet_sim.scenario.schema import Link, Scenario
 from hetnet_sim.scenario.service import bandwidth_hz, is_unbounded
 from hetnet_sim.studies.run import Run
@@ -86,12 +87,28 @@ def _weather(setup: Setup) -> str:
     return f" in {plain_number(rain_mm_h)} mm/h of rain" if rain_mm_h else ""
 
 
+def _both_tiers(scenario: Scenario, users: str) -> str:
+    rule = "expected rate"
+    if scenario.users.cell_selection == "power":
+        rule = f"received power, with a bias of {plain_number(scenario.saps.bias_db)} dB"
+    band = f"in another {_band(scenario, scenario.access)}"
+    if tiers.is_integrated(scenario):
+        band = "with one band for all links (integrated access and backhaul)"
+    elif tiers.has_one_user_carrier(scenario):
+        band = "on the macro station's own carrier"
+    if blank := tiers.blank_share(scenario):
+        band += f", {plain_number(100 * blank)}% of it left blank for them"
+    return f"those of {users} who choose them over the macro station by {rule}, {band}"
+
+
 def _access(setup: Setup) -> str:
     scenario = setup.scenario
     users = counted(setup.users, "user")
     words = f"{users} in another {_band(scenario, scenario.access)}"
     if scenario.backhaul.band == "shared":
         words = f"{users} in the same band, in turns with the backhaul"
+    if scenario.macro.serves_users:
+        words = _both_tiers(scenario, users)
     if scenario.macro.fallback:
         words += ", with the macro station as a fallback"
     return words

@@ -12,6 +12,7 @@ from hetnet_sim.scenario.schema import ArrayLink, Scenario
 from hetnet_sim.scenario.service import is_unbounded, knows_channel
 from hetnet_sim.scenario.size import links_every
 from hetnet_sim.scenario.span import drop_slots, measured_step_s, profile_steps_s
+from hetnet_sim.scenario.tiers import has_one_user_carrier
 
 PRICES = {
     "drop": 3e4, "slot": 11.0, "stretch": 440.0, "flexible": 730.0, "sector": 97.0, "draw": 0.0071,
@@ -129,9 +130,12 @@ def _policy_slot(scenario: Scenario, text: str, saps: int, users: int, sites: in
     plans = _changes(scenario, users / sectors)
     fed = saps * min(busy * users / saps, 1)
     mbps = _user_mbps(scenario)
+    to_users = (baseline, busy * users, mbps / scenario.macro.bandwidth_mhz)
+    # Beside the SAPs the macro is scheduled too, and about twice if it shares their carrier.
+    macro_schedules = 1 + scenario.macro.serves_users + has_one_user_carrier(scenario)
     for name, asking, efficiency in (
         (policy, fed, mbps * max(busy * users / saps, 1) / backhaul.bandwidth_mhz),
-        (baseline, busy * users, mbps / scenario.macro.bandwidth_mhz),
+        *[to_users] * macro_schedules,
     ):
         work = (asking / sectors, efficiency, plans, refits and name == "alg2")
         cost += sectors * _sector(scenario, name, *work)

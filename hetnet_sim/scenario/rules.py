@@ -20,6 +20,7 @@ from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.schema import Control, Link, Scenario, Traffic
 from hetnet_sim.scenario.service import knows_channel, service_warnings
 from hetnet_sim.scenario.span import span_conflicts, span_s, span_warnings
+from hetnet_sim.scenario.tiers import is_integrated, tier_conflicts, tier_warnings
 from hetnet_sim.scenario.weather import (
     check_rain_events,
     has_weather,
@@ -89,6 +90,7 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from network_conflicts(scenario)
     yield from weather_conflicts(scenario)
     yield from building_conflicts(scenario)
+    yield from tier_conflicts(scenario)
     if scenario.saps.file is None and scenario.hub.file is None:
         sites = grid_sites(scenario)
         saps = scenario.saps.count * sites
@@ -242,7 +244,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     )
     for name, used in (
         ("backhaul", on_hub),
-        ("macro", on_macro + on_hub * scenario.macro.fallback),
+        ("macro", on_macro + on_hub * (scenario.macro.fallback or is_integrated(scenario))),
     ):
         yield from _fading_warnings(
             scenario,
@@ -257,6 +259,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     yield from weather_warnings(scenario)
     yield from building_warnings(scenario, own)
     yield from span_warnings(scenario)
+    yield from tier_warnings(scenario)
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
     if blind and not knows_channel(scenario):
         yield (

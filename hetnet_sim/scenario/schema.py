@@ -188,6 +188,9 @@ class Saps(SiteTable):
     beamwidth_deg: float | None = key(
         None, "Half-power width of that antenna, aimed at its hub; else isotropic.", ge=0.1, le=360
     )
+    bias_db: float = key(
+        0.0, "Range expansion: added to a SAP's power in cell selection by power.", ge=-100, le=100
+    )
 
 
 class Users(Section):
@@ -208,7 +211,10 @@ class Users(Section):
         "auto",
         "Stay with the home SAP, or follow the strongest; auto follows moving or spread users.",
     )
-    hysteresis_db: float = key(3.0, "Lead that another SAP needs to win a user.", ge=0, le=100)
+    hysteresis_db: float = key(3.0, "Lead that another cell needs to win a user.", ge=0, le=100)
+    cell_selection: Literal["rate", "power"] = key(
+        "rate", "With macro.serves_users: choose the tier by expected rate, or by received power."
+    )
 
 
 class Buildings(TableFile):
@@ -318,19 +324,26 @@ class Access(Link):
     """Links from the SAPs to users."""
 
     path_loss: PathLossName = _path_loss("tr36814-pico")
+    carrier: Literal["separate", "macro"] = key(
+        "separate", "With macro.serves_users: a carrier of their own, or the macro station's."
+    )
     bulk_removal: Auto | bool = key(
         "auto", "Among over 100 users, reject distant ones at once; auto does with several sites."
     )
 
 
 class Macro(ArrayLink):
-    """Links from the macro station to users: the without-SAPs arm, and the fallback."""
+    """Links from the macro station to users: in the macro-only baseline, and beside the SAPs."""
 
     path_loss: PathLossName = _path_loss("tr36814-macro")
     antenna_gain_db: float = _antenna_gain(14.0)
     min_distance_m: float = _min_distance(35.0)
     power_dbm: Power = key(30.0, "Total transmit power.")
     fallback: bool = key(False, "Serve, on the macro's own carrier, users whose SAP did not.")
+    serves_users: bool = key(False, "Keep users of its own in the case with SAPs.")
+    blank_share: float = key(
+        0.0, "On a carrier shared with the SAPs: the share of it left to them alone.", ge=0, le=0.99
+    )
 
 
 class Weather(Section):

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from hetnet_sim.scenario.keys import changed
 from hetnet_sim.scenario.schema import Link, Scenario
+from hetnet_sim.scenario.tiers import has_macro_with_saps, has_one_user_carrier
 
 # What a link budget takes where a scenario leaves it open.
 BUDGET_SHARE = 0.5  # the backhaul's time in a shared band, where a run would seek the best
@@ -12,7 +13,10 @@ LEAST_SHANNON_SNR_DB = -5.0  # stands for the lowest MCS, which Shannon's rates 
 
 def bandwidth_hz(scenario: Scenario, link: Link) -> float:
     """A shared band is the backhaul's, and every link uses it."""
-    return (scenario.backhaul if scenario.backhaul.band == "shared" else link).bandwidth_hz
+    if scenario.backhaul.band == "shared":
+        return scenario.backhaul.bandwidth_hz
+    on_macro_carrier = link is scenario.access and scenario.access.carrier == "macro"
+    return (scenario.macro if on_macro_carrier else link).bandwidth_hz
 
 
 def spectrum_hz(scenario: Scenario, arm: str) -> float:
@@ -20,8 +24,9 @@ def spectrum_hz(scenario: Scenario, arm: str) -> float:
     macro = bandwidth_hz(scenario, scenario.macro)
     if arm == "without_saps":
         return macro
-    access = scenario.access.bandwidth_hz * (scenario.backhaul.band == "separate")
-    return scenario.backhaul.bandwidth_hz + access + macro * scenario.macro.fallback
+    access = bandwidth_hz(scenario, scenario.access) * (scenario.backhaul.band == "separate")
+    has_own_carrier = has_macro_with_saps(scenario) and not has_one_user_carrier(scenario)
+    return scenario.backhaul.bandwidth_hz + access + macro * has_own_carrier
 
 
 def is_unbounded(scenario: Scenario) -> bool:

@@ -5,6 +5,7 @@ import math
 from hetnet_sim.scenario.rules import LINK_SECTIONS
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.span import drop_slots
+from hetnet_sim.scenario.tiers import has_macro_with_saps
 
 AUTO_LINK_SLOTS = 2000
 HOURS_A_WEEK = 168
@@ -45,6 +46,7 @@ def trace_bytes(scenario: Scenario, saps: int, users: int, policies: int) -> int
     run = scenario.run
     slots = drop_slots(scenario)
     every = links_every(scenario)
-    link_rows = -(-slots // every) * (saps + (2 + scenario.macro.fallback) * users) if every else 0
+    links = saps + (2 + has_macro_with_saps(scenario)) * users
+    link_rows = -(-slots // every) * links if every else 0
     per_policy = 90 * slots + 14 * link_rows + 250 * (saps + users)
     return run.drops * (policies * per_policy + 25_000)

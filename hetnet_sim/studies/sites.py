@@ -13,12 +13,14 @@ from hetnet_sim.studies.diagnostics import bottleneck
 from hetnet_sim.studies.diagnostics.notes import EVERYTHING, admits_what_fits, share
 from hetnet_sim.studies.diagnostics.policy_findings import NOTHING_ADMITTED
 from hetnet_sim.studies.diagnostics.queue_losses import queue_losses
+from hetnet_sim.studies.diagnostics.tier_findings import given_to_each_case
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.stored_run import StoredRun
 from hetnet_sim.traces.schema import LOSSES, LOST_BITS
 
 FLOWS = ["offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits"]
+OF_TIERS = ["unserved_macro_bits", "on_sap_s"]
 COUNTS = ["slots", "requesting_slots", "served_slots"]
 NO_CAUSE = ""
 ANY_BACKHAUL = "backhaul"
@@ -61,7 +63,7 @@ def _final_backlog(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd
 def drop_sums(run: StoredRun, drops: list[int], layout: pd.DataFrame) -> pd.DataFrame:
     """Bits by policy, drop and SAP; the seconds that they cover; and the slots behind them."""
     keys = ["policy", "drop", "kind", "node"]
-    values = [*FLOWS, *LOST_BITS, *COUNTS]
+    values = [*FLOWS, *LOST_BITS, *COUNTS, *OF_TIERS * run.scenario.macro.serves_users]
     parts = run._directory.scan("totals", drops, [*keys, *values, "batch"])
     sums = views.summed((part.filter(pc.field("batch") >= 0) for part in parts), keys, values)
     nodes = sums.merge(layout[["drop", "kind", "node", "sap"]]).set_index(["policy", "drop", "sap"])
@@ -84,6 +86,8 @@ def _causes(run: StoredRun, sums: pd.DataFrame) -> np.ndarray:
     lost = sums[list(LOST_BITS)].set_axis(list(LOSSES), axis=1)
     if has_hub_events(run.scenario):
         lost = _with_hub_failures(run, sums, lost)
+    if run.scenario.macro.serves_users:
+        lost[bottleneck.MACRO] = sums["unserved_macro_bits"]
     if run.scenario.traffic.model == "ftp3":
         lost = _queued_losses(run, sums, lost)
     causes = np.array(lost.columns)[lost.to_numpy().argmax(axis=1)]
@@ -106,11 +110,12 @@ def _queued_losses(run: StoredRun, sums: pd.DataFrame, held_back: pd.DataFrame) 
     """The bits that each site did not deliver, by cause. `held_back` counts a bit in every slot."""
     held_back_bits = held_back.sum(axis=1)
     delivered = sums["with_saps_bits"] + sums["fallback_bits"]
+    by_own_cells = delivered if run.scenario.macro.serves_users else sums["with_saps_bits"]
     parts = queue_losses(
         run.scenario,
         offered=sums["offered_bits"].to_numpy(),
         delivered=delivered.to_numpy(),
-        requested=(sums["with_saps_bits"] + held_back_bits).to_numpy(),
+        requested=(by_own_cells + held_back_bits).to_numpy(),
         busy_share=divide(sums["requesting_slots"], sums["user_slots"]),
     )
     dropped = np.maximum(sums["offered_bits"] - delivered - sums["backlog_bits"], 0.0)
@@ -134,6 +139,12 @@ def site_results(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
         causes = np.where(held, causes, ACCESS_LINK)
     blocked = sums.index.get_level_values("sap").isin(run._manifest.saps_without_channel)
     causes = np.where(blocked, NO_CHANNEL, causes)
+    of_tiers = {}
+    if run.scenario.macro.serves_users:
+        on_saps = divide(sums["on_sap_s"], sums["user_slots"] * run.scenario.run.slot_s)
+        of_tiers["offload_share"] = np.minimum(on_saps, 1.0)
+        if is_unbounded(run.scenario):  # the tier that has most of its users
+            causes = np.where(on_saps < 0.5, bottleneck.CAUSES[bottleneck.MACRO].label, causes)
     return pd.DataFrame(
         {
             "demand_bps": divide(offered, sums["seconds"]),
@@ -141,6 +152,7 @@ def site_results(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
             "throughput_without_saps_bps": divide(sums["without_saps_bits"], sums["seconds"]),
             "served_share": served,
             "gain": divide(delivered, sums["without_saps_bits"]),
+            **of_tiers,
             "cause": np.where(short, causes, NO_CAUSE),
         }
     )
@@ -198,6 +210,8 @@ def site_grid(table: pd.DataFrame) -> Grid:
         ranges = table[["least_share", "most_share"]].to_numpy()
         cells = (f"{_number(a, 100, 0)} to {_number(b, 100, 0)}" for a, b in ranges)
         columns.append(["By drop (%)", *cells])
+    if "offload_share" in table:
+        columns.append(["On SAPs (%)", *(_number(v, 100, 0) for v in table["offload_share"])])
     columns.append(["Gain", *(_number(value, 1, 2) for value in table["gain"])])
     return formats.across([*columns, ["Main cause", *table["cause"]]])
 
@@ -215,5 +229,8 @@ def site_notes(run: StoredRun) -> list[str]:
             "Shadowing decides a site's lot in each drop, so with so few the order is mostly "
             "chance. Use 30 drops or more."
         )
+    if run.scenario.macro.serves_users:
+        notes.append("A site's users are those whose home it is, on either tier.")
+    notes.append(given_to_each_case(run.scenario))
     first = ("incomplete", NOTHING_ADMITTED)
     return [note.text for note in run._findings() if note.kind in first] + notes

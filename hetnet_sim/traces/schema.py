@@ -36,6 +36,7 @@ ADDED = frozenset(
     | {f"{hop}_interference" for hop in ("backhaul", "access", "macro")}
     | {"los"}
     | {*LOST_BITS, "time_s", "weight_s"}
+    | {"users_on_saps", "unserved_macro_bps", "unserved_macro_bits", "on_sap_s", "serving"}
 )
 
 # The datasets that describe a drop's start, and are the same under every policy.
@@ -64,23 +65,31 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
             REAL,
             "Delivered by the macro-only baseline.",
         ),
-        ("throughput_fallback_bps", REAL, "Delivered by the macro fallback; not in the two above."),
+        (
+            "throughput_fallback_bps",
+            REAL,
+            "Delivered by the macro station beside the SAPs; not in the two above.",
+        ),
         ("requesting_saps", WHOLE, "SAPs with demand."),
         ("admitted_saps", WHOLE, "Of those, the ones that the policy admitted."),
         ("shed_saps", WHOLE, "Admitted, but given no power in this slot."),
         ("served_saps", WHOLE, "Admitted, and on target over the true channel."),
         ("churn", WHOLE, "SAPs whose admission differs from the slot before."),
-        ("requesting_users", WHOLE, "Users with demand."),
+        ("requesting_users", WHOLE, "Users with demand who are attached to a SAP."),
         ("served_users", WHOLE, "Users served through SAPs."),
         ("served_users_without_saps", WHOLE, "Users served in the macro-only baseline."),
         ("hub_power_w", REAL, "Backhaul transmit power, of all sectors."),
         ("sap_power_w", REAL, "Transmit power of all SAPs."),
         ("macro_power_w", REAL, "Transmit power in the macro-only baseline."),
-        ("fallback_power_w", REAL, "Transmit power of the macro fallback."),
+        (
+            "fallback_power_w",
+            REAL,
+            "Transmit power of the macro station to users, beside the SAPs.",
+        ),
         (
             "demand_bps",
             REAL,
-            "Throughput plus losses. An elastic queue asks for all that it holds.",
+            "Throughput plus losses, of the SAPs' users. An elastic queue asks for all it holds.",
         ),
         ("unserved_sap_down_bps", REAL, "Demand lost to a failed SAP."),
         ("unserved_backhaul_rejected_bps", REAL, "Demand whose SAP was not admitted."),
@@ -108,14 +117,20 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("macro_interference", REAL, "That over the users served in the macro-only baseline."),
         ("time_s", REAL, "The start of the time that the slot stands for, from the drop's start."),
         ("weight_s", REAL, "The length of that time, by which means are weighted; 0 in a warm-up."),
+        ("users_on_saps", WHOLE, "Users attached to a SAP: all, unless `macro.serves_users`."),
+        ("unserved_macro_bps", REAL, "Demand of the macro station's own users that it missed."),
     ],
     "links": [
         _POLICY,
         _DROP,
         _SLOT,
-        ("hop", TEXT, "`backhaul`, `access`, `macro` (the macro-only baseline) or `fallback`."),
+        (
+            "hop",
+            TEXT,
+            "`backhaul`, `access`, `macro` (the baseline), or `fallback` (the macro beside SAPs).",
+        ),
         ("node", WHOLE, "The receiver: a SAP on the backhaul, else a user."),
-        ("sap", WHOLE, "That SAP, or the user's SAP."),
+        ("sap", WHOLE, "That SAP, or the user's SAP; −1 for a user attached to the macro station."),
         ("gain_db", REAL, "Large-scale gain."),
         (
             "target_sinr",
@@ -155,6 +170,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("name", TEXT, "From the site file; else empty."),
         ("sector", WHOLE, "A SAP's hub sector or a user's macro sector, at the start; else −1."),
         ("los", FLAG, "The link from that sector is in line of sight; false without one."),
+        ("serving", WHOLE, "The SAP that a user is attached to at the start; else −1."),
     ],
     "geometry": [
         _DROP,
@@ -204,15 +220,17 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         _NODE,
         ("slots", WHOLE, "Length of the batch. With a span, all columns are for its whole time."),
         ("requesting_slots", WHOLE, "Slots with demand."),
-        ("served_slots", WHOLE, "Slots served, in the case with SAPs."),
+        ("served_slots", WHOLE, "Slots served by the node's own cell, in the case with SAPs."),
         ("offered_bits", REAL, "Arrived. This and the rest are 0 for a SAP."),
         ("with_saps_bits", REAL, "Delivered through SAPs."),
         ("without_saps_bits", REAL, "Delivered in the macro-only baseline."),
-        ("fallback_bits", REAL, "Delivered by the macro fallback."),
+        ("fallback_bits", REAL, "Delivered by the macro station beside the SAPs."),
         *(
             (name, REAL, f"The user's part of `{of}`.")
             for name, of in zip(LOST_BITS, LOSSES, strict=True)
         ),
+        ("unserved_macro_bits", REAL, "The user's part of `unserved_macro_bps`."),
+        ("on_sap_s", REAL, "Time for which the user was attached to a SAP."),
     ],
     "files": [
         _POLICY,

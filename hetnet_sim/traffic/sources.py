@@ -79,6 +79,12 @@ class RandomTargets(_Holding):
             return np.array(levels)[(len(levels) * rng.random(count)).astype(np.int64)]
         return rng.uniform(self.traffic.min_sinr_db, self.traffic.max_sinr_db, count)
 
+    def mean_rates(self) -> Floats:
+        """(U,) in the long run."""
+        evenly_db = np.linspace(self.traffic.min_sinr_db, self.traffic.max_sinr_db, 101)
+        targets_db = np.array(self.traffic.sinr_levels_db or evenly_db)
+        return self.bands_hz * np.log2(1 + from_db(targets_db)).mean()
+
     def demand(self, now: Moment) -> Floats:
         """Holding times have no memory, so one draw stands for all that a span has skipped."""
         real_slot = self.axis.real_slot(now.slot)

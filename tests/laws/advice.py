@@ -17,6 +17,7 @@ import hetnet_sim as hs
 from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.tiers import is_integrated
 from hetnet_sim.studies.planning import goals, sizing
 from tests.laws.mix import Dice
 
@@ -76,15 +77,20 @@ class Case:
 def wider(case, link):
     """Eight times the band of a link. The `random` model asks for each hertz of the access band."""
     scenario = case.scenario
-    shared = scenario.backhaul.band == "shared"
-    changes = case.scaled("backhaul.bandwidth_mhz" if shared else f"{link}.bandwidth_mhz", 8)
-    if scenario.traffic.model == "random" and link == "access" and not shared:
+    if scenario.backhaul.band == "shared":
+        link = "backhaul"
+    elif link == "access" and scenario.access.carrier == "macro":
+        link = "macro"
+    changes = case.scaled(f"{link}.bandwidth_mhz", 8)
+    if scenario.traffic.model == "random" and link == "access":
         changes["traffic.daily_profile"] = [x / 8 for x in scenario.traffic.daily_profile or [1]]
     return changes
 
 
 def ample_backhaul(case):
     changes = wider(case, "backhaul") | case.raised_db("hub.power_dbm", 40)
+    if is_integrated(case.scenario):
+        changes |= case.raised_db("macro.power_dbm", 9) | case.raised_db("saps.power_dbm", 9)
     if case.scenario.service.model == "whole-sap":  # which has no sub-bands
         changes |= case.scaled("hub.antennas", 4)
     return changes
@@ -115,6 +121,17 @@ def access_is_the_limit(case, found):
 
 def both_hops_are_the_limit(case, found):
     yield from case.must_raise(WITH, ample_backhaul(case) | ample_access(case))
+
+
+def macro_is_the_limit(case, found):
+    """Both tiers get more power, so that selection by power moves nobody."""
+    stronger = case.raised_db("macro.power_dbm", 30) | case.raised_db("saps.power_dbm", 30)
+    yield from case.must_raise(TOTAL, wider(case, "macro") | stronger)
+
+
+def no_blanks(case, found):
+    if not case.result("served_share") > 1 / BETTER:
+        yield from case.must_raise(TOTAL, {"macro.blank_share": 0.0})
 
 
 def admission_is_the_limit(case, found):
@@ -220,6 +237,8 @@ CHECKS = {
     "main limit is backhaul admission": admission_is_the_limit,
     "main limit is the backhaul and the access links": both_hops_are_the_limit,
     "main limit is the access links": access_is_the_limit,
+    "main limit is the macro station's links": macro_is_the_limit,
+    r"set macro\.blank_share to 0": no_blanks,
     "main limit is demand that the policy did not admit": policy_is_the_limit,
     "main limit is (failed SAPs|the time in which no hub)": failures_are_the_limit,
     "main limit is backhaul links that": outage_is_the_limit,
@@ -274,6 +293,8 @@ def with_other_faults(settings):
     """The scenario again, with what the other laws leave out but a note may have to explain."""
     dice = Dice(settings["run.seed"])
     changes = dice.settings({"service.model": ["whole-sap", "per-user", "elastic"]})
+    if settings.get("macro.serves_users") and changes["service.model"] == "whole-sap":
+        changes = {}
     if dice.chance("long failure", 0.15):
         changes["events"] = [{"kind": "sap-fails", "sap": 0, "at_s": 0.01}]
     if dice.chance("large files", 0.5):

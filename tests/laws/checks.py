@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import hetnet_sim as hs
+from tests.laws import tiers
 from tests.laws.advice import advice_works
 from tests.laws.mix import LINKS
 from tests.laws.observation import ARMS, WITH, WITHOUT, observe
@@ -65,7 +66,8 @@ def light_load_is_served(settings, slots):
 
     def through_sap(slot):
         fed = reaches(slot, "backhaul") & slot.outcome.alive
-        return reaches(slot, "access") & fed[slot.outcome.serving]
+        reached = reaches(slot, "access") & fed[slot.outcome.serving]
+        return np.where(tiers.on_sap(slot), reached, reaches(slot, "macro"))
 
     reachable = {
         WITH: np.array([through_sap(slot) for slot in run.slots]),
@@ -112,6 +114,8 @@ def improvements(scenario):
         "antennas": {"hub.antennas": 2 * scenario.hub.antennas},
         "bandwidth": wider,
     }
+    if scenario.macro.serves_users:
+        changes["power at both tiers"] = doubled_power(scenario, "hub", "saps", "macro")
     if scenario.csi.error_db is not None or scenario.csi.delay_slots:
         changes["channel knowledge"] = PERFECT
     return changes
@@ -130,13 +134,23 @@ def holds_on_other_draws(settings, change, arm):
     return more.sum() < (1 - TOLERANCE) * less.sum()
 
 
+@confirmed
+def saps_added_never_hurt(settings, slots):
+    run = observe(tiers.by_rate(settings), slots)
+    if lost := shortfall(*(run.delivered(arm).sum(axis=1) for arm in (WITHOUT, WITH))):
+        yield f"SAPs added to the macro station lose {lost:.1%}"
+
+
 def more_never_hurts(settings):
     """Law 2."""
-    for name, change in improvements(observe(settings, SHORT).scenario).items():
+    scenario = observe(settings, SHORT).scenario
+    if scenario.macro.serves_users:
+        yield from saps_added_never_hurt(settings)
+    for name, change in improvements(scenario).items():
 
         def harms(settings, slots, name=name, change=change):
             is_one_draw = name == "antennas" and settings.get("macro.doppler_hz") and slots > SHORT
-            for arm in ARMS:
+            for arm in (WITHOUT,) if name in tiers.may_hurt(scenario) else ARMS:
                 lost = harm(observe(settings, slots), observe(settings | change, slots), arm)
                 if lost and (not is_one_draw or holds_on_other_draws(settings, change, arm)):
                     yield f"{arm}, more {name} loses {lost:.1%}"
@@ -225,7 +239,9 @@ def tdma_bps(run, slot, arm):
         shared = run.scenario.backhaul.band == "shared"
         to_saps = rates("backhaul", outcome.time_share) * outcome.alive
         to_users = rates("access", 1 - outcome.time_share if shared else 1)
-        link_rates = np.minimum(to_saps[outcome.serving], to_users)
+        through_saps = np.minimum(to_saps[outcome.serving], to_users)
+        by_macro = rates("macro", tiers.macro_time(run.scenario, slot))
+        link_rates = np.where(tiers.on_sap(slot), through_saps, by_macro)
     else:
         link_rates = rates("macro")
     divisible = run.scenario.service.model == "elastic"
@@ -269,7 +285,10 @@ def tiny_error_is_none(settings, slots):
 
 @confirmed
 def mute_saps_are_none(settings, slots):
-    run = observe(settings | {"saps.power_dbm": -100.0, "macro.fallback": True}, slots)
+    beside = settings | {"macro.fallback": True}
+    if settings.get("macro.serves_users"):
+        beside = settings | tiers.NO_BLANKS
+    run = observe(beside | {"saps.power_dbm": -100.0}, slots)
     if gap := difference(*(run.delivered(arm).sum(axis=1) for arm in ARMS)):
         yield f"SAPs at −100 dBm move throughput by {gap:.1%}"
 
@@ -281,7 +300,7 @@ def distant_hubs_are_single_cells(settings, slots):
         file = Path(folder, "hubs.csv")
         file.write_text("x_m,y_m\n0,0\n1000000,0\n")
         pair = settings | {"network.layout": "single", "hub.file": str(file), "events": []}
-        if settings.get("backhaul.time_share") == "auto":  # one split serves the whole network
+        if settings.get("backhaul.time_share", "auto") == "auto":  # one split serves all hubs
             pair["backhaul.time_share"] = 0.5
         both = observe(pair, slots)
         one = observe(pair | {"events": [{"kind": "hub-fails", "at_s": 0.0, "hub": 1}]}, slots)
@@ -304,7 +323,10 @@ def unused_budget_is_not_spent(settings, slots):
     before = observe(settings, slots)
     at_arrays = observe(settings | doubled_power(before.scenario, "hub", "macro"), slots)
     at_saps = observe(settings | doubled_power(before.scenario, "saps"), slots)
-    for hop, after in (("backhaul", at_arrays), ("macro", at_arrays), ("access", at_saps)):
+    doubled = {"backhaul": at_arrays, "macro": at_arrays, "access": at_saps}
+    if before.scenario.macro.serves_users:
+        doubled["fallback"] = at_arrays
+    for hop, after in doubled.items():
         same = np.allclose(after.by_hop(hop), before.by_hop(hop), rtol=1e-3, atol=0)
         saved = shortfall(after.powers(hop), before.powers(hop), negligible=1e-15)
         if same and saved:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from tests.laws.tiers import tier_settings
+
 POLICIES = [
     "alg1",
     "alg2",
@@ -210,4 +212,5 @@ def random_settings(seed):
     parts += (_weather(dice),)
     parts += (_buildings(dice),)
     settings = run | {key: value for part in parts for key, value in part.items()}
+    settings |= tier_settings(dice, settings)
     return settings | _span(dice, settings)

@@ -18,6 +18,11 @@ EVENTS = [
 ]
 URBAN = {"path_loss": "tr38901-umi", "fading": "rician", "doppler_hz": 20}
 FILES = {"model": "ftp3", "files_per_s": 80, "file_size_mb": 0.01}
+TIERS = {
+    "macro.serves_users": True,
+    "mobility": {"speed_mps": 500, "update_slots": 4, "range_m": 200},
+    "events": EVENTS,
+}
 MODELS = {
     "paper": {"control.outage_target": 0.2},
     "thresholds": {"control": {"gain_threshold_db": 6, "target_threshold_db": 5}},
@@ -94,6 +99,24 @@ MODELS = {
         "backhaul": URBAN,
         "access": URBAN,
     },
+    "two tiers": TIERS | {"service.model": "elastic", "traffic": FILES},
+    "one carrier": TIERS
+    | {
+        "service.model": "per-user",
+        "access.carrier": "macro",
+        "macro.blank_share": 0.3,
+        "macro.fallback": False,
+        "users.cell_selection": "power",
+        "saps.bias_db": 6,
+    },
+    "integrated": TIERS
+    | {
+        "service.model": "elastic",
+        "backhaul.band": "shared",
+        "macro.fallback": False,
+        "network.sectors": 3,
+        "csi.error_db": -25,
+    },
     "shared band": {"backhaul.band": "shared", "network.sectors": 3},
     "span": {
         "run": {"span": "6h", "window": "1h", "slots": 10, "warmup_slots": 2},
@@ -131,7 +154,7 @@ def test_restoring_at_any_slot_gives_the_uninterrupted_data(model, stepwise, tmp
     (tmp_path / "load.csv").write_text("time,a,b\n0,10,20\n1,30,0\n2,5,5\n")
     np.save("h.npy", 1e-6 * reference.rayleigh(np.random.default_rng(0), 150, 8).reshape(25, 6, 8))
     # The fallback and `fair` shrink stretches to one slot. Without them, blocks cut stretches.
-    settings = BASE | MODELS[model] | {"macro.fallback": stepwise}
+    settings = BASE | {"macro.fallback": stepwise} | MODELS[model]
     policies = list(BUILT_IN) if stepwise else ["alg2", "alg2-static", "greedy"]
     stops = (1, 11, 20, 33, 36) if stepwise else (1, 7, 10, 11, 20, 21, 30, 47, 60)
     whole = run_until(drop(settings, policies=policies), stops[-1], 60, {})

@@ -70,6 +70,7 @@ class Outcome:
     hops: dict[str, HopOutcome]
     with_saps: ArmOutcome
     without_saps: ArmOutcome
+    on_sap: Bools | None = None  # (U,) see `Topology`
 
     def result(self, step: int) -> SlotResult:
         """A copy of one of its slots, for a user to keep."""
@@ -88,7 +89,7 @@ class Outcome:
             slot=self.first + step,
             policy=self.policy,
             positions_m=np.array(as_rows(self.users)),
-            serving=self.serving.copy(),
+            serving=np.where(True if self.on_sap is None else self.on_sap, self.serving, -1),
             offered_bps=self.with_saps.offered.copy(),
             delivered_bps=delivered["access"] + delivered.get("fallback", 0.0),
             delivered_without_saps_bps=delivered["macro"],

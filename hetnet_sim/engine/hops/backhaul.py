@@ -1,6 +1,6 @@
 """The hop from the hubs to the SAPs."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,12 +8,15 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.array_hop import ArrayHop
 from hetnet_sim.engine.hops.hop import HopContext
-from hetnet_sim.engine.hops.scheduled_access import AccessPlan, ScheduledAccess
+from hetnet_sim.engine.hops.one_carrier import CarrierSharing
+from hetnet_sim.engine.hops.scheduled_access import ScheduledAccess
 from hetnet_sim.engine.mac.requests import DivisibleRequest, RateRequest
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.mac.subbands import Proposal
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, Transmission
+from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.plugins.plugin import Plugin
+from hetnet_sim.scenario.tiers import hub_power_dbm
 from hetnet_sim.units import Complexes, Floats
 
 WELL_USED = 0.99  # grants are not reconsidered if the access links pass on this share of them
@@ -26,9 +29,12 @@ class BackhaulHop(ArrayHop):
 
     def __init__(self, context: HopContext, policy: Plugin, access: AccessHop) -> None:
         scenario = context.world.scenario
-        channel = context.world.channels.backhaul
-        super().__init__(context, policy, channel, scenario.backhaul, scenario.hub.power_dbm)
+        channel = self._channel_of(context)
+        super().__init__(context, policy, channel, scenario.backhaul, hub_power_dbm(scenario))
         self.access = access
+
+    def _channel_of(self, context: HopContext) -> ChannelState:
+        return context.world.channels.backhaul
 
     def receiver_places(self) -> Complexes:
         return self.world.saps
@@ -50,7 +56,7 @@ class _Grant(NamedTuple):
     """What the hubs could send, and what the SAPs would then pass on."""
 
     proposal: Proposal
-    plan: AccessPlan
+    plan: Any  # the planner's own kind, which has the `sap_rates` (S,)
 
 
 class FlexibleBackhaul(BackhaulHop):
@@ -59,18 +65,29 @@ class FlexibleBackhaul(BackhaulHop):
     access: ScheduledAccess
     scheduler: SubbandScheduler
 
+    def __init__(
+        self,
+        context: HopContext,
+        policy: Plugin,
+        access: ScheduledAccess,
+        planner: CarrierSharing | None = None,
+    ) -> None:
+        """`planner` plans for an access hop that shares its carrier with the macro stations."""
+        super().__init__(context, policy, access)
+        self.planner = planner or access
+
     def set_targets(self) -> None:
-        self.driver.set_standing(self.access.standing_request(self.table))
+        self.driver.set_standing(self.planner.standing_request(self.table))
 
     def slot_request(self) -> RateRequest:
         scheduler = self.scheduler
         is_only = not scheduler.may_propose_twice
-        return self.access.first_request(self.table, scheduler.single_link_bps, is_only)
+        return self.planner.first_request(self.table, scheduler.single_link_bps, is_only)
 
     def _grant(self, request: DivisibleRequest) -> _Grant:
         proposal = self.scheduler.propose(request)
         start = cpu_seconds()
-        plan = self.access.plan(proposal.rates)
+        plan = self.planner.plan(proposal.rates)
         self.access.scheduling_s += cpu_seconds() - start
         return _Grant(proposal, plan)
 
@@ -79,7 +96,7 @@ class FlexibleBackhaul(BackhaulHop):
         proposal, plan = first
         if not proposal.shortfall_bps or plan.sap_rates.sum() >= WELL_USED * proposal.carried_bps:
             return first
-        second = self._grant(self.access.second_request(self.table, plan))
+        second = self._grant(self.planner.second_request(self.table, plan))
         weights = self.driver.admission.rate_weights()
         return second if weights @ second.plan.sap_rates > weights @ plan.sap_rates else first
 
@@ -89,20 +106,25 @@ class FlexibleBackhaul(BackhaulHop):
         grant = self._grant(self.driver.request)
         if self.scheduler.may_propose_twice:
             grant = self._better_grant(grant)
-        proposal, plan = grant
-        self.access.adopt(plan, proposal.rates, proposal.request.rates)
-        rates = np.minimum(plan.sap_rates, proposal.rates)
+        proposal = grant.proposal
+        plan = self.planner.settle(grant.plan, proposal.rates, proposal.request.rates)
+        return self._transmit(proposal, np.minimum(plan.sap_rates, proposal.rates))
+
+    def _transmit(self, proposal: Proposal, rates: Floats) -> SubbandTransmission:
         return self.scheduler.transmit(self.scheduler.economise(proposal, rates), rates)
 
-    def _recorded_targets(self, sent: Transmission) -> Floats:
+    def _recorded_targets(self, targets: Floats) -> Floats:
         """A failed SAP requests nothing, and yet the traces must show that it has demand."""
         alive = self.topology.alive
         if np.count_nonzero(alive) == len(alive):
-            return sent.targets
+            return targets
         demand = np.minimum(self.topology.sum_by_sap(self.demand.rates), self.table.top_bps)
-        return np.where(alive, sent.targets, self.table.sinr_for(demand))
+        return np.where(alive, targets, self.table.sinr_for(demand))
 
     def feedback(self, sent: Transmission, received: Reception) -> None:
-        self._record(sent, received, sent.rates, self._recorded_targets(sent))
+        self._record(sent, received, sent.rates, self._recorded_targets(sent.targets))
+        self._pass_on(received)
+
+    def _pass_on(self, received: Reception) -> None:
         fed = received.served[0, self.topology.serving]
         self.access.has_data = (fed & (self.access.planned_bps > 0))[None]

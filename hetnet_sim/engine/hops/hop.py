@@ -12,11 +12,17 @@ from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.mac.controller import SolveLog
 from hetnet_sim.engine.network.carriers import Reception
 from hetnet_sim.engine.network.world import World
+from hetnet_sim.kernels.scheduler.requests import WHOLE
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.scenario.service import bandwidth_hz
 from hetnet_sim.traffic.demand import Demand
 from hetnet_sim.units import Floats, noise_watts
+
+
+def still_lacking(wanted: Floats, granted: Floats) -> Floats:
+    """The rates that are wanted and not yet granted, without what rounding leaves."""
+    return (wanted - granted) * (granted < wanted * WHOLE)
 
 
 class HopContext(NamedTuple):

@@ -1,4 +1,4 @@
-"""The hops from the macro stations to the users: the baseline, and the fallback."""
+"""The hops from the macro stations to the users: in the baseline, and beside the SAPs."""
 
 from collections.abc import Callable
 

@@ -17,6 +17,7 @@ from hetnet_sim.engine.mac.user_priorities import SchedulerState
 from hetnet_sim.kernels.access.load_coupling import plan_elastic, room_at_loads
 from hetnet_sim.kernels.access.packing import pack_each_sap, pack_users
 from hetnet_sim.kernels.access.small_cells import SmallCells
+from hetnet_sim.kernels.rates.rate_table import BandSplit
 from hetnet_sim.kernels.scheduler.requests import WHOLE
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.units import Floats, Ints
@@ -34,6 +35,7 @@ class AccessPlan(NamedTuple):
     targets: Floats  # (U,) SINRs
     room: Floats  # (U,) bit/s with an unlimited backhaul; elastic service only
     loads: Floats  # (S,) the shares of the band at full power; elastic service only
+    blank: BandSplit | None = None  # of blank subframes, if there are any
 
 
 class ScheduledAccess(AccessHop):
@@ -95,6 +97,11 @@ class ScheduledAccess(AccessHop):
         self.targets = plan.targets
         self.room_bps = plan.room
 
+    def settle(self, plan: AccessPlan, granted_bps: Floats, requested_bps: Floats) -> AccessPlan:
+        """Adopt the plan, and return it as it will be sent."""
+        self.adopt(plan, granted_bps, requested_bps)
+        return plan
+
 
 class PerUserAccess(ScheduledAccess):
     """Each user gets its rate or nothing, and a SAP may serve only some of its users."""
@@ -113,9 +120,13 @@ class PerUserAccess(ScheduledAccess):
     def standing_request(self, table: RateTable) -> DivisibleRequest:
         """Each SAP's users in rising order of their rates."""
         rates = self.topology.of_live_saps(self.demand.standing)
+        return self._request_in_order(table, rates, rates)
+
+    def _request_in_order(self, table: RateTable, rates: Floats, keys: Floats) -> LevelRequest:
+        """For the users with `rates` (U,), each SAP's in rising order of their `keys` (U,)."""
         serving = self.topology.serving
         requesting = np.flatnonzero(rates)
-        order = requesting[np.lexsort((rates[requesting], serving[requesting]))]
+        order = requesting[np.lexsort((keys[requesting], serving[requesting]))]
         first_of_sap = np.searchsorted(serving[order], serving[order])
         ranks = np.zeros_like(serving)
         ranks[order] = np.arange(len(order)) + 1 - first_of_sap

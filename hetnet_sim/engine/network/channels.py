@@ -7,6 +7,7 @@ import numpy as np
 from hetnet_sim.engine.core.custom_models import CustomFading, CustomModel, CustomPathLoss
 from hetnet_sim.engine.core.parts import Parts, draws_fading, gives_covariances
 from hetnet_sim.engine.network.channel_state import ChannelState, Interferers, InterferingModel
+from hetnet_sim.engine.network.joint_channel import JointChannelState
 from hetnet_sim.engine.network.places import Places
 from hetnet_sim.inputs.gather import Inputs, of_sites, open_channels
 from hetnet_sim.plugins.plugin import Plugin
@@ -25,6 +26,7 @@ from hetnet_sim.scenario.buildings import has_los_state
 from hetnet_sim.scenario.layout import Layout
 from hetnet_sim.scenario.network import is_directional
 from hetnet_sim.scenario.schema import ArrayLink, Scenario
+from hetnet_sim.scenario.tiers import has_macro_with_saps, is_integrated
 from hetnet_sim.streams import Streams
 from hetnet_sim.units import Bools, Complexes, Floats, Ints, from_db
 
@@ -78,7 +80,9 @@ class Channels:
         self.replayed: ReplayedChannel | None = None
         self.to_saps: ArrayChannel | None = None  # None if a file replaces the whole model
         hub_dbm = of_sites(inputs.hubs, "power", scenario.hub.power_dbm)
-        power_offsets = from_db(hub_dbm - scenario.hub.power_dbm)
+        power_offsets = (
+            1.0 if is_integrated(scenario) else from_db(hub_dbm - scenario.hub.power_dbm)
+        )
         if scenario.backhaul.file:
             self.replayed = ReplayedChannel(
                 scenario.backhaul,
@@ -96,8 +100,13 @@ class Channels:
         self.macro = self._channel_state("macro", self.to_users, "mobility")
         self.gain_causes = {*self.backhaul.gain_causes, *self.macro.gain_causes}
         self.fading_arrays = [self.backhaul]
-        if parts.baseline or scenario.macro.fallback:
+        if parts.baseline or has_macro_with_saps(scenario):
             self.fading_arrays.append(self.macro)
+        self.joint: ChannelState | None = None  # both, for integrated access and backhaul
+        if is_integrated(scenario):
+            noise_ratio_db = scenario.backhaul.noise_figure_db - scenario.macro.noise_figure_db
+            self.joint = JointChannelState(self.backhaul, self.macro, from_db(noise_ratio_db))
+            self.fading_arrays.append(self.joint)
 
         large_scale = self._large_scale("access", places.saps, places.users)
         fader = self._fader("access", large_scale.gains.shape)

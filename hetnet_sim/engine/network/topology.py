@@ -1,4 +1,7 @@
-"""Who feeds whom. Every SAP is fed by a hub sector, and every user by one SAP."""
+"""Who feeds whom. Every SAP is fed by a hub sector, and every user by one SAP.
+
+Where the macro station serves users, `cell_selection.py` says who is on it instead.
+"""
 
 import numpy as np
 
@@ -14,6 +17,13 @@ class Topology:
     def __init__(self, serving: Ints, saps: int) -> None:
         self.serving = serving  # (U,) each user's present SAP
         self.alive: Bools = np.ones(saps, bool)  # (S,) False while a SAP has failed
+        # (U,) False for a user on the macro station, whose `serving` is the SAP that it would
+        # join. None where the macro station has no users of its own.
+        self.on_sap: Bools | None = None
+
+    def attachment(self) -> Ints:
+        """(U,) each user's SAP, or −1 for the macro station."""
+        return self.serving if self.on_sap is None else np.where(self.on_sap, self.serving, -1)
 
     def sum_by_sap(self, by_user: Floats) -> Floats:
         """From (U,) to (S,): the sum over each SAP's present users."""

@@ -7,6 +7,7 @@ import numpy as np
 from hetnet_sim.engine.core.clock import Clock, Phase, Process, every_slot, scheduled
 from hetnet_sim.engine.core.custom_models import CustomMobility, CustomModel, CustomTraffic
 from hetnet_sim.engine.core.parts import ROLES, Parts
+from hetnet_sim.engine.network.cell_selection import CellSelection, standing_load
 from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.places import draw_places, users_per_sap
 from hetnet_sim.engine.network.topology import Topology
@@ -33,7 +34,7 @@ class World:
     Arrays that a policy or the recorder may hold are replaced, never changed in place.
     """
 
-    state_fields = (
+    state_fields: tuple[str, ...] = (
         "channels",
         "users",
         "mobility",
@@ -82,6 +83,14 @@ class World:
         self.rates: Floats = np.zeros(len(self.homes))  # without queues, before the load factor
         if not self.queued:
             self.rates = self.source.demand(self._moment(0))
+
+        self.cell_selection: CellSelection | None = None
+        if scenario.macro.serves_users:
+            self.cell_selection = CellSelection(
+                scenario, self.channels, self.topology, self.sap_power_dbm
+            )
+            self.cell_selection.select(standing_load(scenario, self.source, self.rates, self.load))
+            self.state_fields = (*self.state_fields, "cell_selection")
 
     def _mobility_model(self, inputs: Inputs) -> CustomMobility | Waypoints:
         if "mobility" in self.parts.models:
@@ -137,8 +146,25 @@ class World:
         self.channels.set_rain(self.script.rain_mm_h(slot), self.users)
         self.load = surges * self.profile.factor(slot)
 
+    def _select_cells(self, gains_moved: bool) -> None:
+        """Let users choose between the macro station and the SAPs again, if they have a choice."""
+        selection = self.cell_selection
+        if selection is None:
+            return
+        load = standing_load(self.scenario, self.source, self.rates, self.load)
+        if gains_moved or selection.follows(load):
+            before = self.topology.attachment()
+            time_share = selection.time_share
+            selection.select(load)
+            for user in np.flatnonzero(self.topology.attachment() != before):
+                self.announce("handover", int(user))
+            if selection.time_share != time_share:
+                self.announce("time-share")
+
     def _hand_over(self) -> None:
-        if self.follows_strongest:
+        if self.cell_selection:
+            self._select_cells(gains_moved=True)
+        elif self.follows_strongest:
             hysteresis = from_db(self.scenario.users.hysteresis_db)
             for user in self.topology.hand_over(self.channels.access.gains, hysteresis):
                 self.announce("handover", int(user))
@@ -156,6 +182,7 @@ class World:
     def follow_profile(self, slot: int) -> None:
         self._follow_script(slot)
         self.announce("profile")
+        self._select_cells(gains_moved=False)
 
     def move_users(self, slot: int) -> None:
         update_slots = self.scenario.mobility.update_slots
@@ -181,6 +208,7 @@ class World:
         self.channels.follow_saps(slot)
         if (self.channels.backhaul.model.all_gains != before).any():
             self.announce("gain-estimate")
+            self._select_cells(gains_moved=True)
 
     def change_demand(self, slot: int) -> None:
         before = self.rates
@@ -188,6 +216,7 @@ class World:
         # A user's model may be asked in every slot, and the same answer is then no change.
         if not isinstance(self.source, CustomModel) or (self.rates != before).any():
             self.announce("demand")
+            self._select_cells(gains_moved=False)
 
     def receive_files(self, slot: int) -> None:
         files = self.source.arrivals(self._moment(slot))

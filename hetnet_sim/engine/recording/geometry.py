@@ -15,6 +15,7 @@ import numpy as np
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.recording.trace_columns import Columns
 from hetnet_sim.scenario.service import bandwidth_hz
+from hetnet_sim.scenario.tiers import hub_power_dbm
 from hetnet_sim.units import Floats, Ints, dbm_to_watts, noise_watts, to_db
 
 
@@ -23,7 +24,7 @@ def _received_powers(world: World) -> dict[str, tuple[Floats, Ints]]:
     scenario = world.scenario
     backhaul = world.channels.backhaul
     macro = world.channels.macro
-    hub_w = dbm_to_watts(scenario.hub.power_dbm)  # the gains hold any site's own offset
+    hub_w = dbm_to_watts(hub_power_dbm(scenario))  # the gains hold any site's own offset
     macro_w = dbm_to_watts(scenario.macro.power_dbm)
     sap_w = dbm_to_watts(world.sap_power_dbm) * world.topology.alive
     return {

@@ -115,6 +115,7 @@ class Recorder:
             "sap": np.concatenate([np.full(hubs, -1), np.arange(saps), world.homes]),
             "name": [*(hub_names or [""] * hubs), *(sap_names or [""] * saps), *[""] * users],
             "sector": np.concatenate(sectors),
+            "serving": np.concatenate([np.full(hubs + saps, -1), world.topology.attachment()]),
             "los": np.concatenate([np.zeros(hubs, bool), *world.channels.own_los()]),
         }
         self._keep("layout", columns)

@@ -6,7 +6,11 @@ from hetnet_sim.engine.recording.trace_columns import Block, Columns
 from hetnet_sim.traces.schema import LOST_BITS
 from hetnet_sim.units import Bools, Floats, Ints
 
-BIT_COLUMNS = ("offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits", *LOST_BITS)
+# Each is a sum over the slots of a value times the slot's length.
+BIT_COLUMNS = (
+    "offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits", *LOST_BITS,
+    "unserved_macro_bits", "on_sap_s",
+)  # fmt: skip
 KINDS = ("sap", "user")
 
 
@@ -41,7 +45,7 @@ class Totals:
         In a span, each slot counts as many times as `weights` (slots,) says.
         Returns those batches' columns, each (batches, nodes), with `kind` as a place in `KINDS`.
         """
-        hops = (block.hops["backhaul"], block.hops["access"])
+        hops = (block.hops["backhaul"], block.own_links)
         requesting: np.ndarray = np.hstack([hop.targets > 0 for hop in hops])
         served: np.ndarray = np.hstack([hop.served for hop in hops])
         by_column = [
@@ -50,6 +54,8 @@ class Totals:
             block.without_saps_bps,
             block.fallback_bps,
             *block.losses.values(),
+            block.unserved_macro_bps,
+            block.on_sap,
         ]
         rates = np.stack(by_column, axis=1)
         if weights is not None:

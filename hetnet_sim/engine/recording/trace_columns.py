@@ -75,6 +75,11 @@ class Block:
         self.time_share = self._by_slot([stretch.time_share for stretch in stretches])
         self.with_saps = self._arm([stretch.with_saps for stretch in stretches])
         self.without_saps = self._arm([stretch.without_saps for stretch in stretches])
+        self.on_sap: Bools = np.ones(self.serving.shape, bool)
+        of_all_users = self.with_saps.sendable
+        if stretches[0].on_sap is not None:  # the SAPs answer only for their own users' demand
+            self.on_sap = self._by_slot([stretch.on_sap for stretch in stretches])
+            self.with_saps = self.with_saps._replace(sendable=of_all_users * self.on_sap)
         outcomes = {
             name: [stretch.hops[name] for stretch in stretches] for name in stretches[0].hops
         }
@@ -101,6 +106,15 @@ class Block:
             self.fallback_bps = self.hops["fallback"].delivered_bps()
         self.at_saps_bps = access.rates * self._by_user(backhaul.served)
         self.losses = self._losses(access, unsent)
+        self.own_links = access  # to each user from the cell that it is attached to
+        self.unserved_macro_bps = np.zeros_like(access.rates)
+        if stretches[0].on_sap is not None:
+            macro = self.hops["fallback"]
+            self.own_links = access._replace(
+                targets=np.where(self.on_sap, access.targets, macro.targets),
+                served=np.where(self.on_sap, access.served, macro.served),
+            )
+            self.unserved_macro_bps = np.maximum(of_all_users - self.fallback_bps, 0) * ~self.on_sap
 
     def _by_slot(self, by_stretch: list[Any]) -> Any:
         """Repeat what is constant over each stretch."""
@@ -205,6 +219,8 @@ class Block:
             "backhaul_interference": backhaul.interference_shares(),
             "access_interference": access.interference_shares(),
             "macro_interference": macro.interference_shares(),
+            "users_on_saps": self.on_sap,
+            "unserved_macro_bps": self.unserved_macro_bps,
         }
         backhaul_solves = [solve for solve in self.solves if solve.hop == "backhaul"]
         unconverged = [solve for solve in self.solves if not solve.converged]
@@ -234,13 +250,14 @@ class Block:
     def link_columns(self, rows: Ints) -> Columns:
         """The `links` dataset for these slots of the block, as arrays (rows, links of all hops)."""
         by_hop = []
+        attachment = np.where(self.on_sap[rows], self.serving[rows], -1)
         for name, hop in self.hops.items():
             shape = (len(rows), hop.targets.shape[1])
             nodes = np.broadcast_to(np.arange(shape[1]), shape)
             columns = {
                 "hop": np.full(shape, HOPS.index(name)),
                 "node": nodes,
-                "sap": nodes if name == "backhaul" else self.serving[rows],
+                "sap": nodes if name == "backhaul" else attachment,
                 "gain_db": to_db(hop.gains[rows]),
                 "target_sinr": hop.targets[rows],
                 "sinr": hop.sinr[rows],

@@ -19,7 +19,6 @@ from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.planning import plans
 from hetnet_sim.studies.planning.goals import parse_goal
 from hetnet_sim.studies.run import Run
-from hetnet_sim.studies.statistics.metrics import WITH
 from hetnet_sim.traces.files import read_json
 
 _K_MEANS = "The k-means centres are the middles of clusters of sites, where the search began."
@@ -53,7 +52,7 @@ def _claims(run: Run, placement: StoredPlacement) -> list[Claim]:
     hubs = counted(setup.hubs, "hub")
     goal = f"Goal: place {hubs} so as to deliver the most traffic to the users of the small cells."
     result = answer.quoted_value(run, placement.policy, placement.metric)
-    result += "" if placement.metric == WITH else " of the traffic offered"
+    result += " of the traffic offered" if placement.metric == "served_share" else ""
     where = "the position" if setup.hubs == 1 else "the positions"
     head = f"Answer: with {where} below, the network carries {result} under {placement.policy}."
     basis = "This is from a seed that played no part in choosing the positions."

@@ -22,6 +22,7 @@ from hetnet_sim.report.plots.placement import MAP_IN
 from hetnet_sim.report.plots.policies import plot_carried, plot_cost, plot_unserved, sole_loss
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.size import links_every
+from hetnet_sim.scenario.tiers import has_macro_with_saps, macro_role
 from hetnet_sim.studies import formats, sites, views
 from hetnet_sim.studies.diagnostics.notes import listed
 from hetnet_sim.studies.run import Run
@@ -67,8 +68,9 @@ def _timeline(run: Run, time_s: views.TimeRange | None) -> Section:
             "Each step is the mean of one or more windows of the span, weighted by their time. A "
             "window is a short sample, so steps scatter more than true means over that time."
         )
-    if run.scenario.macro.fallback:
-        text += " What the macro fallback delivers comes on top of the throughput with SAPs."
+    if has_macro_with_saps(run.scenario):
+        macro = macro_role(run.scenario)
+        text += f" What the {macro} delivers comes on top of the throughput with SAPs."
     panels = [partial(plot_throughput, run, policy=p, time_s=time_s) for p in run.policies]
     section = Section("throughput", "Throughput over time", text + _one_drop(run), panels=panels)
     drop = views.chosen_drop(run, None)
@@ -94,7 +96,7 @@ def _map(run: Run) -> Section:
     text = "A site's colour is the share of its own users' bits that was delivered"
     if is_unbounded(run.scenario):
         text = "A site's colour is the throughput of its own users"
-    text += ", macro fallback included." if run.scenario.macro.fallback else "."
+    text += f", {macro_role(run.scenario)} included." if has_macro_with_saps(run.scenario) else "."
     text += which + " Other drops have other sites." * bool(which)
     if run.scenario.network.layout == "hex" and run.scenario.network.wrap_around:
         text += " A short line that leads outwards wraps around to a hub on the far side."
@@ -118,6 +120,7 @@ def _unserved(run: Run) -> Section:
     if is_unbounded(scenario):
         text += " With full buffers, demand is what the access links have room for."
     text += " The macro fallback may have delivered some of it." * scenario.macro.fallback
+    text += " The macro station's own users are left out." * scenario.macro.serves_users
     panels = [partial(plot_unserved, run)]
     height = _bars_in(run, 0.4)
     section = Section("unserved", "Why demand went unserved", text, panels=panels, height_in=height)
@@ -131,9 +134,10 @@ def _unserved(run: Run) -> Section:
 
 
 def _users(run: Run) -> Iterator[Section]:
-    fallback = run.scenario.macro.fallback
+    has_macro = has_macro_with_saps(run.scenario)
+    macro = macro_role(run.scenario)
     text = "Each user's mean over its drop: solid with SAPs, dashed without them."
-    text += " With SAPs, it includes what the macro fallback delivers." * fallback
+    text += f" With SAPs, it includes what the {macro} delivers." * has_macro
     panels = [partial(plot_user_throughput, run)]
     section = Section("user-throughput", "User throughput", text)
     cdfs = views.user_cdfs(run)
@@ -149,7 +153,7 @@ def _users(run: Run) -> Iterator[Section]:
         "From a file's arrival to its last bit. Files that were dropped or are still queued "
         "lie beyond the curve's end, so it stops short of 100% by their share."
     )
-    text += " With SAPs, the macro fallback helps to empty the queues." * fallback
+    text += f" With SAPs, the {macro} helps to empty the queues." * has_macro
     section = Section("file-delay", "File delay", text, panels=[partial(plot_file_delay, run)])
     yield for_paper(section) if views.delay_cdfs(run) else instead(section, "No file finished.")
 

@@ -16,6 +16,7 @@ from hetnet_sim.report.plots.curves import plot_curves, plot_differences
 from hetnet_sim.report.plots.drawing import Panel
 from hetnet_sim.report.plots.families import default_key, families
 from hetnet_sim.report.plots.figures import column_figures, compose, sentence_figure
+from hetnet_sim.scenario.tiers import has_macro_with_saps
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.statistics.metrics import METRICS, WITH, WITHOUT
@@ -24,7 +25,7 @@ from hetnet_sim.studies.sweeps.results import Sweep
 
 SWEEP_METRICS = (
     WITH, WITHOUT, "served_share", "gain", "outage", "user_p5_bps", "upt_bps", "file_delay_s",
-    "unfinished", "backhaul_cpu_s",
+    "unfinished", "backhaul_cpu_s", "throughput_total_bps", "offload_share",
 )  # fmt: skip
 MOST_PANELS = 12
 MOST_SIDE_PANELS = 6  # in the page, for a metric that is not the sweep's main one
@@ -164,8 +165,8 @@ def _load(sweep: Sweep) -> list[Section]:
         f"Each point is one value of “{in_sentence(name_and_unit(key)[0])}”. A curve leaves the "
         "dotted line where the network no longer carries all that is offered."
     )
-    if any(run.scenario.macro.fallback for run in sweep._finished().values()):
-        text += " With SAPs, it includes what the macro fallback delivers."
+    if any(has_macro_with_saps(run.scenario) for run in sweep._finished().values()):
+        text += " With SAPs, it includes what the macro station delivers beside them."
     if len(panels) > MOST_PANELS:
         text += f" The first {MOST_PANELS} of {len(panels):,} panels are shown."
     section = Section("load", "Throughput against offered load", text, panels=panels[:MOST_PANELS])

@@ -25,7 +25,7 @@ _HOP_TITLES = {
     "backhaul": "Backhaul: hub to SAPs",
     "access": "Access: SAPs to users",
     "macro": "Without SAPs: macro station to users",
-    "fallback": "Fallback: macro station to users",
+    "fallback": "Macro station to users, beside SAPs",
 }
 _DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.0, "marker": ""}
 _FULL_POWER_LINES = {

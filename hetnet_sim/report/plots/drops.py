@@ -35,7 +35,7 @@ _LINES = {
     "offered_bps": ("Offered", "#B4B4B4", 2.4),
     WITH: ("With SAPs", COLOURS[0], 1.3),
     WITHOUT: ("Without SAPs", COLOURS[1], 0.8),
-    "throughput_fallback_bps": ("Macro fallback", COLOURS[2], 0.8),
+    "throughput_fallback_bps": ("Macro beside SAPs", COLOURS[2], 0.8),
 }
 
 

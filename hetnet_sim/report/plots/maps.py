@@ -20,6 +20,7 @@ from hetnet_sim.studies.run import Run
 from hetnet_sim.units import Floats
 
 MOST_NUMBERED_SAPS = 64
+MACRO_USER = "User on the macro, at the start"
 HOVER_LINE = 32  # letters
 
 
@@ -31,6 +32,8 @@ class SiteMap(NamedTuple):
     shade: str  # what the colour means
     top: float  # of its scale
     users: Floats  # none if the map is over several drops, as each has its own
+    macro_users: Floats  # those attached to the macro station, who are not among `users`
+    user_label: str
     shapes: Backdrop
     attachment: str  # the legend's name for those lines
     axes: tuple[str, str]
@@ -60,7 +63,9 @@ def site_map(run: Run, drop: int | None = None) -> SiteMap:
         shade = "Throughput (Mbit/s)"
         values = rows["throughput_bps"] / 1e6
         top = float(values.max()) if values.max() > 0 else 1.0
-    users = nodes.loc[(nodes["kind"] == "user") & (drops == 1), ["x_m", "y_m"]].to_numpy()
+    users = nodes[(nodes["kind"] == "user") & (drops == 1)]
+    has_tiers = run.scenario.macro.serves_users
+    on_macro = (users["serving"] == -1) & has_tiers
     origin = "" if is_network(run.scenario) else " of the hub"
     shapes = backdrop(run.scenario, nodes, run._manifest.centre_m)
     town = townscape(run, nodes, "" if drops == 1 else f" in drop {shown}")
@@ -69,7 +74,9 @@ def site_map(run: Run, drop: int | None = None) -> SiteMap:
         f"drop {shown}" if drops == 1 else f"over {drops:,} drops",
         shade,
         top,
-        users,
+        users.loc[~on_macro, ["x_m", "y_m"]].to_numpy(),
+        users.loc[on_macro, ["x_m", "y_m"]].to_numpy(),
+        "User on a SAP, at the start" if has_tiers else "User, at the start",
         shapes._replace(attachments=[]) if town.links else shapes,
         "Attachment, at the start" if drops == 1 else f"Attachment in drop {shown}",
         (f"East{origin} (m)", f"North{origin} (m)"),
@@ -101,8 +108,11 @@ def plot_map(
         ax.scatter(idle["x_m"], idle["y_m"], size, "white", ec=GREY, label="SAP without demand")
     if len(found.users):
         ax.scatter(
-            found.users[:, 0], found.users[:, 1], 3, GREY, linewidths=0, label="User, at the start"
+            found.users[:, 0], found.users[:, 1], 3, GREY, linewidths=0, label=found.user_label
         )
+    if len(found.macro_users):
+        east, north = found.macro_users.T
+        ax.scatter(east, north, 9, COLOURS[1], marker="x", linewidths=0.6, label=MACRO_USER)
     draw_townscape(ax, found.town)
     draw_backdrop(ax, found.shapes, found.attachment)
     hubs = hubs[: len(hubs) * (len(hubs) > 1)]
@@ -149,6 +159,8 @@ def map_data(run: Run) -> dict[str, Any]:
     return {
         "policies": policies,
         "users": _metres(found.users),
+        "macroUsers": _metres(found.macro_users),
+        "userLabels": [found.user_label, MACRO_USER],
         "buildings": [
             each._asdict() | {"outlines": list(map(_metres, each.outlines))}
             for each in found.town.buildings

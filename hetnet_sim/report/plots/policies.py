@@ -47,7 +47,7 @@ def plot_carried(run: Run, ax: Axes | None = None) -> Axes:
     if not (summary[[ours, WITHOUT, "offered_bps"]] > 0).any(axis=None):
         return explain_blank(ax, "No traffic was carried.")
     rows = np.arange(len(summary))
-    label = "With SAPs" if ours == WITH else "SAPs and fallback"
+    label = "With SAPs" if ours == WITH else "SAPs and macro"
     for name, words, colour, shift in (
         (ours, label, COLOURS[0], -0.19),
         (WITHOUT, "Without SAPs", COLOURS[1], 0.19),

@@ -16,6 +16,7 @@ from hetnet_sim.traces.schema import LOSSES
 from hetnet_sim.units import Floats
 
 SAP_DOWN, REJECTED, SHED, OUTAGE, ACCESS = LOSSES
+MACRO = "unserved_macro_bps"
 NO_CHANNEL = "no_channel"
 HUB_DOWN = "hub_down"
 NOT_CHOSEN = "not_chosen"  # as REJECTED, by a policy that may have other reasons than capacity
@@ -49,6 +50,7 @@ CAUSES = {
     SHED: Cause("backhaul links that were admitted and then shed", "backhaul shedding", "backhaul"),
     OUTAGE: Cause("backhaul links that missed their targets", "backhaul outage", "backhaul"),
     ACCESS: Cause("the access links", "access link", "access link"),
+    MACRO: Cause("the macro station's links to its own users", "macro link", "macro link"),
     REQUEST: Cause("the rate that the queues request", "queue's own rate", "queue rate"),
     BUFFER: Cause("the size of the queues' buffers", "queue full", "queue size"),
     IN_TRANSIT: Cause("the length of the run", "still queued", "run length"),
@@ -60,7 +62,7 @@ class Limit(NamedTuple):
 
     cause: str  # a key of CAUSES
     words: str
-    lost_share: float  # of all that the SAPs did not deliver
+    lost_share: float  # of all that was not delivered
     advice: str = ""  # whole sentences, if the traces single out a key
 
 
@@ -89,13 +91,15 @@ def _queue_losses(samples: Samples) -> QueueLosses:
 
 
 def losses(samples: Samples) -> dict[str, float]:
-    """The bits that the SAPs did not deliver, by the keys of CAUSES."""
+    """The bits that the users' own cells did not deliver, by the keys of CAUSES."""
     slot_s = samples.scenario.run.slot_s
     lost = {
         cause: float(samples.sums[cause].sum()) * slot_s
         for cause in (*LOSSES, NO_CHANNEL, HUB_DOWN)
     }
     lost[REJECTED] = max(lost[REJECTED] - lost[NO_CHANNEL] - lost[HUB_DOWN], 0.0)
+    if samples.scenario.macro.serves_users:
+        lost[MACRO] = float(samples.sums[MACRO].sum()) * slot_s
     if samples.scenario.traffic.model != "ftp3":
         return lost
     parts = _queue_losses(samples)
@@ -200,4 +204,7 @@ def main_limit(policy: str, samples: Samples) -> Limit | None:
             float(divide(lost[REJECTED] + lost[ACCESS], total)),
             "Relieving only one of them may gain little.",
         )
-    return Limit(cause, CAUSES[cause].words, lost_share, _advice(cause, samples))
+    words = CAUSES[cause].words
+    if is_unbounded(samples.scenario) and samples.scenario.macro.serves_users:
+        words += ", for the users on SAPs"  # the macro station's are never short of demand either
+    return Limit(cause, words, lost_share, _advice(cause, samples))

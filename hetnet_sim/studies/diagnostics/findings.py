@@ -18,6 +18,7 @@ from hetnet_sim.studies.diagnostics import (
     queue_findings,
     service_findings,
     settling,
+    tier_findings,
 )
 from hetnet_sim.studies.diagnostics.notes import (
     EVERYTHING,
@@ -46,7 +47,13 @@ UNLOADED = {
     ("without_saps",): ("The macro-only baseline", "the gain cannot pass 1"),
 }
 # The kinds of notes that tell how to read the gain. Nothing is wrong with a run that has them.
-ON_THE_GAIN = (*(who for who, _ in UNLOADED.values()), "starved", "unlike baselines")
+ON_THE_GAIN = (
+    *(who for who, _ in UNLOADED.values()),
+    "starved",
+    "unlike baselines",
+    tier_findings.GIVEN,
+    tier_findings.OFFLOAD,
+)
 
 
 def bearing_on(metric: str, notes: list[Note]) -> list[Note]:
@@ -142,3 +149,5 @@ def findings(samples: dict[str, Samples], manifest: Manifest) -> Iterator[Note]:
     yield from queue_findings.unfinished_files(samples)
     yield from settling.unsettled(samples)
     yield from _unconverged(samples)
+    yield from tier_findings.offload(next(iter(samples.values())))
+    yield Note(tier_findings.GIVEN, tier_findings.given_to_each_case(scenario))

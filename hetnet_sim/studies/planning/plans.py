@@ -134,7 +134,8 @@ def relocate_run(output: OutputFolder) -> None:
 def _judged(
     run: Run, rival: Rival, count: HubCount | None
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
-    name = WITH if is_unbounded(run.scenario) else "served_share"
+    carried = "throughput_total_bps" if run.scenario.macro.serves_users else WITH
+    name = carried if is_unbounded(run.scenario) else "served_share"
     metric = METRICS[name]
     plan = run.scenario.run
     readings = run._readings[run.policies[0]]

@@ -8,6 +8,7 @@ from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.tiers import has_macro_with_saps, is_integrated
 from hetnet_sim.studies.diagnostics import bottleneck
 from hetnet_sim.studies.statistics.estimators import FALLBACK
 from hetnet_sim.studies.statistics.metrics import AVAILABILITIES
@@ -21,7 +22,7 @@ SAP_FAILURES = bottleneck.CAUSES[bottleneck.SAP_DOWN].part
 HUB_FAILURES = bottleneck.CAUSES[bottleneck.HUB_DOWN].part
 QUEUE_RATE = bottleneck.CAUSES[bottleneck.REQUEST].part
 QUEUE_SIZE = bottleneck.CAUSES[bottleneck.BUFFER].part
-MACRO = "macro link"
+MACRO = bottleneck.CAUSES[bottleneck.MACRO].part
 PART_WORDS = {
     BACKHAUL: "the backhaul",
     ACCESS: "the access links",
@@ -44,6 +45,8 @@ class Remedy(NamedTuple):
 def _wider_band(scenario: Scenario, link: str, part: str) -> Iterator[Remedy]:
     """A shared band is the backhaul's. The `random` model's demand grows with the access band."""
     shared = scenario.backhaul.band == "shared"
+    if link == "access" and scenario.access.carrier == "macro":
+        return
     moves_demand = scenario.traffic.model == "random" and link == "access"
     if not moves_demand and (link == "backhaul" or not shared):
         wider_mhz = 2 * getattr(scenario, link).bandwidth_mhz
@@ -64,7 +67,8 @@ def _of_arrays(scenario: Scenario, part: str | None) -> Iterator[Remedy]:
 
 
 def _of_backhaul(scenario: Scenario) -> Iterator[Remedy]:
-    yield Remedy("hub.power_dbm", scenario.hub.power_dbm + POWER_STEP_DB, BACKHAUL)
+    if not is_integrated(scenario):
+        yield Remedy("hub.power_dbm", scenario.hub.power_dbm + POWER_STEP_DB, BACKHAUL)
     yield from _wider_band(scenario, "backhaul", BACKHAUL)
     if scenario.backhaul.band == "shared":
         yield Remedy("backhaul.time_share", "auto", None)
@@ -127,7 +131,7 @@ def _candidates(scenario: Scenario, metric: str, has_outage: bool) -> Iterator[R
     part: str | None = BACKHAUL
     if of_baseline or metric == FALLBACK:
         part = MACRO
-    elif scenario.macro.fallback:  # the array then serves users too
+    elif has_macro_with_saps(scenario):  # the array then serves users too
         part = None
     yield from _of_arrays(scenario, part)
     if has_outage or metric.startswith("outage"):
@@ -137,7 +141,7 @@ def _candidates(scenario: Scenario, metric: str, has_outage: bool) -> Iterator[R
         yield from _of_access(scenario)
         yield from _without_failures(scenario, "sap", SAP_FAILURES)
     yield from _without_failures(scenario, "hub", HUB_FAILURES)
-    if of_baseline or scenario.macro.fallback:
+    if of_baseline or has_macro_with_saps(scenario):
         yield from _of_macro(scenario)
     yield from _of_service(scenario)
 

@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.network import has_hub_events
 from hetnet_sim.scenario.schema import Scenario
+from hetnet_sim.scenario.tiers import hub_power_dbm
 from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.statistics.hours import Calendar
 from hetnet_sim.traces.directory import RunDirectory
@@ -106,6 +107,7 @@ class BatchSums:
         self.busy_hours = busy_hours
         self.end = directory.record(drop).next_slot  # a run that is going on may pass it
         self.replayed = scenario.backhaul.file is not None
+        self.macro_has_users = scenario.macro.serves_users
         self.queued = scenario.traffic.model == "ftp3"
         parts = directory.scan("layout", [drop], ["kind"])
         kinds = [kind for part in parts for kind in part["kind"].to_pylist()]
@@ -202,9 +204,14 @@ class BatchSums:
                 self._add_requests(rows)
 
     def _add_requests(self, rows: Rows) -> None:
-        """For how long each user's queue held data, and what it requested of its SAP."""
+        """For how long each user's queue held data, and what it requested of its cell."""
         cells = (*rows.cells, rows["node"])
         requested_bits = rows["with_saps_bits"] + sum(rows[name] for name in LOST_BITS)
+        if self.macro_has_users:
+            by_macro_bits = rows["fallback_bits"] * (
+                rows["on_sap_s"] < rows["slots"] * self.slot_s / 2
+            )
+            requested_bits = requested_bits + by_macro_bits + rows["unserved_macro_bits"]
         np.add.at(self.users["busy_s"], cells, rows["requesting_slots"] * self.slot_s)
         np.add.at(self.users["requested_bits"], cells, requested_bits)
 
@@ -212,7 +219,7 @@ class BatchSums:
         """From the recorded backhaul links: those under the lowest MCS, and those at the top."""
         link = scenario.backhaul
         noise = noise_watts(link.bandwidth_hz, link.noise_figure_db)
-        full_snr = scenario.hub.antennas * dbm_to_watts(scenario.hub.power_dbm) / noise
+        full_snr = scenario.hub.antennas * dbm_to_watts(hub_power_dbm(scenario)) / noise
         top_bps = top_backhaul_bps(scenario)
         columns = ["policy", "slot", "hop", "reason", "gain_db", "rate_bps"]
         for rows in self._rows("links", "slot", pc.field("hop") == "backhaul", columns):

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetnet_sim.scenario.schema import Hub, Saps
 from hetnet_sim.scenario.service import is_unbounded, spectrum_hz
+from hetnet_sim.scenario.tiers import is_integrated
 from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.statistics.batch_sums import ARMS
 from hetnet_sim.studies.statistics.intervals import Estimate, bootstrap, divide, jackknife, ratio
@@ -51,6 +52,20 @@ def sap_count(s: Samples) -> float:
 def sector_count(s: Samples) -> float:
     """The sectors of all hub sites."""
     return s.sites * s.scenario.network.sectors
+
+
+def offload_share(s: Samples) -> Estimate:
+    """The share of users who are attached to a SAP, as a mean over time."""
+    slots = s.sums["slots"]
+    on_saps = s.sums["users_on_saps"] / s.user_count if s.scenario.macro.serves_users else slots
+    return ratio(on_saps, slots)
+
+
+def most_hub_watts(s: Samples) -> float:
+    """Of all sectors together."""
+    if is_integrated(s.scenario):
+        return sector_count(s) * dbm_to_watts(s.scenario.macro.power_dbm)
+    return most_watts(s.scenario.hub, sector_count(s))
 
 
 def most_watts(sites: Hub | Saps, count: float) -> float:

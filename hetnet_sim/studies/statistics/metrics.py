@@ -1,7 +1,7 @@
 """Every summary result: its name, its unit, its estimator and when it applies.
 
-The case with SAPs includes the macro fallback. Only a result that names the SAPs or one hop
-leaves it out.
+The case with SAPs includes what the macro station delivers beside them. Only a result that names
+the SAPs or one hop leaves it out.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,6 +15,7 @@ from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.tiers import has_macro_with_saps
 from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.statistics import estimators as e
 from hetnet_sim.studies.statistics.batch_sums import ARMS
@@ -70,8 +71,8 @@ def _shares_band(scenario: Scenario) -> bool:
     return scenario.backhaul.band == "shared"
 
 
-def _has_fallback(scenario: Scenario) -> bool:
-    return scenario.macro.fallback
+def _has_cell_selection(scenario: Scenario) -> bool:
+    return scenario.macro.serves_users
 
 
 def _for_arm(arm: str) -> dict[str, Metric]:
@@ -160,13 +161,19 @@ METRICS = _Catalogue(
         WITH: Metric("Throughput with SAPs", "Mbit/s", e.per_slot(WITH)),
         WITHOUT: Metric("Throughput without SAPs", "Mbit/s", e.per_slot(WITHOUT)),
         FALLBACK: Metric(
-            "Macro fallback throughput", "Mbit/s", e.per_slot(FALLBACK), applies=_has_fallback
+            "Macro throughput beside SAPs",
+            "Mbit/s",
+            e.per_slot(FALLBACK),
+            applies=has_macro_with_saps,
         ),
         "throughput_total_bps": Metric(
-            "SAPs and fallback together",
+            "SAPs and macro together",
             "Mbit/s",
             e.per_slot(WITH, FALLBACK),
-            applies=_has_fallback,
+            applies=has_macro_with_saps,
+        ),
+        "offload_share": Metric(
+            "Users attached to SAPs", "%", e.offload_share, e.unity, _has_cell_selection
         ),
         "gain": Metric("Gain: with / without", "", e.per(WITHOUT, WITH, FALLBACK)),
         "gain_per_hz": Metric("Gain per total hertz", "", e.gain_per_hz),
@@ -235,7 +242,7 @@ METRICS = _Catalogue(
             "Hub power",
             "W",
             e.per_slot("hub_power_w"),
-            lambda s: e.most_watts(s.scenario.hub, e.sector_count(s)),
+            e.most_hub_watts,
         ),
         "sap_power_w": Metric(
             "SAP power, all together",
@@ -276,7 +283,7 @@ HEADLINES = (
     "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
     "served_share_without_saps", *BUSY_SHARES,
     "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
-    "served_users", "served_users_without_saps",
+    "offload_share", "served_users", "served_users_without_saps",
     "interference_share", "interference_share_without_saps",
     "availability", "availability_mean",
     "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",

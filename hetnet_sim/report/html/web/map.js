@@ -50,7 +50,11 @@ function mapTraces(data, policy) {
     outlines(data.attachments, {
       name: data.attachment, showlegend: true, line: { color: grey, width: 0.6 },
     }),
-    { ...columns(data.users), ...points, name: "User, at the start", marker: { size: 3, color: grey } },
+    { ...columns(data.users), ...points, name: data.userLabels[0], marker: { size: 3, color: grey } },
+    {
+      ...columns(data.macroUsers), ...points, name: data.userLabels[1],
+      marker: { symbol: "x", size: 5, color: hub },
+    },
     {
       ...columns(data.hubs), ...points, name: "Hub", hoverinfo: "text",
       text: data.hubs.map((_, number) => `Hub ${number}`),

@@ -1,0 +1,56 @@
+"""Notes on what each case was given, and on how the macro station and the SAPs shared the users."""
+
+from collections.abc import Iterator
+
+from hetnet_sim.scenario import tiers
+from hetnet_sim.scenario.network import is_network
+from hetnet_sim.scenario.schema import Hub, Saps, Scenario
+from hetnet_sim.scenario.service import spectrum_hz
+from hetnet_sim.studies.diagnostics.notes import Note, listed, share
+from hetnet_sim.studies.statistics.samples import Samples
+
+GIVEN = "spectrum and power"
+OFFLOAD = "offload"
+
+
+def _dbm(power_dbm: float, sites: Hub | Saps | None = None) -> str:
+    """A file may give each site a power of its own."""
+    return f"{power_dbm:g} dBm" + " (or its file's power)" * bool(sites and sites.file)
+
+
+def given_to_each_case(scenario: Scenario) -> str:
+    """The spectrum and the power budgets that a gain rests on."""
+    each = " a sector" * is_network(scenario)
+    macro = f"{_dbm(scenario.macro.power_dbm)}{each} at the macro station"
+    powers = [f"{_dbm(scenario.hub.power_dbm, scenario.hub)}{each} at the hub"]
+    if tiers.is_integrated(scenario):
+        powers = [f"{macro} for its users and the backhaul together"]
+    elif tiers.has_macro_with_saps(scenario):
+        powers.insert(0, macro)
+    powers.append(f"{_dbm(scenario.saps.power_dbm, scenario.saps)} at each SAP")
+    ours, theirs = (spectrum_hz(scenario, arm) / 1e6 for arm in ("with_saps", "without_saps"))
+    return (
+        f"The case with SAPs has {ours:g} MHz in all, with {listed(powers)}. "
+        f"The macro-only baseline has {theirs:g} MHz, with {macro}."
+    )
+
+
+def offload(samples: Samples) -> Iterator[Note]:
+    """Where the macro station keeps users: how many went to the SAPs. All policies agree on it."""
+    scenario = samples.scenario
+    if not scenario.macro.serves_users:
+        return
+    on_saps = share(samples, "slots", "users_on_saps") / samples.user_count
+    text = (
+        f"{on_saps:.0%} of the users were attached to a SAP, and the rest to the macro station. "
+        "The gain counts both tiers, and so does throughput_total_bps; throughput_with_saps_bps "
+        "is the SAPs' part."
+    )
+    if not on_saps:
+        text = "No user was attached to a SAP"
+        if scenario.users.cell_selection == "rate":
+            text += ": none could expect more there without a loss to the network"
+        text += "."
+    yield Note(OFFLOAD, text)
+    if not on_saps and tiers.blank_share(scenario):
+        yield Note.fixed("The blank subframes went unused, so set macro.blank_share to 0.")
