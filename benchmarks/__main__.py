@@ -17,6 +17,7 @@ from benchmarks import (
     slots,
     solvers,
     startup,
+    tiers,
 )
 from hetnet_sim.versions import versions
 
@@ -40,6 +41,8 @@ ALL = SPEED | {
     "laws": laws.laws,
     "directions": directions.main,
     "buildings": buildings.main,
+    "tiers": tiers.main,
+    "tier-plots": tiers.plots,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

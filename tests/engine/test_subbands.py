@@ -13,6 +13,7 @@ from tests.time_sharing import random_load, share_of_reference
 pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
 WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
 ELASTIC = {"service.model": "elastic"}
+ALL_ON_SAPS = {"macro.serves_users": False}
 FULL = ELASTIC | {"traffic.model": "full-buffer"}
 NR = {"service.rates": "nr-256qam"}
 STEADY = {"fading": "rician", "rician_k_db": 100}
@@ -91,7 +92,7 @@ def test_a_kilobit_a_second_is_served_among_close_saps():
 
 
 def test_a_light_load_is_served_across_sectors_under_an_mcs_table():
-    row = means("urban-network", constant(0.5), slots=2)
+    row = means("urban-network", constant(0.5) | ALL_ON_SAPS, slots=2)
     assert min(row[WITH], row[WITHOUT]) / row.offered_bps > 0.98
 
 
@@ -117,7 +118,7 @@ def test_the_elastic_fallback_is_offered_what_the_saps_leave():
 
 def test_a_network_radiates_no_more_for_a_budget_that_it_cannot_use():
     low, high = (
-        means("urban-network", {"network.rings": 1, "hub.power_dbm": dbm}, slots=2)
+        means("urban-network", ALL_ON_SAPS | {"network.rings": 1, "hub.power_dbm": dbm}, slots=2)
         for dbm in (50, 70)
     )
     assert high[WITH] == pytest.approx(low[WITH], rel=0.01)

@@ -40,7 +40,11 @@ def test_every_preset_runs_and_survives_being_written_out(tmp_path, name):
     warned = read_inputs(preset, preset.run.policies).warnings
     assert ["Rician" in message for message in warned] == [True] * (name == "mmwave-los")
     with pytest.warns(hs.ModelWarning) if warned else np.errstate():
-        run = {"slots": 5 if name == "dense-urban" else 50, "drops": 1, "warmup_slots": 0}
+        run = {
+            "slots": 5 if "urban" in name or "hetnet" in name else 50,
+            "drops": 1,
+            "warmup_slots": 0,
+        }
         run |= {"span": "1d", "slots": 2} if preset.run.span else {}
         short = hs.load_scenario(preset, {"run": run, "events": []})
         assert (hs.simulate(short).summary().throughput_with_saps_bps > 0).all()

@@ -8,6 +8,7 @@ from hetnet_sim.report.html.layout import Section, Table, for_paper
 from hetnet_sim.report.plots.hours import mean_day, plot_hour_of_day
 from hetnet_sim.report.plots.load import has_load_curve, plot_load
 from hetnet_sim.report.time_scale import calendar_of
+from hetnet_sim.scenario.tiers import has_macro_with_saps
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.hours import has_varying_load
@@ -37,8 +38,8 @@ def _mean_day(run: Run) -> Section:
     text = "Each hour's mean over all days and drops."
     if table.filter(like="high_").notna().any(axis=None):
         text += " Bands are 95% confidence intervals across drops."
-    if run.scenario.macro.fallback:
-        text += " What the macro fallback delivers comes on top of the throughput with SAPs."
+    if has_macro_with_saps(run.scenario):
+        text += " What the macro station delivers comes on top of the throughput with SAPs."
     panels = [partial(plot_hour_of_day, run, policy=policy) for policy in run.policies]
     section = Section("hour-of-day", "By hour of day", text, panels=panels, tables=tables)
     return for_paper(section._replace(share_y=True))
@@ -49,8 +50,8 @@ def _load(run: Run) -> Section:
         "Each marker is the mean of the hours that had nearly the same load. A curve leaves the "
         "dotted line where the network no longer carries all that is offered."
     )
-    text += (
-        " With SAPs, it includes what the macro fallback delivers." * run.scenario.macro.fallback
+    text += " With SAPs, it includes what the macro station delivers." * has_macro_with_saps(
+        run.scenario
     )
     if run.scenario.traffic.model == "ftp3":
         text += " It passes that line where files that were queued earlier are delivered."
