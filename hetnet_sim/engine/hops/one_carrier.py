@@ -117,8 +117,12 @@ class CarrierSharing:
     def first_request(
         self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool
     ) -> DivisibleRequest:
-        """As if the macro stations were silent."""
+        """As if the macro stations were silent. This starts the slot."""
         self.offer = None
+        # A cached policy plans before the first offer, for the mean interference of busy SAPs.
+        is_busy = self.topology.sum_by_sap(self.access.demand.standing) > 0
+        from_saps = self.channels.access.gains @ (self.limits * is_busy * self.topology.alive)
+        self.macro.scheduler.set_outside_interference(from_saps)
         self.access.noises = self.thermal_noises
         return self.access.first_request(table, backhaul_bps, is_only)
 

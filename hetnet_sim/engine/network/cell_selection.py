@@ -12,7 +12,7 @@ from hetnet_sim.traffic.demand import UNBOUNDED
 from hetnet_sim.traffic.sources import RandomTargets, Source
 from hetnet_sim.units import Bools, Floats, dbm_to_watts, from_db
 
-TIME_SHARES = np.linspace(0.05, 0.95, 19)  # the backhaul's shares that are tried
+TIME_SHARES = np.arange(1, 20) / 20  # the backhaul's shares that are tried
 SAME_UTILITY = 0.01  # in the sum of logarithms; of such time shares, the middle one is taken
 LOAD_DRIFT = 1.2  # the factor by which some user's standing load must move for a new selection
 RATE_PER_DB = 0.05  # hysteresis: a decibel is worth about this share of a typical rate
@@ -105,12 +105,8 @@ class CellSelection:
             net = model.network(share)
             rates = expect_rates(net, on_sap).rates.burst[EQUAL]
             utilities.append(np.log1p(rates).sum())
-        ties = np.flatnonzero(np.array(utilities) >= max(utilities) - SAME_UTILITY)
-        return (
-            self.time_share
-            if self.time_share in TIME_SHARES[ties]
-            else TIME_SHARES[ties[len(ties) // 2]].item()
-        )
+        best = TIME_SHARES[np.array(utilities) >= max(utilities) - SAME_UTILITY].tolist()
+        return self.time_share if self.time_share in best else best[len(best) // 2]
 
     def select(self, load: StandingLoad) -> None:
         """For the present gains and failures. The first selection has no hysteresis."""

@@ -23,6 +23,7 @@ from hetnet_sim.units import Floats, Ints, dbm_to_watts, from_db, noise_watts
 
 MOST_DIVERSITY = 16  # a link of a higher order hardly fades either
 LOAD_ROUNDS = 6
+DEAD_SNR = 1e-6
 FEWEST_TO_COMPARE = 2  # links, to see how they crowd each other
 
 
@@ -48,10 +49,12 @@ def crowding_factors(channel: ChannelState, snr: Floats) -> Floats:
     factors = np.ones(channel.sector_count)
     statistics = channel.model.statistics
     most_links = max(channel.antennas // 2, FEWEST_TO_COMPARE)
-    for sector in range(channel.sector_count if statistics is not None else 0):
+    if statistics is None:
+        return factors
+    for sector in range(channel.sector_count):
         members = np.flatnonzero(channel.sectors == sector)
         links = members[np.argsort(-snr[members])[:most_links]]
-        if statistics is None or len(links) < FEWEST_TO_COMPARE or np.median(snr[links]) < 1e-6:
+        if len(links) < FEWEST_TO_COMPARE or np.median(snr[links]) < DEAD_SNR:
             continue
         gains = np.full(len(links), np.median(snr[links]))
         equal = np.ones(len(links))
@@ -65,8 +68,11 @@ def crowding_factors(channel: ChannelState, snr: Floats) -> Floats:
 
 
 class RateModel:
-    """For the gains of one moment. Hubs are taken to interfere at their full power, and macro
-    sectors at the load that they would have without SAPs."""
+    """For the gains of one moment.
+
+    Hubs are taken to interfere at their full power, and macro sectors at the load that they would
+    have without SAPs.
+    """
 
     def __init__(
         self,
