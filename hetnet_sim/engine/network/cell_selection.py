@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from hetnet_sim.devsel import EQUAL, expect_rates, select_by_rate
 from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.rate_model import RateModel, StandingLoad, groups_of
 from hetnet_sim.engine.network.topology import Topology
+from hetnet_sim.kernels.selection.by_rate import select_by_rate
+from hetnet_sim.kernels.selection.expected_rates import EQUAL, expect_rates
 from hetnet_sim.scenario import tiers
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.traffic.demand import UNBOUNDED

@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from hetnet_sim.devsel import (
+from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.engine.network.channels import Channels
+from hetnet_sim.kernels.selection.expected_rates import (
     AccessLinks,
     ArrayLinks,
     Groups,
     TwoTiers,
     expect_rates,
 )
-from hetnet_sim.engine.network.channel_state import ChannelState
-from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.radio.rates import curve_of
 from hetnet_sim.scenario import tiers
 from hetnet_sim.scenario.schema import Link, Scenario
