@@ -54,12 +54,12 @@ class CellSelection:
         scenario: Scenario,
         channels: Channels,
         topology: Topology,
-        sap_power_dbm: Floats | float,
+        sap_watts: Floats | float,
     ) -> None:
         self.scenario = scenario
         self.channels = channels
         self.topology = topology
-        self.sap_watts = np.full(len(topology.alive), dbm_to_watts(sap_power_dbm))
+        self.sap_watts = np.full(len(topology.alive), sap_watts)
         self.by_rate = scenario.users.cell_selection == "rate"
         self.is_automatic = tiers.is_integrated(scenario) and scenario.backhaul.time_share == "auto"
         share = scenario.backhaul.time_share

@@ -103,7 +103,7 @@ class JointChannelState(ChannelState):
         return cast(InterferingModel, self._model)
 
     @model.setter
-    def model(self, model: JointModel) -> None:
+    def model(self, model: Any) -> None:
         self._model = model
 
     @property

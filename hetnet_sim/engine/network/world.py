@@ -20,7 +20,7 @@ from hetnet_sim.scenario.time_axis import time_axis
 from hetnet_sim.streams import Streams
 from hetnet_sim.traffic.script import LoadProfile, Script
 from hetnet_sim.traffic.sources import SOURCES, Setting, Source
-from hetnet_sim.units import Floats, Ints, from_db
+from hetnet_sim.units import Floats, Ints, dbm_to_watts, from_db
 
 # Is told a change's cause, and the SAP or user that it is about.
 Listener = Callable[[str, int | None], None]
@@ -87,7 +87,7 @@ class World:
         self.cell_selection: CellSelection | None = None
         if scenario.macro.serves_users:
             self.cell_selection = CellSelection(
-                scenario, self.channels, self.topology, self.sap_power_dbm
+                scenario, self.channels, self.topology, dbm_to_watts(self.sap_power_dbm)
             )
             self.cell_selection.select(standing_load(scenario, self.source, self.rates, self.load))
             self.state_fields = (*self.state_fields, "cell_selection")
