@@ -46,7 +46,7 @@ BY_RATE = {"users.cell_selection": "rate"}
 CURVES = {
     "A second 20 MHz, by rate": BY_RATE
     | {"access.carrier": "separate", "access.bandwidth_mhz": 20},
-    "One carrier, by power": {"saps.bias_db": 0},
+    "One carrier, by power": {},
     "One carrier, by rate": BY_RATE,
 }
 BIASES_DB = (-6, 0, 6, 12)

@@ -187,6 +187,7 @@ def test_saps_chosen_by_rate_never_cost_throughput_and_strong_ones_add_some(set_
     gains = []
     for dbm in (-10, 10, 35):
         settings = TIERS | SET_UPS[set_up] | {"saps.power_dbm": dbm, "run.policies": ["fair"]}
+        settings["cell.radius_m"] = 1500  # so that the macro station leaves room to gain
         runs = [Observation(settings | {"run.seed": seed}, 20) for seed in range(3)]
         with_saps, alone = (
             sum(run.delivered(arm).sum() for run in runs) for arm in (WITH, WITHOUT)
