@@ -29,7 +29,7 @@ LINES = {
     "Offered": "offered_bps",
     "With SAPs": "throughput_with_saps_bps",
     "Without SAPs": "throughput_without_saps_bps",
-    "Macro fallback": "throughput_fallback_bps",
+    "Macro beside SAPs": "throughput_fallback_bps",
 }
 
 pytestmark = pytest.mark.end_to_end

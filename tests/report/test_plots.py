@@ -42,7 +42,7 @@ def test_throughput_is_the_mean_of_each_window_and_of_a_short_last_one(run, trac
         "Offered": "offered_bps",
         "With SAPs": "throughput_with_saps_bps",
         "Without SAPs": "throughput_without_saps_bps",
-        "Macro fallback": "throughput_fallback_bps",
+        "Macro beside SAPs": "throughput_fallback_bps",
     }.items():
         values, edges, _ = drawn(ax)[label].get_data()
         assert_allclose(values, means[column])
@@ -146,7 +146,7 @@ def test_every_key_has_a_label_of_its_own_in_words():
 
 
 def test_carried_bars_include_the_fallback(run, trace, ax):
-    bars = drawn(report.plot_carried(run, ax))["SAPs and fallback"]
+    bars = drawn(report.plot_carried(run, ax))["SAPs and macro"]
     means = trace(run, "slots").query("slot >= 23").groupby("policy").mean().loc[run.policies]
     total = means["throughput_with_saps_bps"] + means["throughput_fallback_bps"]
     assert_allclose([bar.get_width() for bar in bars], total / 1e6)

@@ -115,6 +115,7 @@ MODELS = {
         "backhaul.band": "shared",
         "macro.fallback": False,
         "network.sectors": 3,
+        "cell.radius_m": 1500,
         "csi.error_db": -25,
     },
     "shared band": {"backhaul.band": "shared", "network.sectors": 3},

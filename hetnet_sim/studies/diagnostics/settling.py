@@ -59,7 +59,8 @@ def _of_arm(samples: Samples, arm: str, policy: str) -> Iterator[Transient]:
         return
     if service.model != "whole-sap" and service.sharing == "proportional-fair":
         yield Transient("the proportional-fair averages", WINDOWS_TO_SETTLE * service.window_slots)
-    if scenario.backhaul.band == "shared" and scenario.backhaul.time_share == "auto":
+    is_automatic = scenario.backhaul.band == "shared" and scenario.backhaul.time_share == "auto"
+    if is_automatic and not scenario.macro.serves_users:  # cell selection sets it from the start
         yield Transient("the automatic time share", TIME_SHARE_SLOTS)
 
 
