@@ -4,7 +4,7 @@ With integrated access and backhaul, one array serves both at once. The S SAPs c
 the U users. The users' channels are scaled so that the SAPs' noise stands for theirs.
 """
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +82,7 @@ class JointChannelState(ChannelState):
         self.antennas = to_saps.antennas
         self._model = self._joined()
         super().__init__(
-            self._model,  # type: ignore[arg-type]
+            self.model,
             to_saps.estimator,  # both have one error and one delay
             to_saps.interferers,
             (*to_saps.gain_causes, *to_users.gain_causes),
@@ -95,12 +95,12 @@ class JointChannelState(ChannelState):
         return JointModel(self.to_saps.model, self.to_users.model, self.user_scale, self.antennas)
 
     @property
-    def model(self) -> InterferingModel:  # type: ignore[override]
+    def model(self) -> Any:
         """Made again whenever the gains of either have been replaced."""
         of_saps, of_users = self._model.made_from
         if of_saps is not self.to_saps.model.gains or of_users is not self.to_users.model.gains:
             self._model = self._joined()
-        return cast(InterferingModel, self._model)
+        return self._model
 
     @model.setter
     def model(self, model: Any) -> None:
