@@ -55,10 +55,10 @@ def budget_columns(world: World, hub_names: list[str], sap_names: list[str]) -> 
         required_snr_db(scenario, demand_bps),
     )
     terms = link_terms(channel, needs)
-    hubs = _named("hub", hub_names, len(world.layout.sites))
+    hubs = _named("Hub", hub_names, len(world.layout.sites))
     return terms | {
         "sap": np.arange(len(world.saps)),
-        "name": _named("sap", sap_names, len(world.saps)),
+        "name": _named("SAP", sap_names, len(world.saps)),
         "parent": [hubs[site] for site in terms["sector"] // scenario.network.sectors],
         "x_m": world.saps.real.copy(),
         "y_m": world.saps.imag.copy(),

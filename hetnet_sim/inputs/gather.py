@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.scenario import span
+from hetnet_sim.scenario.heights import height_warnings
 from hetnet_sim.scenario.keys import file_sections
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.network import grid_sites
@@ -67,6 +68,13 @@ class Inputs:
 def of_sites(sites: Sites | None, role: str, default: float) -> Any:
     """The scenario's height, power or number of users; an array if a file gives each site's."""
     return sites.extra(role, default) if sites else default
+
+
+def _heights_m(sites: Sites | None, default_m: float) -> list[float]:
+    """Each site's if a file gives them, and else the one that all have."""
+    if sites and "height" in sites.extras:
+        return list(sites.extra("height", default_m))
+    return [default_m]
 
 
 def open_channels(backhaul: Backhaul) -> ChannelFile:
@@ -320,9 +328,11 @@ def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = 
             if inputs is None or each.category is not ModelWarning:  # they may explain the error
                 warnings.warn(each.message, stacklevel=2)
     from_readers = [str(each.message) for each in caught if each.category is ModelWarning]
-    return replace(
-        inputs, warnings=[*model_warnings(scenario, policies, own), *from_readers, *inputs.warnings]
-    )
+    hubs_m = _heights_m(inputs.hubs, scenario.hub.height_m)
+    saps_m = _heights_m(inputs.sites, scenario.saps.height_m)
+    of_heights = height_warnings(scenario, own, hubs_m, saps_m)
+    of_models = model_warnings(scenario, policies, own)
+    return replace(inputs, warnings=[*of_heights, *of_models, *from_readers, *inputs.warnings])
 
 
 def file_hashes(scenario: Scenario) -> dict[str, str]:

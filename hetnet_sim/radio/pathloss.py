@@ -97,7 +97,11 @@ class UrbanMacro(Propagation):
 
     def loss_db(self, paths: Paths) -> Floats:
         distance, carrier, high, low = _geometry(paths)
-        clear = _urban_los_loss(paths, self.clutter_m(distance, low, paths.chance), (28, 22, 9))
+        # The standard's transmitter, at 25 m, is above every such height. For a lower one the
+        # breakpoint would be negative, and the loss tens of dB below that of free space.
+        drawn_m = self.clutter_m(distance, low, paths.chance)
+        clutter_m = np.where(drawn_m < high, drawn_m, 1.0)
+        clear = _urban_los_loss(paths, clutter_m, (28, 22, 9))
         decades = np.log10(np.hypot(distance, high - low))
         blocked = 13.54 + 39.08 * decades + 20 * np.log10(carrier) - 0.6 * (low - 1.5)
         return np.where(paths.los, clear, np.maximum(clear, blocked))

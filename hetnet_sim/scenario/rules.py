@@ -131,9 +131,7 @@ def check_size(scenario: Scenario, saps: int, users: int, sites: int) -> None:
     _refuse(scenario, _size_conflicts(scenario, saps, users, sites))
 
 
-def _range_warnings(
-    scenario: Scenario, name: str, height_m: float, longest_m: float
-) -> Iterator[str]:
+def _range_warnings(scenario: Scenario, name: str, longest_m: float) -> Iterator[str]:
     link: Link = getattr(scenario, name)
     if not link.path_loss.startswith("tr38901"):
         if link.carrier_ghz != 2:
@@ -141,7 +139,6 @@ def _range_warnings(
             yield f"{name}.carrier_ghz {effect}: {link.path_loss} is a 2 GHz model."
         return
     for what, value, low, high, unit in (
-        ("the receiver height", height_m, 1.5, 22.5, "m"),
         ("the carrier", link.carrier_ghz, 0.5, 100, "GHz"),
         ("the shortest distance", link.min_distance_m, 10, 5000, "m"),
         ("the longest distance", max(longest_m, 10), 10, 5000, "m"),
@@ -222,22 +219,20 @@ def idle_position_keys(scenario: Scenario, in_degrees: bool | None) -> Iterator[
 
 def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]) -> Iterator[str]:
     radius = reach_m(scenario)
-    users = scenario.users
     control = scenario.control
     stray = max(
         scenario.saps.radius_m, scenario.mobility.range_m * bool(scenario.mobility.speed_mps)
     )
-    top_m = users.height_m + 3 * (users.max_floors - 1) * bool(users.indoor_share)
-    for name, height_m, longest_m in (
-        ("backhaul", scenario.saps.height_m, radius),
-        ("access", top_m, 2 * radius + stray),
-        ("macro", top_m, radius + stray),
+    for name, longest_m in (
+        ("backhaul", radius),
+        ("access", 2 * radius + stray),
+        ("macro", radius + stray),
     ):
         replayed = (
             name == "backhaul" and scenario.backhaul.file and not scenario.backhaul.apply_path_loss
         )
         if not (replayed or "path_loss" in own or f"{name}.path_loss" in own):
-            yield from _range_warnings(scenario, name, height_m, longest_m)
+            yield from _range_warnings(scenario, name, longest_m)
     on_hub = built_in_controls(policies, control)
     on_macro = (
         built_in_controls([control.baseline_policy], control) if control.baseline_policy else on_hub

@@ -182,8 +182,8 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
     "budget": [
         _DROP,
         ("sap", WHOLE, "SAP number, from 0."),
-        ("name", TEXT, "From the site file; else `sap` and the number."),
-        ("parent", TEXT, "The hub that feeds it: its name, or else `hub` and its number."),
+        ("name", TEXT, "From the site file; else `SAP` and the number."),
+        ("parent", TEXT, "The hub that feeds it: its name, or else `Hub` and its number."),
         ("sector", WHOLE, "The sector that feeds it: site × `network.sectors` + sector."),
         ("x_m", REAL, "The SAP's position, as in `layout`."),
         ("y_m", REAL, "The SAP's position, as in `layout`."),

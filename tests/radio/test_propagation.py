@@ -74,6 +74,15 @@ def test_tall_uma_receivers_draw_their_environment_height():
     assert heights.value_counts(normalize=True).to_dict() == pytest.approx(expected, abs=0.01)
 
 
+@pytest.mark.parametrize(("hub_m", "sap_m"), [(10, 20), (12, 20), (16, 22), (25, 60)])
+def test_a_transmitter_below_its_receiver_does_not_beat_free_space(hub_m, sap_m):
+    metres = np.repeat([100.0, 200, 400], 100)
+    chance = np.tile(np.arange(100) / 100, 3)
+    paths = Paths(metres, metres > 0, chance, 28, hub_m, sap_m, None, None)
+    free_space_db = 20 * log(4 * np.pi * np.hypot(metres, sap_m - hub_m) * 28e9 / 299_792_458)
+    assert MODELS["tr38901-uma"].loss_db(paths) == pytest.approx(free_space_db, abs=1)
+
+
 @pytest.mark.parametrize(
     ("settings", "deviation"),
     [

@@ -113,7 +113,7 @@ def test_one_link_by_hand(one_link):
     eirp_dbm = 10 + 12.041 + 5
     path_loss_db = 28 + 22 * np.log10(500) + 20 * np.log10(28)
     snr_db = eirp_dbm - path_loss_db + 10 - (-173.98 + 80 + 10)
-    assert (row["name"], row["parent"], row["los"], row["distance_m"]) == ("=pole", "hub 0", 1, 500)
+    assert (row["name"], row["parent"], row["los"], row["distance_m"]) == ("=pole", "Hub 0", 1, 500)
     found = row[["eirp_dbm", "path_loss_db", "snr_db", "margin_db"]].tolist()
     assert found == pytest.approx([eirp_dbm, path_loss_db, snr_db, snr_db - to_db(3)], abs=1e-3)
 
