@@ -9,6 +9,7 @@ import pandas as pd
 from hetnet_sim.atmosphere.rain import COMMONEST_PERCENT, HIGHEST_AVAILABILITY
 from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.inputs.tables.cells import counted
+from hetnet_sim.scenario.buildings import has_los_state
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import BUDGET_SHARE, LEAST_SHANNON_SNR_DB
@@ -92,7 +93,8 @@ class Budget(NamedTuple):
 
     def grids(self) -> dict[str, Grid]:
         """From transmitter to margin, without the columns that do not apply."""
-        left_out = ["sector", "loaded_sinr_db"] * (not is_network(self.scenario))
+        left_out = ["loaded_sinr_db"] * (not is_network(self.scenario))
+        left_out += ["sector"] * (self.scenario.network.sectors == 1)
         left_out += ["rain_fade_db", "availability"] * (not has_climate(self.scenario))
         grids = {}
         for title, headings in HEADINGS.items():
@@ -114,7 +116,10 @@ class Budget(NamedTuple):
         if has_climate(self.scenario):
             least = rows.loc[rows["availability"].idxmin()]
             share = shown_availability(least["availability"])
-            found.append(f"The least availability is {share}%, at {least['name']}.")
+            if least["availability"] >= HIGHEST_AVAILABILITY:
+                found.append(f"Every link's availability is {share}%.")
+            else:
+                found.append(f"The least availability is {share}%, at {least['name']}.")
         return found
 
     def _assumptions(self) -> Iterator[str]:
@@ -126,6 +131,9 @@ class Budget(NamedTuple):
         )
         drawn = ["the SAPs' places"] * (not scenario.saps.file)
         drawn += ["the shadowing"] * bool(self.rows["shadowing_db"].any())
+        is_by_chance = backhaul.los == "random" and not scenario.buildings.exist
+        if is_by_chance and has_los_state(backhaul):
+            drawn.append("line of sight, which is drawn by chance without buildings")
         if drawn:
             drop = self.rows["drop"].iloc[0]
             yield f"This is the start of drop {drop}. Others differ in {' and in '.join(drawn)}."
@@ -148,8 +156,15 @@ class Budget(NamedTuple):
             yield "Every hub has failed at the start, so nothing is received."
         if is_network(scenario):
             yield "The loaded SINR has all other sectors at full power. The margin leaves them out."
+        blocked = int((~rows["los"]).sum())
+        if blocked and scenario.buildings.exist and scenario.backhaul.los == "random":
+            yield (
+                f"Buildings block {blocked:,} of {counted(len(rows), 'link')}. The loss of such a "
+                "link is the model's average for all blocked links of its length, so survey it "
+                "before you rely on its margin."
+            )
         is_aimed = scenario.saps.beamwidth_deg or scenario.saps.antenna_gain_db
-        if is_aimed and (blocked := int((~rows["los"]).sum())):
+        if is_aimed and blocked:
             yield (
                 f"The SAP's antenna keeps its full gain on {counted(blocked, 'link')} without line "
                 "of sight. That is optimistic, since scattered power comes from many directions."

@@ -184,6 +184,26 @@ def test_a_crossed_outline_is_repaired_and_an_open_one_is_reported(tmp_path):
     assert "Skipped 1 feature without a closed outline: feature 2" in inputs.warnings[0]
 
 
+@pytest.mark.parametrize("tags", [{"location": "underground"}, {"building": "no"}])
+def test_what_does_not_stand_above_the_ground_is_left_out(tmp_path, tags):
+    inputs = read(geojson(tmp_path / "b.json", DEGREES, [TAGS[0], tags, TAGS[2]]), HUB)
+    assert inputs.city.roofs_m(PROBES[:3]).tolist() == [30, 0, 0]
+    assert "Left out 1 outline" in " ".join(inputs.notes) and not inputs.warnings
+
+
+def test_one_decimal_comma_among_points_is_read(tmp_path):
+    tags = [{"height": "12,5"}, {"height": 38.5}, {"height": "7,25 m"}]
+    inputs = read(geojson(tmp_path / "b.json", DEGREES, tags), HUB)
+    assert inputs.city.roofs_m(PROBES[[0, 2, 4]]).tolist() == [12.5, 38.5, 7.25]
+
+
+def test_a_stray_corner_is_reported(tmp_path):
+    sliver = shapely.Polygon([(-60, 10), (-20, 10), (-40, 90_000)])
+    file = geojson(tmp_path / "b.json", [SHAPES[0], sliver, SHAPES[2]])
+    (warning,) = read(file, {"cell.radius_m": 50}).warnings
+    assert "1 building over 2,000 m across: feature 2" in warning
+
+
 def test_an_area_beyond_the_file_is_reported(tmp_path):
     inputs = read(geojson(tmp_path / "b.json", SHAPES), {"cell.radius_m": 500})
     assert "beyond the last buildings" in inputs.warnings[0]

@@ -13,6 +13,7 @@ from hetnet_sim.cli import main
 from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.errors import InputError
 from hetnet_sim.report.html.budget_section import budget_sections
+from hetnet_sim.report.html.sections import detail_sections
 from hetnet_sim.scenario.schema import PathLossName
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.planning.budgeting import link_budget
@@ -144,6 +145,24 @@ def test_a_margin_equal_to_the_fade_gives_four_nines_whatever_falls_now(one_link
         assert rows["availability"].item() == pytest.approx(0.9999, abs=1e-9)
 
 
+def test_the_notes_say_what_decided_line_of_sight(one_link):
+    def notes(*settings):
+        return " ".join(budget(one_link, *settings).notes())
+
+    by_chance = {"backhaul.los": "random"}
+    assert "by chance" not in notes()
+    assert "Others differ in line of sight, which is drawn by chance" in notes(by_chance)
+    in_a_town = notes(by_chance, {"buildings": {"layout": "grid", "min_height_m": 30}})
+    assert "Buildings block 1 of 1 link" in in_a_town and "by chance" not in in_a_town
+
+
+def test_the_findings_name_a_site_only_if_it_is_the_worst():
+    clear = [WEATHER, UMA, {"backhaul.los": "always"}]
+    assert "Every link's availability" in budget(*clear, {"hub.power_dbm": 60}).findings()[-1]
+    weak = budget(*clear, {"hub.power_dbm": 12})
+    assert weak.findings()[-1].endswith(f"at SAP {weak.rows['availability'].argmin()}.")
+
+
 def test_a_demand_above_the_highest_mcs_has_no_margin(one_link):
     found = budget(one_link, {"service.rates": "nr-64qam", "traffic.rate_mbps": 600})
     (row,) = json.loads(formats.to_json(formats.records(found.table())))
@@ -226,6 +245,8 @@ def test_availability_is_that_of_the_median_drop_and_reaches_the_report():
     assert summary["availability"] == pytest.approx(by_drop.min().median(), rel=1e-12)
     assert summary["availability_mean"] == pytest.approx(by_drop.mean().median(), rel=1e-12)
     assert np.isnan(summary["low_availability"])
+    assert "on each link by itself" in " ".join(run.notes())
+    assert "budget" in [section.name for section in detail_sections(run)]  # as for a placement
     (section,) = budget_sections(run)
     margins = [float(row[3]) for row in section.tables[-1].grid[1:]]
     assert margins == sorted(run.budget(drop=0)["margin_db"].round(1))

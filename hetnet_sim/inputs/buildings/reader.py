@@ -21,12 +21,13 @@ from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.inputs.tables.formats import open_table
 from hetnet_sim.inputs.tables.table import Table
 from hetnet_sim.scenario.schema import Buildings, Hub
-from hetnet_sim.units import Floats, Ints
+from hetnet_sim.units import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from pyproj import CRS
 
 WIDEST_DEG = 0.05  # of a typical building. In metres, none is so narrow
+LONGEST_M = 2000.0  # a longer outline is a district's, or has a stray corner
 _POLYGON = shapely.GeometryType.POLYGON
 
 
@@ -44,6 +45,22 @@ class BuildingFile(NamedTuple):
         return shapely.bounds(self.outlines)[:, :2]
 
 
+def _is_no_obstacle(table: Table) -> Bools:
+    """By row, whether OpenStreetMap's tags say that nothing stands there, as of a metro station."""
+
+    def tagged(tag: str, pattern: str) -> Bools:
+        if tag not in table.header:
+            return np.zeros(len(table.numbers), bool)
+        return table[table.header.index(tag)].matches(pattern)
+
+    is_part = tagged("building:part", ".") & ~tagged("building:part", "^no$")
+    found = tagged("location", "^underground$") | (tagged("building", "^no$") & ~is_part)
+    if found.any():
+        outlines = counted(int(found.sum()), "outline")
+        table.notes.append(f"Left out {outlines} tagged as underground, or as no building.")
+    return found
+
+
 def open_buildings(settings: Buildings) -> BuildingFile:
     """Without a stated system, the size of the buildings tells degrees from a grid."""
     table = open_table(
@@ -53,8 +70,8 @@ def open_buildings(settings: Buildings) -> BuildingFile:
         lambda name: names_a_place(name) or names_a_height(name),
         wants_areas=True,
     )
-    outlines = table.outlines
-    assert outlines is not None
+    assert table.outlines is not None
+    outlines = np.where(_is_no_obstacle(table), None, table.outlines)
     if table.crs and table.crs.startswith(("LOCAL_CS", "ENGCRS")):  # GDAL's "no system"
         table.crs = None
     crs = coordinate_system(table, settings.crs)
@@ -170,6 +187,12 @@ def read_city(
     footprints, owners = _polygons(placed[rows])
     if not len(footprints):
         raise _none_in_area(file, frame, area)
+    bounds_m = shapely.bounds(placed[rows])
+    if len(huge := rows[(bounds_m[:, 2:] - bounds_m[:, :2]).max(axis=1) > LONGEST_M]):
+        table.warn(
+            f"{counted(len(huge), 'building')} over {LONGEST_M:,.0f} m across: "
+            f"{table.places(huge)}. Look for a stray corner, or an outline that is no building's."
+        )
     heights_m = filled_heights_m(table, settings, read_heights(table, settings), rows)
     opening = (
         f"{len(rows):,} of {counted(len(placed), 'building')} lie in or near the area. Their "

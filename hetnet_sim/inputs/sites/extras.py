@@ -63,6 +63,13 @@ def _split_units(part: Table, known: set[str]) -> tuple[list[str], list[str]]:
     return numbers, units
 
 
+def _with_one_mark(texts: list[str]) -> list[str]:
+    """Many hands write OpenStreetMap's heights, so 12,5 may stand among others such as 38.5."""
+    if not any(re.fullmatch(r"\d+\.\d\d?", text) for text in texts):
+        return texts
+    return [re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", text) for text in texts]
+
+
 def read_lengths(
     table: Table, role: str, column: int, unit_m: float | None, must_have_numbers: bool
 ) -> Floats:
@@ -73,13 +80,15 @@ def read_lengths(
     cells = table[column]
     part = _one_column(table, column, cells.first_rows, cells.distinct)
     texts, units = _split_units(part, {"m", "metres", "meters", "ft", "feet"})
+    bare = [text == cell for text, cell in zip(texts, cells.distinct, strict=True)]
+    if table.decimal != ",":
+        texts = _with_one_mark(texts)
     given = np.array([not is_blank(text) for text in texts])
     if must_have_numbers and given.any() and not any(map(is_number, texts)):
         raise part[0].error(int(given.argmax()), f"is not a height. {_advice(part, role)}")
     lengths = _numbers(part, role, [text if is_number(text) else "" for text in texts])
     for row, unit in enumerate(units):
-        is_bare = texts[row] == cells.distinct[row]
-        lengths[row] *= (unit_m if is_bare else None) or metres_in(unit) or 1.0
+        lengths[row] *= (unit_m if bare[row] else None) or metres_in(unit) or 1.0
     return lengths[cells.codes]
 
 

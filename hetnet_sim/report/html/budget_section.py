@@ -31,7 +31,7 @@ def budget_sections(run: Run) -> list[Section]:
         for title, grid in worst_first.grids().items()
     ]
     text = " ".join([MEANING, *budget.findings()])
-    section = Section("budget", "Link budget", text, tables=tables, notes=budget.notes())
+    section = Section("budget", "Link budget", text, tables=tables, notes=budget.notes(), wide=True)
     if np.isfinite(rows["margin_db"]).sum() < 2 or not answer.has_traffic(run):
         return [section._replace(figures=instead(section, text).figures)]
     return [for_paper(section._replace(panels=[partial(plot_margins, rows)]))]

@@ -53,7 +53,7 @@ class Section(NamedTuple):
     stem: str = ""  # of those figures' files, if not the name
     tables: Sequence[Table] = ()
     notes: Sequence[str] = ()
-    wide: bool = False  # takes the whole width even without pictures
+    wide: bool = False  # takes the whole width even with one picture or none
 
 
 class Picture(NamedTuple):

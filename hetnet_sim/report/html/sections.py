@@ -256,7 +256,7 @@ def _tables(run: Run) -> Section:
 def detail_sections(run: Run) -> list[Section]:
     """Who was served and what held the others back, for a page that has an answer of its own."""
     first = [_map(run), *hour_sections(run), _unserved(run)]
-    return [*first, *_users(run), _full_power_sinr(run), _tables(run)]
+    return [*first, *_users(run), *budget_sections(run), _full_power_sinr(run), _tables(run)]
 
 
 def run_sections(run: Run, time_s: views.TimeRange | None = None) -> list[Section]:

@@ -7,10 +7,12 @@ import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.span import window_count
+from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.diagnostics.findings import findings
 from hetnet_sim.studies.diagnostics.notes import Note, scenario_of
 from hetnet_sim.studies.diagnostics.span_findings import sampling
 from hetnet_sim.studies.statistics import correlation_time
+from hetnet_sim.studies.statistics.metrics import AVAILABILITIES
 from hetnet_sim.studies.statistics.readings import TAIL_USERS, Doubt, Readings, drops_needed
 from hetnet_sim.traces.directory import Manifest
 
@@ -76,6 +78,16 @@ def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator
             yield Note(doubt.name, f"* No interval for {', '.join(names[doubt])}: {reason}")
 
 
+def _availability_basis(scenario: Scenario) -> Note:
+    return Note(
+        "availability",
+        "Availability counts rain alone, on each link by itself, with its hub's whole power and no "
+        "interference. Sites that share a hub lose traffic in lighter rain. A run with "
+        f"weather.rain_mm_h = {scenario.weather.r001_mm_h:g} shows what they carry in the worst "
+        "0.01% of the year.",
+    )
+
+
 def caveats(
     readings: dict[str, Readings], manifest: Manifest, metrics: Sequence[str]
 ) -> Iterator[Note]:
@@ -101,6 +113,8 @@ def caveats(
         yield Note.fixed(
             f"The first {run.warmup_slots:,} slots of each drop are left out as warm-up."
         )
+    if has_climate(scenario) and any(name in AVAILABILITIES for name in metrics):
+        yield _availability_basis(scenario)
     yield from circumstances(readings, manifest)
 
 
