@@ -9,6 +9,7 @@ LOWEST_RECEIVER_M = 1.5
 HIGHEST_RECEIVER_M = 22.5
 LOWEST_MACRO_M = 10.0  # the height of UMi's transmitter; UMa's is 25 m
 FLOOR_M = 3.0
+LOW_TRANSMITTER = "tr38901-uma is for a transmitter above the roofs"
 
 
 def _receiver_warnings(name: str, heights_m: Sequence[float]) -> Iterator[str]:
@@ -44,7 +45,7 @@ def height_warnings(
         yield from _receiver_warnings(name, receivers_m)
         if link.path_loss == "tr38901-uma" and min(transmitters_m) < LOWEST_MACRO_M:
             yield (
-                f"{name}: tr38901-uma is for a transmitter above the roofs, but one stands at "
+                f"{name}: {LOW_TRANSMITTER}, but one stands at "
                 f"{min(transmitters_m):g} m. For a street-level one, set {name}.path_loss = "
                 '"tr38901-umi".'
             )

@@ -3,6 +3,7 @@
 import itertools
 import json
 import re
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from hetnet_sim.engine.forecast import Forecast, still
 from hetnet_sim.inputs.buildings.city import City
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.report.html.contents import page_of
+from hetnet_sim.runner.pool import open_pool
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.studies.planning import trials
 from hetnet_sim.studies.planning.budgeting import link_budget
@@ -89,6 +91,18 @@ def test_the_guide_has_the_margins_and_the_sight_of_a_scenario_with_that_hub(tow
         rows = link_budget(made._with(made.area, (corner,)), made.parts).rows
         assert made.coverage.margins_db[corner] == pytest.approx(rows["margin_db"], abs=1e-4)
         assert (made.coverage.los[corner] == rows["los"]).all()
+
+
+def test_a_low_hub_that_is_only_tried_earns_no_warning(town, tmp_path):
+    low = {"hub.height_m": 5, "run.slots": 1, "run.drops": 1}
+    made = placer(Request(1, grid_m=100), tmp_path, low)
+    with (
+        warnings.catch_warnings(record=True, action="always") as caught,
+        open_pool(1, None) as pool,
+    ):
+        (run,) = made._try(made.area, [(0,)], pool, lambda done, total: None)
+    assert not [each for each in caught if "above the roofs" in str(each.message)]
+    assert "above the roofs" in " ".join(run.notes())
 
 
 def test_the_guides_best_start_is_the_best_of_all_pairs(tmp_path):

@@ -38,6 +38,13 @@ def _attachments(layout: Layout, saps: pd.DataFrame, sectors: int) -> list[Float
     return list(np.stack([as_rows(ends), as_rows(ends - offsets)], axis=1))
 
 
+def _wedge_m(layout: Layout) -> float:
+    """Shorter where hubs stand close together, so that their wedges do not cover the map."""
+    apart_m = np.abs(layout.sites[:, None] - layout.sites)
+    nearest_m = np.where(apart_m > 0, apart_m, np.inf).min(axis=1)
+    return STUB * min(layout.radius_m, float(np.median(nearest_m)))
+
+
 def backdrop(
     scenario: Scenario, nodes: pd.DataFrame, centre_m: tuple[float, float] | None
 ) -> Backdrop:
@@ -47,9 +54,7 @@ def backdrop(
     sectors = scenario.network.sectors
     layout = layout_of(scenario, places, None if centre_m is None else complex(*centre_m))
     outline = layout.radius_m * (_HEXAGON if layout.hexagonal else _CIRCLE)
-    arc = (
-        STUB * layout.radius_m * np.exp(1j * np.radians(BEAMWIDTH_DEG) * np.linspace(-0.5, 0.5, 9))
-    )
+    arc = _wedge_m(layout) * np.exp(1j * np.radians(BEAMWIDTH_DEG) * np.linspace(-0.5, 0.5, 9))
     bearings = Arrays(scenario.hub, sectors).bearings if is_directional(scenario) else ()
     wedges = [np.r_[0, 1j * arc * np.exp(-1j * bearing), 0] for bearing in bearings]
     return Backdrop(
@@ -69,6 +74,6 @@ def draw_backdrop(ax: Axes, shapes: Backdrop, attachment: str) -> None:
         lines = LineCollection(shapes.attachments, colors=GREY, linewidths=0.4, zorder=1)
         ax.add_collection(lines).set_label(attachment)
     size = 70 if len(shapes.hubs) == 1 else 35
-    ax.scatter(
-        shapes.hubs[:, 0], shapes.hubs[:, 1], size, COLOURS[1], marker="^", label="Hub", zorder=2
-    )
+    east, north = shapes.hubs.T
+    # Above the sites' dots, since a hub on a roof often stands right beside a site.
+    ax.scatter(east, north, size, COLOURS[1], marker="^", label="Hub", zorder=3.5)

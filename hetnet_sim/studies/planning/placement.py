@@ -6,6 +6,7 @@ beside the k-means centres on a seed that played no part in choosing it.
 
 import bisect
 import tempfile
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -16,7 +17,7 @@ import pandas as pd
 
 from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.engine.forecast import Forecast, still
-from hetnet_sim.errors import InputError
+from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.inputs.buildings.gather import gather_buildings
 from hetnet_sim.inputs.gather import read_inputs
 from hetnet_sim.inputs.tables.cells import counted
@@ -24,6 +25,7 @@ from hetnet_sim.radio.geometry import as_points, as_rows
 from hetnet_sim.runner.campaign import fulfil_all
 from hetnet_sim.runner.jobs import Order
 from hetnet_sim.runner.pool import Pool, Progress, open_pool
+from hetnet_sim.scenario.heights import LOW_TRANSMITTER
 from hetnet_sim.scenario.layout import layout_of
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.schema import Scenario
@@ -159,7 +161,10 @@ class Placer:
             )
             for out, scenario in orders.items()
         ]
-        fulfil_all(jobs, "new", pool, progress)
+        with warnings.catch_warnings():
+            # Most of these hubs are only tried. The chosen ones' warning is in the answer's notes.
+            warnings.filterwarnings("ignore", f".*{LOW_TRANSMITTER}", ModelWarning)
+            fulfil_all(jobs, "new", pool, progress)
         return [Run(out) for out in orders]
 
     def _search_scenario(self) -> Scenario:
