@@ -73,7 +73,7 @@ def of_sites(sites: Sites | None, role: str, default: float) -> Any:
 def _heights_m(sites: Sites | None, default_m: float) -> list[float]:
     """Each site's if a file gives them, and else the one that all have."""
     if sites and "height" in sites.extras:
-        return list(sites.extra("height", default_m))
+        return of_sites(sites, "height", default_m).tolist()
     return [default_m]
 
 

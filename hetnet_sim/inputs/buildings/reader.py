@@ -71,7 +71,8 @@ def open_buildings(settings: Buildings) -> BuildingFile:
         wants_areas=True,
     )
     assert table.outlines is not None
-    outlines = np.where(_is_no_obstacle(table), None, table.outlines)
+    outlines = table.outlines.copy()
+    outlines[_is_no_obstacle(table)] = None
     if table.crs and table.crs.startswith(("LOCAL_CS", "ENGCRS")):  # GDAL's "no system"
         table.crs = None
     crs = coordinate_system(table, settings.crs)
