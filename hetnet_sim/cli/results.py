@@ -46,6 +46,7 @@ def print_run(
 def _print_periods(
     run: "Run", by: Period, form: Format, metrics: list[str] | None, everything: bool
 ) -> None:
+    from hetnet_sim.studies.diagnostics.span_findings import noisy_periods
     from hetnet_sim.studies.formats import period_grid
     from hetnet_sim.studies.statistics.periods import applicable
 
@@ -59,7 +60,8 @@ def _print_periods(
             f"95% confidence intervals are across {drops.units:,} independent drops. * marks a "
             "result whose interval would be too narrow, or that was the same in every drop."
         )
-    notes = [intervals, *(note.text for note in run._findings())]
+    findings = [*noisy_periods(run.scenario, run._manifest.own), *run._findings()]
+    notes = [intervals, *(note.text for note in findings)]
     print_result(form, table, grids, notes, complete=run.complete)
 
 

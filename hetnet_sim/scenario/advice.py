@@ -18,11 +18,12 @@ WORTHWHILE = 0.5  # the share of the run time that a span must at least save
 def length_sentence(scenario: Scenario) -> str:
     """How many slots a run simulates, and what they stand for."""
     run = scenario.run
-    slots = f"{run.slots:,} slots of {run.slot_ms:g} ms"
+    slots = f"{run.slots:,} slot{'s' * (run.slots > 1)} of {run.slot_ms:g} ms"
     if run.span is None:
         return f"{run.drops:,} x {slots}."
     windows = span.window_count(scenario)
-    return f"{run.drops:,} x {run.span}, sampled in {windows:,} windows of {slots}."
+    plural = "s" * (windows > 1)
+    return f"{run.drops:,} x {run.span}, sampled in {windows:,} window{plural} of {slots}."
 
 
 def _sampled(scenario: Scenario) -> dict[str, object]:

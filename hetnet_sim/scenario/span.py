@@ -18,6 +18,7 @@ DAY_S = 24 * HOUR_S
 OF_FILE = "file"  # as `run.span`: the length of `traffic.file`
 DIGITS = 6  # times are kept to the microsecond, so that 0.1 + 0.2 s is the edge at 0.3 s
 LONGEST_FILE_SLOT_S = 0.1
+FEW_BLENDED = 0.25  # the share of slots that may straddle two steps of the load without a warning
 _UNITS = {
     "ms": 1e-3,
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -152,6 +153,22 @@ def measured_step_s(scenario: Scenario) -> float:
     return min(*_steps_s(scenario), span_s(scenario)) / (run.slots - run.warmup_slots)
 
 
+def blending_warnings(scenario: Scenario, step_s: float, steps: str) -> Iterator[str]:
+    """A warning if a load in steps of this length loses its peaks. `steps` is their name."""
+    slots_per_step = step_s / measured_step_s(scenario)
+    if slots_per_step < 1 - 1e-6:
+        yield (
+            f"A slot stands for several {steps} and gets their mean, which hides the peaks. "
+            "Shorten run.window, or raise run.slots."
+        )
+    elif 1 / slots_per_step > FEW_BLENDED and abs(slots_per_step - round(slots_per_step)) > 1e-6:
+        yield (
+            f"Many slots straddle two {steps} and get their mean, which lowers the peaks. Choose "
+            f"run.window and run.slots so that each step of {length_text(step_s)} has a whole "
+            f"number of measured slots; it now has {slots_per_step:.3g}."
+        )
+
+
 def _long_slot_warnings(scenario: Scenario) -> Iterator[str]:
     run = scenario.run
     traffic = scenario.traffic
@@ -187,11 +204,8 @@ def span_warnings(scenario: Scenario) -> Iterator[str]:
             f"{DAY_S / traffic.day_s:g} times a day. With run.span, a day can have its true "
             f"{DAY_S:g} s."
         )
-    if steps_s and measured_step_s(scenario) > min(steps_s) * (1 + 1e-9):
-        yield (
-            "A slot stands for several steps of the load profile and gets their mean, which hides "
-            "the peaks. Shorten run.window, or raise run.slots."
-        )
+    if steps_s and traffic.model != "ftp3":  # with queues, each step cuts a window
+        yield from blending_warnings(scenario, min(steps_s), "steps of the load profile")
     if run.window != "auto" and run.slots * run.slot_s > window_s(scenario) * (1 + 1e-9):
         yield (
             f"The {run.slots:,} slots of a window last longer than run.window = {run.window!r}, "

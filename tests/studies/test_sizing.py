@@ -98,6 +98,19 @@ def test_the_answer_holds_on_a_fresh_seed_and_a_smaller_value_fails(call, tmp_pa
     assert shares[0].served_share[0] >= 0.6 > shares[1].served_share[0]
 
 
+def test_too_few_drops_for_an_interval_are_not_taken_for_a_bottleneck(call, tmp_path):
+    one = support.one_link(0), {"traffic.rate_mbps": 30, "run.slots": 40}
+    words = ["size", written(tmp_path, *one), "--out", "a", "--vary", "hub.antennas=4,13"]
+    goal = ["--goal", "served_share>=0.85", "--policy", "alg1", "--max-drops", 6]
+    found = json.loads(call(*words, *goal, "--json"))
+    assert found["tried"][-1]["value"] > 0.9
+    assert (found["value"], found["low"], found["binds"], found["remedies"]) == (None, 13, None, [])
+    answer = " ".join(found["answer"])
+    assert "from 13 up meet the goal" in answer
+    assert "Set --max-drops to 30" in answer
+    assert "widen" not in answer
+
+
 def test_an_unreachable_goal_names_the_bottleneck(call, tmp_path):
     weak = {"saps.power_dbm": -5, "cell.radius_m": 200, "run.drops": 30}
     words = ["size", written(tmp_path, weak), "--out", "a", "--vary", "hub.antennas=16,32,64"]

@@ -181,7 +181,10 @@ def test_replayed_traffic_keeps_its_dates_and_gives_the_span(stamp, first, tmp_p
     assert hours.offered_bps.tolist() == pytest.approx(1e6 * loads.resample("h").mean().to_numpy())
     assert run.summary(by="day").date.tolist() == ["2024-02-28", "2024-02-29"]
     assert result(run, "offered_busy_hour_bps") == pytest.approx(hours.offered_bps.max())
-    uneven = simulate(one_link(70), replay, {"run": {"span": "file", "window": "1h", "slots": 7}})
+    with pytest.warns(hs.ModelWarning, match="straddle two rows"):
+        uneven = simulate(
+            one_link(70), replay, {"run": {"span": "file", "window": "1h", "slots": 7}}
+        )
     assert result(uneven, "offered_bps") == pytest.approx(1e6 * loads.mean(), rel=1e-5)
     with pytest.raises(ValueError, match="covers 270min"):
         simulate(one_link(70), replay, {"run.span": "5h"})
@@ -223,6 +226,58 @@ def test_an_overloaded_hour_is_noted_and_leaves_the_next_alone():
     hours = run.summary(by="hour")
     assert hours.throughput_with_saps_bps[2] == pytest.approx(10e6)
     assert hours.file_delay_s[3] < 0.01
+
+
+def test_a_share_stops_at_all_while_an_earlier_backlog_drains():
+    """The first hour overloads the link, so the second sends more than it is offered."""
+    day = {"traffic.daily_profile": [8, 1] + [0] * 22, "traffic.day_s": 2.4}
+    run, _ = queued(100, day, {"run.slots": 200})
+    hour = run.summary(by="hour").iloc[1]
+    assert hour.throughput_with_saps_bps > hour.offered_bps
+    assert hour.served_share == 1
+
+
+def test_the_busy_hours_share_stops_at_all_too():
+    """A SAP comes back as the busy hour starts, with a backlog that the link can clear."""
+    day = {"traffic.daily_profile": [0.9, 1] + [0] * 22, "traffic.day_s": 4.8}
+    down = [{"kind": "sap-fails", "sap": 0, "at_s": 0, "duration_s": 0.2}]
+    run, _ = queued(100, day, {"events": down, "run.slots": 400})
+    assert result(run, "throughput_busy_hour_bps") > result(run, "offered_busy_hour_bps")
+    assert result(run, "served_share_busy_hour") == 1
+
+
+def test_a_sample_without_files_does_not_claim_an_idle_day():
+    run, notes = queued(0.001, DAY, {"run.drops": 2})
+    assert "saw 0 files arrive" in notes
+    assert np.isnan(run.summary("offered_bps").high_offered_bps.item())
+
+
+@pytest.mark.parametrize(("factor", "busy_mbps"), [(2, 70 / 65), (0.5, 1)])
+def test_a_peak_in_the_last_minutes_is_in_the_busy_hour(factor, busy_mbps):
+    surge = [{"kind": "surge", "factor": factor, "at_s": 2 * HOUR, "duration_s": 300}]
+    run = simulate(AMPLE, DAY, {"run.span": "125min", "run.window": "1h", "events": surge})
+    assert result(run, "offered_busy_hour_bps") == pytest.approx(1e6 * busy_mbps)
+
+
+@pytest.mark.parametrize(("slots", "is_warned"), [(24, False), (30, True), (48, False)])
+def test_slots_that_straddle_the_profile_earn_a_warning(slots, is_warned):
+    day = {"run": {"span": "1d", "window": "1d", "slots": slots}, "traffic.daily_profile": PROFILE}
+    with warnings.catch_warnings(action="ignore", category=hs.ModelWarning):
+        run = simulate(AMPLE, day)
+    assert (result(run, "offered_busy_hour_bps") < 0.95e6) == is_warned
+    assert ("straddle two steps" in " ".join(run.notes())) == is_warned
+
+
+def test_sampled_bursts_are_said_to_lower_fairness(tmp_path, capsys):
+    """All that is offered is carried, so over a real day these users would be equal."""
+    bursts = {"traffic": {"model": "on-off", "rate_mbps": 0.01, "on_s": 1, "off_s": 3}}
+    run = simulate(bursts, {"run.span": "1d", "run.slots": 1}, out=tmp_path)
+    assert result(run, "jain") < 0.97
+    assert "Jain fairness are understated" in " ".join(run.notes("jain"))
+    assert "understated" not in " ".join(run.notes("served_share"))
+    assert "windows of 1 slot." in " ".join(run.notes())
+    assert "only a moment" in command(capsys, "summary", tmp_path, "--by", "hour")
+    assert "understated" not in " ".join(simulate(AMPLE, DAY).notes("jain"))
 
 
 def test_resuming_and_extending_give_the_data_of_one_run(tmp_path, monkeypatch):

@@ -10,7 +10,7 @@ from hetnet_sim.scenario.span import window_count
 from hetnet_sim.scenario.weather import has_climate
 from hetnet_sim.studies.diagnostics.findings import findings
 from hetnet_sim.studies.diagnostics.notes import Note, scenario_of
-from hetnet_sim.studies.diagnostics.span_findings import sampling
+from hetnet_sim.studies.diagnostics.span_findings import noisy_users, sampling
 from hetnet_sim.studies.statistics import correlation_time
 from hetnet_sim.studies.statistics.metrics import AVAILABILITIES
 from hetnet_sim.studies.statistics.readings import TAIL_USERS, Doubt, Readings, drops_needed
@@ -109,6 +109,7 @@ def caveats(
         yield Note.fixed("The load follows a script, so the intervals include its planned swings.")
     if run.span:
         yield sampling(scenario)
+        yield from noisy_users(first.whole, manifest.own, metrics)
     elif run.warmup_slots:
         yield Note.fixed(
             f"The first {run.warmup_slots:,} slots of each drop are left out as warm-up."

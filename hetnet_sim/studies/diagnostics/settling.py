@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.scenario.policies import built_in_controls
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.diagnostics.notes import (
@@ -82,7 +83,7 @@ def _start_up(samples: dict[str, Samples]) -> Iterator[Note]:
     slow = {what: slots for what, slots in _transients(samples).items() if slots > allowed}
     if not slow:
         return
-    times = listed(f"about {slots:,} slots for {what}" for what, slots in slow.items())
+    times = listed(f"about {counted(slots, 'slot')} for {what}" for what, slots in slow.items())
     yield Note(
         "start-up",
         f"Results may depend on the length of the run, because {measured} is measured before it "

@@ -225,7 +225,8 @@ def size(
         low, high = search.bracket(start, drops, max_drops)
         tried = [search.tried[place] for place in sorted(search.tried)]
         guess = None if predicted is None else values[predicted]
-        experiment = search.remedies() if values[high] is None else None
+        falls_short = values[high] is None and not tried[-1].is_likely_enough(goal)
+        experiment = search.remedies() if falls_short else None
         answer = conclude(key, goal, tried, values[low], values[high], guess, values[0], experiment)
         answer.notes.extend(trials.shortening_note(scenario, whole, goal.metric))
         answer.notes.extend(_sweep_notes(sweeper.write_table(), goal.metric))

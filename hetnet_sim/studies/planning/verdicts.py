@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import Any, NamedTuple, Self
 
 from hetnet_sim.studies.diagnostics import bottleneck
@@ -13,7 +14,7 @@ from hetnet_sim.studies.planning.remedies import PART_WORDS
 from hetnet_sim.studies.planning.remedy_trials import OF_GAP, OF_RESULT, Experiment, Gain
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS
-from hetnet_sim.studies.statistics.readings import Reading
+from hetnet_sim.studies.statistics.readings import Doubt, Reading, drops_needed
 
 # The metric has levelled off if the range's upper half closed less of the gap than this.
 LEVEL = 0.25
@@ -34,6 +35,7 @@ class Trial(NamedTuple):
     reading: Reading
     verdict: Verdict
     limit: bottleneck.Limit | None  # where the traces put the largest loss with SAPs
+    drops_needed: int = 0  # for a confidence interval, where only more drops can give one
 
     @classmethod
     def of(cls, setting: Any, run: Run, goal: Goal) -> Self:
@@ -44,7 +46,14 @@ class Trial(NamedTuple):
         )
         reading = readings[policy]
         limit = bottleneck.main_limit(policy, run._samples[policy])
-        return cls(setting, run.scenario.run.drops, policy, reading, goal.judge(reading), limit)
+        needed = drops_needed(run._samples[policy]) if reading.doubt is Doubt.RARE else 0
+        drops = run.scenario.run.drops
+        return cls(setting, drops, policy, reading, goal.judge(reading), limit, needed)
+
+    def is_likely_enough(self, goal: Goal) -> bool:
+        """Whether the estimate meets the goal, so that only more drops are missing."""
+        is_estimate = self.reading.doubt is not Doubt.LOWER_BOUND
+        return is_estimate and goal.sign * (self.reading.value - goal.level) >= 0
 
 
 def _plain(number: float) -> float | None:
@@ -133,13 +142,33 @@ def _found(key: str, goal: Goal, at: Trial, low: Any, first: Any) -> Iterator[st
         yield f"The range starts at {first}, so something smaller may do too."
 
 
+def _undecided(goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]:
+    """What would settle a search in which some values neither meet the goal nor fail it."""
+    top = tried[-1]
+    if not top.is_likely_enough(goal):
+        yield f"Those from {low} up are not ruled out. Raise --max-drops, or widen the range."
+        return
+    *_, least = takewhile(lambda trial: trial.is_likely_enough(goal), reversed(tried))
+    yield (
+        f"By their estimates alone, the values tried from {least.setting} up meet the goal, and "
+        f"those from {low} up are not ruled out."
+    )
+    if top.drops_needed > top.drops:
+        yield (
+            f"A result like this has no confidence interval on {top.drops} drops, since a rare "
+            f"bad layout may be missing from them. Set --max-drops to {top.drops_needed} or more."
+        )
+    else:
+        yield "Raise --max-drops to confirm it."
+
+
 def _missed(key: str, goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]:
     top = tried[-1]
     reached = f"{goal.shown(*top.reading[:3])} under {top.policy}"
     none = f"No value of {key} that was tried"
     if low is not None:
         yield f"{none} is shown to meet {goal}: the highest, {top.setting}, gives {reached}."
-        yield f"Those from {low} up are not ruled out. Raise --max-drops, or widen the range."
+        yield from _undecided(goal, tried, low)
         return
     yield f"{none} meets {goal}: the highest, {top.setting}, gives {reached}."
     half = (tried[0].setting + top.setting) / 2
@@ -208,14 +237,16 @@ def conclude(
 ) -> Sizing:
     """`tried` rises by setting, and `first` is the start of the range.
 
-    `experiment` was made at the highest value tried if there is no `value`, and else is None.
+    `experiment` was made at the highest value tried if that seems to fall short, and else is None.
     """
     part = None
     notes = []
     gains = []
-    if experiment is None:
+    if value is not None:
         at = next(trial for trial in tried if trial.setting == value)
         answer = [*_found(key, goal, at, low, first), *_failures(tried, at)]
+    elif experiment is None:
+        answer = list(_missed(key, goal, tried, low))
     else:
         part, sentences = _diagnose(goal, tried[-1], experiment)
         answer = [*_missed(key, goal, tried, low), *sentences]

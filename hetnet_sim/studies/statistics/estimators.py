@@ -85,9 +85,20 @@ def gain_per_hz(s: Samples) -> Estimate:
     return ratio(ours, theirs)
 
 
-def of_offered(*tops: str) -> Estimator:
-    """Undefined where users take all that they can get."""
-    return lambda s: ratio(_total(s, tops), s.sums["offered_bps"] * _bounded(s))
+def at_most_all(share: Estimate) -> Estimate:
+    """A served share of a part of the time, in which queues may also send an earlier backlog."""
+    return share._replace(value=float(np.minimum(share.value, 1.0)))
+
+
+def served_share(arm: str, s: Samples) -> Estimate:
+    """Bits delivered over bits offered. Undefined where users take all that they can get."""
+    share = ratio(_total(s, DELIVERED[arm]), s.sums["offered_bps"] * _bounded(s))
+    return at_most_all(share) if s.scenario.run.span else share
+
+
+def busy_hour_share(arm: str, s: Samples) -> Estimate:
+    """The served share of the busy hours."""
+    return at_most_all(in_busy_hour("offered_bps", *DELIVERED[arm])(s))
 
 
 def _bounded(s: Samples) -> float:

@@ -139,6 +139,21 @@ def busy_hours(directory: RunDirectory, scenario: Scenario, calendar: Calendar, 
         rows, hours, weights = calendar.overlaps(slots)
         np.add.at(loads, hours, load[rows] * weights)
         np.add.at(lengths, hours, weights)
-    is_whole = lengths >= lengths.max() / 2  # the run may cover only a moment of its first or last
-    means = np.divide(loads, lengths, out=np.zeros_like(loads), where=is_whole)
-    return is_whole & (means >= means.max() * (1 - TIE))
+    return _busiest(loads, lengths)
+
+
+def _busiest(loads: Floats, lengths: Floats) -> Bools:
+    """(hours,) from each hour's summed load, and the time of it that the run covers.
+
+    The run may cover only a moment of its first or last hour. Such a moment is not an hour of its
+    own, but it joins its neighbour if its load is as high.
+    """
+    means = np.divide(loads, lengths, out=np.zeros_like(loads), where=lengths > 0)
+    counted = lengths >= lengths.max() / 2
+    first, last = np.flatnonzero(lengths)[[0, -1]]
+    for moment, neighbour in ((first, first + 1), (last, last - 1)):
+        if not counted[moment] and means[moment] >= means[neighbour] * (1 - TIE):
+            both = [moment, neighbour]
+            means[both] = loads[both].sum() / lengths[both].sum()
+            counted[both] = True
+    return counted & (means >= means[counted].max() * (1 - TIE))

@@ -80,7 +80,7 @@ def _for_arm(arm: str) -> dict[str, Metric]:
     queue = partial(Metric, applies=_has_queues)
     metrics = {
         "served_share{}": Metric(
-            "Served share", "%", e.of_offered(*DELIVERED[arm]), e.unity, _has_load
+            "Served share", "%", partial(e.served_share, arm), e.unity, _has_load
         ),
         "served_users{}": Metric(
             "Served users", "", e.per_slot(f"served_users{tag}"), e.user_count
@@ -122,7 +122,7 @@ def _for_arm(arm: str) -> dict[str, Metric]:
             "Dropped files", "%", e.dropped(f"dropped{tag}_bits"), e.unity, tailed=True
         ),
         "served_share_busy_hour{}": _busy(
-            "Busy-hour served share", "%", e.in_busy_hour("offered_bps", *DELIVERED[arm]), e.unity
+            "Busy-hour served share", "%", partial(e.busy_hour_share, arm), e.unity
         ),
         "throughput_busy_hour{}_bps": _busy(
             "Busy-hour throughput", "Mbit/s", e.in_busy_hour("slots", *DELIVERED[arm])

@@ -13,7 +13,7 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.statistics.batch_sums import ARMS, policy_positions
-from hetnet_sim.studies.statistics.estimators import FALLBACK, WITH, WITHOUT
+from hetnet_sim.studies.statistics.estimators import FALLBACK, WITH, WITHOUT, at_most_all
 from hetnet_sim.studies.statistics.hours import Calendar
 from hetnet_sim.studies.statistics.intervals import divide, ratio
 from hetnet_sim.studies.statistics.metrics import METRICS
@@ -54,7 +54,8 @@ HEADLINES = (
     "offered_bps", WITH, "throughput_total_bps", WITHOUT, "served_share",
     "served_share_without_saps", "file_delay_s",
 )  # fmt: skip
-OF_LOAD = ("offered_bps", "served_share", "served_share_without_saps")
+SHARES = ("served_share", "served_share_without_saps")
+OF_LOAD = ("offered_bps", *SHARES)
 
 
 def applicable(scenario: Scenario, headlines: bool = False) -> list[str]:
@@ -117,7 +118,10 @@ def _ends(readings: Readings, name: str, top: Floats, bottom: Floats) -> Floats:
     if not readings.samples.by_drop:
         low = divide(top, bottom) if readings.is_lower_bound(name) else np.full_like(top, np.nan)
         return np.hstack([low, np.full_like(top, np.nan)])
-    judged = (readings.judge(name, ratio(*sums)) for sums in zip(top, bottom, strict=True))
+    estimates = map(ratio, top, bottom)
+    if name in SHARES:
+        estimates = map(at_most_all, estimates)
+    judged = (readings.judge(name, estimate) for estimate in estimates)
     return np.array([(reading.low, reading.high) for reading in judged])
 
 
@@ -150,7 +154,8 @@ def period_table(
             bottom = sums[RATIOS[name].bottom][place, periods]
             if name in OF_LOAD and is_unbounded(scenario):
                 top = top * np.nan
-            table[name] = divide(top.sum(axis=1), bottom.sum(axis=1))
+            values = divide(top.sum(axis=1), bottom.sum(axis=1))
+            table[name] = np.minimum(values, 1.0) if name in SHARES else values
             if intervals:
                 ends = _ends(run._readings[policy], name, top, bottom)
                 table[f"low_{name}"], table[f"high_{name}"] = ends.T

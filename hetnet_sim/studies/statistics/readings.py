@@ -133,7 +133,9 @@ class Readings:
         if metric.busy_hour and not samples.sums["busy_slots"].all():
             return Doubt.FEW_BUSY_HOURS
         if _is_constant(estimate, abs(estimate.value)):
-            return Doubt.NONE if metric.scripted else Doubt.CONSTANT
+            # Files arrive at random, so equal counts of them are chance.
+            counts_files = name.startswith("offered") and samples.scenario.traffic.model == "ftp3"
+            return Doubt.NONE if metric.scripted and not counts_files else Doubt.CONSTANT
         if not samples.by_drop:
             return self._doubt_of_batches(metric, estimate)
         if estimate.draws is not None and samples.units * samples.user_count < TAIL_USERS:
