@@ -153,6 +153,22 @@ class SampledAxis(TimeAxis):
         first = self.real_edges[window]
         return max(min(first + place, self.real_edges[window + 1] - 1), first) if place else first
 
+    def _half_skipped(self, window: int) -> int:
+        """Half of the real slots that this window does not simulate."""
+        real_slots = self.real_edges[window + 1] - self.real_edges[window]
+        return max(real_slots - self.window_slots, 0) // 2
+
+    def periods_to_middle(self, slot: int, period_slots: int) -> int:
+        """As `periods_ending`, if each window's slots lay in its middle and not at its start."""
+        window, place = divmod(slot, self.window_slots)
+        if place:
+            return self.periods_ending(slot, period_slots)
+        ahead = self._half_skipped(window) // period_slots
+        if window == 0:
+            return ahead
+        was_ahead = self._half_skipped(window - 1) // period_slots
+        return max(self.periods_ending(slot, period_slots) + ahead - was_ahead, 0)
+
     def slot_from(self, real_slot: int) -> int:
         following = bisect.bisect_left(self.real_edges, real_slot)  # starts there or later
         if following == 0:

@@ -160,6 +160,18 @@ def test_slow_updates_and_walks_keep_to_real_time():
     assert np.median(np.abs(np.diff(seen[:, 1], axis=0))) == pytest.approx(30)
 
 
+def test_a_window_sees_walkers_where_they_are_at_its_middle():
+    """Else their places at the start, near their SAPs, would stand for the whole first window."""
+    walk = {"mobility": {"speed_mps": 0.5, "range_m": 10_000}}
+    cut = {"events": [{"kind": "surge", "factor": 2, "at_s": 80}]}
+    made = drop({"run": {"slots": 2, "span": "3min", "window": "1min"}}, walk, cut)
+    start = made.world.users
+    for middle_s in (30, 70, 100, 150):
+        made.advance(2)
+        walked_m = np.median(np.abs(made.world.users - start))
+        assert walked_m == pytest.approx(0.5 * middle_s, abs=0.6)
+
+
 @pytest.mark.parametrize(
     ("stamp", "first"),
     [

@@ -71,6 +71,17 @@ class Clock(simpy.Environment):
 
         return next_multiple
 
+    def with_window_starts(self, schedule: Schedule) -> Schedule:
+        """The slots of this schedule, and the first of every window."""
+        length = self.axis.window_slots
+
+        def next_slot(slot: int) -> int:
+            window_start = math.ceil(slot / length) * length
+            planned = schedule(slot)
+            return window_start if planned is None else min(planned, window_start)
+
+        return next_slot
+
     def process(self, generator: Process) -> simpy.Process:  # type: ignore[override]
         """As SimPy's, but an error that nobody waits for is raised itself, with its frames."""
         process = super().process(generator)

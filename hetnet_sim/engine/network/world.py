@@ -16,7 +16,7 @@ from hetnet_sim.models import Moment, Walk
 from hetnet_sim.radio.geometry import Waypoints, as_points, as_rows
 from hetnet_sim.scenario.layout import layout_of
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.scenario.time_axis import time_axis
+from hetnet_sim.scenario.time_axis import SampledAxis, time_axis
 from hetnet_sim.streams import Streams
 from hetnet_sim.traffic.script import LoadProfile, Script
 from hetnet_sim.traffic.sources import SOURCES, Setting, Source
@@ -67,6 +67,8 @@ class World:
         self.walk_rng = stream("mobility")
         self.moving = bool("mobility" in parts.models or scenario.mobility.speed_mps)
         self.mobility = self._mobility_model(inputs)
+        # Users start near their SAPs, so their first places must not stand for a whole window.
+        self.walks_to_middle = self.axis.sampled and self.moving and "mobility" not in parts.models
         self.follows_strongest = self._follows_strongest()
         strongest = self.channels.access.gains.argmax(axis=1)
         self.topology = Topology(strongest if self.follows_strongest else self.homes, inputs.saps)
@@ -187,6 +189,11 @@ class World:
     def move_users(self, slot: int) -> None:
         update_slots = self.scenario.mobility.update_slots
         steps = self.axis.periods_ending(slot, update_slots)
+        if self.walks_to_middle:
+            assert isinstance(self.axis, SampledAxis)
+            steps = self.axis.periods_to_middle(slot, update_slots)
+            if steps == 0:
+                return
         time_s = self.axis.real_slot(slot) * self.slot_s
         step_s = steps * update_slots * self.slot_s
         walk = Walk(time_s, step_s, as_rows(self.users), as_rows(self.anchors), self.walk_rng)
@@ -225,6 +232,8 @@ class World:
 
     def processes(self, clock: Clock) -> Iterator[Process]:
         moves = clock.period(self.scenario.mobility.update_slots if self.moving else 0)
+        if self.walks_to_middle:
+            moves = clock.with_window_starts(moves)
         drifts = clock.period(self.scenario.shadowing.update_slots)
         yield scheduled(clock, Phase.SCRIPT, self.script.next_change, self.play_script)
         yield scheduled(clock, Phase.PROFILE, self.profile.next_change, self.follow_profile)
