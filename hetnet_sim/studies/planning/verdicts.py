@@ -149,10 +149,9 @@ def _undecided(goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]:
         yield f"Those from {low} up are not ruled out. Raise --max-drops, or widen the range."
         return
     *_, least = takewhile(lambda trial: trial.is_likely_enough(goal), reversed(tried))
-    yield (
-        f"By their estimates alone, the values tried from {least.setting} up meet the goal, and "
-        f"those from {low} up are not ruled out."
-    )
+    yield f"By their estimates alone, the values tried from {least.setting} up meet the goal."
+    if low != least.setting:
+        yield f"Those from {low} up are not ruled out."
     if top.drops_needed > top.drops:
         yield (
             f"A result like this has no confidence interval on {top.drops} drops, since a rare "
