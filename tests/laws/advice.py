@@ -298,7 +298,9 @@ def with_other_faults(settings):
     if dice.chance("long failure", 0.15):
         changes["events"] = [{"kind": "sap-fails", "sap": 0, "at_s": 0.01}]
     if dice.chance("large files", 0.5):
-        settings = {key: value for key, value in settings.items() if "traffic." not in key}
+        # As in the mix, a span goes only with a steady load. test_spans.py has its queues' notes.
+        replaced = ("traffic.", "run.span", "run.window")
+        settings = {key: value for key, value in settings.items() if not key.startswith(replaced)}
         changes |= {"traffic.model": "ftp3", "run.slot_ms": 20.0, "run.slots": 3 * SLOTS}
         changes["traffic.files_per_s"] = dice.log_uniform("files", 1, 20)
         changes |= dice.settings(
