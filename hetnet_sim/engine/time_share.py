@@ -8,6 +8,7 @@ from hetnet_sim.engine.arm import Arm
 from hetnet_sim.engine.assembly import Assembler
 from hetnet_sim.engine.core.clock import Alarm, Clock, Phase, Process, scheduled
 from hetnet_sim.engine.frame import Frame
+from hetnet_sim.engine.mac.adaptive_scheduler import AdaptiveScheduler
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.units import Floats
@@ -70,6 +71,8 @@ class AutomaticTimeShare:
 
         assembler = Assembler(clock, world, resolve_policy("greedy"), events=None)
         self.trial_hops = assembler.sap_hops(arm.demand)
+        if isinstance(scheduler := self.trial_hops[0].scheduler, AdaptiveScheduler):
+            scheduler.seeks_least_budget = False
         self.trial_frame = Frame(assembler.sap_resources(*self.trial_hops), [])
         self.trials = 0
         self.mean_throughputs: Floats = np.zeros(len(SHARES))

@@ -222,3 +222,17 @@ def test_the_same_rates_take_the_same_power_under_any_ample_budget(settings):
     )
     assert low[WITHOUT] == high[WITHOUT] > 0
     assert high.macro_power_w == pytest.approx(low.macro_power_w, rel=1e-3)
+
+
+@pytest.mark.parametrize("model", ["per-user", "elastic"])
+@pytest.mark.parametrize("sharing", ["round-robin", "proportional-fair", "max-throughput"])
+def test_saps_that_drown_each_other_take_turns(model, sharing):
+    """Each user hears all four SAPs at 24 dB. At once they carry 17 Mbit/s, and in turns 80."""
+    link = one_link(60) | {"saps.count": 4, "cell.radius_m": 100, "hub.antennas": 8}
+    access = link["backhaul"] | STEADY | {"path_loss": "paper"}
+    saps = {"count": 4, "power_dbm": one_link(10 * np.log10(255))["hub"]["power_dbm"]}
+    settings = link | {"access": access, "saps": saps, "run.slots": 2}
+    settings |= {"service.model": model, "service.sharing": sharing}
+    carried = [stepped(settings, constant(mbps))[WITH].tolist() for mbps in (19, 25)]
+    in_overload = 80e6 if model == "elastic" else 75e6
+    np.testing.assert_allclose(carried, [[76e6] * 2, [in_overload] * 2], rtol=1e-3)

@@ -6,12 +6,12 @@ from hetnet_sim.cpu_time import cpu_seconds
 from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.hops.hop import Hop, HopContext
 from hetnet_sim.engine.hops.macro import Fallback
-from hetnet_sim.engine.network.carriers import AccessTransmission, Reception
+from hetnet_sim.engine.network.carriers import AccessTransmission, Reception, heard_gains
 from hetnet_sim.kernels.access.bulk_removal import FEW_USERS, remove_in_bulk
 from hetnet_sim.kernels.access.user_admission import admit_access
 from hetnet_sim.kernels.rates.rate_table import BandSplit, split_band
 from hetnet_sim.policies.base import SolveReport
-from hetnet_sim.units import Bools, Floats, dbm_to_watts
+from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts
 
 
 class AccessHop(Hop):
@@ -28,6 +28,7 @@ class AccessHop(Hop):
         self.limits = np.full(len(self.world.saps), dbm_to_watts(self.world.sap_power_dbm))
         self.shares: Floats = np.zeros(users)  # of the SAP's band
         self.targets: Floats = np.zeros(users)
+        self.turn_groups: Ints | None = None  # see `AccessTransmission`
         self.scheduling_s = 0.0  # spent before `schedule`, on this slot's request
         self.room_bps: Floats | None = None  # see `HopOutcome`
         self.fallback: Fallback | None = None
@@ -50,8 +51,8 @@ class AccessHop(Hop):
 
     def _powers(self) -> Floats:
         """(T, U) by the paper's user admission: the least powers, or 0 for a rejected user."""
-        gains = self.world.channels.access_gains
         serving = self.topology.serving
+        gains = heard_gains(self.world.channels.access_gains, serving, self.turn_groups)
         targets = self.targets * self.has_data
         if self.removes_in_bulk:
             remove_in_bulk(gains, serving, self.shares, targets, self.noises, self.limits)
@@ -68,7 +69,14 @@ class AccessHop(Hop):
         slots = len(powers)
         cpu_s = [(cpu_seconds() - start + self.scheduling_s) / slots] * slots
         return AccessTransmission(
-            self._sent_rates(), self.targets, self.shares, powers > 0, powers, self.limits, cpu_s
+            self._sent_rates(),
+            self.targets,
+            self.shares,
+            powers > 0,
+            powers,
+            self.limits,
+            cpu_s,
+            self.turn_groups,
         )
 
     def feedback(self, sent: AccessTransmission, received: Reception) -> None:

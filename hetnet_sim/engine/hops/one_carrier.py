@@ -19,7 +19,7 @@ from hetnet_sim.engine.hops.scheduled_access import AccessPlan, ScheduledAccess
 from hetnet_sim.engine.mac.requests import DivisibleRequest
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.mac.subbands import Proposal
-from hetnet_sim.engine.network.carriers import SubbandTransmission
+from hetnet_sim.engine.network.carriers import SubbandTransmission, heard_gains
 from hetnet_sim.engine.network.user_carrier import interference_from
 from hetnet_sim.kernels.access.user_admission import admit_access
 from hetnet_sim.radio.rates import RateTable
@@ -136,7 +136,7 @@ class CarrierSharing:
         plan = access.plan(granted_bps)
         access.limits = self.limits
         admission = admit_access(
-            self.channels.access_gains,
+            heard_gains(self.channels.access_gains, self.topology.serving, plan.turn_groups),
             self.topology.serving,
             plan.shares,
             plan.targets[None],

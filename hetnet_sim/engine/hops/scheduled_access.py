@@ -3,6 +3,8 @@
 What a SAP can pass on depends on the interference from the others, and so on what the backhaul
 grants them. Each SAP therefore first requests what it could send if the others were silent. Its
 users' rates are then planned on the grants, and it can request again at the load of that plan.
+
+SAPs normally all send at once. Those of one hub site take turns instead where that carries more.
 """
 
 from collections.abc import Callable
@@ -17,6 +19,7 @@ from hetnet_sim.engine.mac.user_priorities import SchedulerState
 from hetnet_sim.kernels.access.load_coupling import plan_elastic, room_at_loads
 from hetnet_sim.kernels.access.packing import pack_each_sap, pack_users
 from hetnet_sim.kernels.access.small_cells import SmallCells
+from hetnet_sim.kernels.access.turns import TurnRequest, Turns, plan_turns
 from hetnet_sim.kernels.rates.rate_table import BandSplit
 from hetnet_sim.kernels.scheduler.requests import WHOLE
 from hetnet_sim.radio.rates import RateTable
@@ -24,6 +27,7 @@ from hetnet_sim.units import Floats, Ints
 
 LAST_IN_LINE = 1e-100  # a factor on a priority
 LOAD_MEMORY_SLOTS = 8
+WORTH_TURNS = 1.05  # SAPs take turns only if they then carry this many times as much
 
 
 class AccessPlan(NamedTuple):
@@ -36,6 +40,7 @@ class AccessPlan(NamedTuple):
     room: Floats  # (U,) bit/s with an unlimited backhaul; elastic service only
     loads: Floats  # (S,) the shares of the band at full power; elastic service only
     blank: BandSplit | None = None  # of blank subframes, if there are any
+    turn_groups: Ints | None = None  # see `AccessTransmission`
 
 
 class ScheduledAccess(AccessHop):
@@ -82,9 +87,56 @@ class ScheduledAccess(AccessHop):
         """
         raise NotImplementedError
 
+    def _plan_together(self, cells: SmallCells, granted_bps: Floats) -> AccessPlan:
+        """With all SAPs on the air at once."""
+        raise NotImplementedError
+
+    def _turn_request(self, sites: Ints, granted_bps: Floats) -> TurnRequest:
+        raise NotImplementedError
+
+    def _turns(self, cells: SmallCells, sites: Ints, granted_bps: Floats) -> Turns:
+        turns = Turns._make(np.zeros((len(Turns._fields), len(cells.serving))))
+        plan_turns(cells, self._turn_request(sites, granted_bps), turns)
+        return turns
+
+    def _room_in_turns(self, cells: SmallCells, sites: Ints, rates: Floats) -> Floats:
+        """(U,) for `AccessPlan.room`, where turns give these `rates`."""
+        return rates
+
+    def _with_turns(self, cells: SmallCells, granted_bps: Floats, plan: AccessPlan) -> AccessPlan:
+        """The plan, changed for the sites whose SAPs carry more by taking turns."""
+        sites = self.world.channels.backhaul.sectors // self.world.scenario.network.sectors
+        turns = self._turns(cells, sites, granted_bps)
+        user_sites = sites[cells.serving]
+        surplus = np.bincount(user_sites, turns.rates - WORTH_TURNS * plan.rates, sites.max() + 1)
+        takes_turns = surplus[sites] > 0
+        if not takes_turns.any():
+            return plan
+
+        in_turn = takes_turns[cells.serving]
+        watts = self.topology.sum_by_sap(turns.watts * in_turn)
+        others = plan
+        if not takes_turns.all():  # the other sites hear different powers now
+            beside = cells._replace(noise=cells.noise + cells.gains @ watts)
+            others = self._plan_together(beside, np.where(takes_turns, 0.0, granted_bps))
+        rates = np.where(in_turn, turns.rates, others.rates)
+        return AccessPlan(
+            rates,
+            self.topology.sum_by_sap(rates),
+            np.where(in_turn, turns.shares, others.shares),
+            np.where(in_turn & (rates > 0), turns.targets, others.targets),
+            np.where(in_turn, self._room_in_turns(cells, sites, rates), others.room),
+            np.where(takes_turns, watts / cells.limits, others.loads),
+            turn_groups=np.where(takes_turns, len(sites) + sites, np.arange(len(sites))),
+        )
+
     def plan(self, granted_bps: Floats) -> AccessPlan:
         """Schedule the users within each SAP's grant (S,), under the interference that results."""
-        raise NotImplementedError
+        cells = self._small_cells()
+        plan = self._plan_together(cells, granted_bps)
+        if np.count_nonzero(WORTH_TURNS * plan.sap_rates < granted_bps):
+            return self._with_turns(cells, granted_bps, plan)
+        return plan
 
     def second_request(self, table: RateTable, plan: AccessPlan) -> DivisibleRequest:
         """What each SAP could pass on under the interference of this plan."""
@@ -96,6 +148,7 @@ class ScheduledAccess(AccessHop):
         self.shares = plan.shares
         self.targets = plan.targets
         self.room_bps = plan.room
+        self.turn_groups = plan.turn_groups
 
     def settle(self, plan: AccessPlan, granted_bps: Floats, requested_bps: Floats) -> AccessPlan:
         """Adopt the plan, and return it as it will be sent."""
@@ -159,8 +212,14 @@ class PerUserAccess(ScheduledAccess):
         self.first_ranks = pack_each_sap(cells, self.rates, self.priorities.copy())
         return self._request_of(table, self.first_ranks, self.rates)
 
-    def plan(self, granted_bps: Floats) -> AccessPlan:
-        ranks = pack_users(self._small_cells(), self.rates, self.priorities.copy(), granted_bps)
+    def _turn_request(self, sites: Ints, granted_bps: Floats) -> TurnRequest:
+        weights = self.history.fair_weights
+        if self.sharing != "proportional-fair":
+            weights = self.history.waited_slots  # which `max-throughput` leaves all equal
+        return TurnRequest(sites, sites.max() + 1, self.rates, granted_bps, weights, False)
+
+    def _plan_together(self, cells: SmallCells, granted_bps: Floats) -> AccessPlan:
+        ranks = pack_users(cells, self.rates, self.priorities.copy(), granted_bps)
         rates = self.rates * (ranks > 0)
         shares, targets = self._split_band(rates)
         targets = np.where(ranks > 0, targets, self.table.sinr_for(self.demand.sendable))
@@ -220,8 +279,15 @@ class ElasticAccess(ScheduledAccess):
         self.wanted = self.topology.of_live_saps(self.demand.wanted)
         return self._request_at(table, self.mean_loads if is_only else self.no_loads)
 
-    def plan(self, granted_bps: Floats) -> AccessPlan:
-        plan = plan_elastic(self._small_cells(), self.wanted, self.weights, granted_bps)
+    def _turn_request(self, sites: Ints, granted_bps: Floats) -> TurnRequest:
+        return TurnRequest(sites, sites.max() + 1, self.wanted, granted_bps, self.weights, True)
+
+    def _room_in_turns(self, cells: SmallCells, sites: Ints, rates: Floats) -> Floats:
+        unlimited = np.full(len(sites), np.inf)
+        return np.maximum(self._turns(cells, sites, unlimited).rates, rates)
+
+    def _plan_together(self, cells: SmallCells, granted_bps: Floats) -> AccessPlan:
+        plan = plan_elastic(cells, self.wanted, self.weights, granted_bps)
         # The users of a failed SAP want nothing of it, and yet the traces must show their demand.
         targets = np.where(self.wanted < self.demand.wanted, 1.0, plan.targets)
         sap_rates = self.topology.sum_by_sap(plan.rates)

@@ -29,6 +29,7 @@ class AdaptiveScheduler(SubbandScheduler):
         super().__init__(driver, fixed_count)
         self.cut_search = CutSearch()
         self.budget_search = BudgetSearch(self.hop.budget)
+        self.seeks_least_budget = True  # which is of no use where only rates are looked at
         self.is_independent = bool(self.channel.interferers) and not driver.coordinated
         # Whether independent sectors have expected another to spend its budget, in this proposal.
         self.expects_full_power = False
@@ -105,7 +106,8 @@ class AdaptiveScheduler(SubbandScheduler):
         return best
 
     def economise(self, proposal: Proposal, rates: Floats) -> Proposal:
-        if not proposal.follows_budget or self.driver.link_adaptation.is_poorly_known:
+        is_worthwhile = proposal.follows_budget and self.seeks_least_budget
+        if not is_worthwhile or self.driver.link_adaptation.is_poorly_known:
             return proposal
         request = ElasticRequest(self.hop.table, rates)
         # No sector can do with less than its links would need if they did not interfere.

@@ -19,7 +19,7 @@ from hetnet_sim.kernels.scheduler.scoring import score_blocks
 from hetnet_sim.kernels.slot.network import measure_network
 from hetnet_sim.kernels.slot.sinr import Measurement, mark_served, measure, measure_access
 from hetnet_sim.policies.base import Decisions
-from hetnet_sim.units import Bools, Complexes, Floats
+from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 TOLERANCE = 1e-6  # of a target or a power limit, for rounding
 
@@ -73,6 +73,7 @@ class AccessTransmission(NamedTuple):
     powers: Floats  # (T, U) watts
     limits: Floats  # (S,) watts
     cpu_s: list[float]  # (T,)
+    turn_groups: Ints | None = None  # (S,) SAPs with one number take turns; None if none do
 
 
 class Reception(NamedTuple):
@@ -176,6 +177,15 @@ class SubbandCarrier(ArrayCarrier):
         return [self.score(sent, self.noises)]
 
 
+def heard_gains(gains: Floats, serving: Ints, turn_groups: Ints | None) -> Floats:
+    """The access `gains` (T, U, S), with 0 from the SAPs that take turns with a user's own."""
+    if turn_groups is None:
+        return gains
+    is_heard = turn_groups != turn_groups[serving, None]
+    is_heard[np.arange(len(serving)), serving] = True
+    return gains * is_heard
+
+
 class AccessCarrier:
     """The carrier on which all SAPs send.
 
@@ -183,6 +193,8 @@ class AccessCarrier:
     total power P_s of every other SAP:
 
         SINR_u = g_u,s(u) p_u / (a_u (noise + Σ_{s≠s(u)} g_us P_s))
+
+    SAPs that take turns share one band among all their users, and leave each other out of the sum.
     """
 
     def __init__(self, channels: Channels, topology: Topology, noise: float) -> None:
@@ -192,9 +204,13 @@ class AccessCarrier:
 
     def receive(self, transmissions: Sequence[AccessTransmission]) -> list[Reception]:
         (sent,) = transmissions
+        serving = self.topology.serving
+        groups = sent.turn_groups
+        if groups is not None and np.bincount(groups[serving], sent.shares).max() > 1 + TOLERANCE:
+            raise RuntimeError("SAPs that take turns were given more than the whole slot")
         measured = measure_access(
-            self.channels.access_gains,
-            self.topology.serving,
+            heard_gains(self.channels.access_gains, serving, groups),
+            serving,
             sent.shares,
             sent.powers,
             self.noises,
