@@ -236,3 +236,17 @@ def test_saps_that_drown_each_other_take_turns(model, sharing):
     carried = [stepped(settings, constant(mbps))[WITH].tolist() for mbps in (19, 25)]
     in_overload = 80e6 if model == "elastic" else 75e6
     np.testing.assert_allclose(carried, [[76e6] * 2, [in_overload] * 2], rtol=1e-3)
+
+
+def test_independent_sectors_do_not_all_give_way_to_interference_that_nobody_sends():
+    """No two of these sectors can meet so high a rate at once, but each could alone."""
+    crowded = {"network": {"layout": "hex", "spacing_m": 200, "coordination": "none"}}
+    crowded |= {"saps.count": 1, "macro.power_dbm": 70, "service.model": "per-user"}
+    assert means("paper-small", crowded | constant(160), "greedy")[WITHOUT] >= 0.7 * 160e6
+
+
+def test_saps_that_carry_all_their_demand_radiate_no_more_under_a_higher_limit():
+    light = ELASTIC | NR | constant(3) | {"users.per_sap": 3, "saps.count": 1, "cell.radius_m": 50}
+    low, high = (means("paper-small", light | {"saps.power_dbm": dbm}) for dbm in (40, 47))
+    assert low[WITH] == high[WITH] == pytest.approx(9e6)
+    assert high.sap_power_w == pytest.approx(low.sap_power_w, rel=0.01)

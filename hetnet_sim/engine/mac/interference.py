@@ -5,14 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.engine.mac.beam_forecast import BeamForecast
-from hetnet_sim.engine.mac.requests import Margin, RateRequest
+from hetnet_sim.engine.mac.requests import LevelRequest, Margin, RateRequest
 from hetnet_sim.engine.network.channel_state import ChannelState
-from hetnet_sim.kernels.scheduler.forecast import expected_interference
+from hetnet_sim.kernels.scheduler.forecast import LinkLoads, expected_interference
 from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.units import Floats, Ints, from_db
 
 # A sector keeps its forecast, and so its plan, until noise and interference move by this much.
 DRIFT = from_db(0.5)
+TINY = 1e-200  # stands for an SINR of 0 in a division
 
 
 class Forecast(NamedTuple):
@@ -104,8 +105,11 @@ class InterCellInterference:
                 loads = np.zeros_like(loads)
             cross_gains = cross_gains * planned.beam_gains
         interference = np.empty(len(targets))
-        sectors = channel.sectors
-        saturated = expected_interference(cross_gains, sectors, alone, loads, budget, interference)
+        least_alone = np.empty(0)
+        if isinstance(request, LevelRequest):
+            least_alone = request.sinr[:, 1] * margin * budget / np.maximum(reachable, TINY)
+        links = LinkLoads(channel.sectors, alone, loads, least_alone)
+        saturated = expected_interference(cross_gains, links, budget, interference)
         return Forecast(interference, saturated)
 
     def _update(self, load: _Load) -> None:

@@ -15,9 +15,10 @@ import numpy as np
 
 from hetnet_sim.kernels.access.sharing import share_out
 from hetnet_sim.kernels.access.small_cells import HEADROOM, SmallCells
+from hetnet_sim.kernels.access.spreading import spread_efficiencies
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.linalg import inner
-from hetnet_sim.kernels.rates.rate_table import efficiency_at, efficiency_used, sinr_for
+from hetnet_sim.kernels.rates.rate_table import efficiency_at, sinr_for
 from hetnet_sim.units import Floats
 
 # A load that rises goes this far above the band that is used, which ends the rise in a few rounds.
@@ -148,13 +149,12 @@ def _plan_elastic(
 
     unlimited = np.full(saps, np.inf)
     room = share_out(serving, full_band_rates, wanted, weights, np.ones(saps), unlimited)
+    efficiencies = spread_efficiencies(cells, serving, saps, rates, full_band_rates, sinr)
     for u in range(len(wanted)):
         plan.rates[u] = rates[u]
         plan.room[u] = max(room[u], rates[u])
         if rates[u] > 0.0:
-            spread_out = full_band_rates[u] / cells.hertz * min(used[serving[u]], 1.0)
-            efficiency = efficiency_used(cells.curve, spread_out)
-            plan.shares[u] = rates[u] / (cells.hertz * efficiency)
-            plan.targets[u] = sinr_for(cells.curve, efficiency)
+            plan.shares[u] = rates[u] / (cells.hertz * efficiencies[u])
+            plan.targets[u] = sinr_for(cells.curve, efficiencies[u])
         elif wanted[u] > 0.0:
             plan.targets[u] = max(sinr[u], LEAST_TARGET)

@@ -13,8 +13,9 @@ import numpy as np
 
 from hetnet_sim.kernels.access.sharing import share_out
 from hetnet_sim.kernels.access.small_cells import HEADROOM, SmallCells
+from hetnet_sim.kernels.access.spreading import spread_efficiencies
 from hetnet_sim.kernels.jit import kernel, step
-from hetnet_sim.kernels.rates.rate_table import efficiency_at, efficiency_used, sinr_for
+from hetnet_sim.kernels.rates.rate_table import efficiency_at, sinr_for
 from hetnet_sim.units import Floats, Ints
 
 WITHIN = 1.0 + 1e-9  # lets a sum that is exactly its limit fit, however it rounds
@@ -107,15 +108,12 @@ def plan_turns(cells: SmallCells, request: TurnRequest, turns: Turns) -> None:
     else:
         rates = _whole_rates(cells.serving, request, full_rates)
 
-    used = np.zeros(request.site_count)
-    for u in range(len(rates)):
-        used[user_sites[u]] += rates[u] / full_rates[u] if rates[u] > 0.0 else 0.0
+    sites = request.site_count
+    efficiencies = spread_efficiencies(cells, user_sites, sites, rates, full_rates, sinr)
     for u in range(len(rates)):
         if rates[u] > 0.0:
-            spread_out = full_rates[u] / cells.hertz * min(used[user_sites[u]], 1.0)
-            efficiency = efficiency_used(cells.curve, spread_out)
             turns.rates[u] = rates[u]
-            turns.shares[u] = rates[u] / (cells.hertz * efficiency)
-            turns.targets[u] = sinr_for(cells.curve, efficiency)
+            turns.shares[u] = rates[u] / (cells.hertz * efficiencies[u])
+            turns.targets[u] = sinr_for(cells.curve, efficiencies[u])
             power = cells.limits[cells.serving[u]] * turns.targets[u] / sinr[u]
             turns.watts[u] = power * turns.shares[u]
