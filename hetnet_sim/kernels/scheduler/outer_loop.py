@@ -18,6 +18,7 @@ HIGHEST_OFFSET_DB = 40.0
 
 LOSS_PER_DB = 0.03  # the loss rate that carries the most, for each dB of prediction error
 UNRATIONED = 0.1  # of that rate, while a lower margin would carry nothing more
+UNRATIONED_STEPS = 4.0  # times the usual, since a margin that overshoots then costs no throughput
 SPREAD_MEMORY_SLOTS = 50
 FAILURE_DB = -40.0  # a lower error is a failure of the link, which no margin would cover
 
@@ -126,6 +127,7 @@ def follow_spreads(loops: Loops, spreads: Spreads, report: BlockReport, ceiling:
             reports[g] = min(reports[g] + 1, SPREAD_MEMORY_SLOTS)
             variances_db2[g] += (squares[g] / blocks[g] / 2 - variances_db2[g]) / reports[g]
         spread_db = np.sqrt(variances_db2[g])
-        loops.step_scales[g] = max(min(spread_db, 1.0), spread_db / 2)
+        step_scale = max(min(spread_db, 1.0), spread_db / 2)
+        loops.step_scales[g] = step_scale * (1.0 if rationed[g] else UNRATIONED_STEPS)
         best_loss = LOSS_PER_DB * spread_db * (1.0 if rationed[g] else UNRATIONED)
         loops.loss_targets[g] = min(best_loss, ceiling)
