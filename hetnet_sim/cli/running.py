@@ -122,8 +122,9 @@ def sweep(
     workers: o.Workers = 1,
     scheduler: o.Scheduler = None,
     metric: Annotated[
-        str, Option(metavar="NAME", help="The metric to print, plot and refine.")
-    ] = "throughput_with_saps_bps",
+        str | None,
+        Option(metavar="NAME", help="The metric to print, plot and refine; by default throughput."),
+    ] = None,
     precision: Annotated[
         float | None, Option(help="Add drops until the half-interval is this fraction of it.")
     ] = None,
@@ -134,7 +135,7 @@ def sweep(
 ) -> None:
     """Simulate a grid of settings. Run it again to resume it, or to add to it."""
     scenario = o.scenario_from(source, settings, slots=slots, span=span, drops=drops, seed=seed)
-    if ":" in metric:  # one of the user's own
+    if metric and ":" in metric:  # one of the user's own
         measures = list(dict.fromkeys([*(measures or []), metric]))
     with resumable(repeat_advice(overwrite)), progress_bar() as progress:
         from hetnet_sim.report.html.page import save_curves
@@ -159,6 +160,6 @@ def sweep(
             progress=progress,
         )
     print_sweep(result, o.Format.json if json else o.Format.table)
-    save_curves(result, metric)
+    save_curves(result, result._index.metric)
     if result.failures:
         raise Exit(1)

@@ -20,17 +20,23 @@ TIE = 1e-3  # splits whose throughputs differ by a smaller share are equally goo
 LEAST_MOVE = 0.01  # of the smaller part of the slot
 
 
-def best_share(throughputs: Floats, interpolate: bool) -> float:
+def best_share(throughputs: Floats, service: str) -> float:
     """The middle one of the best `SHARES`, given the throughput of each.
 
+    Except in the paper's model it is the most even split in the middle half of those, so that it
+    does not move with power that is not needed.
+
     Under elastic service, throughput is about min(τ C_backhaul, (1 − τ) C_access), which peaks
-    where the two lines cross. With `interpolate`, that crossing is sought beside the best share.
+    where the two lines cross. That crossing is sought beside the best share.
     """
     ties = np.flatnonzero(throughputs >= throughputs.max() * (1 - TIE))
     best = ties[len(ties) // 2]
+    if service != "whole-sap":
+        middle_half = ties[len(ties) // 4 : len(ties) - len(ties) // 4]
+        best = middle_half[np.abs(SHARES[middle_half] - 0.5).argmin()]
     share = float(SHARES[best])
     to_beat = throughputs[best] * (1 + TIE)
-    for left in (best - 1, best) if interpolate else ():
+    for left in (best - 1, best) if service == "elastic" else ():
         if 0 <= left < len(SHARES) - 1:
             backhaul_capacity = throughputs[left] / SHARES[left]
             access_capacity = throughputs[left + 1] / (1 - SHARES[left + 1])
@@ -66,7 +72,7 @@ class AutomaticTimeShare:
     def __init__(self, clock: Clock, world: World, arm: Arm) -> None:
         self.clock = clock
         self.frame = arm.frame
-        self.interpolate = world.scenario.service.model == "elastic"
+        self.service = world.scenario.service.model
         self.alarm = Alarm(clock)
 
         assembler = Assembler(clock, world, resolve_policy("greedy"), events=None)
@@ -98,7 +104,7 @@ class AutomaticTimeShare:
         self.trials = min(self.trials + 1, MEMORY_TRIALS)
         change = (throughputs - self.mean_throughputs) / self.trials
         self.mean_throughputs = self.mean_throughputs + change
-        share = best_share(self.mean_throughputs, self.interpolate)
+        share = best_share(self.mean_throughputs, self.service)
         if abs(share - self.share) > LEAST_MOVE * min(share, 1 - share):
             self._move_to(share)
 

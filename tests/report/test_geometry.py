@@ -53,3 +53,16 @@ def test_the_macro_curve_is_the_one_that_is_calibrated_against_3gpp(small):
     scenario = small({"run.slots": 1, "network.sectors": 3, "macro.path_loss": "tr38901-uma"})
     found = hs.simulate(scenario).geometry().query("hop == 'macro'")
     assert_allclose(found["sinr_db"], measure(scenario)["sinr_db"])
+
+
+def test_on_one_carrier_the_users_of_a_lone_sap_hear_the_macro_station(small):
+    tiers = {"macro.serves_users": True, "access.carrier": "macro", "users.cell_selection": "power"}
+    one_sap = {"saps.count": 1, "users.per_sap": 30, "saps.radius_m": 200, "run.slots": 1}
+    settings = tiers | one_sap | {"run.drops": 1, "service.model": "elastic"}
+    run = hs.simulate(small(settings), policies=["alg2"])
+    links = run.geometry().set_index(["hop", "node"])
+    access = links.loc["access"]
+    users = run.layout().query("kind == 'user'")
+    assert 0 < len(access) == (users.serving == 0).sum() < 30
+    macro_snr = 10 ** (links.loc["macro"].snr_db[access.index] / 10)
+    assert_allclose(access.sinr_db, access.snr_db - 10 * np.log10(1 + macro_snr))

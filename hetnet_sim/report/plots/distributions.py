@@ -137,7 +137,8 @@ def plot_full_power_sinr(run: Run, ax: Axes | None = None) -> Axes:
         return explain_blank(ax, NO_GEOMETRY)
     span = _padded_span(list(cdfs.values()))
     for hop, line in _FULL_POWER_LINES.items():
-        _draw(ax, cdfs[hop], span, 1, linewidth=1.4, label=_HOP_TITLES[hop], **line)
+        if hop in cdfs:  # no user may be on a SAP
+            _draw(ax, cdfs[hop], span, 1, linewidth=1.4, label=_HOP_TITLES[hop], **line)
     ax.set_xlim(span)
     return legend(ax)
 

@@ -276,7 +276,7 @@ def sweep(
     workers: int = 1,
     scheduler: str | None = None,
     precision: float | None = None,
-    metric: str = catalogue.WITH,
+    metric: str | None = None,
     max_drops: int = 1000,
     overwrite: bool = False,
     progress: Callable[[int, int], None] | None = None,
@@ -290,10 +290,14 @@ def sweep(
     is complete. A point that fails is listed in the result's `failures`, and the others go on.
 
     With `precision`, each point gains drops until the half-interval of `metric` is that
-    fraction of its value, or until it has `max_drops`. The other arguments are those of `simulate`.
+    fraction of its value, or until it has `max_drops`. By default the metric is the throughput with
+    SAPs, of both tiers if the macro keeps users. The other arguments are those of `simulate`.
     """
     base, parts = gather(load_scenario(scenario), policies, models, processes, metrics)
     values = grids.checked(grid)
+    if metric is None:
+        has_two_tiers = base.macro.serves_users or "macro.serves_users" in values
+        metric = "throughput_total_bps" if has_two_tiers else catalogue.WITH
     if precision is not None and "run.drops" in values:
         raise InputError("precision chooses the drops, so run.drops cannot be a grid key as well")
     if overwrite:
