@@ -25,6 +25,10 @@ from hetnet_sim.units import Bools, Floats, Ints, from_db
 UNDER_TARGET = 0.85  # an outage target is a limit, so the loop aims at this share of it
 REPLAN_DB = 0.5  # the change of margin for which a policy with fixed powers plans again
 FREE_MARGIN = 1.002  # costs at most 0.003 bit/s/Hz, and covers errors too small to model
+# The error beats with the interference that MMSE beams leave, which moves the SINR by about σ even
+# where σ² = ε d P / noise is negligible. A margin of this many σ covers that, up to a limit.
+BEAT_SIGMAS = 4.0
+MOST_BEAT_MARGIN = 0.02
 POOR_ESTIMATE = 0.2  # the error's share of the gain
 IDLE_STEP_DB = 1.0  # the back-off for a poor estimate can be so large that no block is ever tried
 
@@ -112,6 +116,14 @@ class GoodputLoop(OuterLoop):
 
     def _groups(self) -> Ints:
         return self.channel.sectors
+
+    def update_margin(self) -> bool:
+        self.margin = 1.0  # so that the offsets are always taken up
+        super().update_margin()
+        self._follow_gains()
+        beat = np.minimum(BEAT_SIGMAS * np.sqrt(self.error_snr), MOST_BEAT_MARGIN)
+        self.margin = self.margin * (1 + beat)
+        return True
 
     def measure(self, report: BlockReport) -> None:
         spreads = Spreads(self.last_errors_db, self.variances_db2, self.reports)

@@ -13,10 +13,6 @@ LIGHT_SINR = 0.05  # a link with this target takes next to nothing of an array
 # Of a sector's budget: what its links may spend on safety together, and what each may in any case.
 SHARED_POWER = 0.25
 OWN_POWER = 0.01
-# The error beats with the interference that MMSE beams leave, which moves the SINR by about σ even
-# where σ² is negligible. A margin of this many σ covers that, up to where an outer loop takes over.
-BEAT_SIGMAS = 4.0
-MOST_BEAT_MARGIN = 0.02
 
 
 class Uncertainty(NamedTuple):
@@ -54,7 +50,7 @@ def raise_light_margins(
         requesting[sectors[i]] += targets[i] > 0.0
 
     for i in range(len(margins)):
-        margins[i] = usual[i] * (1.0 + min(BEAT_SIGMAS * np.sqrt(error_snr[i]), MOST_BEAT_MARGIN))
+        margins[i] = usual[i]
         if targets[i] > 0.0 and snr[i] > 0.0:
             known_snr = snr[i] * (1.0 - errors[i])
             shortfall = QUANTILE * np.sqrt(error_snr[i] / 2)
@@ -63,4 +59,4 @@ def raise_light_margins(
             safe = known_snr / low_snr * (1.0 - np.log(RISK) * unforeseen[i])
             power_share = max(SHARED_POWER / requesting[sectors[i]], OWN_POWER)
             affordable = min(power_share * snr[i] * backoff[i], LIGHT_SINR) / targets[i]
-            margins[i] = max(margins[i], min(max(safe, least_safe), affordable))
+            margins[i] = max(usual[i], min(max(safe, least_safe), affordable))
