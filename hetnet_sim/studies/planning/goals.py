@@ -24,6 +24,11 @@ class Verdict(IntEnum):
     MEETS = 2
 
 
+WORDS = {Verdict.FAILS: "no", Verdict.OPEN: "unsure", Verdict.MEETS: "yes"}
+# The metric has levelled off if the range's upper half closed less of the gap than this.
+LEVEL = 0.25
+
+
 class Goal(NamedTuple):
     """A bound on a metric, such as served_share >= 0.9."""
 

@@ -7,8 +7,7 @@ from typing import Any, NamedTuple, Self
 from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.studies import formats
 from hetnet_sim.studies.display import Grid
-from hetnet_sim.studies.planning.goals import Goal, Verdict
-from hetnet_sim.studies.planning.verdicts import LEVEL, WORDS
+from hetnet_sim.studies.planning.goals import LEVEL, WORDS, Goal, Verdict
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.readings import Reading
 

@@ -9,21 +9,18 @@ from hetnet_sim.studies.diagnostics import bottleneck
 from hetnet_sim.studies.diagnostics.notes import listed
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.formats import marked, with_interval
-from hetnet_sim.studies.planning.goals import Goal, Verdict
+from hetnet_sim.studies.planning.goals import LEVEL, WORDS, Goal, Verdict
 from hetnet_sim.studies.planning.remedies import PART_WORDS
 from hetnet_sim.studies.planning.remedy_trials import OF_GAP, OF_RESULT, Experiment, Gain
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS
 from hetnet_sim.studies.statistics.readings import Doubt, Reading, drops_needed
 
-# The metric has levelled off if the range's upper half closed less of the gap than this.
-LEVEL = 0.25
 MOST_ADVISED = 3  # remedies that the answer names; the table has all
 DELIVERY_METRICS = (
     "served_share", "throughput_with_saps_bps", "throughput_total_bps", "user_mean_bps", "gain",
     "gain_per_hz", "spectral_efficiency", "served_users",
 )  # fmt: skip
-WORDS = {Verdict.FAILS: "no", Verdict.OPEN: "unsure", Verdict.MEETS: "yes"}
 
 
 class Trial(NamedTuple):
