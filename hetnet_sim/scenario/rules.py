@@ -162,7 +162,7 @@ def _fading_warnings(scenario: Scenario, name: str, literal: bool, own: bool) ->
         what = " and ".join(cause for cause, present in breaks.items() if present)
         yield (
             f"Algorithm 2 assumes independent Rayleigh entries, but {name} has {what}. "
-            "The cost shows as outage; compare with alg2, which refits its plan to each slot."
+            "That may cost throughput; compare with alg2, which refits its plan to each slot."
         )
     if scenario.hub.rows > 1 and not any(breaks.values()):
         yield (
@@ -258,8 +258,9 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
     if blind and not knows_channel(scenario):
         yield (
-            "With imperfect channel knowledge and no control.margin_db, most links fall short "
-            f"under {', '.join(blind)}. Built-in policies can follow control.outage_target instead."
+            f"Nothing allows for imperfect channel knowledge under {', '.join(blind)}, so links "
+            "may miss their targets. If outage is high, set control.margin_db, or let a built-in "
+            "policy follow control.outage_target."
         )
     if scenario.backhaul.file and scenario.run.drops > 1:
         yield "Every drop replays the same backhaul channels; intervals are conditional on them."

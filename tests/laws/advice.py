@@ -7,18 +7,28 @@ has no check is a breach too, so new advice cannot go untested.
 
 import json
 import re
+import shutil
 import tempfile
 import warnings
+import weakref
+from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 
 import hetnet_sim as hs
 from hetnet_sim.engine.core.parts import gather
+from hetnet_sim.runner.campaign import write_run
+from hetnet_sim.runner.jobs import Order
+from hetnet_sim.runner.pool import open_pool
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.tiers import is_integrated
 from hetnet_sim.studies.planning import goals, sizing
+from hetnet_sim.studies.run import Run
+from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.traces.files import scratch_files
 from tests.laws.mix import Dice
 
 SLOTS = 16
@@ -31,23 +41,38 @@ STATEMENTS = re.compile("The queues have not settled|The channel estimate is|Fil
 SIZED_SHARE = 1 / 8  # of the scenarios, since `size` takes a dozen runs
 
 
-@lru_cache(8)
-def _simulate(settings_text):
-    with warnings.catch_warnings():
+def _gathered(settings, baseline):
+    scenario, parts = gather(hs.load_scenario("paper-small", settings))
+    return scenario, replace(parts, baseline=baseline)
+
+
+@lru_cache(16)
+def _simulate(settings_text, baseline):
+    """As `hs.simulate`, but the baseline, which takes about half the time, may be left out."""
+    folder = tempfile.mkdtemp(prefix="hetnet-sim-")
+    order = Order(*_gathered(json.loads(settings_text), baseline), Path(folder))
+    with warnings.catch_warnings(), scratch_files(), open_pool(1, None) as pool:
         warnings.simplefilter("ignore", hs.ModelWarning)
-        return hs.simulate(hs.load_scenario("paper-small", json.loads(settings_text)))
+        write_run(order, "new", False, pool, None)
+    run = Run(order.out)
+    weakref.finalize(run, shutil.rmtree, folder, ignore_errors=True)
+    return run
 
 
 class Case:
     """A run, and the same run with some settings changed."""
 
-    def __init__(self, settings):
+    def __init__(self, settings, baseline=True):
         self.settings = settings
-        self.run = _simulate(json.dumps(settings, sort_keys=True))
+        self.run = _simulate(json.dumps(settings, sort_keys=True), baseline)
         self.scenario = self.run.scenario
+        (self.samples,) = self.run._samples.values()
 
     def changed(self, changes):
         return Case(self.settings | changes)
+
+    def after(self, changes, metric):
+        return Case(self.settings | changes, "without_saps" in metric).result(metric)
 
     def scaled(self, key, factor):
         return {key: flattened(self.scenario)[key] * factor}
@@ -56,20 +81,20 @@ class Case:
         return {key: flattened(self.scenario)[key] + decibels}
 
     def result(self, metric):
-        return self.run.summary([metric])[metric][0]
+        return METRICS[metric].estimate(self.samples).value
 
     def says(self, pattern):
         return any(re.search(pattern, note) for note in self.run.notes([WITH]))
 
     def must_raise(self, metric, changes):
         before = self.result(metric)
-        after = self.changed(changes).result(metric)
+        after = self.after(changes, metric)
         if not after > BETTER * before:
             yield f"{changes} takes {metric} from {before:.4g} to {after:.4g}"
 
     def must_lower(self, metric, changes):
         before = self.result(metric)
-        after = self.changed(changes).result(metric)
+        after = self.after(changes, metric)
         if not after * BETTER < before:
             yield f"{changes} takes {metric} from {before:.4g} to {after:.4g}"
 
@@ -105,8 +130,8 @@ def relieved(case, named, other):
     """Relieving the named hop must help, and not far less than relieving the other one would."""
     yield from case.must_raise(WITH, named)
     before = case.result(WITH)
-    gained = case.changed(named).result(WITH) - before
-    missed = case.changed(other).result(WITH) - before
+    gained = case.after(named, WITH) - before
+    missed = case.after(other, WITH) - before
     if missed > 3 * max(gained, 0.01 * before):
         yield f"relieving it adds {gained:.3g} bit/s, and relieving the other hop {missed:.3g}"
 
@@ -130,8 +155,7 @@ def macro_is_the_limit(case, found):
 
 
 def no_blanks(case, found):
-    if not case.result("served_share") > 1 / BETTER:
-        yield from case.must_raise(TOTAL, {"macro.blank_share": 0.0})
+    yield from case.must_raise(TOTAL, {"macro.blank_share": 0.0})
 
 
 def admission_is_the_limit(case, found):
@@ -149,7 +173,8 @@ def policy_is_the_limit(case, found):
 def failures_are_the_limit(case, found):
     kind = "sap-fails" if "SAPs" in found[0] else "hub-fails"
     others = [event for event in case.settings["events"] if event["kind"] != kind]
-    yield from case.must_raise(WITH, {"events": others})
+    macro_fails_too = kind == "hub-fails" and case.scenario.macro.serves_users
+    yield from case.must_raise(TOTAL if macro_fails_too else WITH, {"events": others})
 
 
 FORESEEN = {"csi.error_db": None, "csi.delay_slots": 0, "network.coordination": "powers"}
@@ -170,8 +195,8 @@ def interference_is_a_limit(case, found):
             link = {"hub": "backhaul", "saps": "access"}.get(section, section)
             more_band = wider(case, link) | case.raised_db(f"{section}.power_dbm", 9)
             before = case.result(metric)
-            by_band = case.changed(more_band).result(metric)
-            by_power = case.changed(case.raised_db(f"{section}.power_dbm", 9)).result(metric)
+            by_band = case.after(more_band, metric)
+            by_power = case.after(case.raised_db(f"{section}.power_dbm", 9), metric)
             if not by_band > max(before, by_power):
                 yield f"{hop} carries {by_band:.3g} with more band, {by_power:.3g} with more power"
 
@@ -193,6 +218,32 @@ def lower_drain_time(case, found):
 
 def run_longer(case, found):
     yield from case.must_raise("served_share", case.scaled("run.slots", 8))
+
+
+def more_subbands(case, found):
+    yield from case.must_raise(TOTAL, {"service.subbands": "auto"})
+
+
+def macro_outage_is_the_limit(case, found):
+    yield from case.must_raise(TOTAL, FORESEEN | {"run.policies": ["greedy"]})
+
+
+def longer_windows(case, found):
+    """Throughput or delay must have been understated, unless the queues prove overloaded."""
+    slots = case.scenario.run.slots
+    longer = case.changed({"run.warmup_slots": 2 * slots, "run.slots": 3 * slots})
+    for words, tag in (("with SAPs", ""), ("without SAPs", "_without_saps")):
+        metrics = (f"served_share{tag}", f"file_delay{tag}_s")
+        rises = any(longer.result(each) > BETTER * case.result(each) for each in metrics)
+        if words in found[1] and not rises and not longer.says("overloaded for"):
+            yield f"neither of {metrics} rises, and no overload is noted"
+
+
+def more_files_are_seen(case, found):
+    longer = Case(case.settings | case.scaled("run.drops", 3), baseline=False)
+    before, after = (each.samples.windows["arrived"].sum() for each in (case, longer))
+    if not after > before:
+        yield f"the files go from {before} to {after}"
 
 
 def collapse_ends(case, found):
@@ -238,6 +289,10 @@ CHECKS = {
     "main limit is the backhaul and the access links": both_hops_are_the_limit,
     "main limit is the access links": access_is_the_limit,
     "main limit is the macro station's links": macro_is_the_limit,
+    "main limit is links of the macro station that missed": macro_outage_is_the_limit,
+    r'main limit is the single band .* Set it to "auto"': more_subbands,
+    r"too short for the queues to settle (.*?)\. .* Raise run\.warmup_slots": longer_windows,
+    r"too few to stand for the span\. Raise run\.slots or run\.drops": more_files_are_seen,
     r"set macro\.blank_share to 0": no_blanks,
     "main limit is demand that the policy did not admit": policy_is_the_limit,
     "main limit is (failed SAPs|the time in which no hub)": failures_are_the_limit,
@@ -273,18 +328,19 @@ def notes_are_true(settings):
 def remedies_work(settings):
     """The remedies that `size` names must help on other layouts than those that it tried."""
     short = settings | {"run.slots": 3, "run.drops": 12, "control.baseline_policy": "alg2"}
-    scenario = hs.load_scenario("paper-small", short)
+    scenario, parts = _gathered(short, baseline=False)
     goal = goals.parse_goal(f"{WITH}>=1e12" if is_unbounded(scenario) else "served_share>=1")
     # Its key is one that the case with SAPs does not depend on, so that every remedy is open.
     grid = {"traces.links_every": [0]}
-    with tempfile.TemporaryDirectory() as out, warnings.catch_warnings():
+    with tempfile.TemporaryDirectory() as out, scratch_files(), warnings.catch_warnings():
         warnings.simplefilter("ignore", hs.ModelWarning)
-        found = sizing.size(*gather(scenario), grid, goal, out, max_drops=12)
+        found = sizing.size(scenario, parts, grid, goal, out, max_drops=12)
     fresh = short | {"run.seed": scenario.run.seed + 10**6}
     for gain in found.remedies:
         if gain.text in " ".join(found.answer):
-            before = Case(fresh).result(goal.metric)
-            after = Case(fresh | {gain.remedy.key: gain.remedy.setting}).result(goal.metric)
+            case = Case(fresh, baseline=False)
+            before = case.result(goal.metric)
+            after = case.after({gain.remedy.key: gain.remedy.setting}, goal.metric)
             if not after > before:
                 yield f"size names {gain.text}, which takes {before:.4g} to {after:.4g}"
 
@@ -295,12 +351,12 @@ def with_other_faults(settings):
     changes = dice.settings({"service.model": ["whole-sap", "per-user", "elastic"]})
     if settings.get("macro.serves_users") and changes["service.model"] == "whole-sap":
         changes = {}
+    if dice.chance("one band", 0.15):
+        changes["service.subbands"] = 1
     if dice.chance("long failure", 0.15):
         changes["events"] = [{"kind": "sap-fails", "sap": 0, "at_s": 0.01}]
     if dice.chance("large files", 0.5):
-        # As in the mix, a span goes only with a steady load. test_spans.py has its queues' notes.
-        replaced = ("traffic.", "run.span", "run.window")
-        settings = {key: value for key, value in settings.items() if not key.startswith(replaced)}
+        settings = {key: value for key, value in settings.items() if "traffic." not in key}
         changes |= {"traffic.model": "ftp3", "run.slot_ms": 20.0, "run.slots": 3 * SLOTS}
         changes["traffic.files_per_s"] = dice.log_uniform("files", 1, 20)
         changes |= dice.settings(

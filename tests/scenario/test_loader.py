@@ -118,7 +118,7 @@ def test_a_drop_too_large_for_memory_is_refused_before_allocating():
     ("settings", "words"),
     [
         ({"backhaul.antenna_correlation": 0.5, "control.refit": False}, "independent Rayleigh"),
-        ({"csi.error_db": -20, "control.trust_estimate": True}, "most links fall short under alg2"),
+        ({"csi.error_db": -20, "control.trust_estimate": True}, "channel knowledge under alg2,"),
         ({"service.sharing": "proportional-fair"}, "service.sharing has no effect"),
         ({"service.model": "elastic", "traffic.model": "ftp3", "traffic.drain_s": 1}, "drain_s"),
         ({"backhaul.time_share": 0.5}, "backhaul.time_share has no effect"),

@@ -1,5 +1,6 @@
 """Where the case with SAPs lost its traffic. Notes, reports, `sites` and `size` all read this."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from hetnet_sim.studies.diagnostics.notes import MOST, admits_what_fits, share
 from hetnet_sim.studies.diagnostics.queue_losses import QueueLosses, queue_losses
 from hetnet_sim.studies.diagnostics.service_findings import is_collapsing
 from hetnet_sim.studies.statistics.batch_sums import top_backhaul_bps
-from hetnet_sim.studies.statistics.estimators import WITH
+from hetnet_sim.studies.statistics.estimators import FALLBACK, WITH
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.traces.schema import LOSSES
@@ -28,7 +29,12 @@ AT_CAP = 0.8  # of `traffic.cap_mbps`; a mean request above this is held down by
 ONE_STEP = 1.01  # of `traffic.step_mbps`; a mean request below this is seldom more than one step
 BOTH_HOPS = 0.2  # of what the two lose; the least that the other hop loses if it is a limit too
 AT_TOP_RATE = 0.25  # of the backhaul's bits; if more go at the top rate, its links are full
+# The other hop has room if it could carry this share of the loss, or this much more than it does.
+ROOM_FOR_LOSS = 0.2
+ROOM_TO_GROW = 0.25
+TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single band to be blamed
 ROUNDING = 1e-9
+BOTH = "the backhaul and the access links together"
 
 
 class Cause(NamedTuple):
@@ -99,7 +105,9 @@ def losses(samples: Samples) -> dict[str, float]:
     }
     lost[REJECTED] = max(lost[REJECTED] - lost[NO_CHANNEL] - lost[HUB_DOWN], 0.0)
     if samples.scenario.macro.serves_users:
-        lost[MACRO] = float(samples.sums[MACRO].sum()) * slot_s
+        while_down = float(samples.sums["macro_down"].sum()) * slot_s
+        lost[MACRO] = float(samples.sums[MACRO].sum()) * slot_s - while_down
+        lost[HUB_DOWN] += while_down
     if samples.scenario.traffic.model != "ftp3":
         return lost
     parts = _queue_losses(samples)
@@ -129,6 +137,19 @@ def _request_advice(samples: Samples) -> str:
     return f"{advice}. Do so gradually, as a request that its links cannot carry gets nothing."
 
 
+def _single_band_limits(samples: Samples, cause: str) -> bool:
+    """Whether an array turned links away that it would have time for, if they took turns."""
+    service = samples.scenario.service
+    if service.model == "whole-sap" or service.subbands != 1 or is_unbounded(samples.scenario):
+        return False
+    if cause == MACRO:
+        turned_away = bool(samples.sums["macro_links_rejected"].any())
+        return turned_away and share(samples, FALLBACK, "macro_alone_bps") > TURNS_GAIN
+    turned_away = share(samples, "requesting_saps", "admitted_saps") < MOST
+    has_time = share(samples, WITH, "backhaul_alone_bps") > TURNS_GAIN
+    return cause == REJECTED and turned_away and has_time
+
+
 def _advice(cause: str, samples: Samples) -> str:
     if cause == REQUEST:
         return _request_advice(samples)
@@ -148,6 +169,23 @@ def _advice(cause: str, samples: Samples) -> str:
     return ""
 
 
+def _too_few_files(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
+    """Whether the files at the end of the run could be the largest loss by chance.
+
+    The count of the files that were lost otherwise has about Poisson's spread. A buffer that the
+    run's files could fill may lose one more, though it has lost none yet.
+    """
+    if cause != IN_TRANSIT:
+        return False
+    simulated = share(samples, "slots", "simulated_slots")
+    file_bits = samples.scenario.traffic.file_size_mb * 8e6 / simulated
+    others = (sum(lost.values()) - lost[cause]) / file_bits
+    may_overflow = (
+        samples.scenario.traffic.buffer_files <= samples.sums["arrived"].sum() * simulated
+    )
+    return bool(lost[cause] / file_bits < 2 * math.sqrt(max(others, 0.0) + may_overflow))
+
+
 def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
     scenario = samples.scenario
     if is_unbounded(scenario):  # the demand of full buffers is what the access links have room for
@@ -157,7 +195,9 @@ def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
             return ACCESS
     cause = max(lost, key=lost.__getitem__)
     offered_bits = samples.sums["offered_bps"].sum() * scenario.run.slot_s
-    return cause if lost[cause] > ROUNDING * offered_bits else None
+    if lost[cause] <= ROUNDING * offered_bits or _too_few_files(samples, cause, lost):
+        return None
+    return cause
 
 
 def _backhaul_links_are_full(samples: Samples) -> bool:
@@ -171,18 +211,41 @@ def _backhaul_links_are_full(samples: Samples) -> bool:
     return link_bps > top_backhaul_bps(scenario) * share(samples, "slots", "time_share")
 
 
+def _has_no_room(samples: Samples, hop: str, lost_bits: float) -> bool:
+    """Whether this hop, on its own, could carry little more than the two did together."""
+    slot_s = samples.scenario.run.slot_s
+    carried_bits = float(samples.sums[WITH].sum()) * slot_s
+    room_bits = float(samples.sums[f"{hop}_alone_bps"].sum()) * slot_s - carried_bits
+    if is_unbounded(samples.scenario):
+        lost_bits = math.inf
+    return room_bits <= min(ROOM_FOR_LOSS * lost_bits, ROOM_TO_GROW * carried_bits)
+
+
 def _both_hops_limit(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
     """Whether the other hop has no room for what relieving this one would let through.
 
     Outside `whole-sap` service, a SAP requests only what it can pass on, and at most the top rate
     of the table. So a backhaul that is full may refuse little.
     """
-    if samples.scenario.service.model == "whole-sap" or cause not in (REJECTED, ACCESS):
+    if cause not in (REJECTED, ACCESS):
         return False
-    if cause == ACCESS and _backhaul_links_are_full(samples):
+    if samples.scenario.service.model == "whole-sap":  # what the access links lose had arrived
+        return cause == REJECTED and _has_no_room(samples, "access", lost[cause])
+    if cause == ACCESS and (
+        _backhaul_links_are_full(samples) or _has_no_room(samples, "backhaul", lost[cause])
+    ):
         return True
     smaller, larger = sorted((lost[REJECTED], lost[ACCESS]))
     return not is_unbounded(samples.scenario) and smaller >= BOTH_HOPS * (smaller + larger)
+
+
+def _macro_missed_targets(samples: Samples) -> bool:
+    """Whether most of what the macro station's users lost was sent, in blocks of the mean size."""
+    if not samples.sums["macro_links_served"].any():  # so there is no mean size
+        sums = samples.sums
+        return bool(sums["macro_links_outage"].sum() > sums["macro_links_rejected"].sum())
+    missed_per_served = share(samples, "macro_links_served", "macro_links_outage")
+    return missed_per_served > share(samples, FALLBACK, MACRO) / 2
 
 
 def main_limit(policy: str, samples: Samples) -> Limit | None:
@@ -193,17 +256,23 @@ def main_limit(policy: str, samples: Samples) -> Limit | None:
         return None
     total = sum(lost.values())
     lost_share = float(divide(lost[cause], total))
+    if _single_band_limits(samples, cause):
+        return Limit(
+            cause,
+            f"the single band of the {'macro station' if cause == MACRO else 'backhaul'}",
+            lost_share,
+            "With service.subbands = 1, receivers cannot take turns within a slot, so some are "
+            'left out although there is time for them. Set it to "auto".',
+        )
+    if (cause == ACCESS or admits_what_fits(policy)) and _both_hops_limit(samples, cause, lost):
+        of_both = float(divide(lost[REJECTED] + lost[ACCESS], total))
+        return Limit(cause, BOTH, of_both, "Relieving only one of them may gain little.")
     if cause == REJECTED and not admits_what_fits(policy):
         return Limit(NOT_CHOSEN, CAUSES[NOT_CHOSEN].words, lost_share)
     if cause == REJECTED and is_collapsing(policy, samples):
         return Limit(cause, "all-or-nothing admission on the backhaul", lost_share)
-    if _both_hops_limit(samples, cause, lost):
-        return Limit(
-            cause,
-            "the backhaul and the access links together",
-            float(divide(lost[REJECTED] + lost[ACCESS], total)),
-            "Relieving only one of them may gain little.",
-        )
+    if cause == MACRO and _macro_missed_targets(samples):
+        return Limit(cause, "links of the macro station that missed their targets", lost_share)
     words = CAUSES[cause].words
     if is_unbounded(samples.scenario) and samples.scenario.macro.serves_users:
         words += ", for the users on SAPs"  # the macro station's are never short of demand either

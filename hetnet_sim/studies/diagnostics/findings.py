@@ -69,7 +69,8 @@ def _verdict(policy: str, samples: Samples) -> str:
     if limit is None:
         return ""
     whole = samples.scenario.service.model == "whole-sap"
-    words = ALL_OR_NOTHING if whole and limit.cause == bottleneck.REJECTED else limit.words
+    by_admission = whole and limit.cause == bottleneck.REJECTED and limit.words != bottleneck.BOTH
+    words = ALL_OR_NOTHING if by_admission else limit.words
     return f" The main limit is {words}. {limit.advice}".rstrip()
 
 

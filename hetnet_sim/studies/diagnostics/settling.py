@@ -39,8 +39,8 @@ class Transient(NamedTuple):
     slots: int  # that it takes to settle
 
 
-def _of_arm(samples: Samples, arm: str, policy: str) -> Iterator[Transient]:
-    """`policy` is the one that decides in this arm."""
+def _of_arm(samples: Samples, arm: str, policy: str, run_slots: int) -> Iterator[Transient]:
+    """`policy` is the one that decides in this arm, in a run of `run_slots`."""
     scenario = samples.scenario
     service = scenario.service
     if has_outer_loop(scenario, policy):
@@ -53,7 +53,7 @@ def _of_arm(samples: Samples, arm: str, policy: str) -> Iterator[Transient]:
     step_m = mobility.speed_mps * scenario.run.slot_s
     if scenario.run.span:  # the walk goes on between windows, but an old estimate is kept
         yield Transient("a channel estimate from the same window", scenario.csi.delay_slots)
-    elif step_m * scenario.run.slots > SHORT_WALK * scenario.saps.radius_m:
+    elif step_m * run_slots > SHORT_WALK * scenario.saps.radius_m:
         slots = math.ceil(mobility.range_m / step_m)
         yield Transient("the users' walk from where they start", slots)
     if arm == "without_saps":
@@ -65,13 +65,13 @@ def _of_arm(samples: Samples, arm: str, policy: str) -> Iterator[Transient]:
         yield Transient("the automatic time share", TIME_SHARE_SLOTS)
 
 
-def _transients(samples: dict[str, Samples]) -> dict[str, int]:
+def _transients(samples: dict[str, Samples], run_slots: int) -> dict[str, int]:
     """The slots that each takes, in the arms whose throughput it could move."""
     found: dict[str, int] = {}
     for policy, sample in samples.items():
         for arm, decider in arm_policies(sample.scenario, policy).items():
             if is_unbounded(sample.scenario) or served_share(sample, arm) < EVERYTHING:
-                for what, slots in _of_arm(sample, arm, decider):
+                for what, slots in _of_arm(sample, arm, decider, run_slots):
                     found[what] = max(slots, found.get(what, 0))
     return found
 
@@ -80,9 +80,12 @@ def _start_up(samples: dict[str, Samples]) -> Iterator[Note]:
     run = scenario_of(samples).run
     allowed = run.warmup_slots + SHORT_START * (run.slots - run.warmup_slots)
     measured = "each window" if run.span else "it"
-    slow = {what: slots for what, slots in _transients(samples).items() if slots > allowed}
-    if not slow:
+    longest = max(_transients(samples, run.slots).values(), default=0)
+    if longest <= allowed:
         return
+    # The warm-up that is advised may itself be long enough for the users to walk away.
+    transients = _transients(samples, run.slots + longest)
+    slow = {what: slots for what, slots in transients.items() if slots > allowed}
     times = listed(f"about {counted(slots, 'slot')} for {what}" for what, slots in slow.items())
     yield Note(
         "start-up",

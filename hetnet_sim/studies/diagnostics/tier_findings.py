@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from hetnet_sim.scenario import tiers
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.schema import Hub, Saps, Scenario
-from hetnet_sim.scenario.service import spectrum_hz
-from hetnet_sim.studies.diagnostics.notes import Note, listed, share
+from hetnet_sim.scenario.service import is_unbounded, spectrum_hz
+from hetnet_sim.studies.diagnostics.notes import MOST, Note, listed, served_share, share
+from hetnet_sim.studies.statistics.estimators import FALLBACK, sector_count
 from hetnet_sim.studies.statistics.samples import Samples
+from hetnet_sim.units import dbm_to_watts
 
 GIVEN = "spectrum and power"
 OFFLOAD = "offload"
+BUSY_POWER = 0.25  # of its budget; a macro station that radiates less has time or power to spare
 
 
 def _dbm(power_dbm: float, sites: Hub | Saps | None = None) -> str:
@@ -35,6 +38,18 @@ def given_to_each_case(scenario: Scenario) -> str:
     )
 
 
+def _macro_needs_time(samples: Samples) -> bool:
+    """Whether its users could take more, and it has too little time for those within reach."""
+    if is_unbounded(samples.scenario):
+        return bool(samples.sums[FALLBACK].any())
+    wanted_bps = share(samples, "slots", FALLBACK, "unserved_macro_bps")
+    could_carry_bps = share(samples, "slots", "macro_alone_bps")
+    budget_w = sector_count(samples) * dbm_to_watts(samples.scenario.macro.power_dbm)
+    at_full_power = share(samples, "slots", "fallback_power_w") > BUSY_POWER * budget_w
+    is_short = served_share(samples, "with_saps") < MOST and 0 < could_carry_bps < MOST * wanted_bps
+    return samples.scenario.service.model == "elastic" and is_short and bool(at_full_power)
+
+
 def offload(samples: Samples) -> Iterator[Note]:
     """Where the macro station keeps users: how many went to the SAPs. All policies agree on it."""
     scenario = samples.scenario
@@ -53,4 +68,5 @@ def offload(samples: Samples) -> Iterator[Note]:
         text += "."
     yield Note(OFFLOAD, text)
     if not on_saps and tiers.blank_share(scenario):
-        yield Note.fixed("The blank subframes went unused, so set macro.blank_share to 0.")
+        advice = ", so set macro.blank_share to 0" * _macro_needs_time(samples)
+        yield Note.fixed(f"The blank subframes went unused{advice}.")

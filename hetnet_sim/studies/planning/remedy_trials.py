@@ -23,7 +23,8 @@ from hetnet_sim.studies.planning.goals import Goal, Verdict
 from hetnet_sim.studies.planning.remedies import Remedy
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.intervals import Estimate
-from hetnet_sim.studies.statistics.metrics import METRICS
+from hetnet_sim.studies.statistics.metrics import METRICS, WITH
+from hetnet_sim.traces.files import scratch_files
 
 DROPS = 12  # a paired difference needs far fewer than a result does
 # To be of help, a remedy must close this share of the gap to the goal, or move the result by this
@@ -31,6 +32,8 @@ DROPS = 12  # a paired difference needs far fewer than a result does
 OF_GAP = 0.2
 OF_RESULT = 0.02
 ROUNDING = 1e-9
+# The usual goals that need no baseline, which would take about half of each remedy's time.
+WITH_SAPS_ALONE = (WITH, "throughput_total_bps", "served_share", "served_share_busy_hour")
 
 
 class Gain(NamedTuple):
@@ -95,11 +98,17 @@ def try_remedies(
     tried = remedies.plausible(run.scenario, goal.metric, varied_key, has_outage)
     if not parts.processes:  # a user's process may act on the results of any policy
         parts = replace(parts, policies=[each for each in parts.policies if each.name == policy])
+        if goal.metric in WITH_SAPS_ALONE:
+            parts = replace(parts, baseline=False)
     short: dict[str, Any] = {"run.drops": drops, "traces.links_every": 0}
     base = parts.named_in(load_scenario(run.scenario, short))
     tell(f"Trying {len(tried)} remedies on {drops} drops.")
     gains = []
-    with tempfile.TemporaryDirectory(prefix="hetnet-sim-") as scratch, warnings.catch_warnings():
+    with (
+        tempfile.TemporaryDirectory(prefix="hetnet-sim-") as scratch,
+        scratch_files(),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", ModelWarning)  # they would be about settings of ours
         orders = [
             Order(load_scenario(base, {each.key: each.setting}), parts, Path(scratch, str(number)))

@@ -17,8 +17,15 @@ import pyarrow.compute as pc
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.network import has_hub_events
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.scenario.tiers import hub_power_dbm
+from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.tiers import blank_share, hub_power_dbm, is_integrated
 from hetnet_sim.scenario.weather import has_climate
+from hetnet_sim.studies.statistics.headroom import (
+    LOWEST_MCS_DB,
+    TOP_EFFICIENCIES,
+    Demands,
+    read_headroom,
+)
 from hetnet_sim.studies.statistics.hours import Calendar
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.schema import LOST_BITS, SCHEMAS
@@ -46,10 +53,8 @@ WATCHED = (
     "backlog_without_saps_bits",
 )
 SENT = pa.array(["served", "shed", "outage"])
-LOWEST_MCS_DB = -5.0  # every rate table carries something at this SNR, with its default gap
-# In bit/s/Hz. `radio.rates` has the tables, but reading a run should not wait for Numba to load.
-TOP_EFFICIENCIES = {"nr-64qam": 6 * 948 / 1024, "nr-256qam": 8 * 948 / 1024, "tr36942": 4.4}
 NEAR_TOP = 0.9
+ENDLESS = 1e6  # times what a full buffer was sent
 
 
 def top_backhaul_bps(scenario: Scenario) -> float:
@@ -121,12 +126,15 @@ class BatchSums:
         )
         self._add_slots()
         self._add_totals()
+        self._add_headroom(scenario)
         self._add_without_channel()
         if has_hub_events(scenario):
             self._add_hub_down(scenario)
         if has_climate(scenario):
             self._add_availability()
         self._add_macro_admissions()
+        if self.macro_has_users:
+            self._add_macro_outage()
         self._add_custom_metrics()
         if scenario.service.rates in TOP_EFFICIENCIES:
             self._add_table_ends(scenario)
@@ -200,20 +208,59 @@ class BatchSums:
                 ("files", files if self.axis.sampled else np.rint(files)),
             ):
                 np.add.at(self.users[name], (*rows.cells, rows["node"]), values)
-            if self.queued:
-                self._add_requests(rows)
+            self._add_requests(rows)
 
     def _add_requests(self, rows: Rows) -> None:
         """For how long each user's queue held data, and what it requested of its cell."""
         cells = (*rows.cells, rows["node"])
         requested_bits = rows["with_saps_bits"] + sum(rows[name] for name in LOST_BITS)
+        of_live_saps = requested_bits - rows["unserved_sap_down_bits"]
+        np.add.at(self.users["of_saps_bits"], cells, of_live_saps)
         if self.macro_has_users:
             by_macro_bits = rows["fallback_bits"] * (
                 rows["on_sap_s"] < rows["slots"] * self.slot_s / 2
             )
-            requested_bits = requested_bits + by_macro_bits + rows["unserved_macro_bits"]
+            of_macro = by_macro_bits + rows["unserved_macro_bits"]
+            np.add.at(self.users["of_macro_bits"], cells, of_macro)
+            requested_bits = requested_bits + of_macro
         np.add.at(self.users["busy_s"], cells, rows["requesting_slots"] * self.slot_s)
         np.add.at(self.users["requested_bits"], cells, requested_bits)
+
+    def _add_headroom(self, scenario: Scenario) -> None:
+        """It belongs to the drop as a whole, so each slot counts with the same value."""
+        users = self.users
+        nothing = np.zeros_like(users["files"])
+        of_saps = users.pop("of_saps_bits", nothing).sum(axis=1)
+        of_macro = users.pop("of_macro_bits", nothing).sum(axis=1)
+        busy_s = np.maximum(users["busy_s"].sum(axis=1), self.slot_s)
+        if not self.queued:  # a run of many drops need not hold them
+            users.pop("busy_s")
+            users.pop("requested_bits", None)
+        headroom = read_headroom(self.directory, scenario, self.drop)
+        slots = self.sums["slots"]
+        for name in ("backhaul", "access", "macro"):
+            self.sums[f"{name}_alone_bps"] = np.full(slots.shape, np.nan)
+        for policy, seconds in enumerate(self.sums["user_seconds"].sum(axis=1)):
+            if headroom is None or not seconds:
+                continue
+            scale = ENDLESS if is_unbounded(scenario) else 1.0
+            on_saps, on_macro = (
+                Demands(scale * bits[policy] / seconds, bits[policy] / busy_s[policy])
+                for bits in (of_saps, of_macro)
+            )
+            backhaul_time = self.sums["time_share"][policy].sum() / slots[policy].sum()
+            access_time = 1 - backhaul_time if scenario.backhaul.band == "shared" else 1.0
+            macro_time = (access_time if is_integrated(scenario) else 1.0) * (
+                1 - blank_share(scenario)
+            )
+            alone_bps = {
+                "backhaul": headroom.array_bps(headroom.backhaul, on_saps, backhaul_time),
+                "access": headroom.access_bps(on_saps, access_time),
+            }
+            if self.macro_has_users:
+                alone_bps["macro"] = headroom.array_bps(headroom.macro, on_macro, macro_time)
+            for name, bps in alone_bps.items():
+                self.sums[f"{name}_alone_bps"][policy] = bps * slots[policy]
 
     def _add_table_ends(self, scenario: Scenario) -> None:
         """From the recorded backhaul links: those under the lowest MCS, and those at the top."""
@@ -252,6 +299,15 @@ class BatchSums:
         for rows in self._rows("slots", "slot"):
             is_down = all_down[np.searchsorted(starts, rows["slot"], "right") - 1]
             self._add("hub_down", rows, rows["unserved_backhaul_rejected_bps"] * is_down)
+            if self.macro_has_users:
+                self._add("macro_down", rows, rows["unserved_macro_bps"] * is_down)
+
+    def _add_macro_outage(self) -> None:
+        """From the recorded links of the macro station beside the SAPs."""
+        columns = ["policy", "slot", "hop", "reason"]
+        for rows in self._rows("links", "slot", pc.field("hop") == "fallback", columns):
+            for reason in ("served", "outage", "rejected"):
+                self._add(f"macro_links_{reason}", rows, rows["reason"] == reason)
 
     def _add_availability(self) -> None:
         """It belongs to the drop as a whole, so each slot counts with the same value."""
