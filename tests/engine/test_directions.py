@@ -104,9 +104,12 @@ def test_the_forecast_of_interference_follows_the_neighbours_beams():
         def listen(sent, received):
             from_sectors = channel.model.sector_paths.paths[:, 1:].reshape(-1, 1) == channel.sectors
             watts = 0.0
-            for part in sent.subbands:
-                gains = np.abs(channel.cross_true[0] @ part.beams[0].T) ** 2 * from_sectors
-                watts += part.share * gains @ part.powers[0]
+            blocks = sent.blocks
+            for share, powers, beams in zip(
+                blocks.shares, blocks.powers, blocks.beams, strict=True
+            ):
+                gains = np.abs(channel.cross_true[0] @ beams.T) ** 2 * from_sectors
+                watts += share * gains @ powers
             heard.append(watts.reshape(channel.receivers, -1).sum(axis=1))
             feedback(sent, received)
 

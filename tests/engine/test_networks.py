@@ -246,7 +246,7 @@ def test_calibration_lies_near_the_companies_mean_and_its_cases_are_ordinary_sce
 
 def test_only_several_sites_remove_users_in_bulk_unless_the_key_says_otherwise():
     def in_bulk(*settings):
-        return drop({"saps.count": 120}, *settings).policy_runs[0].access.removes_in_bulk
+        return drop({"saps.count": 120}, *settings).policy_runs[0].backhaul.access.removes_in_bulk
 
     grid, on, off = {"network.layout": "hex"}, *({"access.bulk_removal": b} for b in (True, False))
     assert in_bulk(grid) and in_bulk(on) and not in_bulk() and not in_bulk(grid, off)

@@ -242,7 +242,9 @@ def test_independent_sectors_do_not_all_give_way_to_interference_that_nobody_sen
     """No two of these sectors can meet so high a rate at once, but each could alone."""
     crowded = {"network": {"layout": "hex", "spacing_m": 200, "coordination": "none"}}
     crowded |= {"saps.count": 1, "macro.power_dbm": 70, "service.model": "per-user"}
-    assert means("paper-small", crowded | constant(160), "greedy")[WITHOUT] >= 0.7 * 160e6
+    run = observe(crowded | constant(160) | {"run.policies": ["greedy"]}, 16)
+    once_margins_are_learnt = run.delivered(MACRO_ARM)[4:]
+    assert once_margins_are_learnt.sum(axis=1).mean() >= 0.7 * 160e6
 
 
 def test_saps_that_carry_all_their_demand_radiate_no_more_under_a_higher_limit():

@@ -18,7 +18,8 @@ HIGHEST_OFFSET_DB = 40.0
 
 LOSS_PER_DB = 0.03  # the loss rate that carries the most, for each dB of prediction error
 UNRATIONED = 0.1  # of that rate, while a lower margin would carry nothing more
-UNRATIONED_STEPS = 4.0  # times the usual, since a margin that overshoots then costs no throughput
+# Times the usual, while a loop is new and all demand is met, so that an overshoot costs nothing.
+FIRST_STEPS = 4.0
 SPREAD_MEMORY_SLOTS = 50
 FAILURE_DB = -40.0  # a lower error is a failure of the link, which no margin would cover
 
@@ -128,6 +129,7 @@ def follow_spreads(loops: Loops, spreads: Spreads, report: BlockReport, ceiling:
             variances_db2[g] += (squares[g] / blocks[g] / 2 - variances_db2[g]) / reports[g]
         spread_db = np.sqrt(variances_db2[g])
         step_scale = max(min(spread_db, 1.0), spread_db / 2)
-        loops.step_scales[g] = step_scale * (1.0 if rationed[g] else UNRATIONED_STEPS)
+        may_hurry = reports[g] < SPREAD_MEMORY_SLOTS and not rationed[g]
+        loops.step_scales[g] = step_scale * (FIRST_STEPS if may_hurry else 1.0)
         best_loss = LOSS_PER_DB * spread_db * (1.0 if rationed[g] else UNRATIONED)
         loops.loss_targets[g] = min(best_loss, ceiling)
