@@ -4,7 +4,6 @@ import json
 import warnings
 
 import numpy as np
-import pyogrio.raw
 import pytest
 import shapely
 from pyproj import Transformer
@@ -79,7 +78,9 @@ def through_gdal(path, crs):
     heights = np.array([30, 30.48, np.nan])
     outlines = shapely.to_wkb(in_system(SHAPES, crs))
     fields = ([heights, np.array([0, 0, 4])], ["height", "levels"])
-    pyogrio.raw.write(path, outlines, *fields, crs=crs, geometry_type="Unknown")
+    pytest.importorskip("pyogrio.raw").write(
+        path, outlines, *fields, crs=crs, geometry_type="Unknown"
+    )
     return path
 
 
