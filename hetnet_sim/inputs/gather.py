@@ -11,8 +11,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from hetnet_sim import limits
 from hetnet_sim.errors import InputError, ModelWarning
 from hetnet_sim.scenario import span
@@ -170,6 +168,8 @@ def _check_sampled_series(scenario: Scenario, series: Series) -> list[str]:
             f"traffic.file covers {span.length_text(covered_s)}, but run.span = "
             f'{scenario.run.span!r}. Set run.span = "{span.OF_FILE}" or traffic.loop = true.'
         )
+    import numpy as np
+
     rows_s = np.diff(series.sample_times_s, append=series.duration_s)
     row_s = float(np.median(rows_s)) / traffic.speedup  # a gap in the file leaves it alone
     return list(span.blending_warnings(scenario, row_s, "rows of traffic.file"))
