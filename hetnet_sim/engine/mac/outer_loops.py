@@ -74,10 +74,15 @@ class OuterLoop(FixedBackoff):
     def feedback(self, targets: Floats, sent: Bools, served: Bools) -> None:
         step_offsets(self._loops(), self.settings, targets, sent, served)
 
-    def update_margin(self) -> bool:
+    def _wanted_margins(self) -> tuple[Floats, float]:
+        """(N,) those that the offsets give, and the largest factor by which one would change."""
         wanted = np.empty(self.channel.receivers)
         before = as_margins(self.margin, len(wanted))
-        has_moved = margins_of(self._loops(), self.fixed_margin, before, wanted) > self.least_change
+        return wanted, margins_of(self._loops(), self.fixed_margin, before, wanted)
+
+    def update_margin(self) -> bool:
+        wanted, change = self._wanted_margins()
+        has_moved = change > self.least_change
         if has_moved:
             self.margin = wanted
         return has_moved
@@ -118,11 +123,10 @@ class GoodputLoop(OuterLoop):
         return self.channel.sectors
 
     def update_margin(self) -> bool:
-        self.margin = 1.0  # so that the offsets are always taken up
-        super().update_margin()
+        wanted, _ = self._wanted_margins()
         self._follow_gains()
         beat = np.minimum(BEAT_SIGMAS * np.sqrt(self.error_snr), MOST_BEAT_MARGIN)
-        self.margin = self.margin * (1 + beat)
+        self.margin = wanted * (1 + beat)
         return True
 
     def measure(self, report: BlockReport) -> None:
