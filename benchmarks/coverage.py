@@ -83,7 +83,7 @@ def _header(*first: str) -> None:
 def across_drops() -> None:
     _header("Scenario", "Drops")
     for label, settings in POOLS.items():
-        pool = simulate({"run.slots": 100, "run.drops": 300} | settings, workers=2)._samples
+        pool = simulate({"run.slots": 100, "run.drops": 300} | settings)._samples
         rng = np.random.default_rng(0)
         for drops in DROPS:
             picks = rng.integers(300, size=(TRIALS, drops))

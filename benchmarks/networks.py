@@ -21,20 +21,20 @@ PANELS = {
 
 def summary(settings: dict[str, Any], policies: list[str]) -> pd.DataFrame:
     scenario = hs.load_scenario("seven-sites", settings)
-    return hs.simulate(scenario, policies=policies, workers=2).summary().set_index("policy")
+    return hs.simulate(scenario, policies=policies).summary().set_index("policy")
 
 
 def coordination() -> None:
-    header("Hubs", "Policy", "Admitted SAPs", "Served", "Outage", "Backhaul compute per slot")
+    header("Hubs", "Policy", "Admitted SAPs", "Served", "Outage")
     for name, settings in {
         "Coordinated": {},
         "Independent": {"network.coordination": "none"},
         "Independent, `margin_db = 2`": {"network.coordination": "none", "control.margin_db": 2},
     }.items():
         common = {"run.drops": 30, "run.slots": 20, "control.baseline_policy": "alg2"}
-        for policy, t in summary(settings | common, ["alg1", "alg2"]).iterrows():
+        for policy, t in summary(settings | common, ["alg2"]).iterrows():
             counts = (f"{t.admitted_saps:.1f}", f"{t.served_saps:.1f}", f"{t.outage:.1%}")
-            row(name, f"`{policy}`", *counts, f"{1e3 * t.backhaul_cpu_s:.1f} ms")
+            row(name, f"`{policy}`", *counts)
 
 
 def spacing() -> None:

@@ -14,29 +14,28 @@ from tests import reference
 
 WITH, WITHOUT = "throughput_with_saps_bps", "throughput_without_saps_bps"
 MODELS = ("whole-sap", "per-user", "elastic")
-FILES_PER_S = (0.25, 1, 2, 3, 4, 6, 10, 20, 40)
+FILES_PER_S = (0.25, 1, 2, 3, 5, 10, 40)
 QUEUED = {
     "hub.antennas": 16,
     "saps.count": 12,
     "users.per_sap": 3,
     "cell.radius_m": 600,
     "traffic": {"model": "ftp3", "hold_slots": 1},
-    "run": {"slots": 800, "warmup_slots": 200, "slot_ms": 10, "drops": 8},
+    "run": {"slots": 600, "warmup_slots": 200, "slot_ms": 10, "drops": 4},
 }
 RICIAN = {"backhaul.fading": "rician", "backhaul.rician_k_db": 15}
 CHANNELS = {
     "Rician, K = 15 dB": RICIAN,
     "Correlation 0.9": {"backhaul.antenna_correlation": 0.9},
-    "CSI error −30 dB": {"csi.error_db": -30},
     "CSI error −20 dB": {"csi.error_db": -20},
-    "All three, at −20 dB": RICIAN | {"backhaul.antenna_correlation": 0.9, "csi.error_db": -20},
+    "All three": RICIAN | {"backhaul.antenna_correlation": 0.9, "csi.error_db": -20},
 }
-SIZES = ((16, 16, 400), (32, 16, 1000), (64, 32, 400), (16, 32, 400))
+SIZES = ((32, 16, 1000), (16, 32, 400))  # antennas, SAPs and the cell's radius in metres
 
 
-def summary(settings: dict[str, Any], policies: list[Any], workers: int = 2) -> pd.DataFrame:
+def summary(settings: dict[str, Any], policies: list[Any]) -> pd.DataFrame:
     scenario = hs.load_scenario("quickstart", settings)
-    return hs.simulate(scenario, policies=policies, workers=workers).summary().set_index("policy")
+    return hs.simulate(scenario, policies=policies).summary().set_index("policy")
 
 
 def sized(antennas: int, saps: int, radius_m: float) -> dict[str, Any]:
@@ -86,41 +85,47 @@ def sum_rates() -> None:
             "control.baseline_policy": "alg2",
             "run": {"slots": 20, "drops": 30},
         }
-        rates = summary(settings, [*policies, Watcher], 1).backhaul_spectral_efficiency
+        rates = summary(settings, [*policies, Watcher]).backhaul_spectral_efficiency
         mean = np.mean(plain)
         row(f"{antennas}, {saps}", f"{mean:.1f}", *(f"{rates[p] / mean:.1%}" for p in policies))
 
 
-def real_channels(models: tuple[str, ...] = MODELS) -> None:
-    for model in models:
-        header(f"`{model}`", *(f"{m}, {n}, {radius:,} m" for m, n, radius in SIZES))
+def real_channels() -> None:
+    """`alg2` over `greedy`, in throughput and in CPU time, as ranges over the channels."""
+    header("Service model", *(f"M = {m}, N = {n}, {radius:,} m" for m, n, radius in SIZES))
+    for model in MODELS:
         load = {"users.per_sap": 4, "traffic.model": "constant"} if model != MODELS[0] else {}
         length = {"drops": 8, "slots": 20} if load else {"drops": 16, "slots": 100}
-        for name, channel in CHANNELS.items():
-            cells = []
-            for size in SIZES:
-                settings = sized(*size) | channel | load | {"service.model": model}
-                settings |= {"control.baseline_policy": "alg2-static", "run": length}
-                table = summary(settings, ["greedy", "alg2"], 1)
-                share = table.loc["alg2"] / table.loc["greedy"]
-                cells.append(f"{share[WITH]:.1%} at {share.backhaul_cpu_s:.2f}")
-            row(name, *cells)
+        common = load | {"service.model": model, "control.baseline_policy": "alg2-static"}
+        cells = []
+        for size in SIZES:
+            shares = []
+            for channel in CHANNELS.values():
+                settings = sized(*size) | channel | common | {"run": length}
+                table = summary(settings, ["greedy", "alg2"])
+                shares.append(table.loc["alg2"] / table.loc["greedy"])
+            least = pd.DataFrame(shares).min()
+            most = pd.DataFrame(shares).max()
+            cells.append(
+                f"{least[WITH]:.1%} to {most[WITH]:.1%}, "
+                f"in {least.backhaul_cpu_s:.2f} to {most.backhaul_cpu_s:.2f} of the time"
+            )
+        row(f"`{model}`", *cells)
 
 
 def targets() -> None:
-    policies = ["greedy", "alg2", "alg2-static"]
+    policies = ["alg2", "alg2-static"]
     header("CSI error −20 dB", *(f"`{name}`" for name in policies))
     elastic = {"service.model": "elastic", "traffic.model": "full-buffer"}
     for name, settings in {
         "`trust_estimate`": {"control.trust_estimate": True},
         "The default": {},
         "`outage_target = 0.01`": {"control.outage_target": 0.01},
-        "`outage_target = 0.05`": {"control.outage_target": 0.05},
         "Full buffers, `bler_target = 0.1`": elastic,
         "Full buffers, `bler_target = 0.01`": elastic | {"service.bler_target": 0.01},
     }.items():
         common = {"csi.error_db": -20, "control.baseline_policy": "alg2", "run.slots": 1500}
-        table = summary(settings | common | {"run.warmup_slots": 500}, policies)
+        table = summary(settings | common | {"run.warmup_slots": 500, "run.drops": 4}, policies)
         row(name, *(f"{t.outage:.2%}, {t[WITH] / 1e6:.0f}" for _, t in table.iterrows()))
 
 
