@@ -103,14 +103,14 @@ def test_every_import_is_declared_and_every_dependency_is_used():
 
 
 def test_no_page_advises_installing_by_a_name_that_is_not_ours_on_pypi():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("analysis/*.ipynb")]
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("analysis/*.ipynb")]
     for path in [*pages, *PACKAGE.rglob("*.py"), *ROOT.glob("examples/*.py")]:
         text = path.read_text(encoding="utf-8")
         assert not re.search(r"hetnet.sim\[|pip install .?hetnet", text), path
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
-    manual = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "reference" / "python.md").read_text(encoding="utf-8")
     for name in set(hs.__all__) - {"__version__"}:
         assert getattr(hs, name).__name__ == name
         assert f"`{name}" in manual

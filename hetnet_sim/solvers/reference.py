@@ -2,7 +2,7 @@
 
 Step and equation numbers are those of J. Zhao, T. Q. S. Quek and Z. Lei, "Heterogeneous Cellular
 Networks Using Wireless Backhaul: Fast Admission Control and Large System Analysis", 2015. Each
-departure from the printed form is marked with its number among the errata in `docs/paper.md`.
+departure from the printed form has its number among the errata in `docs/checks/paper.md`.
 
 The names are the paper's symbols, for N links and M antennas:
 

@@ -1,4 +1,4 @@
-"""Each erratum of docs/paper.md: the printed formula fails, and the product does not."""
+"""Each erratum of docs/checks/paper.md: the printed formula fails, and the product does not."""
 
 import numpy as np
 import pytest
