@@ -91,9 +91,9 @@ class CellSelection:
         from_macro = self.channels.macro.model.gains * dbm_to_watts(self.scenario.macro.power_dbm)
         return from_sap * from_db(np.where(before, hysteresis_db, -hysteresis_db)) > from_macro
 
-    def _by_rate(self, model: RateModel, before: Bools, hysteresis_db: float) -> Bools:
+    def _by_rate(self, model: RateModel, before: Bools | None) -> Bools:
         may_join = self.topology.alive[self.topology.serving]
-        hysteresis = 1 + RATE_PER_DB * hysteresis_db
+        hysteresis = 1 + RATE_PER_DB * self.scenario.users.hysteresis_db
         sites = groups_of(
             self.channels.macro.sectors // self.scenario.network.sectors,
             len(self.channels.layout.sites),
@@ -125,9 +125,9 @@ class CellSelection:
 
         model = RateModel(self.scenario, self.channels, self.sap_watts, topology.serving, load)
         if self.by_rate:
-            self.on_sap = self._by_rate(model, before, hysteresis_db)
+            self.on_sap = self._by_rate(model, None if is_first else before)
         if self.is_automatic and self.on_sap.any():
             tried = self.time_share
             self.time_share = self._best_time_share(model, self.on_sap)
             if self.by_rate and self.time_share != tried:
-                self.on_sap = self._by_rate(model, before, hysteresis_db)
+                self.on_sap = self._by_rate(model, None if is_first else before)

@@ -7,6 +7,7 @@ from scipy.special import digamma
 
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.engine.network.channels import Channels
+from hetnet_sim.kernels.selection.cell_shares import DEAD_SNR
 from hetnet_sim.kernels.selection.expected_rates import (
     AccessLinks,
     ArrayLinks,
@@ -23,7 +24,6 @@ from hetnet_sim.units import Floats, Ints, dbm_to_watts, from_db, noise_watts
 
 MOST_DIVERSITY = 16  # a link of a higher order hardly fades either
 LOAD_ROUNDS = 6
-DEAD_SNR = 1e-6
 FEWEST_TO_COMPARE = 2  # links, to see how they crowd each other
 
 
@@ -52,9 +52,9 @@ def crowding_factors(channel: ChannelState, snr: Floats) -> Floats:
     if statistics is None:
         return factors
     for sector in range(channel.sector_count):
-        members = np.flatnonzero(channel.sectors == sector)
+        members = np.flatnonzero((channel.sectors == sector) & (snr > DEAD_SNR))
         links = members[np.argsort(-snr[members])[:most_links]]
-        if len(links) < FEWEST_TO_COMPARE or np.median(snr[links]) < DEAD_SNR:
+        if len(links) < FEWEST_TO_COMPARE:
             continue
         gains = np.full(len(links), np.median(snr[links]))
         equal = np.ones(len(links))

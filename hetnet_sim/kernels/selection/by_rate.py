@@ -1,10 +1,14 @@
-"""Cell selection by expected rate: a local search that starts with everyone on the macro.
+"""Cell selection by expected rate.
 
-A user moves, alone or with others, only if its own expected rate rises and so does the
-sum of the logarithms of all rates. The move must also leave the network no worse than the macro
-alone, in its total and in its weakest users' rates. That is kept by an account for each macro
-site. Each move of the site's users books on it all that it changes, there and at other sites, and
-no balance may fall below zero.
+Each macro site in turn attaches its users so as to maximise
+
+    Σ_u ln(expected rate of user u)
+
+over the whole network. The choice must also leave the network no worse than with all of the site's
+users on the macro, in its total and in its weakest users' rates.
+
+The sum has distant local maxima: on one carrier, the first SAP to send costs the macro's users more
+than each further one does. So a local search runs from several starts, and the best result wins.
 """
 
 from typing import NamedTuple
@@ -13,13 +17,12 @@ import numpy as np
 
 from hetnet_sim.kernels.arrays import largest
 from hetnet_sim.kernels.jit import kernel, step
-from hetnet_sim.kernels.selection.cell_shares import least_bps
+from hetnet_sim.kernels.selection.cell_shares import DEAD_SNR, least_bps
 from hetnet_sim.kernels.selection.expected_rates import (
     EQUAL,
     Expectation,
     Groups,
     TwoTiers,
-    attached,
     copy_of,
     expect_rates,
     members_of,
@@ -27,39 +30,45 @@ from hetnet_sim.kernels.selection.expected_rates import (
 )
 from hetnet_sim.units import Bools, Floats, Ints
 
-MOST_SWEEPS = 4
-WORTHWHILE = 1.01  # the least factor on its own rate for which a user moves
-TRUSTED = 0.8  # the share of the SAPs' expected throughput that the accounts rely on
+WORTHWHILE = 1.01  # the least factor on the product of all rates for which a user joins a SAP
+TRUSTED = 0.8  # the share of the SAPs' expected throughput that the guarantees rely on
 WEAK_QUANTILE = 0.25  # of a site's rates with the macro alone; those under it are the weakest
 THINNING = 8  # a group that is tried loses one user in so many at a time
+PENALTIES = (1.0, 4.0, 16.0, 1e6, 1e6, 1e6)  # the weight of a deficit, in each sweep of a search
 ROUNDING = 1e-9
 
 
-class _Search(NamedTuple):
-    """What stays the same during one selection."""
+class _Goal(NamedTuple):
+    """How the attachments of one site's users are judged."""
 
     net: TwoTiers
-    sites: Groups  # the users, by the site of their macro sector
-    sap_bonus: Floats  # (U,) hysteresis: a factor on the rate that the user would have on its SAP
+    base: Expectation  # with all of them on the macro
+    movable: Bools  # (U,) those of them whose SAP is up
+    sap_bonus: Floats  # (U,) what it adds to the sum of logarithms that the user is on its SAP
     weak_bps: Floats  # (2, U) by scheduler, the rate under which the user is among the weakest
-    balances: Floats  # (sites, 4) for each scheduler, of the total; then of the weakest rates
+    typical_bps: Floats  # (2,) by scheduler, the site's mean rate with the macro alone
+
+
+class _Choice(NamedTuple):
+    state: Expectation
+    utility: float  # the rise in the sum of logarithms, from the base
+    deficit: float  # by how much the guarantees are missed, in like units; 0 if they hold
 
 
 @step
-def _value(search: _Search, state: Expectation, user: int) -> float:
-    """The user's own rate, as it weighs it."""
-    net = search.net
-    rate = state.rates.burst[EQUAL, user] * (search.sap_bonus[user] if state.on_sap[user] else 1.0)
-    return rate + least_bps(net.peak_bps[user], net.macro.hertz)
+def _own_rate(net: TwoTiers, state: Expectation, user: int) -> float:
+    return state.rates.burst[EQUAL, user] + least_bps(net.peak_bps[user], net.macro.hertz)
 
 
 @step
-def _sum_log_rise(search: _Search, before: Expectation, after: Expectation) -> float:
-    rise = 0.0
-    for user in range(len(before.on_sap)):
-        ratio = _value(search, after, user) / _value(search, before, user)
-        rise += np.log(ratio) if ratio != 1.0 else 0.0
-    return rise
+def _utility(goal: _Goal, state: Expectation) -> float:
+    utility = 0.0
+    for user in range(len(state.on_sap)):
+        ratio = _own_rate(goal.net, state, user) / _own_rate(goal.net, goal.base, user)
+        utility += np.log(ratio) if ratio != 1.0 else 0.0
+        if goal.movable[user] and state.on_sap[user]:
+            utility += goal.sap_bonus[user]
+    return utility
 
 
 @step
@@ -71,133 +80,158 @@ def _relied_on(net: TwoTiers, state: Expectation, scheduler: int, user: int) -> 
 
 
 @step
-def _balances_after(search: _Search, before: Expectation, after: Expectation, site: int) -> Floats:
-    net = search.net
-    balances = search.balances[site].copy()
+def _deficit(goal: _Goal, state: Expectation) -> float:
+    """The losses from the base, under each scheduler, of the total and of the weakest rates."""
+    net = goal.net
+    deficit = 0.0
     for scheduler in range(2):
-        for user in range(len(before.on_sap)):
-            old = _relied_on(net, before, scheduler, user)
-            new = _relied_on(net, after, scheduler, user)
-            balances[scheduler] += (new - old) / net.macro.hertz
-            weak = search.weak_bps[scheduler, user]
+        total_rise = 0.0
+        weak_rise = 0.0
+        for user in range(len(state.on_sap)):
+            old = _relied_on(net, goal.base, scheduler, user)
+            new = _relied_on(net, state, scheduler, user)
+            total_rise += (new - old) / goal.typical_bps[scheduler]
+            weak = goal.weak_bps[scheduler, user]
             if new != old and min(new, old) < weak:
                 least = least_bps(net.peak_bps[user], net.macro.hertz)
-                ratio = (min(new, weak) + least) / (min(old, weak) + least)
-                balances[2 + scheduler] += np.log(ratio)
-    return balances
+                weak_rise += np.log((min(new, weak) + least) / (min(old, weak) + least))
+        deficit += max(-total_rise - ROUNDING, 0.0) + max(-weak_rise - ROUNDING, 0.0)
+    return deficit
 
 
 @step
-def _is_solvent(balances: Floats) -> bool:
-    least = 0.0
-    for balance in balances:
-        least = min(least, balance)
-    return least >= -ROUNDING
+def _after_moving(goal: _Goal, state: Expectation, users: Ints) -> _Choice:
+    """With each of these users on the other tier."""
+    moved = copy_of(state)
+    move_users(goal.net, moved, users, False)
+    return _Choice(moved, _utility(goal, moved), _deficit(goal, moved))
 
 
 @step
-def _try_moving(search: _Search, state: Expectation, users: Ints) -> tuple[Expectation, bool]:
-    """Move the best group of these users that may move, if any. Returns the state that results.
+def _is_better(one: _Choice, other: _Choice, penalty: float) -> bool:
+    return one.utility - other.utility > penalty * (one.deficit - other.deficit) + ROUNDING
+
+
+@step
+def _best_group(goal: _Goal, present: _Choice, users: Ints, penalty: float) -> _Choice:
+    """After the best move of a group of these users; `present` if none is better.
 
     The groups tried are all of them, and then ever fewer, without those who gained least.
     """
-    if not len(users):
-        return state, False
-    site = search.sites.cells[users[0]]
-    best = state
-    best_rise = 0.0
-    best_balances = search.balances[site].copy()
+    best = present
     movers = users.copy()
     count = len(movers)
     while count:
-        trial = copy_of(state)
-        move_users(search.net, trial, movers[:count], False)
+        trial = _after_moving(goal, present.state, movers[:count])
+        if _is_better(trial, best, penalty):
+            best = trial
         losses = np.empty(count)  # each one's own rate before, over that after
         for place, user in enumerate(movers[:count]):
-            losses[place] = _value(search, state, user) / _value(search, trial, user)
-        if losses[largest(losses)] * WORTHWHILE <= 1.0:
-            rise = _sum_log_rise(search, state, trial)
-            balances = _balances_after(search, state, trial, site)
-            if rise > best_rise and _is_solvent(balances):
-                best = trial
-                best_rise = rise
-                best_balances = balances
+            before = _own_rate(goal.net, present.state, user)
+            losses[place] = before / _own_rate(goal.net, trial.state, user)
         for _ in range(1 + count // THINNING):
             worst = largest(losses[:count])
             count -= 1
             movers[worst] = movers[count]
             losses[worst] = losses[count]
-    for kind in range(len(best_balances)):
-        search.balances[site, kind] = best_balances[kind]
-    return best, best_rise > 0.0
+    return best
 
 
 @step
-def _among(users: Ints, chosen: Bools) -> Ints:
+def _movable(goal: _Goal, users: Ints, on_sap: Bools, to_sap: bool) -> Ints:
+    """Those of the users who may move and are on a SAP, or else those who are on the macro."""
     kept = np.empty(len(users), np.int64)
     count = 0
     for user in users:
-        if chosen[user]:
+        if goal.movable[user] and on_sap[user] == to_sap:
             kept[count] = user
             count += 1
     return kept[:count]
 
 
 @step
-def _sweep(search: _Search, state: Expectation, may_join: Bools) -> tuple[Expectation, bool]:
-    """Each SAP without users tries to win its users together, and then each user tries alone.
+def _sweep(goal: _Goal, choice: _Choice, penalty: float) -> _Choice:
+    """At each SAP, users try to leave and then to join: in groups, and then one by one.
 
     Together they can outweigh what the SAP's interference costs the macro's users.
     """
-    groups = search.net.access.groups
-    any_moved = False
-    for sap in range(len(state.sap_loads)):
-        users = _among(members_of(groups, sap), may_join)
-        if len(users) > 1 and not len(attached(groups, sap, state.on_sap, True)):
-            state, moved = _try_moving(search, state, users)
-            any_moved |= moved
-        for place in range(len(users)):
-            state, moved = _try_moving(search, state, users[place : place + 1])
-            any_moved |= moved
-    return state, any_moved
+    for sap in range(len(choice.state.sap_loads)):
+        members = members_of(goal.net.access.groups, sap)
+        for to_sap in (True, False):
+            users = _movable(goal, members, choice.state.on_sap, to_sap)
+            if len(users) > 1:
+                choice = _best_group(goal, choice, users, penalty)
+                users = _movable(goal, members, choice.state.on_sap, to_sap)
+            for place in range(len(users)):
+                choice = _best_group(goal, choice, users[place : place + 1], penalty)
+    return choice
 
 
 @kernel
-def _select(search: _Search, state: Expectation, first_tried: Bools, may_join: Bools) -> Bools:
-    for site in range(len(search.balances)):
-        state, _ = _try_moving(search, state, _among(members_of(search.sites, site), first_tried))
-    for _ in range(MOST_SWEEPS):
-        state, moved = _sweep(search, state, may_join)
-        if not moved:
+def _search(goal: _Goal, joining: Ints, on_sap: Bools) -> float:
+    """Climb from the base with these users on their SAPs. Deficits cost more in each sweep.
+
+    Fills in `on_sap` (U,) with the best attachment that keeps the guarantees, and returns its
+    utility.
+    """
+    best = _Choice(goal.base, 0.0, 0.0)
+    choice = _after_moving(goal, goal.base, joining)
+    for penalty in PENALTIES:
+        before = choice
+        choice = _sweep(goal, before, penalty)
+        for candidate in (before, choice):
+            if not candidate.deficit and _is_better(candidate, best, 0.0):
+                best = candidate
+        if not (choice.deficit or _is_better(choice, before, penalty)):
             break
-    return state.on_sap
+    for user in range(len(on_sap)):
+        on_sap[user] = best.state.on_sap[user]
+    return best.utility
+
+
+def _best_from(goal: _Goal, starts: list[Bools]) -> Bools:
+    """(U,) the best attachment that a search finds from any of these starts (U,)."""
+    distinct = np.unique(np.array(starts) & goal.movable, axis=0)
+    found = np.empty(distinct.shape, bool)
+    utilities = [
+        _search(goal, np.flatnonzero(start), on_sap)
+        for start, on_sap in zip(distinct, found, strict=True)
+    ]
+    return found[np.argmax(utilities)]
 
 
 def select_by_rate(
-    net: TwoTiers, sites: Groups, may_join: Bools, before: Bools, hysteresis: float
+    net: TwoTiers, sites: Groups, may_join: Bools, before: Bools | None, hysteresis: float
 ) -> Bools:
-    """(U,) who attaches to its SAP.
-
-    Each site first tries its likely users all together, since on one carrier the first SAP to send
-    costs the macro's users more than each further one does.
+    """(U,) who attaches to its SAP. While nothing changes, selecting again moves nobody.
 
     Args:
         sites: the users, by the site of their macro sector.
         may_join: (U,) whose SAP is up.
-        before: (U,) who was on a SAP. They are the likely users. At a site that had none, those are
-            who receive more from their SAP than from their macro sector.
+        before: (U,) who was on a SAP; None for the first selection.
         hysteresis: the factor on the rate of the tier that a user was on.
     """
-    users = np.arange(len(before))
-    alone = expect_rates(net, np.zeros(len(before), bool))
-    weak_bps = np.zeros((2, len(before)))
-    is_likely = net.access.watts[net.access.groups.cells, users] > net.macro.signal
-    for of_site in np.split(sites.members, sites.starts[1:-1]):
-        if len(of_site):
-            rates = alone.rates.carried[:, of_site]
-            weak_bps[:, of_site] = np.quantile(rates, WEAK_QUANTILE, axis=1, keepdims=True)
-        if before[of_site].any():
-            is_likely[of_site] = before[of_site]
-    sap_bonus = np.where(before, hysteresis, 1 / hysteresis)
-    search = _Search(net, sites, sap_bonus, weak_bps, np.zeros((len(sites.starts) - 1, 4)))
-    return _select(search, alone, is_likely & may_join, may_join)
+    users = np.arange(len(may_join))
+    nobody = np.zeros(len(users), bool)
+    state = expect_rates(net, nobody)
+    alone_bps = state.rates.carried
+    # A user whom no macro sector reaches says nothing of what is weak at its site.
+    in_reach = net.macro.signal > DEAD_SNR * net.macro.floor
+    weak_bps = np.zeros((2, len(users)))
+    typical_bps = np.ones((len(sites.starts) - 1, 2))
+    for site in np.unique(sites.cells[in_reach]):
+        rates = alone_bps[:, in_reach & (sites.cells == site)]
+        weak_bps[:, sites.cells == site] = np.quantile(rates, WEAK_QUANTILE, axis=1, keepdims=True)
+        typical_bps[site] += rates.mean(axis=1)
+
+    by_power = net.access.watts[net.access.groups.cells, users] > net.macro.signal
+    sap_bonus = np.full(len(users), -np.log(WORTHWHILE))
+    for site in np.unique(sites.cells[may_join]):
+        movable = may_join & (sites.cells == site)
+        goal = _Goal(net, state, movable, sap_bonus, weak_bps, typical_bps[site])
+        on_sap = _best_from(goal, [nobody, by_power, movable])
+        if before is not None and (on_sap != before)[movable].any():
+            stickiness = np.where(before, 1.0, -1.0) * np.log(hysteresis)
+            on_sap = _best_from(goal._replace(sap_bonus=sap_bonus + stickiness), [on_sap, before])
+        state = expect_rates(net, on_sap)
+    return state.on_sap

@@ -18,6 +18,7 @@ from hetnet_sim.kernels.rates.rate_table import RateCurve, efficiency_at, sinr_f
 from hetnet_sim.units import Floats, Ints
 
 FEW_STREAMS = 5  # up to here every number of streams is tried, and then a quarter more each time
+DEAD_SNR = 1e-6  # a receiver under this takes no share
 LEAST_SHARE = 1e-3  # of a demand, or of 0.1 bit/s/Hz; a lower rate is as good as none
 
 
@@ -103,7 +104,8 @@ def _stream_rates(sender: Transmitter, receivers: Receivers, streams: Ints) -> F
         gain = (sender.antennas - count + 1) / count * sender.crowding ** float(count - 1)
         for i in range(len(receivers.snr)):
             efficiency = efficiency_at(sender.curve, receivers.snr[i] * gain)
-            if efficiency >= min(sender.curve.least, receivers.peak_bps[i] / sender.hertz):
+            lowest = min(sender.curve.least, receivers.peak_bps[i] / sender.hertz)
+            if efficiency >= lowest and receivers.snr[i] > DEAD_SNR:
                 rates[k, i] = sender.hertz * efficiency
     return rates
 
