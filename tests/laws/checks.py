@@ -18,18 +18,23 @@ from tests.laws.mix import LINKS
 from tests.laws.observation import ARMS, WITH, WITHOUT, observe
 
 TOLERANCE = 0.02
-SHORT, LONG = 6, 32  # slots
+SHORT, LONG, SETTLED = 6, 32, 256  # slots
 PERFECT = {"csi.error_db": None, "csi.delay_slots": 0}
 CONSTANT_KEYS = ("traffic.hold_slots", "traffic.daily_profile", "traffic.files_per_s")
 
 
-def confirmed(law):
+def confirmed(law, lengths=(SHORT, LONG)):
     @wraps(law)
     def check(settings):
-        if list(law(settings, SHORT)):
-            yield from law(settings, LONG)
+        if all(list(law(settings, slots)) for slots in lengths[:-1]):
+            yield from law(settings, lengths[-1])
 
     return check
+
+
+def confirmed_when_settled(law):
+    """For two runs that differ. Their outer loops drift apart, which ties tens of slots together."""
+    return confirmed(law, (SHORT, LONG, SETTLED))
 
 
 def shortfall(less, more, negligible=1e-3):
@@ -155,7 +160,7 @@ def more_never_hurts(settings):
                 if lost and (not is_one_draw or holds_on_other_draws(settings, change, arm)):
                     yield f"{arm}, more {name} loses {lost:.1%}"
 
-        yield from confirmed(harms)(settings)
+        yield from confirmed_when_settled(harms)(settings)
 
 
 def sum_capacity_bound(run, slot, hop):
@@ -274,7 +279,7 @@ def difference(one, other):
     return max(shortfall(one, other), shortfall(other, one))
 
 
-@confirmed
+@confirmed_when_settled
 def tiny_error_is_none(settings, slots):
     perfect = observe(settings | PERFECT, slots)
     nearly = observe(settings | PERFECT | {"csi.error_db": -100.0}, slots)
@@ -293,7 +298,7 @@ def mute_saps_are_none(settings, slots):
         yield f"SAPs at −100 dBm move throughput by {gap:.1%}"
 
 
-@confirmed
+@confirmed_when_settled
 def distant_hubs_are_single_cells(settings, slots):
     """The first hub's users get the same whether or not a second hub, 1,000 km away, is on."""
     with tempfile.TemporaryDirectory() as folder:
@@ -317,9 +322,13 @@ def limits_are_continuous(settings):
     yield from distant_hubs_are_single_cells(settings)
 
 
-@confirmed
+@confirmed_when_settled
 def unused_budget_is_not_spent(settings, slots):
-    """Law 5. No throughput is added if no user's rate moves by a thousandth in any slot."""
+    """Law 5. No throughput is added if no user's rate moves by a thousandth in any slot.
+
+    A margin that saves rare losses takes a long run to show. There a rate may also move by chance,
+    so the total must rise.
+    """
     before = observe(settings, slots)
     at_arrays = observe(settings | doubled_power(before.scenario, "hub", "macro"), slots)
     at_saps = observe(settings | doubled_power(before.scenario, "saps"), slots)
@@ -327,7 +336,12 @@ def unused_budget_is_not_spent(settings, slots):
     if before.scenario.macro.serves_users:
         doubled["fallback"] = at_arrays
     for hop, after in doubled.items():
-        same = np.allclose(after.by_hop(hop), before.by_hop(hop), rtol=1e-3, atol=0)
+        # On one carrier, a tier that sends more lets the other do so too.
+        hops = tiers.on_one_carrier_with(before.scenario, hop)
+        less, more = (np.hstack([run.by_hop(each) for each in hops]) for run in (before, after))
+        same = np.allclose(more, less, rtol=1e-3, atol=0)
+        if slots == SETTLED:
+            same = more.sum() <= less.sum() * (1 + 1e-6)
         saved = shortfall(after.powers(hop), before.powers(hop), negligible=1e-15)
         if same and saved:
             ratio = 1 / (1 - saved)

@@ -45,6 +45,12 @@ def macro_time(scenario, slot):
     return 1 - sending * tiers.blank_share(scenario)
 
 
+def on_one_carrier_with(scenario, hop):
+    """The names of the hops that send together with this one, and its own."""
+    both = ["access", "fallback"]
+    return both if hop in both and tiers.has_one_user_carrier(scenario) else [hop]
+
+
 def may_hurt(scenario):
     """The improvements of law 2 that may lower the throughput with SAPs, by their names.
 
