@@ -25,6 +25,7 @@ from hetnet_sim.runner.pool import open_pool
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.tiers import is_integrated
+from hetnet_sim.studies.diagnostics.bottleneck import files_simulated
 from hetnet_sim.studies.planning import goals, sizing
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS
@@ -241,7 +242,7 @@ def longer_windows(case, found):
 
 def more_files_are_seen(case, found):
     longer = Case(case.settings | case.scaled("run.drops", 3), baseline=False)
-    before, after = (each.samples.windows["arrived"].sum() for each in (case, longer))
+    before, after = (files_simulated(each.samples) for each in (case, longer))
     if not after > before:
         yield f"the files go from {before} to {after}"
 
@@ -293,6 +294,7 @@ CHECKS = {
     r'main limit is the single band .* Set it to "auto"': more_subbands,
     r"too short for the queues to settle (.*?)\. .* Raise run\.warmup_slots": longer_windows,
     r"too few to stand for the span\. Raise run\.slots or run\.drops": more_files_are_seen,
+    r"to tell why\. Raise run\.slots or run\.drops": more_files_are_seen,
     r"set macro\.blank_share to 0": no_blanks,
     "main limit is demand that the policy did not admit": policy_is_the_limit,
     "main limit is (failed SAPs|the time in which no hub)": failures_are_the_limit,

@@ -50,8 +50,13 @@ def test_of_a_queues_keys_only_the_one_that_limits_it_is_named(key, factor, labe
     assert changed.summary().served_share[0] > 1.2 * run.summary().served_share[0]
 
 
-def test_files_in_transit_at_the_end_are_blamed_on_the_run_and_not_on_a_key_of_the_queue():
+def test_no_limit_is_named_from_a_handful_of_files():
     run = simulate(FILES, {"saps.count": 6, "run.slots": 25, "run.drops": 4})
+    assert "Too few files arrived to tell why" in notes(run) and "main limit" not in notes(run)
+
+
+def test_files_in_transit_at_the_end_are_blamed_on_the_run_and_not_on_a_key_of_the_queue():
+    run = simulate(FILES, {"saps.count": 6, "run.slots": 25, "run.drops": 16})
     assert "main limit is the length of the run" in notes(run) and not traffic_keys(notes(run))
     assert "The queues have not settled" in notes(run)
 

@@ -33,6 +33,9 @@ AT_TOP_RATE = 0.25  # of the backhaul's bits; if more go at the top rate, its li
 ROOM_FOR_LOSS = 0.2
 ROOM_TO_GROW = 0.25
 TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single band to be blamed
+FAR_WEAKER = 0.25  # a hop that could carry under this share of the other's is a limit too
+NEARLY_ENOUGH = 0.75  # of the access links' room for full buffers; see `_both_hops_limit`
+FEWEST_FILES = 30  # with fewer, the largest loss is a matter of chance
 ROUNDING = 1e-9
 BOTH = "the backhaul and the access links together"
 
@@ -169,7 +172,17 @@ def _advice(cause: str, samples: Samples) -> str:
     return ""
 
 
-def _too_few_files(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
+def files_simulated(samples: Samples) -> int:
+    """Those that arrived in the measured slots, where a span's sums stand for many more."""
+    return round(samples.sums["arrived"].sum() * share(samples, "slots", "simulated_slots"))
+
+
+def has_too_few_files(samples: Samples) -> bool:
+    """Whether no limit can be told from them."""
+    return samples.scenario.traffic.model == "ftp3" and files_simulated(samples) < FEWEST_FILES
+
+
+def _ends_by_chance(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
     """Whether the files at the end of the run could be the largest loss by chance.
 
     The count of the files that were lost otherwise has about Poisson's spread. A buffer that the
@@ -180,9 +193,7 @@ def _too_few_files(samples: Samples, cause: str, lost: dict[str, float]) -> bool
     simulated = share(samples, "slots", "simulated_slots")
     file_bits = samples.scenario.traffic.file_size_mb * 8e6 / simulated
     others = (sum(lost.values()) - lost[cause]) / file_bits
-    may_overflow = (
-        samples.scenario.traffic.buffer_files <= samples.sums["arrived"].sum() * simulated
-    )
+    may_overflow = samples.scenario.traffic.buffer_files <= files_simulated(samples)
     return bool(lost[cause] / file_bits < 2 * math.sqrt(max(others, 0.0) + may_overflow))
 
 
@@ -195,9 +206,9 @@ def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
             return ACCESS
     cause = max(lost, key=lost.__getitem__)
     offered_bits = samples.sums["offered_bps"].sum() * scenario.run.slot_s
-    if lost[cause] <= ROUNDING * offered_bits or _too_few_files(samples, cause, lost):
+    if lost[cause] <= ROUNDING * offered_bits or has_too_few_files(samples):
         return None
-    return cause
+    return None if _ends_by_chance(samples, cause, lost) else cause
 
 
 def _backhaul_links_are_full(samples: Samples) -> bool:
@@ -215,10 +226,16 @@ def _has_no_room(samples: Samples, hop: str, lost_bits: float) -> bool:
     """Whether this hop, on its own, could carry little more than the two did together."""
     slot_s = samples.scenario.run.slot_s
     carried_bits = float(samples.sums[WITH].sum()) * slot_s
-    room_bits = float(samples.sums[f"{hop}_alone_bps"].sum()) * slot_s - carried_bits
+    alone_bits = {
+        name: float(samples.sums[f"{name}_alone_bps"].sum()) * slot_s
+        for name in ("backhaul", "access")
+    }
+    room_bits = alone_bits[hop] - carried_bits
     if is_unbounded(samples.scenario):
         lost_bits = math.inf
-    return room_bits <= min(ROOM_FOR_LOSS * lost_bits, ROOM_TO_GROW * carried_bits)
+    is_far_weaker = alone_bits[hop] < FAR_WEAKER * max(alone_bits.values())
+    could_grow = room_bits > ROOM_TO_GROW * carried_bits and not is_far_weaker
+    return room_bits <= ROOM_FOR_LOSS * lost_bits and not could_grow
 
 
 def _both_hops_limit(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
@@ -235,8 +252,10 @@ def _both_hops_limit(samples: Samples, cause: str, lost: dict[str, float]) -> bo
         _backhaul_links_are_full(samples) or _has_no_room(samples, "backhaul", lost[cause])
     ):
         return True
+    if is_unbounded(samples.scenario):  # a better backhaul could only bring the rest of the room
+        return cause == REJECTED and share(samples, "demand_bps", WITH) >= NEARLY_ENOUGH
     smaller, larger = sorted((lost[REJECTED], lost[ACCESS]))
-    return not is_unbounded(samples.scenario) and smaller >= BOTH_HOPS * (smaller + larger)
+    return smaller >= BOTH_HOPS * (smaller + larger)
 
 
 def _macro_missed_targets(samples: Samples) -> bool:

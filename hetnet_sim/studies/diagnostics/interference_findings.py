@@ -7,6 +7,7 @@ import numpy as np
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.diagnostics import bottleneck
 from hetnet_sim.studies.diagnostics.notes import MOST, Note, listed, served_share, share
+from hetnet_sim.studies.diagnostics.outage_findings import outage_of
 from hetnet_sim.studies.statistics.samples import Samples
 
 # By hop: the column that counts its served links, and the one that sums their interference shares.
@@ -31,7 +32,10 @@ def _limiting_hops(policy: str, samples: Samples) -> Iterator[str]:
             yield HOP_OF_CAUSE[limit.cause]
     # The traces do not show whether the baseline's links lost its traffic, or queues or failures.
     in_doubt = samples.scenario.traffic.model == "ftp3" or samples.sums[bottleneck.HUB_DOWN].any()
-    if unbounded or (served_share(samples, "without_saps") < MOST and not in_doubt):
+    carried = served_share(samples, "without_saps")
+    # Blocks that are sent and lost call for a wider margin, which takes power and not band.
+    in_doubt |= outage_of(samples.sums, "without_saps") > (1 - carried) / 2
+    if unbounded or (carried < MOST and not in_doubt):
         yield "the macro-only baseline"
 
 

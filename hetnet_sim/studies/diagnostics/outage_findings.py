@@ -64,7 +64,7 @@ def has_outer_loop(scenario: Scenario, policy: str) -> bool:
     return learns and (fixed_powers or bool(_unforeseen(scenario)))
 
 
-def _outage(sums: Sums, arm: str, rows: slice = slice(None)) -> float:
+def outage_of(sums: Sums, arm: str, rows: slice = slice(None)) -> float:
     admitted: Floats = sums["admitted_saps" if arm == "with_saps" else "macro_admitted"]
     missed = admitted - sums["served_saps"] if arm == "with_saps" else sums["macro_missed"]
     return float(divide(missed[rows].sum(), admitted[rows].sum()))
@@ -75,7 +75,7 @@ def _reason_for_miss(sample: Samples, arm: str, policy: str, target: float) -> s
     if _settings(sample.scenario, policy)[1].trust_estimate:
         return "control.trust_estimate turns off the link adaptation that would meet it."
     second_half = slice(len(sample.course["slots"]) // 2, None)
-    met_later = _outage(sample.course, arm, second_half) <= MISSED * target
+    met_later = outage_of(sample.course, arm, second_half) <= MISSED * target
     if met_later and not sample.scenario.run.span and has_outer_loop(sample.scenario, policy):
         return "Where only the first half of the run missed it, raise run.warmup_slots."
     return ""
@@ -87,7 +87,7 @@ def missed_targets(samples: dict[str, Samples]) -> Iterator[Note]:
     reasons = []
     for policy, sample in samples.items():
         for arm, decider in arm_policies(sample.scenario, policy).items():
-            outage = _outage(sample.sums, arm)
+            outage = outage_of(sample.sums, arm)
             target = loss_target(sample.scenario, decider)
             if target and outage > MISSED * target:
                 missed.append(f"{outage:.2%} for {target:.2%} on the {HOPS[arm]} under {policy}")
@@ -104,7 +104,7 @@ def baseline_outage(samples: dict[str, Samples]) -> Iterator[Note]:
     names = set()
     for policy, sample in samples.items():
         decider = arm_policies(scenario, policy)["without_saps"]
-        outage = _outage(sample.sums, "without_saps")
+        outage = outage_of(sample.sums, "without_saps")
         if outage > max(LARGE_OUTAGE, MISSED * (loss_target(scenario, decider) or 0.0)):
             large[policy] = outage
             names.add(_settings(scenario, decider)[0])

@@ -18,6 +18,7 @@ MATERIAL = 0.01  # of the files that arrived in that half
 BEYOND_ARRIVALS = 3.0
 BEYOND_OTHER_WINDOWS = 3.5
 DELAYS_TO_SETTLE = 2
+LEFT_OVER = 0.02  # of the files that arrived; a smaller backlog at the end changes no result
 
 
 class WindowQueues(NamedTuple):
@@ -44,7 +45,9 @@ def _outlasts_warm_up(samples: Samples, arm: str) -> bool:
     """An empty start costs about one file delay of throughput, unless the warm-up absorbs it."""
     run = samples.scenario.run
     delay_slots = file_delay(arm, samples).value / run.slot_s
+    left_over = sum(samples.windows[f"{half}_growth_{arm}"].sum() for half in ("early", "late"))
     is_material = delay_slots - 1 > MATERIAL * (run.slots - run.warmup_slots)
+    is_material &= left_over > LEFT_OVER * samples.windows["arrived"].sum()
     return is_material and run.warmup_slots < DELAYS_TO_SETTLE * delay_slots
 
 
