@@ -33,7 +33,7 @@ def confirmed(law, lengths=(SHORT, LONG)):
 
 
 def confirmed_when_settled(law):
-    """For two runs that differ. Their outer loops drift apart, which ties tens of slots together."""
+    """Two runs that differ let their outer loops drift apart, for tens of slots at a time."""
     return confirmed(law, (SHORT, LONG, SETTLED))
 
 
