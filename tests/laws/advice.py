@@ -146,7 +146,15 @@ def access_is_the_limit(case, found):
 
 
 def both_hops_are_the_limit(case, found):
-    yield from case.must_raise(WITH, ample_backhaul(case) | ample_access(case))
+    """It is false if one hop alone gives nearly all of the gain, and the other next to nothing."""
+    backhaul = ample_backhaul(case)
+    access = ample_access(case)
+    yield from case.must_raise(WITH, backhaul | access)
+    if case.scenario.backhaul.band != "shared":  # where more band relieves both
+        gains = [case.after(each, WITH) - case.result(WITH) for each in (backhaul, access)]
+        of_both = case.after(backhaul | access, WITH) - case.result(WITH)
+        if max(gains) > 0.95 * of_both and min(gains) < 0.02 * of_both:
+            yield f"each hop alone adds {gains[0]:.3g} and {gains[1]:.3g}, and both {of_both:.3g}"
 
 
 def macro_is_the_limit(case, found):

@@ -34,6 +34,7 @@ ROOM_FOR_LOSS = 0.2
 ROOM_TO_GROW = 0.25
 TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single band to be blamed
 FAR_WEAKER = 0.25  # a hop that could carry under this share of the other's is a limit too
+AMPLE = 2.0  # times what the other hop could carry; a hop with this much room is no limit yet
 NEARLY_ENOUGH = 0.75  # of the access links' room for full buffers; see `_both_hops_limit`
 FEWEST_FILES = 30  # with fewer, the largest loss is a matter of chance
 ROUNDING = 1e-9
@@ -238,6 +239,20 @@ def _has_no_room(samples: Samples, hop: str, lost_bits: float) -> bool:
     return room_bits <= ROOM_FOR_LOSS * lost_bits and not could_grow
 
 
+def _only_access_has_room(samples: Samples) -> bool:
+    """Whether the backhaul must be relieved first, whichever hop turned the traffic away.
+
+    Outside `whole-sap` service the access links are planned first, so they refuse their part of an
+    overload although the backhaul could not have brought it either.
+    """
+    carried, backhaul, access = (
+        float(samples.sums[name].sum()) for name in (WITH, "backhaul_alone_bps", "access_alone_bps")
+    )
+    is_full = backhaul <= (1 + ROOM_TO_GROW) * carried
+    has_room = access > AMPLE * max(backhaul, carried)
+    return samples.scenario.service.model != "whole-sap" and is_full and has_room
+
+
 def _both_hops_limit(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
     """Whether the other hop has no room for what relieving this one would let through.
 
@@ -285,6 +300,8 @@ def main_limit(policy: str, samples: Samples) -> Limit | None:
         )
     if (cause == ACCESS or admits_what_fits(policy)) and _both_hops_limit(samples, cause, lost):
         of_both = float(divide(lost[REJECTED] + lost[ACCESS], total))
+        if _only_access_has_room(samples):
+            return Limit(REJECTED, CAUSES[REJECTED].words, of_both)
         return Limit(cause, BOTH, of_both, "Relieving only one of them may gain little.")
     if cause == REJECTED and not admits_what_fits(policy):
         return Limit(NOT_CHOSEN, CAUSES[NOT_CHOSEN].words, lost_share)
