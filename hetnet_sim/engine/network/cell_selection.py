@@ -3,7 +3,7 @@
 import numpy as np
 
 from hetnet_sim.engine.network.channels import Channels
-from hetnet_sim.engine.network.rate_model import RateModel, StandingLoad, groups_of
+from hetnet_sim.engine.network.rate_model import RateModel, StandingLoad
 from hetnet_sim.engine.network.topology import Topology
 from hetnet_sim.kernels.selection.by_rate import select_by_rate
 from hetnet_sim.kernels.selection.expected_rates import EQUAL, expect_rates
@@ -94,11 +94,8 @@ class CellSelection:
     def _by_rate(self, model: RateModel, before: Bools | None) -> Bools:
         may_join = self.topology.alive[self.topology.serving]
         hysteresis = 1 + RATE_PER_DB * self.scenario.users.hysteresis_db
-        sites = groups_of(
-            self.channels.macro.sectors // self.scenario.network.sectors,
-            len(self.channels.layout.sites),
-        )
-        return select_by_rate(model.network(self.time_share), sites, may_join, before, hysteresis)
+        net = model.network(self.time_share)
+        return select_by_rate(net, model.areas(), may_join, before, hysteresis)
 
     def _best_time_share(self, model: RateModel, on_sap: Bools) -> float:
         utilities = []

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 from scipy.special import digamma
 
 from hetnet_sim.engine.network.channel_state import ChannelState
@@ -24,6 +25,7 @@ from hetnet_sim.units import Floats, Ints, dbm_to_watts, from_db, noise_watts
 
 MOST_DIVERSITY = 16  # a link of a higher order hardly fades either
 LOAD_ROUNDS = 6
+FAINT = 1e-3  # of the noise; a sector that is heard less is no neighbour
 FEWEST_TO_COMPARE = 2  # links, to see how they crowd each other
 
 
@@ -164,6 +166,17 @@ class RateModel:
             from_macro = channel.model.all_gains @ watts
             net = net._replace(access=net.access._replace(from_macro=from_macro))
         self.whole_slots = net
+
+    def areas(self) -> Ints:
+        """(U,) a number that users share if a chain of interfering macro sites joins them."""
+        channel = self.channels.macro
+        sites = np.arange(channel.sector_count) // self.scenario.network.sectors
+        watts = channel.model.all_gains * self.macro_budget
+        users, sectors = np.nonzero(watts > FAINT * self._noise(self.scenario.macro))
+        own_sites = sites[channel.sectors]
+        neighbours = np.zeros((sites[-1] + 1, sites[-1] + 1), bool)
+        neighbours[own_sites[users], sites[sectors]] = True
+        return connected_components(neighbours, directed=False)[1][own_sites]
 
     def network(self, backhaul_share: float) -> TwoTiers:
         """`backhaul_share` is the part of the slot in which SAPs listen, if the band is shared."""

@@ -1,11 +1,11 @@
 """Cell selection by expected rate.
 
-Each macro site in turn attaches its users so as to maximise
+The users of an area, whose macro sites interfere with each other, attach so as to maximise
 
     Σ_u ln(expected rate of user u)
 
-over the whole network. The choice must also leave the network no worse than with all of the site's
-users on the macro, in its total and in its weakest users' rates.
+The choice must also leave the network no worse than with all of them on the macro, in its total and
+in its weakest users' rates.
 
 The sum has distant local maxima: on one carrier, the first SAP to send costs the macro's users more
 than each further one does. So a local search runs from several starts, and the best result wins.
@@ -21,7 +21,6 @@ from hetnet_sim.kernels.selection.cell_shares import DEAD_SNR, least_bps
 from hetnet_sim.kernels.selection.expected_rates import (
     EQUAL,
     Expectation,
-    Groups,
     TwoTiers,
     copy_of,
     expect_rates,
@@ -32,21 +31,21 @@ from hetnet_sim.units import Bools, Floats, Ints
 
 WORTHWHILE = 1.01  # the least factor on the product of all rates for which a user joins a SAP
 TRUSTED = 0.8  # the share of the SAPs' expected throughput that the guarantees rely on
-WEAK_QUANTILE = 0.25  # of a site's rates with the macro alone; those under it are the weakest
+WEAK_QUANTILE = 0.25  # of an area's rates with the macro alone; those under it are the weakest
 THINNING = 8  # a group that is tried loses one user in so many at a time
-PENALTIES = (1.0, 4.0, 16.0, 1e6, 1e6, 1e6)  # the weight of a deficit, in each sweep of a search
+PENALTIES = (1.0, 8.0, 1e6, 1e6)  # the weight of a deficit, in each sweep of a search
 ROUNDING = 1e-9
 
 
 class _Goal(NamedTuple):
-    """How the attachments of one site's users are judged."""
+    """How the attachments of one area's users are judged."""
 
     net: TwoTiers
     base: Expectation  # with all of them on the macro
     movable: Bools  # (U,) those of them whose SAP is up
     sap_bonus: Floats  # (U,) what it adds to the sum of logarithms that the user is on its SAP
-    weak_bps: Floats  # (2, U) by scheduler, the rate under which the user is among the weakest
-    typical_bps: Floats  # (2,) by scheduler, the site's mean rate with the macro alone
+    weak_bps: Floats  # (2,) by scheduler, the rate under which a user is among the weakest
+    typical_bps: Floats  # (2,) by scheduler, the area's mean rate with the macro alone
 
 
 class _Choice(NamedTuple):
@@ -87,11 +86,11 @@ def _deficit(goal: _Goal, state: Expectation) -> float:
     for scheduler in range(2):
         total_rise = 0.0
         weak_rise = 0.0
+        weak = goal.weak_bps[scheduler]
         for user in range(len(state.on_sap)):
             old = _relied_on(net, goal.base, scheduler, user)
             new = _relied_on(net, state, scheduler, user)
             total_rise += (new - old) / goal.typical_bps[scheduler]
-            weak = goal.weak_bps[scheduler, user]
             if new != old and min(new, old) < weak:
                 least = least_bps(net.peak_bps[user], net.macro.hertz)
                 weak_rise += np.log((min(new, weak) + least) / (min(old, weak) + least))
@@ -150,20 +149,22 @@ def _movable(goal: _Goal, users: Ints, on_sap: Bools, to_sap: bool) -> Ints:
 
 
 @step
-def _sweep(goal: _Goal, choice: _Choice, penalty: float) -> _Choice:
-    """At each SAP, users try to leave and then to join: in groups, and then one by one.
+def _visit(goal: _Goal, choice: _Choice, sap: int, penalty: float) -> _Choice:
+    """The SAP's users try to leave it or to join it together, and then each tries alone.
 
     Together they can outweigh what the SAP's interference costs the macro's users.
     """
-    for sap in range(len(choice.state.sap_loads)):
-        members = members_of(goal.net.access.groups, sap)
-        for to_sap in (True, False):
-            users = _movable(goal, members, choice.state.on_sap, to_sap)
-            if len(users) > 1:
-                choice = _best_group(goal, choice, users, penalty)
-                users = _movable(goal, members, choice.state.on_sap, to_sap)
-            for place in range(len(users)):
-                choice = _best_group(goal, choice, users[place : place + 1], penalty)
+    members = members_of(goal.net.access.groups, sap)
+    on_it = _movable(goal, members, choice.state.on_sap, True)
+    off_it = _movable(goal, members, choice.state.on_sap, False)
+    if len(on_it) > 1:
+        emptied = _after_moving(goal, choice.state, on_it)
+        choice = emptied if _is_better(emptied, choice, penalty) else choice
+    elif not len(on_it) and len(off_it) > 1:
+        choice = _best_group(goal, choice, off_it, penalty)
+    for place, user in enumerate(members):
+        if goal.movable[user]:
+            choice = _best_group(goal, choice, members[place : place + 1], penalty)
     return choice
 
 
@@ -171,22 +172,32 @@ def _sweep(goal: _Goal, choice: _Choice, penalty: float) -> _Choice:
 def _search(goal: _Goal, joining: Ints, on_sap: Bools) -> float:
     """Climb from the base with these users on their SAPs. Deficits cost more in each sweep.
 
+    A SAP at which nobody moved is visited again only while there is a deficit.
+
     Fills in `on_sap` (U,) with the best attachment that keeps the guarantees, and returns its
     utility.
     """
     best = _Choice(goal.base, 0.0, 0.0)
     choice = _after_moving(goal, goal.base, joining)
+    is_unsettled = np.ones(len(goal.base.sap_loads), np.bool_)
     for penalty in PENALTIES:
-        before = choice
-        choice = _sweep(goal, before, penalty)
-        for candidate in (before, choice):
-            if not candidate.deficit and _is_better(candidate, best, 0.0):
-                best = candidate
-        if not (choice.deficit or _is_better(choice, before, penalty)):
-            break
+        for sap in range(len(is_unsettled)):
+            if is_unsettled[sap] or choice.deficit:
+                before = choice
+                choice = _visit(goal, before, sap, penalty)
+                is_unsettled[sap] = _is_better(choice, before, penalty)
+                for candidate in (before, choice):
+                    if not candidate.deficit and _is_better(candidate, best, 0.0):
+                        best = candidate
     for user in range(len(on_sap)):
         on_sap[user] = best.state.on_sap[user]
     return best.utility
+
+
+def _has_all_it_wants(net: TwoTiers, state: Expectation) -> bool:
+    """Whether no choice could raise the product of all rates by a worthwhile factor."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return bool(np.nansum(np.log(net.peak_bps / state.rates.burst[EQUAL])) < np.log(WORTHWHILE))
 
 
 def _best_from(goal: _Goal, starts: list[Bools]) -> Bools:
@@ -201,12 +212,12 @@ def _best_from(goal: _Goal, starts: list[Bools]) -> Bools:
 
 
 def select_by_rate(
-    net: TwoTiers, sites: Groups, may_join: Bools, before: Bools | None, hysteresis: float
+    net: TwoTiers, areas: Ints, may_join: Bools, before: Bools | None, hysteresis: float
 ) -> Bools:
     """(U,) who attaches to its SAP. While nothing changes, selecting again moves nobody.
 
     Args:
-        sites: the users, by the site of their macro sector.
+        areas: (U,) each user's.
         may_join: (U,) whose SAP is up.
         before: (U,) who was on a SAP; None for the first selection.
         hysteresis: the factor on the rate of the tier that a user was on.
@@ -215,21 +226,19 @@ def select_by_rate(
     nobody = np.zeros(len(users), bool)
     state = expect_rates(net, nobody)
     alone_bps = state.rates.carried
-    # A user whom no macro sector reaches says nothing of what is weak at its site.
+    # A user whom no macro sector reaches says nothing of what is weak in its area.
     in_reach = net.macro.signal > DEAD_SNR * net.macro.floor
-    weak_bps = np.zeros((2, len(users)))
-    typical_bps = np.ones((len(sites.starts) - 1, 2))
-    for site in np.unique(sites.cells[in_reach]):
-        rates = alone_bps[:, in_reach & (sites.cells == site)]
-        weak_bps[:, sites.cells == site] = np.quantile(rates, WEAK_QUANTILE, axis=1, keepdims=True)
-        typical_bps[site] += rates.mean(axis=1)
-
     by_power = net.access.watts[net.access.groups.cells, users] > net.macro.signal
     sap_bonus = np.full(len(users), -np.log(WORTHWHILE))
-    for site in np.unique(sites.cells[may_join]):
-        movable = may_join & (sites.cells == site)
-        goal = _Goal(net, state, movable, sap_bonus, weak_bps, typical_bps[site])
-        on_sap = _best_from(goal, [nobody, by_power, movable])
+    for area in np.unique(areas[may_join]):
+        movable = may_join & (areas == area)
+        counted = in_reach & (areas == area)
+        rates = alone_bps[:, counted] if counted.any() else np.zeros((2, 1))
+        weak_bps = np.quantile(rates, WEAK_QUANTILE, axis=1)
+        goal = _Goal(net, state, movable, sap_bonus, weak_bps, rates.mean(axis=1) + 1.0)
+        on_sap = state.on_sap
+        if not _has_all_it_wants(net, state):
+            on_sap = _best_from(goal, [nobody, by_power, movable])
         if before is not None and (on_sap != before)[movable].any():
             stickiness = np.where(before, 1.0, -1.0) * np.log(hysteresis)
             on_sap = _best_from(goal._replace(sap_bonus=sap_bonus + stickiness), [on_sap, before])

@@ -23,7 +23,7 @@ from hetnet_sim.units import Bools, Floats, Ints
 
 EQUAL = 0  # the scheduler that gives equal shares
 BEST_FIRST = 1  # the one that serves its best receivers first
-NEGLIGIBLE = 1e-4  # a change of this share in noise and interference is not followed up
+NEGLIGIBLE = 1e-3  # a change of this share in noise and interference is not followed up
 
 
 class Groups(NamedTuple):
