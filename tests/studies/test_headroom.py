@@ -24,12 +24,16 @@ def test_the_estimate_for_the_backhaul_is_near_what_it_carries_when_it_is_the_li
     assert 0.7 < estimate < 1.4
 
 
-def test_both_hops_are_named_where_a_poor_estimate_leaves_the_backhaul_no_room():
+def test_the_backhaul_is_named_where_a_poor_estimate_leaves_it_no_room():
     settings = NEAR | HEAVY | ELASTIC | {"hub.antennas": 1, "traffic.rate_mbps": 500}
     settings |= {"access.bandwidth_mhz": 3}
     assert "main limit is the access links" in notes(simulate(settings))
     settings["csi.error_db"] = -10
-    assert BOTH in notes(simulate(settings))
+    run = simulate(settings)
+    assert "main limit is the backhaul's capacity" in notes(run)
+    wider = simulate(settings | {"backhaul.bandwidth_mhz": 20})
+    carried = [each.summary(["served_share"]).served_share.item() for each in (run, wider)]
+    assert carried[1] > 1.5 * carried[0]
     assert served(settings, {"access.bandwidth_mhz": 24}) < 1.25 * served(settings)
 
 

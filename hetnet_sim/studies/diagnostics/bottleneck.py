@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.diagnostics.notes import MOST, admits_what_fits, share
 from hetnet_sim.studies.diagnostics.queue_losses import QueueLosses, queue_losses
@@ -37,6 +38,7 @@ FAR_WEAKER = 0.25  # a hop that could carry under this share of the other's is a
 AMPLE = 2.0  # times what the other hop could carry; a hop with this much room is no limit yet
 NEARLY_ENOUGH = 0.75  # of the access links' room for full buffers; see `_both_hops_limit`
 FEWEST_FILES = 30  # with fewer, the largest loss is a matter of chance
+MOSTLY_IN_TRANSIT = 0.75  # of all losses; the least for which the length of the run is blamed
 ROUNDING = 1e-9
 BOTH = "the backhaul and the access links together"
 
@@ -141,16 +143,24 @@ def _request_advice(samples: Samples) -> str:
     return f"{advice}. Do so gradually, as a request that its links cannot carry gets nothing."
 
 
+def has_single_band(scenario: Scenario) -> bool:
+    """Whether receivers with a finite demand are kept from taking turns within a slot."""
+    service = scenario.service
+    return service.model != "whole-sap" and service.subbands == 1 and not is_unbounded(scenario)
+
+
 def _single_band_limits(samples: Samples, cause: str) -> bool:
     """Whether an array turned links away that it would have time for, if they took turns."""
-    service = samples.scenario.service
-    if service.model == "whole-sap" or service.subbands != 1 or is_unbounded(samples.scenario):
+    if not has_single_band(samples.scenario):
         return False
     if cause == MACRO:
         turned_away = bool(samples.sums["macro_links_rejected"].any())
         return turned_away and share(samples, FALLBACK, "macro_alone_bps") > TURNS_GAIN
     turned_away = share(samples, "requesting_saps", "admitted_saps") < MOST
-    has_time = share(samples, WITH, "backhaul_alone_bps") > TURNS_GAIN
+    # Turns are of no use to links that each need all of the time.
+    one_link_bps = np.nan_to_num(share(samples, "served_saps", WITH))
+    in_turns_bps = share(samples, "slots", "backhaul_alone_bps")
+    has_time = bool(in_turns_bps > TURNS_GAIN * max(share(samples, "slots", WITH), one_link_bps))
     return cause == REJECTED and turned_away and has_time
 
 
@@ -187,10 +197,13 @@ def _ends_by_chance(samples: Samples, cause: str, lost: dict[str, float]) -> boo
     """Whether the files at the end of the run could be the largest loss by chance.
 
     The count of the files that were lost otherwise has about Poisson's spread. A buffer that the
-    run's files could fill may lose one more, though it has lost none yet.
+    run's files could fill may lose one more, though it has lost none yet. And links that already
+    lose a part while the queues fill may lose far more later.
     """
     if cause != IN_TRANSIT:
         return False
+    if lost[cause] < MOSTLY_IN_TRANSIT * sum(lost.values()):
+        return True
     simulated = share(samples, "slots", "simulated_slots")
     file_bits = samples.scenario.traffic.file_size_mb * 8e6 / simulated
     others = (sum(lost.values()) - lost[cause]) / file_bits

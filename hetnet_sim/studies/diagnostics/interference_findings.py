@@ -25,6 +25,8 @@ HOP_OF_CAUSE = {
 
 def _limiting_hops(policy: str, samples: Samples) -> Iterator[str]:
     """Of the keys of INTERFERENCE. Nothing limits a hop that carries all that it is given."""
+    if bottleneck.has_single_band(samples.scenario):  # which turns links away whatever they hear
+        return
     unbounded = is_unbounded(samples.scenario)
     if unbounded or served_share(samples, "with_saps") < MOST:
         limit = bottleneck.main_limit(policy, samples)
@@ -34,8 +36,8 @@ def _limiting_hops(policy: str, samples: Samples) -> Iterator[str]:
     in_doubt = samples.scenario.traffic.model == "ftp3" or samples.sums[bottleneck.HUB_DOWN].any()
     carried = served_share(samples, "without_saps")
     # Blocks that are sent and lost call for a wider margin, which takes power and not band.
-    in_doubt |= outage_of(samples.sums, "without_saps") > (1 - carried) / 2
-    if unbounded or (carried < MOST and not in_doubt):
+    in_outage = outage_of(samples.sums, "without_saps") > (1 - carried) / 2
+    if unbounded or (carried < MOST and not (in_doubt or in_outage)):
         yield "the macro-only baseline"
 
 

@@ -65,4 +65,7 @@ def window_queues(samples: Samples, arm: str) -> WindowQueues:
         overloaded |= _grows(samples, late, groups, ~overloaded)
     filling = _grows(samples, f"early_growth_{arm}", together, ~overloaded)
     starts_late = not overloaded.any() and _outlasts_warm_up(samples, arm)
-    return WindowQueues(overloaded, bool(filling.any()) or starts_late)
+    # Buffers that drop more than they hold at the end have filled; a longer window adds nothing.
+    dropped = (samples.sums["arrived"] - samples.sums[f"queued_{arm}"]).sum()
+    has_room = bool(dropped <= max(samples.sums[f"unfinished_{arm}"].sum(), 0.0))
+    return WindowQueues(overloaded, has_room and (bool(filling.any()) or starts_late))
