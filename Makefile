@@ -23,8 +23,10 @@ bench: $(VENV)/installed-dev
 bench-long: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks estimate long-runs quality service networks coverage time-sharing laws
 
-docs: $(VENV)/installed
+docs: $(VENV)/installed-docs
 	$(BIN)/python docs/generate.py
+	$(BIN)/python -m sphinx -q --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo Open build/site/index.html
 
 $(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
@@ -32,6 +34,10 @@ $(VENV)/pyvenv.cfg:
 $(VENV)/installed: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install -q -e .
 	touch $@
+
+$(VENV)/installed-docs: pyproject.toml $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install -q -e ".[docs]"
+	touch $@ $(VENV)/installed
 
 $(VENV)/installed-dev: pyproject.toml $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install -q -e ".[dev]"

@@ -35,14 +35,14 @@ __all__ = [
 class Paths:
     """From T transmitters to R receivers."""
 
-    distance_m: Floats  # (R, T) along the ground; at least the link's `min_distance_m`
-    los: Bools  # (R, T) in line of sight
-    chance: Floats  # (R, T) uniform in [0, 1) and fixed for the drop, for a model's random part
+    distance_m: Floats  #: (R, T) along the ground; at least the link's `min_distance_m`
+    los: Bools  #: (R, T) in line of sight
+    chance: Floats  #: (R, T) uniform in [0, 1) and fixed for the drop, for a model's random part
     carrier_ghz: float
-    transmitter_height_m: Any  # a float, or (T,) if a file gives each site's
-    receiver_height_m: Any  # a float, or (R, 1) from a file or with `users.indoor_share`
-    transmitters_m: Floats  # (T, 2), without the images that wrap around
-    receivers_m: Floats  # (R, 2)
+    transmitter_height_m: Any  #: a float, or (T,) if a file gives each site's
+    receiver_height_m: Any  #: a float, or (R, 1) from a file or with `users.indoor_share`
+    transmitters_m: Floats  #: (T, 2), without the images that wrap around
+    receivers_m: Floats  #: (R, 2)
 
 
 class PathLoss(Protocol):
@@ -57,7 +57,7 @@ class PathLoss(Protocol):
 class Fade:
     slot: int
     slot_s: float
-    shape: tuple[int, ...]  # (receivers, antennas); on the access link, (users, SAPs)
+    shape: tuple[int, ...]  #: (receivers, antennas); on the access link, (users, SAPs)
     rng: np.random.Generator
 
 
@@ -65,13 +65,13 @@ class Fade:
 class Directions:
     """L links, each from a sector's array of M antennas to a receiver."""
 
-    receivers: Ints  # (L,)
-    sectors: Ints  # (L,)
-    azimuth_deg: Floats  # (L,) of the straight line, to the right of the array's broadside
-    elevation_deg: Floats  # (L,) above the broadside
-    distance_m: Floats  # (L,) along the ground
-    los: Bools  # (L,) in line of sight
-    antennas: Floats  # (M, 2) each one's place to the right and up, in wavelengths
+    receivers: Ints  #: (L,)
+    sectors: Ints  #: (L,)
+    azimuth_deg: Floats  #: (L,) of the straight line, to the right of the array's broadside
+    elevation_deg: Floats  #: (L,) above the broadside
+    distance_m: Floats  #: (L,) along the ground
+    los: Bools  #: (L,) in line of sight
+    antennas: Floats  #: (M, 2) each one's place to the right and up, in wavelengths
 
 
 class Fading(Protocol):
@@ -87,10 +87,10 @@ class Fading(Protocol):
 
 @dataclass(slots=True)
 class Walk:
-    time_s: float  # at the end of this step
-    step_s: float  # `mobility.update_slots` slots, or many times that between a span's windows
-    positions_m: Floats  # (U, 2) before the step
-    homes_m: Floats  # (U, 2) each user's home SAP
+    time_s: float  #: at the end of this step
+    step_s: float  #: `mobility.update_slots` slots, or many times that between a span's windows
+    positions_m: Floats  #: (U, 2) before the step
+    homes_m: Floats  #: (U, 2) each user's home SAP
     rng: np.random.Generator
 
 
@@ -103,16 +103,16 @@ class Mobility(Protocol):
 class Moment:
     slot: int
     slot_s: float
-    homes: Ints  # (U,) each user's home SAP
-    positions_m: Floats  # (U, 2)
-    load: Floats  # (U,) the factor from the profiles, surges and `set_load`
+    homes: Ints  #: (U,) each user's home SAP
+    positions_m: Floats  #: (U, 2)
+    load: Floats  #: (U,) the factor from the profiles, surges and `set_load`
     rng: np.random.Generator
-    time_s: float = 0.0  # from the start of the drop; with a span, in real time
+    time_s: float = 0.0  #: from the start of the drop; with a span, in real time
 
 
 class Traffic(Protocol):
-    """Asked in every slot, unless it has `next_change(slot)`. That returns the first slot from
-    this one on in which it must be asked, or None for never. Each window of a span asks too."""
+    """Called in every slot, unless it has `next_change(slot)`. That returns the first slot from
+    this one on in which it must be called, or None for never. Each window of a span calls it."""
 
     def demand(self, now: Moment) -> Floats:
         """Each user's bit/s (U,). The engine applies `load`."""
@@ -129,10 +129,10 @@ class Arrivals(Protocol):
 class HopResult:
     """One hop in one slot, with an entry for each receiver."""
 
-    targets: Floats  # linear SINR, without margin; 0 for no demand
+    targets: Floats  #: linear SINR, without margin; 0 for no demand
     admitted: Bools
-    powers: Floats  # watts
-    sinr: Floats  # over the true channel
+    powers: Floats  #: watts
+    sinr: Floats  #: over the true channel
     served: Bools
 
 
@@ -143,13 +143,13 @@ class SlotResult:
     slot: int
     policy: str
     positions_m: Floats
-    serving: Ints  # each user's SAP, or −1 if it is attached to the macro station
+    serving: Ints  #: each user's SAP, or −1 if it is attached to the macro station
     offered_bps: Floats
-    delivered_bps: Floats  # in the arm with SAPs, the macro station's bits included
+    delivered_bps: Floats  #: in the case with SAPs, the macro station's bits included
     delivered_without_saps_bps: Floats
-    backlog_bits: Floats  # after the slot
+    backlog_bits: Floats  #: after the slot
     backlog_without_saps_bits: Floats
-    hops: dict[str, HopResult]  # "backhaul", "access", "macro" and any "fallback"
+    hops: dict[str, HopResult]  #: "backhaul", "access", "macro" and any "fallback"
 
 
 class Metric(Protocol):

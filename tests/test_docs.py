@@ -11,7 +11,9 @@ import hetnet_sim as hs
 from hetnet_sim.cli import main
 from tests.support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+DOCS = ROOT / "docs"
+# index.md only includes the README in the site.
+PAGES = [ROOT / "README.md", *sorted(set(DOCS.rglob("*.md")) - {DOCS / "index.md"})]
 BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -34,7 +36,7 @@ def load_fragment(text, folder):
 
 
 @pytest.mark.end_to_end
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
@@ -57,10 +59,15 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
 
 
 def test_generated_references_are_current():
-    for page, text in runpy.run_path(str(ROOT / "docs" / "generate.py"))["pages"]().items():
+    for page, text in runpy.run_path(str(DOCS / "generate.py"))["pages"]().items():
         assert page.read_text(encoding="utf-8") == text, "run make docs"
 
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
     assert [page for page in PAGES[1:] if page.relative_to(ROOT).as_posix() not in readme] == []
+
+
+def test_the_tutorial_and_guides_stay_short():
+    pages = [DOCS / "tutorial.md", *DOCS.glob("guides/*.md")]
+    assert sum(len(page.read_text(encoding="utf-8").split()) for page in pages) < 7000

@@ -61,7 +61,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Simulate cellular networks whose small cells (SAPs) have wireless backhaul.
+    """Simulate cellular networks whose small-cell access points (SAPs) have wireless backhaul.
 
     Start with: hetnet-sim run quickstart --out runs/first
     """

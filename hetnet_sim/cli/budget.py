@@ -15,7 +15,7 @@ def budget(
     settings: o.Settings = None,
     models: o.Models = None,
     seed: o.Seed = None,
-    drop: Annotated[int, Option(help="Which of the seed's layouts, from 0.")] = 0,
+    drop: Annotated[int, Option(help="The layout to use, counted from 0.")] = 0,
     form: Annotated[
         SiteFormat, Option("--format", help="JSON, CSV and GeoJSON have every column.")
     ] = SiteFormat.table,

@@ -12,8 +12,8 @@ from hetnet_sim.cli.printing import print_grid, print_notes
 
 def calibrate(
     out: o.Out,
-    drops: Annotated[int, Option(help="Layouts of 3,800 users for each case.")] = 16,
-    seed: Annotated[int, Option(help="Root of every random stream.")] = 0,
+    drops: Annotated[int, Option(help="The number of layouts for each case.")] = 16,
+    seed: Annotated[int, Option(help="The random seed.")] = 0,
 ) -> None:
     """Run TR 38.901's calibration of gains and spreads, and compare with 3GPP's results."""
     from hetnet_sim.calibration import calibrate as calibration

@@ -40,18 +40,22 @@ def whole(text: str) -> Any:
     return Option(parser=count, metavar="INTEGER", help=text)
 
 
-Source = Annotated[str, Argument(metavar="SCENARIO", help="A TOML file, or a preset's name.")]
+Source = Annotated[
+    str, Argument(metavar="SCENARIO", help="A TOML file, or a preset such as quickstart.")
+]
 Folder = Annotated[Path, Argument(metavar="DIR", help="A directory that run or sweep wrote.")]
-Out = Annotated[Path, Option(metavar="DIR", help="Where to write.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The directory to write the results to.")]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a key; repeatable.")
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a scenario key; repeatable."),
 ]
 Policies = Annotated[
     list[str] | None,
     Option(
         "--policy",
         metavar="NAME",
-        help="A built-in policy or module:Class, with any (key=value) arguments; several as a,b.",
+        help="A policy such as alg2 or your own module:Class, with any (key=value) arguments. "
+        "Join several with commas, or repeat the flag.",
     ),
 ]
 Models = Annotated[
@@ -70,16 +74,17 @@ Measures = Annotated[
 ]
 Slots = Annotated[int | None, whole("Slots in each drop, or in each window of a span.")]
 Span = Annotated[
-    str | None, Option(metavar="TIME", help="Real time that a drop samples, such as 7d.")
+    str | None,
+    Option(metavar="TIME", help="The real time to cover, such as 7d, in sampled windows."),
 ]
-Drops = Annotated[int | None, whole("Independent layouts.")]
-Seed = Annotated[int | None, Option(help="Root of every random stream.")]
-Workers = Annotated[int, Option(help="Local processes that share the drops.")]
+Drops = Annotated[int | None, whole("The number of independent random layouts.")]
+Seed = Annotated[int | None, Option(help="The random seed.")]
+Workers = Annotated[int, Option(help="The number of processes that share the drops.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
 Formats = Annotated[Format, Option("--format", help="JSON and CSV are in SI units.")]
 Metrics = Annotated[
-    list[str] | None, Option("--metric", metavar="NAME", help="Only this metric; repeatable.")
+    list[str] | None, Option("--metric", metavar="NAME", help="Show only this metric; repeatable.")
 ]
 
 

@@ -34,13 +34,13 @@ class SiteFormat(StrEnum):
 
 def sites(
     folder: Annotated[Path, Argument(metavar="DIR", help="A directory that run wrote.")],
-    policy: Annotated[str | None, Option(metavar="NAME", help="Only this policy.")] = None,
+    policy: Annotated[str | None, Option(metavar="NAME", help="Show only this policy.")] = None,
     form: Annotated[
         SiteFormat, Option("--format", help="JSON, CSV and GeoJSON are in SI units.")
     ] = SiteFormat.table,
     json: o.Json = False,
     everything: Annotated[
-        bool, Option("--all", help=f"Every site, not the worst {SHOWN_SITES}; files have all.")
+        bool, Option("--all", help=f"Show every site, not only the worst {SHOWN_SITES}.")
     ] = False,
 ) -> None:
     """Print each site's demand, served share, gain and main cause of loss, worst first."""
@@ -89,9 +89,9 @@ def size(
     out: o.Out,
     vary: Annotated[
         list[str],
-        Option(metavar="KEY=RANGE", help="As hub.antennas=4:128, first:last:step or a,b,c."),
+        Option(metavar="KEY=RANGE", help="The key and its range, as hub.antennas=4:128 or a,b,c."),
     ],
-    goal: Annotated[str, Option(help='As "served_share>=0.9" or "outage<=1%", in quotes.')],
+    goal: Annotated[str, Option(help='A goal in quotes, such as "served_share>=90%".')],
     policies: o.Policies = None,
     models: o.Models = None,
     processes: o.Processes = None,
@@ -142,24 +142,26 @@ def place(
     source: o.Source,
     out: o.Out,
     hubs: Annotated[
-        str, Option(metavar="K", help="How many hubs to place; auto seeks the fewest for --goal.")
+        str,
+        Option(metavar="K", help="The number of hubs, or auto for the fewest that meet --goal."),
     ],
     goals: Annotated[
         list[str] | None,
-        Option("--goal", help='As "served_share>=0.9", in quotes; repeatable.'),
+        Option("--goal", help='A goal in quotes, such as "served_share>=90%"; repeatable.'),
     ] = None,
     max_hubs: Annotated[
         int | None, o.whole("The most hubs that auto tries; 16 by default.")
     ] = None,
     candidates: Annotated[
         str | None,
-        Option(metavar="FILE", help="Possible sites, read as hub.file would be; or roofs."),
+        Option(metavar="FILE", help="A file of possible hub sites, or the word roofs."),
     ] = None,
     mast_m: Annotated[
-        float | None, Option(help="The antennas' height above those roofs; 3 by default.")
+        float | None, Option(help="The antennas' height above the roofs; 3 by default.")
     ] = None,
     grid_m: Annotated[
-        float | None, Option(help="Else, a grid's spacing; by default an eighth of the radius.")
+        float | None,
+        Option(help="Without --candidates, the spacing of a grid; by default radius / 8."),
     ] = None,
     policies: o.Policies = None,
     models: o.Models = None,
@@ -172,7 +174,7 @@ def place(
     overwrite: Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Choose where hubs should stand, or also how many, and write a scenario, a map and GeoJSON."""
+    """Choose the positions of hubs and, with --hubs auto, their number."""
     scenario = o.scenario_from(source, settings, span=span, seed=seed)
     with resumable("Run the same command to start again."), progress_bar() as progress:
         from hetnet_sim.engine.core.parts import gather

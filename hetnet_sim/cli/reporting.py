@@ -34,7 +34,9 @@ def report(
     folder: Annotated[
         Path, Argument(metavar="DIR", help="A directory that run, sweep, size or place wrote.")
     ],
-    out: Annotated[Path | None, Option(metavar="FILE", help="By default DIR/report.html.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="The page to write; by default DIR/report.html.")
+    ] = None,
     figures: Annotated[
         Path | None, Option(metavar="DIR", help="Also save each plot here, as PDF and PNG.")
     ] = None,

@@ -21,9 +21,9 @@ def _announce(message: str) -> None:
 def reproduce(
     out: o.Out,
     only: Annotated[list[str] | None, Option(metavar="NAME", help=ONLY_HELP)] = None,
-    quick: Annotated[bool, Option("--quick", help="Few samples: a check, not a result.")] = False,
-    seed: Annotated[int, Option(help="Root of every random stream.")] = 0,
-    workers: Annotated[int, Option(help="Local processes that share the work.")] = 1,
+    quick: Annotated[bool, Option("--quick", help="Use too few samples to quote.")] = False,
+    seed: Annotated[int, Option(help="The random seed.")] = 0,
+    workers: Annotated[int, Option(help="The number of processes that share the work.")] = 1,
 ) -> None:
     """Regenerate the figures and tables of Zhao, Quek and Lei (2015), and compare the numbers."""
     from hetnet_sim.paper import readings

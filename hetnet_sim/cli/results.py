@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from hetnet_sim.studies.run import Run
     from hetnet_sim.studies.sweeps.results import Sweep
 
-Everything = Annotated[bool, Option("--all", help="Every metric; JSON and CSV always have all.")]
+Everything = Annotated[bool, Option("--all", help="Show every metric, as JSON and CSV do.")]
 
 
 class Period(StrEnum):
@@ -90,7 +90,7 @@ def summary(
     json: Json = False,
     metrics: Metrics = None,
     everything: Everything = False,
-    by: Annotated[Period | None, Option(help="A run's results for each such period.")] = None,
+    by: Annotated[Period | None, Option(help="Give a row for each such period.")] = None,
 ) -> None:
     """Print the results of a run or sweep, with 95% confidence intervals."""
     from hetnet_sim.studies.sweeps.results import Sweep, open_study
@@ -131,13 +131,15 @@ def compare(
     other: Annotated[
         Path | None, Argument(metavar="[DIR]", help="A second run, to compare with the first.")
     ] = None,
-    baseline: Annotated[str | None, Option(metavar="POLICY", help="By default the first.")] = None,
+    baseline: Annotated[
+        str | None, Option(metavar="POLICY", help="The policy to subtract; by default the first.")
+    ] = None,
     form: Formats = Format.table,
     json: Json = False,
     metrics: Metrics = None,
     everything: Everything = False,
 ) -> None:
-    """Print each policy's difference from a baseline: in a run, in a sweep, or across two runs."""
+    """Print the differences between the policies of a run or sweep, or between two runs."""
     from hetnet_sim.studies.formats import comparison_grid
     from hetnet_sim.studies.statistics.comparisons import TwoRuns
     from hetnet_sim.studies.sweeps.results import Sweep, open_study

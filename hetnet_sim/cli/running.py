@@ -21,15 +21,15 @@ if TYPE_CHECKING:
 def repeat_advice(overwrite: bool) -> str:
     """How to go on with a sweep that was stopped."""
     without = " without --overwrite" if overwrite else ""
-    return f"Finished parts are kept; run the same command{without} to go on."
+    return f"Finished parts are kept; run the same command{without} to continue."
 
 
 def _run_advice(extend: bool, overwrite: bool) -> str:
     if extend:
         return repeat_advice(overwrite=False)
     if overwrite:
-        return "Finished parts are kept; give --resume in place of --overwrite to go on."
-    return "Finished parts are kept; add --resume to the same command to go on."
+        return "Finished parts are kept; give --resume in place of --overwrite to continue."
+    return "Finished parts are kept; add --resume to the same command to continue."
 
 
 def _check_source(source: str, out: Path, scenario: "Scenario", code: dict[str, Any]) -> None:
@@ -105,10 +105,12 @@ def sweep(
     out: o.Out,
     vary: Annotated[
         list[str] | None,
-        Option(metavar="KEY=VALUES", help="Values as a,b,c or first:last:step; repeatable."),
+        Option(
+            metavar="KEY=VALUES", help="A key's values, as a,b,c or first:last:step; repeatable."
+        ),
     ] = None,
     grid: Annotated[
-        Path | None, Option(metavar="FILE", help="TOML with a list for each key.")
+        Path | None, Option(metavar="FILE", help="A TOML file with a list of values for each key.")
     ] = None,
     policies: o.Policies = None,
     models: o.Models = None,
@@ -126,7 +128,8 @@ def sweep(
         Option(metavar="NAME", help="The metric to print, plot and refine; by default throughput."),
     ] = None,
     precision: Annotated[
-        float | None, Option(help="Add drops until the half-interval is this fraction of it.")
+        float | None,
+        Option(help="Add drops until the metric's confidence interval is within this share of it."),
     ] = None,
     max_drops: Annotated[int, o.whole("The most drops that --precision gives a point.")] = 1000,
     extend: Annotated[bool, Option("--extend", hidden=True)] = False,  # a sweep always does

@@ -21,9 +21,9 @@ RULE = (
     "Brackets are 95% confidence intervals across independent layouts "
     "(or channels, where there is no cell).",
     "A printed number stands for all that rounds to it, and words for the range beside them.",
-    "Ours matches if it is within the allowance of that. The allowance is our half-interval "
-    "times sqrt(1 + n/m), for our n layouts and the paper's m, which adds the paper's own sampling "
-    "error. Words and timings get no allowance: our whole interval must lie in the range.",
+    "Ours matches if it is within the allowance of that. The allowance is half the width of our "
+    "interval times sqrt(1 + n/m), for our n layouts and the paper's m, which adds the paper's own "
+    "sampling error. Words and timings get no allowance: our whole interval must lie in range.",
     "The verdict is 'not determined by the paper' if the row rests on a setting that the paper "
     "does not give, match or not. Otherwise a match agrees and anything else differs.",
 )

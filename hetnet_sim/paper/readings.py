@@ -23,7 +23,7 @@ CAUTION = (
     "The eight levels with σ² = 10 are a guess made after the fact: the closest to the paper's "
     "table of about twenty readings tried. The levels "
     f"({', '.join(map(str, LEVELS_DB))} dB) are recalled as LTE CQI thresholds and are not from "
-    "the paper. σ is the backhaul's shadowing. No verdict rests on these figures."
+    "the paper. σ is the backhaul's shadowing. No verdict rests on these results."
 )
 
 

@@ -23,24 +23,24 @@ class Slot:
     """
 
     index: int
-    channels: Complexes  # (N, M) as estimated, with y = channels @ x
-    gains: Floats  # (N,) large-scale gains: the mean of |entry|²
-    targets: Floats  # (N,) linear SINR, margin included; 0 for a receiver with no demand
-    power_budget: float  # watts
-    noise: float  # watts at each receiver
-    served: Bools  # (N,) who met their target in the slot before
-    rng: np.random.Generator  # this policy's own stream
-    hop: str = "backhaul"  # or "macro", or "fallback"
-    positions_m: Floats = field(default_factory=_unknown)  # (N, 2) east and north of the hub
-    demand_bps: Floats = field(default_factory=_unknown)  # (N,) the rate behind each target
-    backlog_bits: Floats = field(default_factory=_unknown)  # (N,) this slot's arrivals included
-    delivered_bps: Floats = field(default_factory=_unknown)  # (N,) to users, in the slot before
-    # (N, K) the SINRs of the rates that each receiver could be given, rising to all that it asks.
+    channels: Complexes  #: (N, M) as estimated, with y = channels @ x
+    gains: Floats  #: (N,) large-scale gains: the mean square of the entries
+    targets: Floats  #: (N,) linear SINR, margin included; 0 for a receiver with no demand
+    power_budget: float  #: watts
+    noise: float  #: watts at each receiver
+    served: Bools  #: (N,) who met their target in the slot before
+    rng: np.random.Generator  #: this policy's own stream
+    hop: str = "backhaul"  #: or "macro", or "fallback"
+    positions_m: Floats = field(default_factory=_unknown)  #: (N, 2) east and north of the hub
+    demand_bps: Floats = field(default_factory=_unknown)  #: (N,) the rate behind each target
+    backlog_bits: Floats = field(default_factory=_unknown)  #: (N,) this slot's arrivals included
+    delivered_bps: Floats = field(default_factory=_unknown)  #: (N,) to users, in the slot before
+    #: (N, K) the SINRs of the rates that each receiver could be given, up to its whole request.
     ladders: Floats = field(default_factory=_unknown)
-    csi_error: float = 0.0  # the power of the estimate's error, as a share of the gain
-    sector: int = 0  # in a network, channels and gains are scaled to count interference as noise
-    # With `per_subband`: which of the equal sub-bands this is. All else is as for the whole band,
-    # with each receiver's demand that is still unmet multiplied by their number.
+    csi_error: float = 0.0  #: the power of the estimate's error, as a share of the gain
+    sector: int = 0  #: in a network, channels and gains are scaled to count interference as noise
+    #: With `per_subband`: which of the equal sub-bands this is. All else is as for the whole band,
+    #: with each receiver's demand that is still unmet multiplied by their number.
     subband: int = 0
     subbands: int = 1
 
@@ -60,9 +60,9 @@ class Slot:
 class Decision:
     """What to send in one slot. The result of `admit` will do in its place."""
 
-    admitted: Bools  # (N,)
-    powers: Floats  # (N,) watts
-    beamformers: Complexes  # (M, N)
+    admitted: Bools  #: (N,)
+    powers: Floats  #: (N,) watts
+    beamformers: Complexes  #: (M, N)
     iterations: int = 0
     converged: bool = True
 

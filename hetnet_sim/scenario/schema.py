@@ -65,14 +65,14 @@ class Run(Section):
 
     policies: Annotated[list[PolicyText], BeforeValidator(_listed)] = key(
         ["alg1", "alg2"],
-        'Policies to run side by side on the same world; also as "alg2(margin_db=2)".',
+        'Policies to run side by side on the same channels; also as "alg2(margin_db=2)".',
         min_length=1,
     )
     slots: Whole = key(
         1000, "Slots in each drop, or window of a span; warm-up included.", ge=1, le=limits.SLOTS
     )
-    drops: Whole = key(1, "Independent layouts.", ge=1, le=limits.DROPS)
-    seed: Whole = key(0, "Root of every random stream.", ge=0, lt=2**63)
+    drops: Whole = key(1, "Independent random layouts.", ge=1, le=limits.DROPS)
+    seed: Whole = key(0, "The random seed.", ge=0, lt=2**63)
     slot_ms: float = key(1.0, "Length of a slot.", ge=1e-3, le=3.6e6)
     warmup_slots: Whole = key(0, "First of those slots, which statistics leave out.", ge=0)
     span: Length | None = key(
@@ -141,7 +141,7 @@ class Network(Section):
     )
     interferers: Whole = key(
         8,
-        "Other sectors that a receiver hears through fading; the rest count by their mean.",
+        "Interfering sectors that have fading; the rest count by their mean gain.",
         ge=0,
         le=3 * limits.HUBS,
     )
@@ -303,7 +303,8 @@ class Backhaul(ArrayLink):
 
     noise_figure_db: float = _noise_figure(10.0)
     band: Literal["separate", "shared"] = key(
-        "separate", "Shared: half-duplex SAPs use this one band in turns, as does the other arm."
+        "separate",
+        "Shared: half-duplex SAPs use this one band in turns, and the baseline has it all.",
     )
     time_share: Auto | Annotated[float, Field(ge=0.01, le=0.99)] = key(
         "auto", "The backhaul's part of each slot in a shared band; auto seeks the most throughput."
@@ -401,7 +402,7 @@ class Traffic(TableFile):
     files_per_s: float = key(1.0, "ftp3: arrival rate for each user.", ge=0, le=1e6)
     file_size_mb: float = key(0.5, "ftp3: file size in megabytes.", ge=1e-6, le=1e5)
     buffer_files: Whole = key(100, "ftp3: files a queue holds; more are dropped.", ge=1, le=10**5)
-    drain_s: Seconds = key(0.1, "ftp3: a user asks for its backlog divided by this time.")
+    drain_s: Seconds = key(0.1, "ftp3: a user requests its backlog divided by this time.")
     step_mbps: Rate = key(10.0, "ftp3: that demand is rounded up to a multiple of this.")
     cap_mbps: Rate = key(40.0, "ftp3, full-buffer: largest demand, unless service is elastic.")
     daily_profile: list[Annotated[float, Field(ge=0, le=1e6)]] = key(

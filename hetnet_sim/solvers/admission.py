@@ -19,12 +19,12 @@ DEFAULTS = Options()
 class Admission:
     """Which links to serve, and how."""
 
-    admitted: Bools  # (N,)
-    powers: Floats  # (N,) watts; 0 where rejected
-    beamformers: Complexes  # (M, N); unit-norm columns where admitted, else 0
-    sinr: Floats  # (N,) linear
+    admitted: Bools  #: (N,)
+    powers: Floats  #: (N,) watts; 0 where rejected
+    beamformers: Complexes  #: (M, N); unit-norm columns where admitted, else 0
+    sinr: Floats  #: (N,) linear
     iterations: int
-    converged: bool  # for "exact": the set is proven to be the best
+    converged: bool  #: for "exact": the set is proven to be the best
 
 
 def _options(

@@ -50,8 +50,8 @@ def _beamformers(links: Links, uplink: Floats) -> Complexes:
 class Relaxation:
     """A solution of the ℓ1-relaxed admission problem."""
 
-    powers: Floats  # the paper's p / M
-    duals: Floats  # ν; infinite for a link with no channel
+    powers: Floats  #: the paper's p / M
+    duals: Floats  #: ν; infinite for a link with no channel
     iterations: int
     converged: bool
     iterates: Iterates | None
@@ -162,7 +162,7 @@ def algorithm2(
 ) -> Relaxation:
     """The problem of `algorithm1` in the large-system limit, from large-scale statistics alone.
 
-    `gains` (N,) are the means of |entry|². Alone, they stand for independent Rayleigh fading.
+    `gains` (N,) are the mean squares of the entries. Alone, they stand for independent Rayleigh fading.
 
     For other channels, `means` (N, M) is the mean of `algorithm1`'s channels, and `covariances`
     (N, M, M) holds E[(h − m)(h − m)ᴴ] for each of its rows, taken as a column. Each link's two are
@@ -195,7 +195,7 @@ def algorithm2(
 class MaxMin:
     """The whole budget, spent so that the least SINR / target is as large as it can be."""
 
-    ratio: float  # at least 1 exactly when all targets can be met
+    ratio: float  #: at least 1 exactly when all targets can be met
     powers: Floats
     beamformers: Complexes
     converged: bool

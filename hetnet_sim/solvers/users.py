@@ -18,10 +18,10 @@ from hetnet_sim.units import Bools, Floats, Ints
 class UserAdmission:
     """Which users to serve, and with what power."""
 
-    admitted: Bools  # (U,)
-    powers: Floats  # (U,) watts: the least that meet the targets; 0 where rejected
-    sinr: Floats  # (U,)
-    gaps: Floats  # (U,) x of the ℓ1 relaxation over all users, before any removal
+    admitted: Bools  #: (U,)
+    powers: Floats  #: (U,) watts: the least that meet the targets; 0 where rejected
+    sinr: Floats  #: (U,)
+    gaps: Floats  #: (U,) x of the ℓ1 relaxation over all users, before any removal
     converged: bool
 
 

@@ -226,7 +226,7 @@ def site_notes(run: StoredRun) -> list[str]:
     ]
     if has_fixed_sites(run) and drops < 30 and run.scenario.backhaul.shadowing_db:
         notes.append(
-            "Shadowing decides a site's lot in each drop, so with so few the order is mostly "
+            "Shadowing changes from drop to drop, so with so few the order is mostly "
             "chance. Use 30 drops or more."
         )
     if run.scenario.macro.serves_users:

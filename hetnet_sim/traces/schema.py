@@ -49,7 +49,7 @@ FLAG = pa.bool_()
 _POLICY = ("policy", TEXT, "Policy name.")
 _DROP = ("drop", WHOLE, "Layout number, from 0.")
 _SLOT = ("slot", WHOLE, "Slot number, from 0.")
-_BATCH = ("batch", WHOLE, "One of up to 20 stretches of the drop; −1 is a warm-up.")
+_BATCH = ("batch", WHOLE, "One of up to 20 parts of the drop; −1 is a warm-up.")
 _NODE = ("node", WHOLE, "SAP or user number, from 0.")
 
 _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
@@ -89,7 +89,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         (
             "demand_bps",
             REAL,
-            "Throughput plus losses, of the SAPs' users. An elastic queue asks for all it holds.",
+            "Throughput plus losses, of the SAPs' users. An elastic queue requests all it holds.",
         ),
         ("unserved_sap_down_bps", REAL, "Demand lost to a failed SAP."),
         ("unserved_backhaul_rejected_bps", REAL, "Demand whose SAP was not admitted."),
@@ -135,7 +135,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         (
             "target_sinr",
             REAL,
-            "Linear, without margin, for the rate sent or else asked; 0 if idle.",
+            "Linear, without margin, for the rate sent or else requested; 0 if idle.",
         ),
         ("sinr", REAL, "Linear SINR over the true channel; 0 if nothing was sent."),
         ("power_w", REAL, "Transmit power. All powers are means over the slot."),

@@ -252,7 +252,7 @@ class Sweeper:
         if self.path == self.output.staging and result.failures:
             notes.append(
                 f"Some points failed, so the earlier sweep in {self.output.path} is kept, and this "
-                f"one is in {self.path}. Repeat the command without --overwrite to go on with it."
+                f"one is in {self.path}. Repeat the command without --overwrite to continue it."
             )
         result._call_notes = notes
         return result
