@@ -42,7 +42,7 @@ LAYOUTS: dict[str, dict[str, Any]] = {
     "Doppler 1 Hz": STILL | {"backhaul.doppler_hz": 1, "run.drops": 10},
     "Queues": STILL | FILES | {"traffic.files_per_s": 1.5, "run.slot_ms": 50},
 }
-DROPS, TRIALS, OFTEN = (2, 8, 30, 100), 200, 0.25
+DROPS, TRIALS, OFTEN = (2, 8, 30), 200, 0.25
 
 
 def simulate(settings: dict[str, Any], **options: Any) -> hs.Run:

@@ -31,8 +31,6 @@ SMALL_ARRAY = {"hub.antennas": 16, "hub.rows": 2}
 RICIAN = {"backhaul.fading": "rician", "backhaul.los": "always"}
 PLANNED = {
     "UMa, 8 × 8": MACRO_CELL,
-    "UMa, 8 × 8, all in line of sight": MACRO_CELL | {"backhaul.los": "always"},
-    "UMa, 8 × 8, none in line of sight": MACRO_CELL | {"backhaul.los": "never"},
     "UMa, 2 × 8": MACRO_CELL | SMALL_ARRAY,
     "UMa, 1 × 64": MACRO_CELL | {"hub.rows": 1},
     "UMi, 8 × 8": STREET_CELL,

@@ -110,18 +110,25 @@ def _allowed(schema: dict[str, Any]) -> str:
 
 
 def to_markdown() -> str:
-    """The key reference, as one table for each section."""
+    """The key reference, as one table for each section. A row that sections share appears once."""
     lines = []
+    first_section: dict[str, str] = {}  # by row
     for name, section in (sections() | {"[events]": Event}).items():
         lines += [f"### `[{name}]`", "", str(section.__doc__), ""]
         lines += ["| Key | Default | Values | Meaning |", "|---|---|---|---|"]
         schemas = section.model_json_schema()["properties"]
+        repeated: dict[str, list[str]] = {}  # keys, by the section that describes them
         for key, field in section.model_fields.items():
             default = "required" if field.is_required() else "unset"
             if not field.is_required() and field.default is not None:
                 default = f"`{_literal(field.default)}`"
-            lines.append(
-                f"| `{key}` | {default} | {_allowed(schemas[key])} | {field.description} |"
-            )
+            row = f"| `{key}` | {default} | {_allowed(schemas[key])} | {field.description} |"
+            if first_section.setdefault(row, name) == name:
+                lines.append(row)
+            else:
+                repeated.setdefault(first_section[row], []).append(f"`{key}`")
         lines.append("")
+        for other, names in repeated.items():
+            link = f"[`[{other}]`](#{other})"
+            lines += [f"These keys are defined as in {link}: {', '.join(names)}.", ""]
     return "\n".join(lines)

@@ -162,7 +162,7 @@ def algorithm2(
 ) -> Relaxation:
     """The problem of `algorithm1` in the large-system limit, from large-scale statistics alone.
 
-    `gains` (N,) are the mean squares of the entries. Alone, they stand for independent Rayleigh fading.
+    `gains` (N,) are the entries' mean squares. Alone, they stand for independent Rayleigh fading.
 
     For other channels, `means` (N, M) is the mean of `algorithm1`'s channels, and `covariances`
     (N, M, M) holds E[(h − m)(h − m)ᴴ] for each of its rows, taken as a column. Each link's two are

@@ -24,40 +24,40 @@ from hetnet_sim.studies.statistics import metrics as catalogue
 from hetnet_sim.studies.statistics.readings import Readings, read
 from hetnet_sim.studies.statistics.samples import Samples, collect, usable_drops
 from hetnet_sim.traces.directory import Manifest, RunDirectory
-from hetnet_sim.traces.schema import SCHEMAS
+from hetnet_sim.traces.schema import ROWS, SCHEMAS
 
 Names = Sequence[str] | None
 
 
-class _Dataset:
-    """Makes `run.NAME(columns=None, policy=None, drop=None)` read the dataset NAME."""
+def _dataset(name: str) -> Callable[..., pd.DataFrame]:
+    """The method `run.NAME`, which reads the dataset of that name."""
 
-    def __set_name__(self, owner: type, name: str) -> None:
-        self.name = name
+    def read(
+        self: "StoredRun",
+        columns: Names = None,
+        *,
+        policy: str | None = None,
+        drop: int | None = None,
+    ) -> pd.DataFrame:
+        return self._read(name, columns, policy, drop)
 
-    def __get__(self, run: "StoredRun", owner: type) -> Callable[..., pd.DataFrame]:
-        def read(
-            columns: Names = None, *, policy: str | None = None, drop: int | None = None
-        ) -> pd.DataFrame:
-            """The rows; on a long run, pick columns, a policy or a drop to save memory."""
-            return run._read(self.name, columns, policy, drop)
-
-        return read
+    read.__doc__ = f"One row per {ROWS[name]}. Choose columns, a policy or a drop to save memory."
+    return read
 
 
 class StoredRun:
     """An opened run directory, finished or not."""
 
-    slots = _Dataset()
-    links = _Dataset()
-    events = _Dataset()
-    metrics = _Dataset()
-    layout = _Dataset()
-    geometry = _Dataset()
-    budget = _Dataset()
-    totals = _Dataset()
-    files = _Dataset()
-    unfinished = _Dataset()
+    slots = _dataset("slots")
+    links = _dataset("links")
+    events = _dataset("events")
+    metrics = _dataset("metrics")
+    layout = _dataset("layout")
+    geometry = _dataset("geometry")
+    budget = _dataset("budget")
+    totals = _dataset("totals")
+    files = _dataset("files")
+    unfinished = _dataset("unfinished")
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser().absolute()
