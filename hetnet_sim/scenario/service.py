@@ -51,7 +51,7 @@ def _band_warnings(scenario: Scenario) -> Iterator[str]:
         if link.carrier_ghz != backhaul.carrier_ghz:
             yield f"The band is shared, but {name}.carrier_ghz differs from backhaul.carrier_ghz."
     if scenario.macro.fallback:
-        yield "macro.fallback takes a second band, so the two cases have unequal spectrum."
+        yield "macro.fallback takes a second band, so the two cases are not on equal spectrum."
 
 
 def service_warnings(scenario: Scenario) -> Iterator[str]:
