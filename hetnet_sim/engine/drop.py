@@ -54,9 +54,7 @@ class Drop:
         self.world = World(scenario, inputs, parts, streams(scenario.run.seed, number))
         self.env = Clock(self.slot, self.world.axis)
         self.world.listeners.append(self._log_change)
-        self.policy_runs = [
-            PolicyRun(self.env, self.world, policy, self.events) for policy in parts.policies
-        ]
+        self.policy_runs = self._policy_runs()
         self.recorder = Recorder(
             self.world, self.policy_runs, parts.metrics, number, self.events, datasets
         )
@@ -78,6 +76,14 @@ class Drop:
             self.world.announce("start")
         self.controls = Controls(self)
         self._start_processes()
+
+    def _policy_runs(self) -> list[PolicyRun]:
+        """Under `control.baseline_policy` all have one baseline, which the first simulates."""
+        world = self.world
+        policy, *others = world.parts.policies
+        first = PolicyRun(self.env, world, policy, self.events)
+        common = first.without_saps if world.scenario.control.baseline_policy else None
+        return [first, *(PolicyRun(self.env, world, each, self.events, common) for each in others)]
 
     def _longest_stretch(self) -> int:
         world = self.world
@@ -112,7 +118,7 @@ class Drop:
     def _stretches(self) -> Process:
         """Simulate and record one stretch after another."""
         clock = self.env
-        arms = [arm for run in self.policy_runs for arm in (run.without_saps, run.with_saps)]
+        arms = [arm for run in self.policy_runs for arm in run.arms]
         count = 0
         while self.slot < clock.end:
             first = self.slot

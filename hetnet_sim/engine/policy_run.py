@@ -6,6 +6,7 @@ from hetnet_sim.engine.arm import Arm
 from hetnet_sim.engine.assembly import Assembler
 from hetnet_sim.engine.core.clock import Alarm, Clock, Phase, Process
 from hetnet_sim.engine.core.records import Event, Outcome
+from hetnet_sim.engine.hops.hop import Hop
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.time_share import AutomaticTimeShare
 from hetnet_sim.plugins.plugin import Plugin
@@ -15,12 +16,24 @@ from hetnet_sim.traffic.demand import demand_of
 from hetnet_sim.units import Ints
 
 
+def _in_trace_order(arms: list[Arm]) -> list[Hop]:
+    return sorted((hop for arm in arms for hop in arm.hops), key=lambda hop: HOPS.index(hop.name))
+
+
 class PolicyRun:
     """Both arms see the same arrivals and channels, and each has queues of its own."""
 
     state_fields = ("with_saps", "without_saps", "time_share")
 
-    def __init__(self, clock: Clock, world: World, policy: Plugin, events: list[Event]) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        world: World,
+        policy: Plugin,
+        events: list[Event],
+        common_baseline: Arm | None = None,
+    ) -> None:
+        """A `common_baseline` is the arm without SAPs of another run, which simulates it."""
         self.clock = clock
         self.world = world
         self.name = policy.name
@@ -29,17 +42,22 @@ class PolicyRun:
         demand = demand_of(world.scenario, len(world.users))
         self.backhaul, frame = assembler.frame_with_saps(demand)
         self.with_saps = Arm(demand, frame)
-        baseline_demand = demand_of(world.scenario, len(world.users))
-        self.without_saps = Arm(baseline_demand, assembler.baseline_frame(baseline_demand))
-        self.arms = (self.with_saps, self.without_saps)
-        self.demands = {"with_saps": demand, "without_saps": baseline_demand}
-        hops = [*self.with_saps.hops, *self.without_saps.hops]
-        self.hops = sorted(hops, key=lambda hop: HOPS.index(hop.name))
+        self.borrows_baseline = common_baseline is not None
+        self.without_saps = common_baseline or self._new_baseline(assembler)
+        # Those that this run simulates, and their hops.
+        self.arms = [self.with_saps] if common_baseline else [self.without_saps, self.with_saps]
+        self.hops = _in_trace_order(self.arms)
+        self.recorded_hops = _in_trace_order([self.with_saps, self.without_saps])
+        self.demands = {"with_saps": demand, "without_saps": self.without_saps.demand}
 
         self.time_share = self._share_band()
         self.demand_alarm = Alarm(clock)
         world.listeners.append(self.on_change)
         world.file_listeners.append(self.queue_files)
+
+    def _new_baseline(self, assembler: Assembler) -> Arm:
+        demand = demand_of(self.world.scenario, len(self.world.users))
+        return Arm(demand, assembler.baseline_frame(demand))
 
     def _share_band(self) -> AutomaticTimeShare | None:
         backhaul = self.world.scenario.backhaul
@@ -94,7 +112,7 @@ class PolicyRun:
             serving=topology.serving,
             alive=topology.alive,
             time_share=self.with_saps.frame.backhaul_share,
-            hops={hop.name: hop.outcome for hop in self.hops},
+            hops={hop.name: hop.outcome for hop in self.recorded_hops},
             with_saps=self.with_saps.outcome(),
             without_saps=self.without_saps.outcome(),
             on_sap=topology.on_sap,

@@ -107,7 +107,7 @@ def _subbands(scenario: Scenario, requesting: float, efficiency: float) -> float
 
 
 def _policy_slot(scenario: Scenario, text: str, saps: int, users: int, sites: int) -> float:
-    """One policy's slot."""
+    """One policy's slot. The first also has any baseline that is common to all."""
     traffic = scenario.traffic
     price = PRICES
     control = scenario.control
@@ -132,7 +132,8 @@ def _policy_slot(scenario: Scenario, text: str, saps: int, users: int, sites: in
     mbps = _user_mbps(scenario)
     to_users = (baseline, busy * users, mbps / scenario.macro.bandwidth_mhz)
     # Beside the SAPs the macro is scheduled too, and about twice if it shares their carrier.
-    macro_schedules = 1 + scenario.macro.serves_users + has_one_user_carrier(scenario)
+    has_baseline = not control.baseline_policy or text == scenario.run.policies[0]
+    macro_schedules = has_baseline + scenario.macro.serves_users + has_one_user_carrier(scenario)
     for name, asking, efficiency in (
         (policy, fed, mbps * max(busy * users / saps, 1) / backhaul.bandwidth_mhz),
         *[to_users] * macro_schedules,

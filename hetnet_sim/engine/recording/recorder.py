@@ -33,6 +33,7 @@ class RecordedRun(Protocol):
 
     name: str
     demands: dict[str, Demand]  # by arm
+    borrows_baseline: bool  # from the first run
 
 
 def _coded_text(names: Any, codes: Any) -> pa.Array:
@@ -145,6 +146,16 @@ class Recorder:
             "slot": np.repeat(slots, len(by_policy) * rows_each),
         }
 
+    def _borrowed_events(self) -> list[Event]:
+        """The solves of a common baseline, once more for each policy that borrows it."""
+        return [
+            event._replace(policy=run.name)
+            for run in self.runs
+            if run.borrows_baseline
+            for event in self.events
+            if event.hop == "macro"
+        ]
+
     def close_block(self) -> None:
         """Tabulate the stretches held."""
         if not self.held:
@@ -153,7 +164,7 @@ class Recorder:
         self.held = []
         self.held_slots = 0
         # Each hop logs a whole stretch in its turn; a stable sort gives the order of single slots.
-        events = sorted(self.events, key=attrgetter("slot"))
+        events = sorted(self.events + self._borrowed_events(), key=attrgetter("slot"))
         self.events.clear()
         start = by_policy[0][0].first
         last = by_policy[0][-1]
@@ -230,11 +241,13 @@ class Recorder:
                 self.unfinished += [whose | queue._asdict() for queue in demand.waiting()]
 
     def _add_files(self) -> None:
+        demands = {demand for run in self.runs for demand in run.demands.values()}
+        files = {demand: demand.take_finished() for demand in demands}
         finished = []
         for run in self.runs:
             for arm, demand in run.demands.items():
                 whose = {"policy": run.name, "arm": arm}
-                finished += [whose | file._asdict() for file in demand.take_finished()]
+                finished += [whose | file._asdict() for file in files[demand]]
         batches = self.axis.batches(np.array([row["slot"] for row in finished], np.int64))
         for row, batch in zip(finished, batches.tolist(), strict=True):
             row["batch"] = batch
