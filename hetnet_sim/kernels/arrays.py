@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hetnet_sim.kernels.jit import kernel, step
-from hetnet_sim.units import Floats, Ints
+from hetnet_sim.units import Bools, Floats, Ints
 
 
 @step
@@ -93,6 +93,26 @@ def appended(values: Any, last: Any) -> Any:
         result[i] = values[i]
     result[len(values)] = last
     return result
+
+
+def masked(values: Floats, kept: Bools) -> Floats:
+    """(N,) values * kept, which NumPy is slow at, since it first converts the flags."""
+    result = np.empty(len(values))
+    _fill_masked(values, kept, result)
+    return result
+
+
+@kernel
+def _fill_masked(values: Floats, kept: Bools, result: Floats) -> None:
+    for i in range(len(values)):
+        result[i] = values[i] * kept[i]
+
+
+@kernel
+def follow_mean(means: Floats, values: Floats, window: float) -> None:
+    """One step of running means, in place: mean += (value − mean) / window."""
+    for i in range(len(means)):
+        means[i] += (values[i] - means[i]) / window
 
 
 @kernel

@@ -123,14 +123,79 @@ def combined(weights: Complexes, rows: Complexes) -> Complexes:
 def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
     """out = vector @ matrix, for a matrix whose rows, like `out`, fill whole pairs of vectors."""
     width = matrix.shape[1]
-    for j in range(0, width, 2 * v.WIDTH):
-        one = other = v.splat(0.0)
+    for j in range(0, width, 4 * v.WIDTH):
+        # Two pairs at a time. A last pair without a partner is worked out twice.
+        j2 = j + 2 * v.WIDTH if j + 2 * v.WIDTH < width else j
+        a = b = c = d = v.splat(0.0)
         for i in range(len(matrix)):
             factor = v.load_splat(vector, i)
-            one = v.fma(v.load(matrix, i * width + j), factor, one)
-            other = v.fma(v.load(matrix, i * width + j + v.WIDTH), factor, other)
-        v.store(out, j, one)
-        v.store(out, j + v.WIDTH, other)
+            a = v.fma(v.load(matrix, i * width + j), factor, a)
+            b = v.fma(v.load(matrix, i * width + j + v.WIDTH), factor, b)
+            c = v.fma(v.load(matrix, i * width + j2), factor, c)
+            d = v.fma(v.load(matrix, i * width + j2 + v.WIDTH), factor, d)
+        v.store(out, j, a)
+        v.store(out, j + v.WIDTH, b)
+        v.store(out, j2, c)
+        v.store(out, j2 + v.WIDTH, d)
+
+
+@shared
+def factorise_positive(matrix: Floats) -> bool:
+    """Gaussian elimination in place, from the last row up. False if a pivot is not positive.
+
+    The multipliers take the places above the diagonal. Pivots go four at a time: first in their own
+    four rows and columns, and then together in all that is left, which saves loads and stores.
+    """
+    n = len(matrix)
+    for low in range((n - 1) & -v.WIDTH, -1, -v.WIDTH):
+        is_whole = low + v.WIDTH <= n  # the first group may have fewer, which then go singly
+        for k in range(min(low + v.WIDTH, n) - 1, low - 1, -1):
+            if not matrix[k, k] > 0.0:
+                return False
+            scale = 1.0 / matrix[k, k]
+            for i in range(k):
+                factor = v.get(matrix, i * n + k) * scale
+                v.put(matrix, i * n + k, factor)
+                for j in range(low, k):
+                    entry = v.get(matrix, i * n + j) - factor * v.get(matrix, k * n + j)
+                    v.put(matrix, i * n + j, entry)
+            for i in range(low if is_whole else 0, k):
+                factors = v.load_splat(matrix, i * n + k)
+                for j in range(0, low, v.WIDTH):
+                    row = v.fms(factors, v.load(matrix, k * n + j), v.load(matrix, i * n + j))
+                    v.store(matrix, i * n + j, row)
+        for i in range(low if is_whole else 0):
+            at = i * n + low
+            a, b = v.load_splat(matrix, at), v.load_splat(matrix, at + 1)
+            c, d = v.load_splat(matrix, at + 2), v.load_splat(matrix, at + 3)
+            for j in range(0, low, v.WIDTH):
+                row = v.fms(d, v.load(matrix, (low + 3) * n + j), v.load(matrix, i * n + j))
+                row = v.fms(c, v.load(matrix, (low + 2) * n + j), row)
+                row = v.fms(b, v.load(matrix, (low + 1) * n + j), row)
+                v.store(matrix, i * n + j, v.fms(a, v.load(matrix, low * n + j), row))
+    return True
+
+
+@step
+def substitute(factors: Floats, vector: Floats) -> bool:
+    """Replace `vector` by x, after `factorise_positive`. False if x is not finite.
+
+    A shorter vector stands for a matrix that was filled up with rows and columns of the identity.
+    """
+    n = len(vector)
+    width = len(factors)
+    for k in range(n - 1, 0, -1):
+        known = v.get(vector, k)
+        for i in range(k):
+            v.put(vector, i, v.get(vector, i) - v.get(factors, i * width + k) * known)
+    is_finite = True
+    for k in range(n):
+        known = v.get(vector, k) / v.get(factors, k * width + k)
+        v.put(vector, k, known)
+        is_finite &= known < np.inf
+        for i in range(k + 1, n):
+            v.put(vector, i, v.get(vector, i) - v.get(factors, i * width + k) * known)
+    return is_finite
 
 
 @shared
@@ -141,26 +206,4 @@ def solve_positive(matrix: Floats, vector: Floats) -> bool:
     has a positive solution exactly when every pivot is positive, so False means that no powers meet
     the targets. Elimination needs no row exchanges here.
     """
-    n = len(vector)
-    for k in range(n - 1, -1, -1):
-        if not matrix[k, k] > 0.0:
-            return False
-        scale = 1.0 / matrix[k, k]
-        whole = k & -v.WIDTH  # the columns that fill whole vectors
-        for i in range(k):
-            factor = matrix[i, k] * scale
-            vector[i] -= factor * vector[k]
-            factors = v.splat(-factor)
-            for j in range(0, whole, v.WIDTH):
-                pivot_row = v.load(matrix, k * n + j)
-                v.store(matrix, i * n + j, v.fma(factors, pivot_row, v.load(matrix, i * n + j)))
-            for j in range(whole, k):
-                matrix[i, j] -= factor * matrix[k, j]
-    for i in range(n):
-        value = vector[i]
-        for j in range(i):
-            value -= matrix[i, j] * vector[j]
-        vector[i] = value / matrix[i, i]
-        if not vector[i] < np.inf:
-            return False
-    return True
+    return factorise_positive(matrix) and substitute(matrix, vector)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
+from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.precoding.transmit import Precoding
 from hetnet_sim.kernels.rates.greedy_rates import (
     greedy_elastic_by_sector,
@@ -68,10 +69,13 @@ class PerSlotRates(AllSectorsPolicy):
         """The same in one kernel."""
         candidates = self._candidates(slot)
         if slot.bounds:
-            work = greedy_elastic_by_sector(sectors, slot.bounds, candidates, out)
+            work = greedy_elastic_by_sector(bare(sectors), bare(slot.bounds), candidates, bare(out))
         else:
             assert slot.levels is not None
-            work = greedy_levels_by_sector(sectors, slot.levels, slot.targets, candidates, out)
+            levels = bare(slot.levels)
+            work = greedy_levels_by_sector(
+                bare(sectors), levels, slot.targets, candidates, bare(out)
+            )
         iterations, converged = work
         return SolveReport(iterations, converged)
 
@@ -79,7 +83,8 @@ class PerSlotRates(AllSectorsPolicy):
         start = cpu_seconds()
         out = silence(channels)
         report = self.solve(slot, self._sectors(slot, channels), out)
-        return Decisions(out.powers > 0, out.powers, out.beams, [cpu_seconds() - start], [report])
+        powers, beams = out
+        return Decisions(powers.astype(bool), powers, beams, [cpu_seconds() - start], [report])
 
 
 class FairRates(PerSlotRates):

@@ -7,10 +7,9 @@ channel, which costs much less than solving afresh.
 import numpy as np
 
 from hetnet_sim.cpu_time import cpu_seconds
-from hetnet_sim.kernels.precoding.transmit import Precoding
-from hetnet_sim.kernels.rates.elastic import allocate_from_plan
-from hetnet_sim.kernels.rates.refit import SearchPauses, refit
-from hetnet_sim.kernels.rates.sectors import Sectors
+from hetnet_sim.kernels.bare import Bare, bare
+from hetnet_sim.kernels.rates.elastic import allocate_from_plan, plan_uplink
+from hetnet_sim.kernels.rates.refit import refit
 from hetnet_sim.policies.all_sectors import AllSectorsPolicy, silence
 from hetnet_sim.policies.base import Decisions, PolicyInput, SolveReport, cpu_s_per_slot
 from hetnet_sim.policies.planning import make_plan
@@ -29,8 +28,8 @@ class Pauses:
         self.slots_left: Ints = np.zeros(sectors, np.int64)
         self.lengths: Ints = np.zeros(sectors, np.int64)
 
-    def arrays(self) -> SearchPauses:
-        return SearchPauses(self.slots_left, self.lengths)
+    def arrays(self) -> Bare:
+        return self.slots_left, self.lengths
 
 
 class RefittedAlgorithm2(AllSectorsPolicy):
@@ -48,7 +47,8 @@ class RefittedAlgorithm2(AllSectorsPolicy):
     # sets of one size, the faster is better.
     RATE_BONUS = 0.02
 
-    def __init__(self) -> None:
+    def __init__(self, is_elastic: bool = False) -> None:
+        self.skips_idle_slots = is_elastic  # the search over levels counts every slot
         self.uplink: Floats = np.empty(0)  # (N,) as planned; 0 outside the plan
         self.utility: Floats = np.empty(0)  # (N,) of each link's present level; 0 if it is off
         self.unit_uplink: Floats = np.empty(0)  # (N,) uplink power for each unit of SINR
@@ -65,8 +65,17 @@ class RefittedAlgorithm2(AllSectorsPolicy):
             self.elastic_pauses = Pauses(len(by_sector))
 
     def plan(self, slot: PolicyInput) -> SolveReport:
-        links, chosen, utility = make_plan(slot)
         receivers = self.by_sector[slot.sector]
+        if slot.bounds is not None and slot.statistics is None:  # the uplink powers are enough
+            uplink = np.zeros(len(receivers))
+            antennas = slot.channels.shape[1]
+            iterations, converged = plan_uplink(
+                slot.gains, antennas, slot.power_budget, slot.noise, bare(slot.bounds), uplink
+            )
+            self.uplink[receivers] = uplink
+            return SolveReport(iterations, converged)
+
+        links, chosen, utility = make_plan(slot)
         members = receivers[chosen.members]
         self.utility[receivers] = utility
         self.uplink[receivers] = 0.0
@@ -75,26 +84,22 @@ class RefittedAlgorithm2(AllSectorsPolicy):
         self.unit_uplink[members] = chosen.uplink / links.targets[chosen.members]
         return SolveReport(chosen.iterations, chosen.converged)
 
-    def _fit_levels(
-        self, slot: PolicyInput, sectors: Sectors, reserves: int, out: Precoding
-    ) -> None:
+    def _fit_levels(self, slot: PolicyInput, sectors: Bare, reserves: int, out: Bare) -> None:
         levels = slot.levels
         if levels is None:
             levels = single_level(slot.targets, 1 + self.RATE_BONUS * np.log2(1 + slot.targets))
             # Whoever was in is still in, though a new margin may have changed its utility.
             self.utility = np.where(self.utility > 0, np.inf, 0.0)
         pauses = self.level_pauses.arrays()
-        refit(sectors, levels, reserves, self.utility, self.unit_uplink, pauses, out)
+        refit(sectors, bare(levels), reserves, self.utility, self.unit_uplink, pauses, out)
 
-    def _fit_elastic(
-        self, slot: PolicyInput, sectors: Sectors, reserves: int, out: Precoding
-    ) -> None:
+    def _fit_elastic(self, slot: PolicyInput, sectors: Bare, reserves: int, out: Bare) -> None:
         assert slot.bounds is not None
         # Each of several sub-bands has other links, so the plan says less of which are best.
-        pauses = Pauses(len(sectors.ends)) if slot.subbands > 1 else self.elastic_pauses
+        pauses = Pauses(len(self.ends)) if slot.subbands > 1 else self.elastic_pauses
         candidates = self._candidates(slot)
         allocate_from_plan(
-            sectors, slot.bounds, candidates, reserves, self.uplink, pauses.arrays(), out
+            sectors, bare(slot.bounds), candidates, reserves, self.uplink, pauses.arrays(), out
         )
 
     def decide_stretch(self, slot: PolicyInput, channels: Complexes) -> Decisions:
@@ -102,6 +107,7 @@ class RefittedAlgorithm2(AllSectorsPolicy):
         reserves = max(RESERVES * channels.shape[2], slot.candidates)
         fit = self._fit_levels if slot.bounds is None else self._fit_elastic
         out = silence(channels)
-        fit(slot, self._sectors(slot, channels), reserves, out)
+        fit(slot, bare(self._sectors(slot, channels)), reserves, bare(out))
         powers, beams = out
-        return Decisions(powers > 0, powers, beams, cpu_s_per_slot(start, len(channels)), [])
+        cpu_s = cpu_s_per_slot(start, len(channels))
+        return Decisions(powers.astype(bool), powers, beams, cpu_s, [])

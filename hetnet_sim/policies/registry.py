@@ -34,7 +34,9 @@ def _alg2(control: Control, service: str, as_modelled: bool) -> BuiltInPolicy:
     """The form of `alg2` that suits the service model and the channel."""
     as_published = as_modelled and not control.outage_target
     refit = not as_published if control.refit == "auto" else control.refit
-    return RefittedAlgorithm2() if refit or service != "whole-sap" else CachedAlgorithm2(control)
+    if refit or service != "whole-sap":
+        return RefittedAlgorithm2(is_elastic=service == "elastic")
+    return CachedAlgorithm2(control)
 
 
 def make(

@@ -2,7 +2,13 @@
 
 import numpy as np
 
-from hetnet_sim.kernels.rates.rate_table import UNLIMITED_EFFICIENCY, RateCurve, rates_at, sinrs_for
+from hetnet_sim.kernels.bare import bare
+from hetnet_sim.kernels.rates.rate_table import (
+    UNLIMITED_EFFICIENCY,
+    RateCurve,
+    fill_sinrs,
+    rates_at,
+)
 from hetnet_sim.scenario.schema import Service
 from hetnet_sim.units import Floats, from_db
 
@@ -45,6 +51,7 @@ class RateTable:
 
     def __init__(self, service: Service, hertz: float, partial: bool = False) -> None:
         self.curve = curve_of(service, partial)
+        self.bare_curve = bare(self.curve)
         self.hertz = hertz * (1 - service.overhead)  # what is left for data
         self.top_bps = self.curve.most * self.hertz
         # The SINR of the lowest MCS, and the one under which a link carries nothing.
@@ -53,7 +60,9 @@ class RateTable:
 
     def sinr_for(self, rates: Floats) -> Floats:
         """0 for no rate. A rate above the table's top gets a finite target that no link meets."""
-        return sinrs_for(self.curve, self.hertz, rates)
+        sinr = np.empty(len(rates))
+        fill_sinrs(self.bare_curve, self.hertz, rates, sinr)
+        return sinr
 
     def rates_at(self, sinr: Floats) -> Floats:
         return rates_at(self.curve, self.hertz, sinr)

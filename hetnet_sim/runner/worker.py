@@ -10,6 +10,7 @@ import filelock
 
 from hetnet_sim.engine.core.parts import Parts
 from hetnet_sim.engine.drop import Checkpoint, Drop
+from hetnet_sim.engine.recording.recorder import BLOCK_STRETCHES
 from hetnet_sim.errors import InputError, WorkerError
 from hetnet_sim.inputs.gather import Inputs, read_inputs
 from hetnet_sim.policies.registry import resolve
@@ -110,6 +111,8 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
         now = time.monotonic()
         pace = (drop.slot - start) / max(now - began, 1e-6)
         block = max(min(int(pace * BLOCK_S), BLOCK_GROWTH * block, drop.recorder.longest_block), 1)
+        if drop.longest_stretch == 1 and block > BLOCK_STRETCHES:
+            block -= block % BLOCK_STRETCHES  # a short rest costs the recorder nearly as much
         report(drop.slot)
         is_due = now - last_commit > gap_s and is_lasting.get()
         if start < committed:  # without a checkpoint, catch up with the rows already written

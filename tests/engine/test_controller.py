@@ -11,11 +11,13 @@ from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.policy_run import PolicyRun
 from hetnet_sim.policies.cached import CachedAlgorithm2
+from hetnet_sim.policies.refitted import RefittedAlgorithm2
 from hetnet_sim.solvers import reference as twins
 from hetnet_sim.traces.schema import SCHEMAS
-from tests.support import STATIC, drop, simulate, timeless
+from tests.support import STATIC, assert_same_data, drop, simulate, timeless
 
 BUSY = {"traffic.hold_slots": 30, "shadowing.update_slots": 10, "run.slots": 200}
+FILES = {"traffic": {"model": "ftp3", "hold_slots": 1, "files_per_s": 30, "file_size_mb": 0.01}}
 
 
 def spy(monkeypatch, owner, name, calls, label=None):
@@ -129,6 +131,35 @@ def test_adding_policies_leaves_anothers_rows_unchanged(traffic):
     for name in SCHEMAS.keys() - {"layout", "geometry", "budget"}:
         rows = [timeless(getattr(run, name)(policy="alg2-static")) for run in (alone, crowded)]
         pd.testing.assert_frame_equal(*rows, check_exact=True)
+
+
+@pytest.mark.parametrize("model", ["whole-sap", "elastic"])
+def test_a_common_baseline_is_simulated_once_and_recorded_for_every_policy(monkeypatch, model):
+    settings = FILES | {"service.model": model, "control.baseline_policy": "alg2"}
+    scheduled = []
+    spy(monkeypatch, ArrayHop, "schedule", scheduled, lambda hop, *_: hop.name)
+    drop(settings, policies=["greedy", "alg2"]).advance(5)
+    assert scheduled.count("macro") == 5
+
+    alone = simulate(settings, policies=["alg2"])
+    second = simulate(settings, policies=["greedy", "alg2"])
+    assert "without_saps" in set(alone.files().arm) and "macro" in set(alone.events().hop)
+    for name in SCHEMAS.keys() - {"layout", "geometry", "budget"}:
+        rows = [timeless(getattr(run, name)(policy="alg2")) for run in (alone, second)]
+        pd.testing.assert_frame_equal(*rows, check_exact=True)
+
+
+def test_idle_slots_are_skipped_without_a_trace(monkeypatch):
+    settings = FILES | {"service.model": "elastic", "macro.fallback": True}
+    decided = []
+    spy(monkeypatch, RefittedAlgorithm2, "decide_stretch", decided)
+    skipping = simulate(settings)
+    when_skipping = len(decided)
+    build = RefittedAlgorithm2.__init__
+    monkeypatch.setattr(RefittedAlgorithm2, "__init__", lambda self, is_elastic: build(self))
+    plodding = simulate(settings)
+    assert when_skipping < 0.8 * (len(decided) - when_skipping)
+    assert_same_data(skipping.path, plodding.path)
 
 
 def test_seeds_and_drops_never_share_a_world():

@@ -11,7 +11,8 @@ from hetnet_sim.kernels.admission.algorithm1 import relax, solve_relaxation
 from hetnet_sim.kernels.admission.algorithm2_series import relax_by_series
 from hetnet_sim.kernels.admission.removal import remove_until_feasible
 from hetnet_sim.kernels.precoding.feasibility import FEASIBLE, least_power
-from hetnet_sim.kernels.precoding.links import large_links
+from hetnet_sim.kernels.precoding.links import finite_links, large_links
+from hetnet_sim.kernels.precoding.marginal_costs import residual_gains
 from hetnet_sim.kernels.precoding.mmse import gram_inverse
 from hetnet_sim.kernels.slot.draws import complex_normal, exponential, poisson
 from hetnet_sim.kernels.slot.sinr import measure
@@ -27,6 +28,9 @@ def from_python(step):
 
 products, combined, invert = map(from_python, (linalg.products, linalg.combined, gram_inverse))
 by_series, in_full = from_python(relax_by_series), from_python(relax)
+solve_positive, multiply, residuals = map(
+    from_python, (linalg.solve_positive, linalg.multiply, residual_gains)
+)
 SIZES = [0, 1, 2, 3, 4, 5, 7, 8, 13, 22, 33]
 
 
@@ -46,6 +50,42 @@ def test_products_and_inverses_are_numpys(n):
             np.linalg.inv(np.eye(n) + scaled @ scaled.conj().T), abs=1e-9
         )
         assert 1 <= inflation < 1e7
+
+
+@pytest.mark.parametrize("n", SIZES[1:])
+def test_elimination_finds_positive_powers_exactly_where_they_exist(n):
+    rng = np.random.default_rng(n)
+    couplings = rng.random((n, n))
+    radius = np.abs(np.linalg.eigvals(couplings)).max()
+    noise = rng.random(n)
+    powers = noise.copy()
+    system = 1.01 * radius * np.eye(n) - couplings
+    assert solve_positive(system.copy(), powers)
+    np.testing.assert_allclose(powers, np.linalg.solve(system, noise), rtol=1e-10)
+    assert not solve_positive(0.99 * radius * np.eye(n) - couplings, noise)
+
+
+@pytest.mark.parametrize("width", [8, 16, 24, 40])
+def test_a_vector_times_a_matrix_is_numpys(width):
+    rng = np.random.default_rng(width)
+    matrix, vector, out = rng.random((5, width)), rng.random(5), np.empty(width)
+    multiply(matrix, vector, out)
+    np.testing.assert_allclose(out, vector @ matrix)
+
+
+@pytest.mark.parametrize("count", [3, 8, 9, 30])  # on four antennas, so by both routes
+def test_residual_gains_are_those_of_their_definition(count):
+    rng = np.random.default_rng(count)
+    channels, ones = reference.rayleigh(rng, count + 5, 4), np.ones(count + 5)
+    members, candidates = rng.permutation(count + 5)[:count], np.arange(2, count + 5)
+    uplink = 10 ** rng.uniform(-1, 2, count)
+    found = residuals(finite_links(channels, ones, 1.0, ones, ones), members, uplink, candidates)
+    scaled = channels[members] * np.sqrt(uplink)[:, None]
+    gains = channels @ np.linalg.solve(np.eye(4) + scaled.conj().T @ scaled, channels.conj().T)
+    assert found.residual == pytest.approx(gains.diagonal().real[candidates])
+    assert found.cross == pytest.approx(gains[candidates][:, members])
+    inverse = np.linalg.inv(np.eye(count) + scaled @ scaled.conj().T)
+    assert found.inverse == pytest.approx(inverse, abs=1e-9)
 
 
 @pytest.mark.parametrize("antennas", [1, 4, 7])

@@ -5,9 +5,12 @@ import itertools
 import numpy as np
 import pytest
 
+from hetnet_sim.kernels.precoding.feasibility import FEASIBLE, least_power
 from hetnet_sim.kernels.precoding.links import finite_links
 from hetnet_sim.kernels.precoding.transmit import send_once
-from hetnet_sim.kernels.rates.rate_levels import RateLevels
+from hetnet_sim.kernels.rates.greedy_rates import AMPLE, GREEDY_MOVES, greedy_levels
+from hetnet_sim.kernels.rates.local_search import local_search
+from hetnet_sim.kernels.rates.rate_levels import LevelChoice, RateLevels
 from hetnet_sim.kernels.rates.water_filling import RateBounds
 from hetnet_sim.kernels.rates.wmmse import wmmse
 from hetnet_sim.kernels.rates.zero_forcing import search_by_rate, select_by_rate
@@ -87,6 +90,26 @@ def test_links_that_do_not_interfere_get_water_filling_within_their_caps(method)
     sinr = [50, *reference.water_filling(1 / gains[1:], 1 - 50 / gains[0])]
     rates = elastic_rates(method, channels, bounds_for(4, caps))
     np.testing.assert_allclose(rates, np.log2(1 + np.array(sinr)), rtol=1e-6)
+
+
+@pytest.mark.parametrize(("antennas", "count"), [(1, 5), (4, 3), (4, 12), (16, 16)])
+def test_levels_that_fit_easily_are_those_that_the_local_search_ends_on(antennas, count):
+    rng = np.random.default_rng(count)
+    top_levels = np.full(count, 3)
+    for channels in instances(antennas, count, 40):
+        sinr = np.cumsum(rng.random((count, 4)) * [0, 1, 1, 1], axis=1) * 1e6
+        while True:  # until they only just fit easily
+            links = links_of(channels, sinr[:, -1])
+            start = (links.alone.copy(), np.zeros(count))
+            if least_power(links, np.arange(count), *start, AMPLE, 0.1) == FEASIBLE:
+                break
+            sinr *= 0.9
+        levels = RateLevels(sinr, np.log1p(sinr), top_levels)
+        choice = LevelChoice(0 * top_levels, np.zeros(count))
+        local_search(links, levels, choice, GREEDY_MOVES)
+        assert choice.levels.tolist() == top_levels.tolist()
+        assert greedy_levels(links, levels).iterations == count
+        assert links.targets.tolist() == sinr[:, -1].tolist()
 
 
 def test_levels_are_met_and_the_exact_search_equals_enumeration():

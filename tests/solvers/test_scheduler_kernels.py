@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from hetnet_sim.engine.mac.requests import ElasticRequest, LevelRequest
+from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.scheduler.link_gains import KnownChannels
 from hetnet_sim.kernels.scheduler.plans import Blocks, SubbandPlans, make_blocks
 from hetnet_sim.kernels.scheduler.scoring import score_blocks
@@ -26,7 +27,9 @@ class Network:
         paths = (self.sectors[:, None] + np.arange(sectors)) % sectors
         heard = np.take_along_axis(self.channels, paths[..., None], 1)
         cross = heard[:, 1:].reshape(1, -1, antennas).copy()
-        self.known = KnownChannels(heard[None, :, 0].copy(), cross, paths, np.zeros(paths.shape))
+        self.known = bare(
+            KnownChannels(heard[None, :, 0].copy(), cross, paths, np.zeros(paths.shape))
+        )
         self.beams = heard[:, 0].conj() / np.linalg.norm(heard[:, 0], axis=1, keepdims=True)
 
     def sinr(self, powers):
@@ -40,9 +43,18 @@ class Network:
         beams = self.beams[None]
         plans = SubbandPlans(np.ones(1), rates[None], powers[None], beams, ones, ones)
         blocks = Blocks(np.empty(1), 0 * ones, beams, ones > 0, np.empty(count), np.empty(count))
-        request = ElasticRequest(SHANNON, rates).arrays
+        request = ElasticRequest(SHANNON, rates).bare
         make_blocks(
-            self.known, request, plans, rates, rates, budget, True, True, blocks, np.empty(0)
+            self.known,
+            request,
+            bare(plans),
+            rates,
+            rates,
+            budget,
+            True,
+            True,
+            bare(blocks),
+            np.empty(0),
         )
         return blocks.powers[0]
 
@@ -74,7 +86,7 @@ def test_a_block_is_scored_by_the_capacity_of_its_subbands():
     beams = np.array([np.roll(network.beams, shift, axis=1) for shift in range(3)])
     expected = reference.block_sinr(network.channels, network.sectors, shares, beams, powers, 1.0)
     targets = np.maximum(expected, 1e-9) * np.resize([0.99, 1.01], 9)
-    blocks = Blocks(shares, powers, beams, powers > 0, np.ones(9), targets)
+    blocks = bare(Blocks(shares, powers, beams, powers > 0, np.ones(9), targets))
     mean_powers, sinr, snr = np.zeros((3, 1, 9))
     served = np.zeros((1, 9), bool)
     score_blocks(network.known, blocks, 1.0, np.ones(9), 1.0, mean_powers, sinr, snr, served)
@@ -91,7 +103,7 @@ def test_tdma_gives_the_fastest_links_what_they_need_and_only_whole_levels():
         (LevelRequest.single(SHANNON, wanted), [0.0, 0.5, 0.25]),
     ):
         turns = np.zeros(3)
-        carried = tdma_turns(request.arrays, link_bps, np.ones(3), 3, turns)
+        carried = tdma_turns(request.bare, link_bps, np.ones(3), 3, turns)
         assert turns == pytest.approx(expected, rel=1e-4)
         assert carried == pytest.approx(link_bps @ expected, rel=1e-4)
 

@@ -9,6 +9,7 @@ from hetnet_sim.engine.hops.macro import Fallback
 from hetnet_sim.engine.network.carriers import AccessTransmission, Reception, heard_gains
 from hetnet_sim.kernels.access.bulk_removal import FEW_USERS, remove_in_bulk
 from hetnet_sim.kernels.access.user_admission import admit_access
+from hetnet_sim.kernels.arrays import masked
 from hetnet_sim.kernels.rates.rate_table import BandSplit, split_band
 from hetnet_sim.policies.base import SolveReport
 from hetnet_sim.units import Bools, Floats, Ints, dbm_to_watts
@@ -51,9 +52,11 @@ class AccessHop(Hop):
 
     def _powers(self) -> Floats:
         """(T, U) by the paper's user admission: the least powers, or 0 for a rejected user."""
+        if not np.count_nonzero(self.has_data):
+            return np.zeros(self.has_data.shape)
         serving = self.topology.serving
         gains = heard_gains(self.world.channels.access_gains, serving, self.turn_groups)
-        targets = self.targets * self.has_data
+        targets = self.targets * self.has_data.astype(float)
         if self.removes_in_bulk:
             remove_in_bulk(gains, serving, self.shares, targets, self.noises, self.limits)
         admission = admit_access(gains, serving, self.shares, targets, self.noises, self.limits)
@@ -72,7 +75,7 @@ class AccessHop(Hop):
             self._sent_rates(),
             self.targets,
             self.shares,
-            powers > 0,
+            powers.astype(bool),
             powers,
             self.limits,
             cpu_s,
@@ -95,7 +98,7 @@ class AccessHop(Hop):
             sent.cpu_s,
             room=self.room_bps,
         )
-        self.delivered_bps = sent.rates * received.served[-1]
+        self.delivered_bps = masked(sent.rates, received.served[-1])
         if self.fallback:
             self.fallback.take_over(self.delivered_bps)
 

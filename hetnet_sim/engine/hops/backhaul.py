@@ -126,5 +126,5 @@ class FlexibleBackhaul(BackhaulHop):
         self._pass_on(received)
 
     def _pass_on(self, received: Reception) -> None:
-        fed = received.served[0, self.topology.serving]
-        self.access.has_data = (fed & (self.access.planned_bps > 0))[None]
+        fed = received.served[0][self.topology.serving]
+        self.access.has_data = (fed & self.access.planned_bps.astype(bool))[None]

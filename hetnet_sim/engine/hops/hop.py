@@ -7,12 +7,14 @@ received. It never scores itself: the carrier does that, for all the hops of a r
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from hetnet_sim.engine.core.clock import Clock, Process
 from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.mac.controller import SolveLog
 from hetnet_sim.engine.network.carriers import Reception
 from hetnet_sim.engine.network.world import World
-from hetnet_sim.kernels.scheduler.requests import WHOLE
+from hetnet_sim.kernels.scheduler.requests import fill_lacking
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Link
 from hetnet_sim.scenario.service import bandwidth_hz
@@ -22,7 +24,9 @@ from hetnet_sim.units import Floats, noise_watts
 
 def still_lacking(wanted: Floats, granted: Floats) -> Floats:
     """The rates that are wanted and not yet granted, without what rounding leaves."""
-    return (wanted - granted) * (granted < wanted * WHOLE)
+    lacking = np.empty(len(wanted))
+    fill_lacking(wanted, granted, lacking)
+    return lacking
 
 
 class HopContext(NamedTuple):

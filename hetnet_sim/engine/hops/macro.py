@@ -7,10 +7,10 @@ import numpy as np
 from hetnet_sim.engine.core.clock import Phase
 from hetnet_sim.engine.core.records import HopOutcome
 from hetnet_sim.engine.hops.array_hop import ArrayHop
-from hetnet_sim.engine.hops.hop import Hop, HopContext
+from hetnet_sim.engine.hops.hop import Hop, HopContext, still_lacking
 from hetnet_sim.engine.mac.requests import ElasticRequest, LevelRequest, RateRequest
 from hetnet_sim.engine.network.carriers import ArrayTransmission, Reception, Sender, Transmission
-from hetnet_sim.kernels.scheduler.requests import WHOLE
+from hetnet_sim.kernels.arrays import masked
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.units import Bools, Complexes, Floats
@@ -45,7 +45,7 @@ class MacroHop(ArrayHop):
     def feedback(self, sent: Transmission, received: Reception) -> None:
         rates = np.minimum(sent.rates, self.demand.wanted)  # a queue may hold less than its rate
         self._record(sent, received, rates, sent.targets)
-        self.delivered_bps = rates * received.served[-1]
+        self.delivered_bps = masked(rates, received.served[-1])
 
 
 class FlexibleMacro(MacroHop):
@@ -76,7 +76,7 @@ class Fallback(MacroHop):
         self.driver.update_margin()
 
     def _plan_for(self, users: Bools) -> None:
-        rates = self.demand.standing * users
+        rates = masked(self.demand.standing, users)
         if rates.tobytes() != self.standing_rates.tobytes():
             self.standing_rates = rates
             self.set_targets()
@@ -84,17 +84,16 @@ class Fallback(MacroHop):
 
     def take_over(self, from_saps_bps: Floats) -> None:
         """Be told what the SAPs have delivered (U,) in this slot."""
-        self._plan_for(from_saps_bps == 0)
+        self._plan_for(np.logical_not(from_saps_bps))
 
 
 class FlexibleFallback(Fallback):
     """Under `per-user` and `elastic` service, it is offered all the demand that is still unmet."""
 
     def take_over(self, from_saps_bps: Floats) -> None:
-        wanted = self.demand.wanted
-        short = from_saps_bps < wanted * WHOLE
-        self._plan_for(short)
-        self.driver.set_request(self.request_for(self.table, (wanted - from_saps_bps) * short))
+        lacking = still_lacking(self.demand.wanted, from_saps_bps)
+        self._plan_for(lacking.astype(bool))
+        self.driver.set_request(self.request_for(self.table, lacking))
 
 
 class SilentMacro(Hop):

@@ -16,18 +16,29 @@ from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.hop import HopContext
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, LevelRequest
 from hetnet_sim.engine.mac.user_priorities import SchedulerState
-from hetnet_sim.kernels.access.load_coupling import plan_elastic, room_at_loads
-from hetnet_sim.kernels.access.packing import pack_each_sap, pack_users
-from hetnet_sim.kernels.access.small_cells import SmallCells
-from hetnet_sim.kernels.access.turns import TurnRequest, Turns, plan_turns
+from hetnet_sim.kernels.access.load_coupling import plan_elastic, sap_room
+from hetnet_sim.kernels.access.packing import pack_users
+from hetnet_sim.kernels.access.per_user import (
+    SHARING_RULES,
+    plan_whole_rates,
+    rank_users,
+    review_grants,
+)
+from hetnet_sim.kernels.access.small_cells import SmallCells, without_names
+from hetnet_sim.kernels.access.turns import (
+    TurnRequest,
+    Turns,
+    leaves_grants_unused,
+    mark_turn_takers,
+    plan_turns,
+)
+from hetnet_sim.kernels.arrays import follow_mean
+from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.rates.rate_table import BandSplit
-from hetnet_sim.kernels.scheduler.requests import WHOLE
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.units import Floats, Ints
 
-LAST_IN_LINE = 1e-100  # a factor on a priority
-LOAD_MEMORY_SLOTS = 8
-WORTH_TURNS = 1.05  # SAPs take turns only if they then carry this many times as much
+LOAD_MEMORY_SLOTS = 8.0
 
 
 class AccessPlan(NamedTuple):
@@ -55,6 +66,8 @@ class ScheduledAccess(AccessHop):
         self.sharing = self.service.sharing
         self.planned_bps: Floats = np.zeros(len(self.shares))
         self.removes_in_bulk = False  # a plan always fits
+        self.sectors_of_site = self.world.scenario.network.sectors
+        self.site_count = self.world.channels.backhaul.sector_count // self.sectors_of_site
 
     def request(self) -> None:
         self.history.update(self.demand.delivered)
@@ -105,14 +118,13 @@ class ScheduledAccess(AccessHop):
 
     def _with_turns(self, cells: SmallCells, granted_bps: Floats, plan: AccessPlan) -> AccessPlan:
         """The plan, changed for the sites whose SAPs carry more by taking turns."""
-        sites = self.world.channels.backhaul.sectors // self.world.scenario.network.sectors
-        turns = self._turns(cells, sites, granted_bps)
-        user_sites = sites[cells.serving]
-        surplus = np.bincount(user_sites, turns.rates - WORTH_TURNS * plan.rates, sites.max() + 1)
-        takes_turns = surplus[sites] > 0
-        if not takes_turns.any():
+        sites = self.world.channels.backhaul.sectors // self.sectors_of_site
+        request = bare(self._turn_request(sites, granted_bps))
+        takes_turns = np.empty(len(sites), bool)
+        if not mark_turn_takers(without_names(cells), request, plan.rates, takes_turns):
             return plan
 
+        turns = self._turns(cells, sites, granted_bps)
         in_turn = takes_turns[cells.serving]
         watts = self.topology.sum_by_sap(turns.watts * in_turn)
         others = plan
@@ -134,7 +146,7 @@ class ScheduledAccess(AccessHop):
         """Schedule the users within each SAP's grant (S,), under the interference that results."""
         cells = self._small_cells()
         plan = self._plan_together(cells, granted_bps)
-        if np.count_nonzero(WORTH_TURNS * plan.sap_rates < granted_bps):
+        if leaves_grants_unused(plan.sap_rates, granted_bps):
             return self._with_turns(cells, granted_bps, plan)
         return plan
 
@@ -185,45 +197,36 @@ class PerUserAccess(ScheduledAccess):
         ranks[order] = np.arange(len(order)) + 1 - first_of_sap
         return self._request_of(table, ranks, rates)
 
-    def _priorities(self, cells: SmallCells) -> Floats:
-        own_gains = cells.gains[np.arange(len(cells.serving)), cells.serving]
-        signal = own_gains * self.limits[cells.serving]
-        if self.sharing == "proportional-fair":
-            return np.log1p(signal / self.noise) * self.history.fair_weights
-        # The users who suffer least from other SAPs need the least power, and so harm the fewest.
-        interference = np.maximum(cells.gains @ self.limits - signal, 0.0)
-        sinr = signal / (self.noise + interference)
-        if self.sharing == "max-throughput":
-            return sinr
-        # A turn is an equal share of the band. A user who needs k of them waits k times as long.
-        band_shares = self.rates / (self.table.hertz * np.log2(1 + np.maximum(sinr, 1e-12)))
-        sharers = self.topology.sum_by_sap(np.sign(self.rates))[cells.serving]
-        return self.history.waited_slots / np.maximum(band_shares * sharers, 1.0)
+    def _weights(self) -> Floats:
+        """(U,) from the history, which `max-throughput` leaves all equal."""
+        history = self.history
+        return history.fair_weights if self.sharing == "proportional-fair" else history.waited_slots
 
     def first_request(
         self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool
     ) -> DivisibleRequest:
-        cells = self._small_cells()
         self.rates = self.topology.of_live_saps(self.demand.sendable)
-        # A user whom the backhaul could never carry goes last, so that it holds nobody up.
-        too_heavy = self.rates > backhaul_bps()[cells.serving]
-        eligible = np.where(too_heavy, LAST_IN_LINE, self.rates > 0)
-        self.priorities = self._priorities(cells) * eligible
-        self.first_ranks = pack_each_sap(cells, self.rates, self.priorities.copy())
+        self.priorities = np.empty(len(self.rates))
+        self.first_ranks = np.empty(len(self.rates), np.int64)
+        rank_users(
+            without_names(self._small_cells()), self.noise, SHARING_RULES[self.sharing],
+            self.rates, self._weights(), backhaul_bps(), self.priorities, self.first_ranks,
+        )  # fmt: skip
         return self._request_of(table, self.first_ranks, self.rates)
 
     def _turn_request(self, sites: Ints, granted_bps: Floats) -> TurnRequest:
-        weights = self.history.fair_weights
-        if self.sharing != "proportional-fair":
-            weights = self.history.waited_slots  # which `max-throughput` leaves all equal
-        return TurnRequest(sites, sites.max() + 1, self.rates, granted_bps, weights, False)
+        return TurnRequest(sites, self.site_count, self.rates, granted_bps, self._weights(), False)
 
     def _plan_together(self, cells: SmallCells, granted_bps: Floats) -> AccessPlan:
-        ranks = pack_users(cells, self.rates, self.priorities.copy(), granted_bps)
-        rates = self.rates * (ranks > 0)
-        shares, targets = self._split_band(rates)
-        targets = np.where(ranks > 0, targets, self.table.sinr_for(self.demand.sendable))
-        sap_rates = self.topology.sum_by_sap(rates)
+        users = len(self.rates)
+        rates = np.empty(users)
+        sap_rates = np.zeros(len(granted_bps))
+        shares = np.empty(users)
+        targets = np.empty(users)
+        plan_whole_rates(
+            without_names(cells), self.rates, self.demand.sendable, self.priorities, granted_bps,
+            rates, sap_rates, shares, targets,
+        )  # fmt: skip
         return AccessPlan(rates, sap_rates, shares, targets, rates, sap_rates)
 
     def second_request(self, table: RateTable, plan: AccessPlan) -> DivisibleRequest:
@@ -235,15 +238,11 @@ class PerUserAccess(ScheduledAccess):
 
     def adopt(self, plan: AccessPlan, granted_bps: Floats, requested_bps: Floats) -> None:
         super().adopt(plan, granted_bps, requested_bps)
-        # The backhaul held a user back if it cut the SAP's request and left too little for it.
-        serving = self.topology.serving
-        was_cut = granted_bps < requested_bps * WHOLE
-        spare_bps = granted_bps - plan.sap_rates
-        held_back = (self.first_ranks > 0) & was_cut[serving] & (self.rates > spare_bps[serving])
-        self.room_bps = np.where(held_back, self.rates, plan.rates)
-        # Being first in line is a turn, so that a large demand cannot block its SAP for ever.
-        not_granted = self.rates > granted_bps[serving]
-        self.history.wasted_turn_bps = self.rates * ((self.first_ranks == 1) & not_granted)
+        self.room_bps = plan.rates.copy()
+        review_grants(
+            self.topology.serving, self.first_ranks, self.rates, requested_bps, granted_bps,
+            plan.sap_rates, self.room_bps, self.history.wasted_turn_bps,
+        )  # fmt: skip
 
 
 class ElasticAccess(ScheduledAccess):
@@ -255,7 +254,7 @@ class ElasticAccess(ScheduledAccess):
         super().__init__(context)
         self.requests_every_slot = self.sharing == "proportional-fair"  # which needs a history
         self.no_loads = np.zeros(len(self.limits))
-        self.mean_loads: Floats = self.no_loads
+        self.mean_loads: Floats = np.zeros(len(self.limits))
         self.wanted: Floats = self.planned_bps  # (U,) in the present slot
         # See `share_out`: none for equal time, and equal ones for the most throughput.
         self.weights: Floats = np.ones(0 if self.sharing == "round-robin" else len(self.shares))
@@ -269,8 +268,8 @@ class ElasticAccess(ScheduledAccess):
         return ElasticRequest(table, self.topology.sum_by_sap(rates))
 
     def _request_at(self, table: RateTable, loads: Floats) -> ElasticRequest:
-        room = room_at_loads(self._small_cells(), self.wanted, self.weights, loads)
-        return ElasticRequest(table, self.topology.sum_by_sap(room))
+        room = sap_room(self._small_cells(), self.wanted, self.weights, loads)
+        return ElasticRequest(table, room)
 
     def first_request(
         self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool
@@ -280,7 +279,7 @@ class ElasticAccess(ScheduledAccess):
         return self._request_at(table, self.mean_loads if is_only else self.no_loads)
 
     def _turn_request(self, sites: Ints, granted_bps: Floats) -> TurnRequest:
-        return TurnRequest(sites, sites.max() + 1, self.wanted, granted_bps, self.weights, True)
+        return TurnRequest(sites, self.site_count, self.wanted, granted_bps, self.weights, True)
 
     def _room_in_turns(self, cells: SmallCells, sites: Ints, rates: Floats) -> Floats:
         unlimited = np.full(len(sites), np.inf)
@@ -288,10 +287,11 @@ class ElasticAccess(ScheduledAccess):
 
     def _plan_together(self, cells: SmallCells, granted_bps: Floats) -> AccessPlan:
         plan = plan_elastic(cells, self.wanted, self.weights, granted_bps)
-        # The users of a failed SAP want nothing of it, and yet the traces must show their demand.
-        targets = np.where(self.wanted < self.demand.wanted, 1.0, plan.targets)
-        sap_rates = self.topology.sum_by_sap(plan.rates)
-        return AccessPlan(plan.rates, sap_rates, plan.shares, targets, plan.room, plan.loads)
+        targets = plan.targets
+        if self.wanted is not self.demand.wanted:
+            # The users of a failed SAP want nothing of it, yet the traces must show their demand.
+            targets = np.where(self.wanted < self.demand.wanted, 1.0, targets)
+        return AccessPlan(plan.rates, plan.sap_rates, plan.shares, targets, plan.room, plan.loads)
 
     def second_request(self, table: RateTable, plan: AccessPlan) -> DivisibleRequest:
         return ElasticRequest(table, self.topology.sum_by_sap(plan.room))
@@ -299,4 +299,4 @@ class ElasticAccess(ScheduledAccess):
     def adopt(self, plan: AccessPlan, granted_bps: Floats, requested_bps: Floats) -> None:
         super().adopt(plan, granted_bps, requested_bps)
         self.demand.note_room(plan.room)
-        self.mean_loads = self.mean_loads + (plan.loads - self.mean_loads) / LOAD_MEMORY_SLOTS
+        follow_mean(self.mean_loads, plan.loads, LOAD_MEMORY_SLOTS)

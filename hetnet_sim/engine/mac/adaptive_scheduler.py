@@ -11,6 +11,7 @@ from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, as_margins
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.mac.subbands import BandCut, Proposal, empty_plans, proposal_of
+from hetnet_sim.engine.network.carriers import SubbandTransmission
 from hetnet_sim.kernels.scheduler.plans import Decided
 from hetnet_sim.kernels.scheduler.tdma import HEADROOM, tdma_turns
 from hetnet_sim.policies.base import SubbandInfo
@@ -33,6 +34,26 @@ class AdaptiveScheduler(SubbandScheduler):
         self.is_independent = bool(self.channel.interferers) and not driver.coordinated
         # Whether independent sectors have expected another to spend its budget, in this proposal.
         self.expects_full_power = False
+
+        # Slots in which nothing is requested are all alike, unless something learns from them.
+        learns = self.channel.interferers or driver.link_adaptation.has_outer_loop
+        self.skips_idle_slots = driver.policy.skips_idle_slots and not learns
+        self.idle_proposal: Proposal | None = None
+        self.silence: SubbandTransmission | None = None
+
+    def propose(self, request: DivisibleRequest) -> Proposal:
+        if not (request.is_for_nothing and self.skips_idle_slots):
+            return super().propose(request)
+        if self.idle_proposal is None:
+            self.idle_proposal = super().propose(request)
+        return self.idle_proposal
+
+    def transmit(self, proposal: Proposal, rates: Floats) -> SubbandTransmission:
+        if proposal is not self.idle_proposal:
+            return super().transmit(proposal, rates)
+        if self.silence is None:
+            self.silence = super().transmit(proposal, rates)._replace(cpu_s=[0.0], idle=True)
+        return self.silence
 
     def _decide(self, request: DivisibleRequest, subband: SubbandInfo, budget: float) -> Decided:
         """Interference is forecast from what is requested of this very sub-band."""
@@ -80,7 +101,7 @@ class AdaptiveScheduler(SubbandScheduler):
         request = best.request
         weights = self.driver.admission.rate_weights()
         turns = np.zeros(len(link_bps))
-        utility = tdma_turns(request.arrays, link_bps, weights, limits.SUBBANDS, turns)
+        utility = tdma_turns(request.bare, link_bps, weights, limits.SUBBANDS, turns)
         if utility <= best.utility * (1.0 if best.is_nearly_met else SAME):
             return best
         links = turns.nonzero()[0]

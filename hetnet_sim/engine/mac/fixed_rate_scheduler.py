@@ -82,7 +82,7 @@ class FixedRateScheduler:
             decisions.cpu_s,
             driver.sender,
         )
-        if driver.policy.skips_idle_slots and not np.count_nonzero(request.rates):
+        if request.is_for_nothing and driver.policy.skips_idle_slots:
             self.idle_request = request
             self.silence = sent._replace(cpu_s=[0.0] * len(sent.cpu_s), idle=True)
         return sent

@@ -12,6 +12,7 @@ import numpy as np
 
 from hetnet_sim.engine.mac.requests import Margin, as_margins, constant
 from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.scheduler.light_links import Uncertainty, raise_light_margins
 from hetnet_sim.kernels.scheduler.outer_loop import BlockReport
 from hetnet_sim.units import Bools, Floats
@@ -135,5 +136,5 @@ class FixedBackoff(LinkAdaptation):
         )
         margins = np.empty(count)
         sectors = self.channel.sectors
-        raise_light_margins(as_margins(usual, count), targets, snr, sectors, unknown, margins)
+        raise_light_margins(as_margins(usual, count), targets, snr, sectors, bare(unknown), margins)
         return margins

@@ -8,6 +8,7 @@ import numpy as np
 from hetnet_sim.engine.mac.link_adaptation import USUAL_RISK, FixedBackoff, LinkAdaptation
 from hetnet_sim.engine.mac.requests import as_margins
 from hetnet_sim.engine.network.channel_state import ChannelState
+from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.scheduler.outer_loop import (
     LOWEST_OFFSET_DB,
     BlockReport,
@@ -72,13 +73,13 @@ class OuterLoop(FixedBackoff):
         )
 
     def feedback(self, targets: Floats, sent: Bools, served: Bools) -> None:
-        step_offsets(self._loops(), self.settings, targets, sent, served)
+        step_offsets(bare(self._loops()), bare(self.settings), targets, sent, served)
 
     def _wanted_margins(self) -> tuple[Floats, float]:
         """(N,) those that the offsets give, and the largest factor by which one would change."""
         wanted = np.empty(self.channel.receivers)
         before = as_margins(self.margin, len(wanted))
-        return wanted, margins_of(self._loops(), self.fixed_margin, before, wanted)
+        return wanted, margins_of(bare(self._loops()), self.fixed_margin, before, wanted)
 
     def update_margin(self) -> bool:
         wanted, change = self._wanted_margins()
@@ -131,7 +132,7 @@ class GoodputLoop(OuterLoop):
 
     def measure(self, report: BlockReport) -> None:
         spreads = Spreads(self.last_errors_db, self.variances_db2, self.reports)
-        follow_spreads(self._loops(), spreads, report, self.ceiling)
+        follow_spreads(bare(self._loops()), bare(spreads), bare(report), self.ceiling)
 
 
 def link_adaptation_for(

@@ -9,7 +9,7 @@ import numpy as np
 
 from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest
-from hetnet_sim.kernels.scheduler.link_gains import KnownChannels
+from hetnet_sim.kernels.bare import Bare, bare
 from hetnet_sim.kernels.scheduler.plans import (
     INTERFERENCE_RESERVE,
     Decided,
@@ -44,7 +44,7 @@ class PowerControl:
             self.plan_any_rates = plan_with_held_caps
 
         # Set by `update`. The last two are (N,).
-        self.known: KnownChannels
+        self.known: Bare  # `KnownChannels`
         self.noise: Floats  # watts that do not grow with the hop's own powers
         self.leakage: Floats  # watts through the estimate's error, for each of the own sector's
         self.mean_gains: Floats
@@ -79,7 +79,7 @@ class PowerControl:
             self._follow_gains()
         cross = channel.cross_estimate if self.driver.coordinated else self.no_cross
         paths = model.sector_paths.paths
-        self.known = KnownChannels(channel.estimate, cross, paths, self.mean_gains)
+        self.known = (channel.estimate, cross, paths, self.mean_gains)
 
     def noise_beside(self, inter_cell: Floats) -> Floats:
         """(N,) `noise`, with the forecast `inter_cell` watts unless the real ones become known."""
@@ -90,4 +90,4 @@ class PowerControl:
     ) -> None:
         """Choose each link's rate, and fill in this row of the plans."""
         method = self.plan_any_rates if isinstance(request, ElasticRequest) else self.plan_levels
-        method(self.known, request.arrays, decided, plans, index)
+        method(self.known, request.bare, bare(decided), bare(plans), index)

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.rates.rate_levels import RateLevels
 from hetnet_sim.kernels.rates.rate_table import TARGET_SLACK
 from hetnet_sim.kernels.rates.water_filling import RateBounds
@@ -18,6 +19,7 @@ from hetnet_sim.kernels.scheduler.requests import (
     fill_levels,
     lacking_levels,
     lacking_rates,
+    scale_levels,
     select_rates,
     sum_ranked_users,
     usable_rates,
@@ -49,6 +51,7 @@ class RateRequest:
         self.rates = rates
         self.alive = alive
         self.targets = table.sinr_for(rates)
+        self.is_for_nothing = not np.count_nonzero(rates)
 
     def to_sinr(self, margin: Margin) -> SinrRequest:
         return SinrRequest(self.targets * (margin * self.alive))
@@ -63,7 +66,7 @@ class RateRequest:
 
 
 class DivisibleRequest(RateRequest):
-    """A part of the rate will do. Arrays are (N,), and `arrays` holds them for the kernels.
+    """A part of the rate will do. Arrays are (N,), and `bare` holds them for the kernels.
 
     A sub-band that is 1 / K of the band carries 1 / K of what the band would at the same SINR. So
     the request for a sub-band is written as one for the whole band, at K times the rate.
@@ -71,15 +74,21 @@ class DivisibleRequest(RateRequest):
 
     is_divisible = True
     alive = True
+    is_for_nothing = False  # known only where any rate will do
 
     def __init__(self, table: RateTable, count: int, level_rates: Floats, sinr: Floats) -> None:
         """A subclass fills in the arrays."""
         self.table = table
         self.rates = np.empty(count)
         self.targets = np.empty(count)
-        self.arrays = Requested(
-            table.curve, table.hertz, self.rates, self.targets, level_rates, sinr
-        )
+        self.bare: Bare = (
+            table.bare_curve, table.hertz, self.rates, self.targets, level_rates, sinr,
+        )  # fmt: skip
+
+    @property
+    def arrays(self) -> Requested:
+        """`bare` with its names."""
+        return Requested(self.table.curve, *self.bare[1:])
 
     def suggest_targets(self, sinr_request: SinrRequest, planned: Floats) -> Floats:
         """Targets near a plan's SINRs, for a policy that can only say yes or no to each."""
@@ -98,7 +107,7 @@ class DivisibleRequest(RateRequest):
         that the link could not finish in those that are `left`, at its single-link `link_bps`.
         """
         lacking = np.empty(len(granted))
-        if lacking_rates(self.arrays, granted, link_bps, left / subbands, 1 / subbands, lacking):
+        if lacking_rates(self.bare, granted, link_bps, left / subbands, 1 / subbands, lacking):
             return ElasticRequest(self.table, lacking)
         return None
 
@@ -109,12 +118,12 @@ class DivisibleRequest(RateRequest):
     def usable(self, granted: Floats) -> Floats:
         """The most of the rates `granted` that the receivers have a use for."""
         rates = np.empty(len(granted))
-        usable_rates(self.arrays, granted, granted, rates)
+        usable_rates(self.bare, granted, granted, rates)
         return rates
 
     def rates_at(self, sinr: Floats) -> Floats:
         rates = np.empty(len(sinr))
-        select_rates(self.arrays, np.where(sinr > 0, sinr, -1.0), rates)
+        select_rates(self.bare, np.where(sinr > 0, sinr, -1.0), rates)
         return rates
 
 
@@ -134,7 +143,7 @@ class ElasticRequest(DivisibleRequest):
 
     def __init__(self, table: RateTable, rates: Floats) -> None:
         super().__init__(table, len(rates), NO_LEVELS, NO_LEVELS)
-        fill_elastic(self.arrays, rates)
+        self.is_for_nothing = not fill_elastic(self.bare, rates)
 
     def to_sinr(self, margin: Margin) -> SinrRequest:
         caps = self.targets
@@ -174,7 +183,7 @@ class LevelRequest(DivisibleRequest):
         self.sinr = np.empty(level_rates.shape)
         super().__init__(table, len(level_rates), level_rates, self.sinr)
         self.top_levels: Ints = np.empty(len(level_rates), np.int64)
-        fill_levels(self.arrays, self.top_levels)
+        fill_levels(self.bare, self.top_levels)
 
     @classmethod
     def of_users(
@@ -193,9 +202,14 @@ class LevelRequest(DivisibleRequest):
         return cls(table, level_rates)
 
     def to_sinr(self, margin: Margin) -> SinrRequest:
-        sinr = self.sinr * (margin[:, None] if isinstance(margin, np.ndarray) else margin)
-        utility = self.level_values / self.table.hertz
-        return SinrRequest(self.targets * margin, RateLevels(sinr, utility, self.top_levels))
+        count = len(self.rates)
+        levels = RateLevels(np.empty(self.sinr.shape), np.empty(self.sinr.shape), self.top_levels)
+        targets = np.empty(count)
+        scale_levels(
+            self.sinr, self.level_values, as_margins(margin, count), self.table.hertz,
+            levels.sinr, levels.utility, targets,
+        )  # fmt: skip
+        return SinrRequest(targets, levels)
 
     def level_sinrs(self, sinr_request: SinrRequest) -> Floats:
         assert sinr_request.levels is not None

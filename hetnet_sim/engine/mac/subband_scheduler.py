@@ -25,6 +25,7 @@ from hetnet_sim.engine.mac.subbands import (
     proposal_of,
 )
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, check_power
+from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.scheduler.outer_loop import BlockReport
 from hetnet_sim.kernels.scheduler.plans import Blocks, Decided, grant_subbands, make_blocks
 from hetnet_sim.kernels.scheduler.subband_count import SingleLinks, fill_single_links, survey_links
@@ -98,7 +99,7 @@ class SubbandScheduler:
         alone = self._empty_single_links()
         snr_per_gain = hop.budget / hop.noise
         fill_single_links(
-            self.channel.estimate, snr_per_gain, hop.table.curve, hop.table.hertz, alone
+            self.channel.estimate, snr_per_gain, hop.table.bare_curve, hop.table.hertz, bare(alone)
         )
         return alone.bps
 
@@ -107,10 +108,12 @@ class SubbandScheduler:
         alone = self._empty_single_links()
         reachable = np.empty(channel.receivers, bool)
         all_reachable, receivers, receivers_if_busy = survey_links(
-            channels, self.hop.budget / self.hop.noise, request.arrays,
-            channel.sectors, channel.sector_count, alone, reachable,
+            channels, self.hop.budget / self.hop.noise, request.bare,
+            channel.sectors, channel.sector_count, bare(alone), reachable,
         )  # fmt: skip
-        cut = cut_band(channel, receivers, receivers_if_busy, self.fixed_count)
+        cut = cut_band(
+            channel.antennas, channel.sector_count, receivers, receivers_if_busy, self.fixed_count
+        )
         return Survey(alone, request if all_reachable else request.only(reachable), cut)
 
     # Proposing
@@ -160,7 +163,7 @@ class SubbandScheduler:
             decided = self._decide(rest, SubbandInfo(subbands - left, subbands, candidates), budget)
             self.power_control.plan(rest, decided, plans, count)
             most = left - held_back if self.repeats_plans else 1
-            left -= grant_subbands(plans, count, rest.rates, most, subbands, granted)
+            left -= grant_subbands(bare(plans), count, rest.rates, most, subbands, granted)
             count += 1
         return proposal_of(
             request, cut, plans, count, granted, self.driver.admission.rate_weights()
@@ -221,12 +224,13 @@ class SubbandScheduler:
         # With a poor estimate, the least power would fall far below what is needed.
         lowers_powers = self.saves_power and not adaptation.is_poorly_known
         make_blocks(
-            self.power_control.known, proposal.request.arrays, proposal.plans, proposal.granted,
-            rates, self.hop.budget, self.saves_power, lowers_powers, blocks, self.predicted,
+            self.power_control.known, proposal.request.bare, bare(proposal.plans),
+            proposal.granted, rates, self.hop.budget, self.saves_power, lowers_powers,
+            bare(blocks), self.predicted,
         )  # fmt: skip
         cpu_s = [self.cpu_s]
         self.cpu_s = 0.0
-        admitted = rates[None] > 0
+        admitted = rates.astype(bool)[None]
         return SubbandTransmission(
             rates, blocks.targets, admitted, blocks, self.hop.budget, cpu_s, driver.sender
         )

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +84,7 @@ def proposal_of(
 ) -> Proposal:
     """Sum up the plans, which grant the rates `granted` (N,), under the policy's `weights` (N,)."""
     rates = np.empty(len(granted))
-    carried, utility, lacking, meets_some = usable_rates(request.arrays, granted, weights, rates)
+    carried, utility, lacking, meets_some = usable_rates(request.bare, granted, weights, rates)
     is_nearly_met = carried >= NEARLY_ALL * (carried + lacking)
     return Proposal(
         request, cut, plans, plan_count, granted, rates,
@@ -96,21 +97,21 @@ def _power_of_two(least: float) -> int:
     return 1 << (math.ceil(least) - 1).bit_length() if least > 1 else 1
 
 
+@lru_cache(1024)
 def cut_band(
-    channel: ChannelState, receivers: int, receivers_if_busy: int, fixed_count: int | None
+    antennas: int, sectors: int, receivers: int, receivers_if_busy: int, fixed_count: int | None
 ) -> BandCut:
     """Enough sub-bands to give each receiver a turn. All sectors share them.
 
-    The two counts are those of `subband_count`.
+    The two counts of receivers are those of `subband_count`.
     """
-    antennas = channel.antennas
     if fixed_count:
         return BandCut(fixed_count, receivers, fixed_count)
     turns = receivers_if_busy / ((antennas + 1) // 2)
     light_turns = receivers / max(MOST_LIGHT_LINKS, 2 * antennas)
     subbands = min(_power_of_two(max(turns, light_turns)), MOST_SUBBANDS)
     # Each receiver may need a sub-band to itself. Parts of those are tried where sectors are few.
-    parts = PARTS_OF_A_TURN if channel.sector_count <= FEW_SECTORS else 1
+    parts = PARTS_OF_A_TURN if sectors <= FEW_SECTORS else 1
     return BandCut(subbands, receivers, min(_power_of_two(receivers * parts), limits.SUBBANDS))
 
 

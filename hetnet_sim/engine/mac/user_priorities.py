@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetnet_sim.kernels.access.per_user import count_turns
 from hetnet_sim.policies.per_slot_rates import FLOOR_BPS
 from hetnet_sim.units import Floats
 
@@ -24,6 +25,7 @@ class SchedulerState:
 
     def update(self, delivered_bps: Floats) -> None:
         """Take in the slot before."""
-        turn_bps = np.maximum(delivered_bps, self.wasted_turn_bps)
-        self.average_bps = self.average_bps + (turn_bps - self.average_bps) / self.window_slots
-        self.waited_slots = np.where(turn_bps > 0, 1.0, self.waited_slots + 1)
+        count_turns(
+            delivered_bps, self.wasted_turn_bps, self.window_slots,
+            self.average_bps, self.waited_slots,
+        )  # fmt: skip

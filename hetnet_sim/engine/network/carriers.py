@@ -13,7 +13,7 @@ from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.topology import Topology
 from hetnet_sim.errors import PolicyError
-from hetnet_sim.kernels.scheduler.link_gains import KnownChannels
+from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.scheduler.plans import Blocks
 from hetnet_sim.kernels.scheduler.scoring import score_blocks
 from hetnet_sim.kernels.slot.network import measure_network
@@ -58,6 +58,7 @@ class SubbandTransmission(NamedTuple):
     budget: float
     cpu_s: list[float]
     sender: Sender
+    idle: bool = False
 
 
 Transmission = ArrayTransmission | SubbandTransmission
@@ -154,19 +155,23 @@ class SubbandCarrier(ArrayCarrier):
     def __init__(self, channel: ChannelState, noise: float) -> None:
         super().__init__(channel, noise)
         self.no_cross = np.empty((1, 0, channel.antennas), complex)
+        zeros = np.zeros((1, channel.receivers))
+        self.nothing = Reception(zeros, zeros, zeros, zeros > 0)
 
     def score(self, sent: SubbandTransmission, disturbance: Floats) -> Reception:
         """`disturbance` (N,) is the watts of noise, and of any interference from another tier."""
+        if sent.idle:
+            return self.nothing
         channel = self.channel
         cross = channel.cross_true if channel.interferers else self.no_cross
         paths, distant_gains = channel.model.sector_paths
-        true = KnownChannels(channel.true, cross, paths, distant_gains)
+        true = (channel.true, cross, paths, distant_gains)  # bare `KnownChannels`
         shape = sent.admitted.shape
         received = Reception(
             np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
         )
         peak_power = score_blocks(
-            true, sent.blocks, self.noise, disturbance, 1 - TOLERANCE,
+            true, bare(sent.blocks), self.noise, disturbance, 1 - TOLERANCE,
             received.powers, received.sinr, received.snr, received.served,
         )  # fmt: skip
         self._check_power(peak_power, sent)

@@ -31,6 +31,8 @@ class Topology:
 
     def of_live_saps(self, by_user: Floats) -> Floats:
         """(U,) with 0 for the users of a failed SAP."""
+        if np.count_nonzero(self.alive) == len(self.alive):
+            return by_user
         return by_user * self.alive[self.serving]
 
     def hand_over(self, gains: Floats, hysteresis: float) -> Ints:

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.access.sharing import share_out
-from hetnet_sim.kernels.access.small_cells import HEADROOM, SmallCells
+from hetnet_sim.kernels.access.small_cells import HEADROOM, SmallCells, named_cells, without_names
 from hetnet_sim.kernels.access.spreading import spread_efficiencies
+from hetnet_sim.kernels.bare import Bare, bare
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.linalg import inner
 from hetnet_sim.kernels.rates.rate_table import efficiency_at, sinr_for
@@ -34,6 +35,7 @@ class ElasticPlan(NamedTuple):
     """For U users of S SAPs."""
 
     rates: Floats  # (U,) bit/s
+    sap_rates: Floats  # (S,) their sums
     room: Floats  # (U,) the bit/s that there would be room for with an unlimited backhaul
     shares: Floats  # (U,) of the SAP's band
     targets: Floats  # (U,) SINRs; positive too for a user who wants something and gets nothing
@@ -90,6 +92,23 @@ def room_at_loads(cells: SmallCells, wanted: Floats, weights: Floats, loads: Flo
     return share_out(cells.serving, full_band_rates, wanted, weights, np.ones(saps), unlimited)
 
 
+def sap_room(cells: SmallCells, wanted: Floats, weights: Floats, loads: Floats) -> Floats:
+    """(S,) the sum of `room_at_loads` over each SAP's users."""
+    room = np.zeros(len(loads))
+    _add_sap_room(without_names(cells), wanted, weights, loads, room)
+    return room
+
+
+@kernel
+def _add_sap_room(
+    bare_cells: Bare, wanted: Floats, weights: Floats, loads: Floats, by_sap: Floats
+) -> None:
+    cells = named_cells(bare_cells)
+    room = room_at_loads(cells, wanted, weights, loads)
+    for u in range(len(room)):
+        by_sap[cells.serving[u]] += room[u]
+
+
 def plan_elastic(
     cells: SmallCells, wanted: Floats, weights: Floats, backhaul_bps: Floats
 ) -> ElasticPlan:
@@ -99,21 +118,25 @@ def plan_elastic(
     least power, and so causes no more interference than was planned for.
     """
     users = len(wanted)
+    saps = len(backhaul_bps)
     plan = ElasticPlan(
-        rates=np.empty(users),
-        room=np.empty(users),
-        shares=np.zeros(users),
-        targets=np.zeros(users),
-        loads=np.zeros(len(backhaul_bps)),
+        np.empty(users),
+        np.zeros(saps),
+        np.empty(users),
+        np.zeros(users),
+        np.zeros(users),
+        np.zeros(saps),
     )
-    _plan_elastic(cells, wanted, weights, backhaul_bps, plan)
+    _plan_elastic(without_names(cells), wanted, weights, backhaul_bps, bare(plan))
     return plan
 
 
 @kernel
 def _plan_elastic(
-    cells: SmallCells, wanted: Floats, weights: Floats, backhaul_bps: Floats, plan: ElasticPlan
+    bare_cells: Bare, wanted: Floats, weights: Floats, backhaul_bps: Floats, bare_plan: Bare
 ) -> None:
+    cells = named_cells(bare_cells)
+    plan = ElasticPlan(*bare_plan)
     serving = cells.serving
     loads = plan.loads
     saps = len(loads)
@@ -152,6 +175,7 @@ def _plan_elastic(
     efficiencies = spread_efficiencies(cells, serving, saps, rates, full_band_rates, sinr)
     for u in range(len(wanted)):
         plan.rates[u] = rates[u]
+        plan.sap_rates[serving[u]] += rates[u]
         plan.room[u] = max(room[u], rates[u])
         if rates[u] > 0.0:
             plan.shares[u] = rates[u] / (cells.hertz * efficiencies[u])

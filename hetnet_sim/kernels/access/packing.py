@@ -60,7 +60,10 @@ def _try_to_add(cells: SmallCells, system: _PowerSystem, user: int, rate: float)
         if not powers[s] + inverse[s, own] * rise / pivot <= cells.limits[s] * HEADROOM:
             return False
 
-    row = np.dot(row_change, inverse)
+    row = np.zeros(saps)  # row_change @ inverse
+    for s in range(saps):
+        for t in range(saps):
+            row[t] += row_change[s] * inverse[s, t]
     for s in range(saps):
         response = inverse[s, own] / pivot
         powers[s] += response * rise

@@ -6,6 +6,7 @@ as interference. So a SAP that sends less than it planned only lowers the interf
 
 from typing import NamedTuple
 
+from hetnet_sim.kernels.bare import Bare, bare
 from hetnet_sim.kernels.jit import step
 from hetnet_sim.kernels.rates.rate_table import RateCurve
 from hetnet_sim.units import Floats, Ints
@@ -22,6 +23,18 @@ class SmallCells(NamedTuple):
     limits: Floats  # (S,) watts
     curve: RateCurve
     hertz: float
+
+
+def without_names(cells: SmallCells) -> Bare:
+    """For a kernel, which begins with `named_cells`."""
+    gains, serving, noise, limits, curve, hertz = cells
+    return gains, serving, noise, limits, bare(curve), hertz
+
+
+@step
+def named_cells(bare_cells: Bare) -> SmallCells:
+    gains, serving, noise, limits, curve, hertz = bare_cells
+    return SmallCells(gains, serving, noise, limits, RateCurve(*curve), hertz)
 
 
 @step

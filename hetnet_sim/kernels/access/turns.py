@@ -12,13 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.access.sharing import share_out
-from hetnet_sim.kernels.access.small_cells import HEADROOM, SmallCells
+from hetnet_sim.kernels.access.small_cells import HEADROOM, SmallCells, named_cells
 from hetnet_sim.kernels.access.spreading import spread_efficiencies
-from hetnet_sim.kernels.jit import kernel, step
+from hetnet_sim.kernels.bare import Bare
+from hetnet_sim.kernels.jit import kernel, shared, step
 from hetnet_sim.kernels.rates.rate_table import efficiency_at, sinr_for
-from hetnet_sim.units import Floats, Ints
+from hetnet_sim.units import Bools, Floats, Ints
 
 WITHIN = 1.0 + 1e-9  # lets a sum that is exactly its limit fit, however it rounds
+WORTH_TURNS = 1.05  # SAPs take turns only if they then carry this many times as much
 
 
 class TurnRequest(NamedTuple):
@@ -84,9 +86,17 @@ def _whole_rates(serving: Ints, request: TurnRequest, full_rates: Floats) -> Flo
     return rates
 
 
-@kernel
-def plan_turns(cells: SmallCells, request: TurnRequest, turns: Turns) -> None:
-    """Fill in `turns`. A site with time to spare spreads its users over it, at lower MCSs."""
+class _TurnRates(NamedTuple):
+    """Each array is (U,)."""
+
+    rates: Floats  # bit/s
+    full_rates: Floats  # R_u
+    sinr: Floats  # at full power
+    sites: Ints
+
+
+@shared
+def _rates_in_turns(cells: SmallCells, request: TurnRequest) -> _TurnRates:
     sinr = _full_power_sinr(cells, request)
     full_rates = np.empty(len(sinr))
     user_sites = np.empty(len(sinr), np.int64)
@@ -107,7 +117,42 @@ def plan_turns(cells: SmallCells, request: TurnRequest, turns: Turns) -> None:
         )
     else:
         rates = _whole_rates(cells.serving, request, full_rates)
+    return _TurnRates(rates, full_rates, sinr, user_sites)
 
+
+@kernel
+def leaves_grants_unused(sap_rates: Floats, granted: Floats) -> bool:
+    """Whether some SAP sends so much less than its grant (S,) that turns may be worthwhile."""
+    is_unused = False
+    for s in range(len(granted)):
+        is_unused |= WORTH_TURNS * sap_rates[s] < granted[s]
+    return is_unused
+
+
+@kernel
+def mark_turn_takers(
+    bare_cells: Bare, bare_request: Bare, together: Floats, takes_turns: Bools
+) -> bool:
+    """Mark the SAPs (S,) of the sites where turns carry more than the rates `together` (U,).
+
+    False if there are none.
+    """
+    request = TurnRequest(*bare_request)
+    in_turns = _rates_in_turns(named_cells(bare_cells), request)
+    surplus = np.zeros(request.site_count)
+    for u in range(len(together)):
+        surplus[in_turns.sites[u]] += in_turns.rates[u] - WORTH_TURNS * together[u]
+    any_marked = False
+    for s in range(len(takes_turns)):
+        takes_turns[s] = surplus[request.sites[s]] > 0.0
+        any_marked |= takes_turns[s]
+    return any_marked
+
+
+@kernel
+def plan_turns(cells: SmallCells, request: TurnRequest, turns: Turns) -> None:
+    """Fill in `turns`. A site with time to spare spreads its users over it, at lower MCSs."""
+    rates, full_rates, sinr, user_sites = _rates_in_turns(cells, request)
     sites = request.site_count
     efficiencies = spread_efficiencies(cells, user_sites, sites, rates, full_rates, sinr)
     for u in range(len(rates)):

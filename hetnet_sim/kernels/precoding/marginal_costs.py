@@ -9,12 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.kernels.arrays import squared, take
-from hetnet_sim.kernels.jit import step
+from hetnet_sim.kernels.arrays import scaled, squared, take
+from hetnet_sim.kernels.jit import shared, step
+from hetnet_sim.kernels.linalg import inner, product
 from hetnet_sim.kernels.precoding.links import Links
-from hetnet_sim.kernels.precoding.mmse import gram_inverse
+from hetnet_sim.kernels.precoding.mmse import covariance_inverse, gram_inverse, rows
 from hetnet_sim.kernels.precoding.powers import exact_powers
 from hetnet_sim.units import Complexes, Floats, Ints
+
+MANY_LINKS = 2  # for each antenna; with more, R is quicker to invert than the members' Gram matrix
 
 
 class ResidualGains(NamedTuple):
@@ -36,9 +39,45 @@ class Marginals(NamedTuple):
 
 
 @step
+def _rounded_up(residual: float, whole: float, inflation: float) -> float:
+    """K_cc with an allowance for rounding, but no more than the `whole` ‖h_c‖²."""
+    bound = max(residual, 0.0) + whole * 1e-14 * inflation**2
+    return bound if bound < whole else whole
+
+
+@step
+def _by_covariance(links: Links, members: Ints, uplink: Floats, candidates: Ints) -> ResidualGains:
+    """K from R⁻¹ itself, and C = I − Q^½ K Q^½."""
+    own = rows(links.channels, members)
+    others = rows(links.channels, candidates)
+    roots = np.empty(len(members))
+    for j in range(len(members)):
+        roots[j] = np.sqrt(uplink[j])
+    covariance, inflation = covariance_inverse(own, roots)
+    filtered_own = product(own, covariance)
+    filtered = product(others, covariance)
+    width = 2 * links.antennas
+    residual = np.empty(len(candidates))
+    for c in range(len(candidates)):
+        gain = inner(filtered, c * width, others, c * width, width)
+        residual[c] = _rounded_up(gain, links.strength[candidates[c]], inflation)
+    for j in range(len(members)):
+        for m in range(links.antennas):
+            own[j, m] = own[j, m].conjugate()
+    inverse = product(filtered_own, own)
+    for i in range(len(members)):
+        for j in range(len(members)):
+            inverse[i, j] = scaled(inverse[i, j], -roots[i] * roots[j])
+        inverse[i, i] = 1.0 + inverse[i, i].real
+    return ResidualGains(residual, product(filtered, own), inverse)
+
+
+@shared
 def residual_gains(links: Links, members: Ints, uplink: Floats, candidates: Ints) -> ResidualGains:
     """K for the candidates, from the Gram matrix by the matrix inversion lemma."""
     n = len(members)
+    if n > MANY_LINKS * links.antennas:
+        return _by_covariance(links, members, uplink, candidates)
     count = len(candidates)
     inverse, inflation = gram_inverse(links.gram, members, uplink)
     overlap = np.empty((count, n), np.complex128)
@@ -56,8 +95,7 @@ def residual_gains(links: Links, members: Ints, uplink: Floats, candidates: Ints
         for j in range(n):
             lost += (cross[c, j] * overlap[c, j].conjugate()).real
             cross[c, j] *= 1.0 / roots[j]
-        bound = max(whole - lost, 0.0) + whole * 1e-14 * inflation**2
-        residual[c] = bound if bound < whole else whole
+        residual[c] = _rounded_up(whole - lost, whole, inflation)
     return ResidualGains(residual, cross, inverse)
 
 

@@ -59,8 +59,8 @@ def _by_gram(panels: Floats, channels: Complexes, roots: Floats) -> Complexes:
 
 
 @step
-def _by_covariance(channels: Complexes, roots: Floats) -> tuple[Complexes, float]:
-    """The same as the rows of H (I + Hᴴ Q H)⁻¹, and how much rounding errors grew."""
+def covariance_inverse(channels: Complexes, roots: Floats) -> tuple[Complexes, float]:
+    """The transpose (M, M) of (I + Hᴴ Q H)⁻¹, and how much rounding errors grew."""
     n, antennas = channels.shape
     columns = np.empty((antennas, n), np.complex128)
     every = np.empty(antennas, np.int64)
@@ -71,7 +71,7 @@ def _by_covariance(channels: Complexes, roots: Floats) -> tuple[Complexes, float
         for i in range(n):
             columns[m, i] = scaled(channels[i, m], roots[i])
     panels, inflation = inverse_panels(gram_of(columns), every, ones)
-    return product(channels, unpacked(panels, antennas)), inflation
+    return unpacked(panels, antennas), inflation
 
 
 @step
@@ -162,7 +162,8 @@ def beams_and_gains(links: Links, members: Ints, uplink: Floats) -> tuple[Comple
         have_gains = _gains_from(panels, inflation, uplink, gains)
         directions = _by_gram(panels, channels, roots)
     elif not links.weighted:
-        directions, inflation = _by_covariance(channels, roots)
+        inverse, inflation = covariance_inverse(channels, roots)
+        directions = product(channels, inverse)  # the rows of H (I + Hᴴ Q H)⁻¹
     if not inflation < TRUSTED:
         directions = _by_svd(channels, uplink, links.weights, members)
     beams = _unit_conjugates(directions, channels)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from hetnet_sim.kernels.arrays import largest, take
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import TRUE, kernel
 from hetnet_sim.kernels.precoding.feasibility import Selection
-from hetnet_sim.kernels.precoding.links import Links
+from hetnet_sim.kernels.precoding.links import Links, large_links
 from hetnet_sim.kernels.precoding.transmit import Precoding, fit_by_shedding
 from hetnet_sim.kernels.rates.rate_levels import LevelChoice, RateLevels, step_down_by_gap
 from hetnet_sim.kernels.rates.refit import LONGEST_PAUSE, SearchPauses, count_down, shortlist
@@ -138,20 +139,42 @@ def plan_rates(links: Links, bounds: RateBounds, margin: float) -> Selection:
 
 
 @kernel
+def plan_uplink(
+    gains: Floats, antennas: int, budget: float, noise: float, bare_bounds: Bare, uplink: Floats
+) -> tuple[int, bool]:
+    """`plan_rates` from the large-scale `gains` (N,), for `allocate_from_plan`.
+
+    Fills in the `uplink` powers (N,), which start as zeros. Returns the iterations, and whether
+    they converged.
+    """
+    bounds = RateBounds(*bare_bounds)
+    noises = np.full(len(gains), noise)
+    links = large_links(gains, antennas, bounds.caps.copy(), budget, noises, np.ones(len(gains)))
+    chosen = plan_rates(links, bounds, 1.0)
+    for i in range(len(chosen.members)):
+        uplink[chosen.members[i]] = chosen.uplink[i]
+    return chosen.iterations, chosen.converged
+
+
+@kernel
 def allocate_from_plan(
-    sectors: Sectors,
-    bounds: RateBounds,
+    bare_sectors: Bare,
+    bare_bounds: Bare,
     candidates: int,
     reserves: int,
     planned: Floats,
-    pauses: SearchPauses,
-    out: Precoding,
+    bare_pauses: Bare,
+    bare_out: Bare,
 ) -> None:
-    """Fill in `out` for one slot of every sector, from the `planned` uplink powers (N,).
+    """Fill in the `Precoding` for one slot of every sector, from the `planned` uplink powers (N,).
 
     Among its best `candidates`, a sector considers the links of its plan and up to `reserves`
     others. Unless it is paused, it also starts from a zero-forcing choice, and keeps the better.
     """
+    sectors = Sectors(*bare_sectors)
+    bounds = RateBounds(*bare_bounds)
+    pauses = SearchPauses(*bare_pauses)
+    out = Precoding(*bare_out)
     budget = sectors.budget
     requesting = np.ones(len(planned))
     for b in range(len(sectors.ends)):

@@ -2,13 +2,20 @@
 
 import numpy as np
 
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import TRUE, kernel
-from hetnet_sim.kernels.precoding.feasibility import Selection, least_power
+from hetnet_sim.kernels.precoding.feasibility import FEASIBLE, Selection, least_power
 from hetnet_sim.kernels.precoding.links import Links
 from hetnet_sim.kernels.precoding.transmit import Precoding, fit_by_shedding
 from hetnet_sim.kernels.rates.elastic import SINR_BACKOFF, allocate_from_either, equal_powers
 from hetnet_sim.kernels.rates.local_search import local_search
-from hetnet_sim.kernels.rates.rate_levels import LevelChoice, RateLevels
+from hetnet_sim.kernels.rates.rate_levels import (
+    PRECISION,
+    LevelChoice,
+    RateLevels,
+    active_links,
+    set_levels,
+)
 from hetnet_sim.kernels.rates.sectors import (
     Sectors,
     best_candidates,
@@ -23,6 +30,7 @@ from hetnet_sim.units import Floats, Ints
 
 GREEDY_MOVES = 2  # of the local search
 POWER_PRECISION = 1e-4
+AMPLE = 0.5  # of the budget; steps up never stop short of levels that all fit within it
 
 
 @kernel
@@ -49,8 +57,14 @@ def greedy_elastic(links: Links, bounds: RateBounds) -> Selection:
 
 @kernel
 def greedy_levels(links: Links, rate_levels: RateLevels) -> Selection:
-    """Local search, starting with no link served."""
+    """Local search, starting with no link served; or all top levels at once, if they fit easily."""
     count = len(rate_levels.top_levels)
+    highest = LevelChoice(rate_levels.top_levels.copy(), np.zeros(count))
+    set_levels(links, rate_levels, highest.levels)
+    members, uplink = active_links(links, highest)
+    floor = np.zeros(len(members))
+    if least_power(links, members, uplink, floor, AMPLE * links.budget, PRECISION) == FEASIBLE:
+        return Selection(members, uplink, len(members), TRUE)
     choice = LevelChoice(np.zeros(count, np.int64), np.zeros(count))
     return local_search(links, rate_levels, choice, GREEDY_MOVES).selection
 
@@ -96,12 +110,15 @@ def serve_levels(
 
 @kernel
 def greedy_elastic_by_sector(
-    sectors: Sectors, bounds: RateBounds, candidates: int, out: Precoding
+    bare_sectors: Bare, bare_bounds: Bare, candidates: int, bare_out: Bare
 ) -> tuple[int, bool]:
-    """Decide one slot among each sector's best `candidates`, and fill in `out`.
+    """Decide one slot among each sector's best `candidates`, and fill in the `Precoding`.
 
     Returns the iterations of all sectors, and whether all converged.
     """
+    sectors = Sectors(*bare_sectors)
+    bounds = RateBounds(*bare_bounds)
+    out = Precoding(*bare_out)
     iterations = 0
     converged = True
     for b in range(len(sectors.ends)):
@@ -117,9 +134,12 @@ def greedy_elastic_by_sector(
 
 @kernel
 def greedy_levels_by_sector(
-    sectors: Sectors, rate_levels: RateLevels, targets: Floats, candidates: int, out: Precoding
+    bare_sectors: Bare, bare_levels: Bare, targets: Floats, candidates: int, bare_out: Bare
 ) -> tuple[int, bool]:
     """The same for levels. `targets` (N,) are the SINRs of the top ones."""
+    sectors = Sectors(*bare_sectors)
+    rate_levels = RateLevels(*bare_levels)
+    out = Precoding(*bare_out)
     weights = level_weights(rate_levels)
     iterations = 0
     converged = True

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.admission.removal import relax_for_removal, restart, starting_uplink
-from hetnet_sim.kernels.arrays import largest, rescale, take, total, without
+from hetnet_sim.kernels.arrays import largest, rescale, squared, take, total, without
 from hetnet_sim.kernels.jit import TRUE, kernel, step
 from hetnet_sim.kernels.precoding.feasibility import (
     FEASIBLE,
@@ -207,7 +207,7 @@ def _rank_steps_up(
             gain = old / uplink[i]
             interference = 0.0
             for j in range(len(members)):
-                leak = state.beam_powers[j] * abs(state.mutual[i, j]) ** 2
+                leak = state.beam_powers[j] * squared(state.mutual[i, j])
                 interference += leak * (1.0 + old) ** 2
             i += 1
         old_cost = entry_cost(old, 1.0, gain, interference)

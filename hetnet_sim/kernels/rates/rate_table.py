@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.bare import Bare, bare
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.units import Floats, Ints
 
@@ -77,12 +78,11 @@ def efficiency_at(curve: RateCurve, sinr: float) -> float:
 
 
 @kernel
-def sinrs_for(curve: RateCurve, hertz: float, rates: Floats) -> Floats:
-    """The SINRs (N,) that `rates` (N,), in bit/s, need in a band of `hertz`."""
-    sinr = np.empty(len(rates))
+def fill_sinrs(bare_curve: Bare, hertz: float, rates: Floats, sinr: Floats) -> None:
+    """Fill in the `sinr` (N,) that `rates` (N,), in bit/s, need in a band of `hertz`."""
+    curve = RateCurve(*bare_curve)
     for i in range(len(rates)):
         sinr[i] = sinr_for(curve, rates[i] / hertz)
-    return sinr
 
 
 @kernel
@@ -111,21 +111,22 @@ def split_band(
     """
     shares = np.empty(len(rates))
     targets = np.empty(len(rates))
-    _split_band(curve, hertz, serving, rates, saps, shares, targets)
+    fill_band_split(bare(curve), hertz, serving, rates, np.zeros(saps), shares, targets)
     return BandSplit(shares, targets)
 
 
 @kernel
-def _split_band(
-    curve: RateCurve,
+def fill_band_split(
+    bare_curve: Bare,
     hertz: float,
     serving: Ints,
     rates: Floats,
-    saps: int,
+    sap_rates: Floats,
     shares: Floats,
     targets: Floats,
 ) -> None:
-    sap_rates = np.zeros(saps)
+    """Fill in the two arrays of `split_band`, and the `sap_rates` (S,), which start as zeros."""
+    curve = RateCurve(*bare_curve)
     for user in range(len(rates)):
         sap_rates[serving[user]] += rates[user]
     for user in range(len(rates)):

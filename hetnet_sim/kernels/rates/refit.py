@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.arrays import largest, take, total
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.precoding.links import Links
 from hetnet_sim.kernels.precoding.mmse import beams_and_gains
@@ -101,21 +102,25 @@ def _serve_all_or_none(links: Links, members: Ints, uplink: Floats) -> ServedLin
 
 @kernel
 def refit(
-    sectors: Sectors,
-    rate_levels: RateLevels,
+    bare_sectors: Bare,
+    bare_levels: Bare,
     reserves: int,
     utility: Floats,
     unit_uplink: Floats,
-    pauses: SearchPauses,
-    out: Precoding,
+    bare_pauses: Bare,
+    bare_out: Bare,
 ) -> None:
-    """Fill in `out` for the links that are served, in every sector and slot.
+    """Fill in the `Precoding` of the links that are served, in every sector and slot.
 
     `utility` (N,) is that of each link's present level, which still identifies a level when the
     list of levels has changed. `unit_uplink` is as in `LevelChoice`. Each slot starts from these
     two and leaves its own in their place, since a direct ray or a correlation lasts. It also
     considers up to `reserves` links that are off.
     """
+    sectors = Sectors(*bare_sectors)
+    rate_levels = RateLevels(*bare_levels)
+    pauses = SearchPauses(*bare_pauses)
+    out = Precoding(*bare_out)
     no_targets = np.zeros(len(utility))
     lowest_sinr = np.zeros(len(utility))
     for link in range(len(utility)):

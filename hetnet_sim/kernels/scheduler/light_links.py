@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import kernel
 from hetnet_sim.units import Floats, Ints
 
@@ -31,7 +32,7 @@ def raise_light_margins(
     targets: Floats,
     snr: Floats,
     sectors: Ints,
-    unknown: Uncertainty,
+    bare_uncertainty: Bare,
     margins: Floats,
 ) -> None:
     """Fill in `margins` that make a loss unlikely as far as that is cheap, from the `usual` ones.
@@ -41,7 +42,7 @@ def raise_light_margins(
 
     `snr` is as estimated, with the array and the budget to the link alone. All arrays are (N,).
     """
-    errors, error_snr, backoff, unforeseen, least_safe = unknown
+    errors, error_snr, backoff, unforeseen, least_safe = bare_uncertainty
     last_sector = 0
     for sector in sectors:
         last_sector = max(last_sector, sector)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import kernel
 from hetnet_sim.units import Bools, Floats, Ints
 
@@ -58,10 +59,11 @@ class BlockReport(NamedTuple):
 
 @kernel
 def step_offsets(
-    loops: Loops, settings: LoopSettings, targets: Floats, sent: Bools, served: Bools
+    bare_loops: Bare, bare_settings: Bare, targets: Floats, sent: Bools, served: Bools
 ) -> None:
     """Move the offsets after one slot. A link requested a rate if it has an SINR in `targets`."""
-    groups, link_offsets_db, common_offsets_db, loss_targets, step_scales = loops
+    groups, link_offsets_db, common_offsets_db, loss_targets, step_scales = bare_loops
+    settings = LoopSettings(*bare_settings)
     total_excess = np.zeros(len(loss_targets))
     links = np.zeros(len(loss_targets), np.int64)
     requests = np.zeros(len(loss_targets), np.int64)
@@ -92,8 +94,9 @@ def step_offsets(
 
 
 @kernel
-def margins_of(loops: Loops, fixed_margin: float, before: Floats, margins: Floats) -> float:
+def margins_of(bare_loops: Bare, fixed_margin: float, before: Floats, margins: Floats) -> float:
     """Fill in the `margins` (N,), and return the largest factor between one and its `before`."""
+    loops = Loops(*bare_loops)
     change = 1.0
     for i in range(len(margins)):
         offset_db = loops.link_offsets_db[i] + loops.common_offsets_db[loops.groups[i]]
@@ -103,13 +106,15 @@ def margins_of(loops: Loops, fixed_margin: float, before: Floats, margins: Float
 
 
 @kernel
-def follow_spreads(loops: Loops, spreads: Spreads, report: BlockReport, ceiling: float) -> None:
+def follow_spreads(bare_loops: Bare, bare_spreads: Bare, bare_report: Bare, ceiling: float) -> None:
     """Take in one slot's errors, and set each group's step and its target, up to the `ceiling`.
 
     The variance is taken from the change in each link's error, which leaves out the bias that its
     back-off causes.
     """
-    last_errors_db, variances_db2, reports = spreads
+    last_errors_db, variances_db2, reports = bare_spreads
+    loops = Loops(*bare_loops)
+    report = BlockReport(*bare_report)
     squares = np.zeros(len(reports))
     blocks = np.zeros(len(reports), np.int64)
     rationed = np.zeros(len(reports), np.int64)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.arrays import assign, scaled, total
-from hetnet_sim.kernels.jit import kernel, step
+from hetnet_sim.kernels.bare import Bare
+from hetnet_sim.kernels.jit import kernel, shared, step
 from hetnet_sim.kernels.linalg import inner
 from hetnet_sim.kernels.rates.rate_table import sinr_for
 from hetnet_sim.kernels.scheduler.least_powers import least_powers
@@ -21,7 +22,7 @@ from hetnet_sim.kernels.scheduler.link_gains import (
     link_gains,
     sinr_of,
 )
-from hetnet_sim.kernels.scheduler.requests import Requested, select_rates
+from hetnet_sim.kernels.scheduler.requests import named_request, select_rates
 from hetnet_sim.kernels.slot.joint_powers import joint_powers
 from hetnet_sim.kernels.slot.network import SectorPaths
 from hetnet_sim.units import Bools, Complexes, Floats
@@ -75,21 +76,24 @@ def _write_powers(links: LinkGains, powers: Floats) -> None:
             powers[links.members[b, place]] = links.powers[b, place]
 
 
-@step
-def _select(request: Requested, decided: Decided, sinr: Floats, rates: Floats) -> None:
-    """Fill in the `rates` (N,) that the predicted `sinr` (N,) carries with its margin."""
+@shared
+def _fill_subband(
+    bare_request: Bare,
+    decided: Decided,
+    links: LinkGains,
+    sinr: Floats,
+    plans: SubbandPlans,
+    k: int,
+) -> None:
+    """Give it the links' powers, and the rates that their `sinr` (N,) carries with its margin."""
     for i in range(len(sinr)):
         sinr[i] = sinr[i] / decided.margin[i] if decided.admitted[0, i] else -1.0
-    select_rates(request, sinr, rates)
-
-
-@step
-def _store(decided: Decided, plans: SubbandPlans, k: int) -> None:
-    """Fill in the rest of sub-band k, whose rates and powers are there."""
-    beams = decided.beams[0]
-    width = 2 * beams.shape[1]
+    select_rates(bare_request, sinr, plans.rates[k])
+    _write_powers(links, plans.powers[k])
     assign(plans.noise[k], decided.noise)
     assign(plans.margins[k], decided.margin)
+    beams = decided.beams[0]
+    width = 2 * beams.shape[1]
     for i in range(len(beams)):
         has_power = plans.powers[k, i] > 0.0
         scale = inner(beams, i * width, beams, i * width, width) ** -0.5 if has_power else 0.0
@@ -99,45 +103,50 @@ def _store(decided: Decided, plans: SubbandPlans, k: int) -> None:
 
 @kernel
 def plan_with_own_powers(
-    channels: KnownChannels, request: Requested, decided: Decided, plans: SubbandPlans, k: int
+    bare_channels: Bare, bare_request: Bare, bare_decided: Bare, bare_plans: Bare, k: int
 ) -> None:
     """Fill in sub-band k with the policy's powers, and the rates that they carry."""
-    links = link_gains(channels, decided.beams[0], decided.powers[0])
-    _select(request, decided, sinr_of(links, decided.noise, INTERFERENCE_RESERVE), plans.rates[k])
-    _write_powers(links, plans.powers[k])
-    _store(decided, plans, k)
+    decided = Decided(*bare_decided)
+    links = link_gains(KnownChannels(*bare_channels), decided.beams[0], decided.powers[0])
+    sinr = sinr_of(links, decided.noise, INTERFERENCE_RESERVE)
+    _fill_subband(bare_request, decided, links, sinr, SubbandPlans(*bare_plans), k)
 
 
 @kernel
 def plan_with_held_caps(
-    channels: KnownChannels, request: Requested, decided: Decided, plans: SubbandPlans, k: int
+    bare_channels: Bare, bare_request: Bare, bare_decided: Bare, bare_plans: Bare, k: int
 ) -> None:
     """The same for any rates in a coordinated network, with the powers of `hold_caps`."""
-    links = link_gains(channels, decided.beams[0], decided.powers[0])
+    request = named_request(bare_request)
+    decided = Decided(*bare_decided)
+    links = link_gains(KnownChannels(*bare_channels), decided.beams[0], decided.powers[0])
     caps = np.empty(len(request.targets))
     for i in range(len(caps)):
         caps[i] = request.targets[i] * decided.margin[i]
     noise = decided.noise
     hold_caps(links, noise, decided.assumed_noise, caps, decided.budget, INTERFERENCE_RESERVE)
-    _select(request, decided, sinr_of(links, noise, INTERFERENCE_RESERVE), plans.rates[k])
-    _write_powers(links, plans.powers[k])
-    _store(decided, plans, k)
+    sinr = sinr_of(links, noise, INTERFERENCE_RESERVE)
+    _fill_subband(bare_request, decided, links, sinr, SubbandPlans(*bare_plans), k)
 
 
 @kernel
 def plan_with_joint_powers(
-    channels: KnownChannels, request: Requested, decided: Decided, plans: SubbandPlans, k: int
+    bare_channels: Bare, bare_request: Bare, bare_decided: Bare, bare_plans: Bare, k: int
 ) -> None:
     """The same for rate levels in a coordinated network, which cannot give way to interference.
 
     Each sector keeps the levels that it chose, and sheds a link if it runs out of power.
     """
+    channels = KnownChannels(*bare_channels)
+    request = named_request(bare_request)
+    decided = Decided(*bare_decided)
+    plans = SubbandPlans(*bare_plans)
     links = link_gains(channels, decided.beams[0], decided.powers[0])
-    rates = plans.rates[k]
-    _select(request, decided, sinr_of(links, decided.assumed_noise, 0.0), rates)
-    _write_powers(links, plans.powers[k])
-    _store(decided, plans, k)
+    _fill_subband(
+        bare_request, decided, links, sinr_of(links, decided.assumed_noise, 0.0), plans, k
+    )
 
+    rates = plans.rates[k]
     targets = np.empty(len(rates))
     for i in range(len(rates)):
         targets[i] = sinr_for(request.curve, rates[i] / request.hertz) * decided.margin[i]
@@ -159,13 +168,14 @@ def plan_with_joint_powers(
 
 @kernel
 def grant_subbands(
-    plans: SubbandPlans, k: int, requested: Floats, most: int, subbands: int, granted: Floats
+    bare_plans: Bare, k: int, requested: Floats, most: int, subbands: int, granted: Floats
 ) -> int:
     """Give plan k its share of the band's `subbands`, and add its rates to `granted` (N,).
 
     It takes up to `most` of them, until some link nears the end of the rate `requested` (N,) of it.
     The policy would decide the same for each. Returns how many it takes.
     """
+    plans = SubbandPlans(*bare_plans)
     rates = plans.rates[k]
     turns = float(most)
     for i in range(len(rates)):
@@ -192,18 +202,18 @@ def _spread_over_idle_band(plans: SubbandPlans, shares: Floats) -> None:
 
 @kernel
 def make_blocks(
-    channels: KnownChannels,
-    request: Requested,
-    plans: SubbandPlans,
+    bare_channels: Bare,
+    bare_request: Bare,
+    bare_plans: Bare,
     granted: Floats,
     rates: Floats,
     budget: float,
     spreads: bool,
     lowers_powers: bool,
-    blocks: Blocks,
+    bare_blocks: Bare,
     predicted: Floats,
 ) -> None:
-    """Fill in the `blocks` that send `rates` (N,), of those `granted` by the plans together.
+    """Fill in the `Blocks` that send `rates` (N,), of those `granted` by the plans together.
 
     Each sub-band gives way alike. A block's target is the effective SINR of its parts:
 
@@ -214,6 +224,10 @@ def make_blocks(
         lowers_powers: whether powers fall to the least, within `budget`.
         predicted: (N,) is filled in with the effective SINRs that are expected, unless it is empty.
     """
+    channels = KnownChannels(*bare_channels)
+    request = named_request(bare_request)
+    plans = SubbandPlans(*bare_plans)
+    blocks = Blocks(*bare_blocks)
     receivers = len(rates)
     assign(blocks.shares, plans.shares[: len(blocks.shares)])
     if spreads:

@@ -5,6 +5,7 @@
 
 from typing import NamedTuple
 
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.rates.rate_table import TARGET_SLACK, RateCurve, efficiency_at, sinr_for
 from hetnet_sim.units import Floats, Ints
@@ -26,19 +27,30 @@ class Requested(NamedTuple):
     level_sinr: Floats
 
 
+@step
+def named_request(bare_request: Bare) -> Requested:
+    """From its fields, of which the curve is bare too."""
+    curve, hertz, rates, targets, level_rates, level_sinr = bare_request
+    return Requested(RateCurve(*curve), hertz, rates, targets, level_rates, level_sinr)
+
+
 @kernel
-def fill_elastic(request: Requested, rates: Floats) -> None:
-    """Request any rate up to `rates` (N,), or up to the top of the rate table."""
+def fill_elastic(bare_request: Bare, rates: Floats) -> bool:
+    """Request any rate up to `rates` (N,), or up to the top of the rate table. False if none."""
+    request = named_request(bare_request)
+    any_rate = False
     highest = min(request.curve.most, LARGEST_EFFICIENCY) * request.hertz
     for i in range(len(rates)):
         request.rates[i] = min(rates[i], highest)
         request.targets[i] = sinr_for(request.curve, request.rates[i] / request.hertz)
+        any_rate |= rates[i] != 0.0
+    return any_rate
 
 
 @kernel
-def fill_levels(request: Requested, top_levels: Ints) -> None:
+def fill_levels(bare_request: Bare, top_levels: Ints) -> None:
     """Fill in all that follows from `level_rates`, and each receiver's number of levels (N,)."""
-    curve, hertz, rates, targets, level_rates, level_sinr = request
+    curve, hertz, rates, targets, level_rates, level_sinr = named_request(bare_request)
     for i in range(len(rates)):
         top_levels[i] = 0
         level_sinr[i, 0] = 0.0
@@ -49,6 +61,27 @@ def fill_levels(request: Requested, top_levels: Ints) -> None:
                 level_sinr[i, level] = sinr_for(curve, level_rates[i, level] / hertz)
         rates[i] = level_rates[i, -1]
         targets[i] = level_sinr[i, -1]
+
+
+@kernel
+def scale_levels(
+    level_sinr: Floats,
+    level_values: Floats,
+    margins: Floats,
+    hertz: float,
+    sinr: Floats,
+    utility: Floats,
+    targets: Floats,
+) -> None:
+    """Fill in the levels' `sinr` with their `margins` (N,), and their `utility` in bit/s/Hz.
+
+    `targets` (N,) gets the SINRs of the top levels. The other arrays are (N, 1 + levels).
+    """
+    for i in range(len(margins)):
+        for level in range(sinr.shape[1]):
+            sinr[i, level] = level_sinr[i, level] * margins[i]
+            utility[i, level] = level_values[i, level] / hertz
+        targets[i] = sinr[i, -1]
 
 
 @kernel
@@ -84,13 +117,14 @@ def usable_rate(request: Requested, i: int, granted: float) -> float:
 
 @kernel
 def usable_rates(
-    request: Requested, granted: Floats, weights: Floats, rates: Floats
+    bare_request: Bare, granted: Floats, weights: Floats, rates: Floats
 ) -> tuple[float, float, float, bool]:
     """Fill in `rates` (N,) with the usable part of the rates `granted`.
 
     Returns their sum, their sum with `weights`, the sum of what they lack, and whether some
     receiver gets all that it requests.
     """
+    request = named_request(bare_request)
     carried = utility = lacking = 0.0
     any_whole = False
     for i in range(len(rates)):
@@ -103,12 +137,13 @@ def usable_rates(
 
 
 @kernel
-def select_rates(request: Requested, sinr: Floats, rates: Floats) -> None:
+def select_rates(bare_request: Bare, sinr: Floats, rates: Floats) -> None:
     """Link adaptation: fill in the highest `rates` (N,) that the predicted `sinr` (N,) carry.
 
     A negative SINR marks a link that was not admitted. An admitted link that reaches no level is
     sent the first, and will miss it.
     """
+    request = named_request(bare_request)
     level_sinr = request.level_sinr
     for i in range(len(rates)):
         reached = sinr[i] * TARGET_SLACK
@@ -127,12 +162,13 @@ def select_rates(request: Requested, sinr: Floats, rates: Floats) -> None:
 
 @kernel
 def lacking_rates(
-    request: Requested, granted: Floats, reach_bps: Floats, reach: float, share: float, out: Floats
+    bare_request: Bare, granted: Floats, reach_bps: Floats, reach: float, share: float, out: Floats
 ) -> bool:
     """Fill in what to request of a sub-band of this `share`, if any part will do. False if none.
 
     Levels are not begun if they lie more than `reach` · `reach_bps` (N,) above the rates `granted`.
     """
+    request = named_request(bare_request)
     any_left = False
     for i in range(len(out)):
         goal = request.rates[i]
@@ -141,6 +177,13 @@ def lacking_rates(
         out[i] = (goal - granted[i]) / share if granted[i] < goal * WHOLE else 0.0
         any_left = any_left or out[i] > 0.0
     return any_left
+
+
+@kernel
+def fill_lacking(wanted: Floats, granted: Floats, lacking: Floats) -> None:
+    """Fill in the rates (N,) that are wanted and not yet granted, without what rounding leaves."""
+    for i in range(len(lacking)):
+        lacking[i] = wanted[i] - granted[i] if granted[i] < wanted[i] * WHOLE else 0.0
 
 
 @kernel

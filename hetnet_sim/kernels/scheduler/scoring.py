@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import kernel
 from hetnet_sim.kernels.scheduler.link_gains import KnownChannels, link_gains, sinr_of
 from hetnet_sim.kernels.scheduler.plans import Blocks
@@ -10,8 +11,8 @@ from hetnet_sim.units import Bools, Floats
 
 @kernel
 def score_blocks(
-    channels: KnownChannels,
-    blocks: Blocks,
+    bare_channels: Bare,
+    bare_blocks: Bare,
     noise: float,
     disturbance: Floats,
     passing_share: float,
@@ -31,6 +32,8 @@ def score_blocks(
 
     Plain twin: `block_sinr` in `tests/reference.py`.
     """
+    channels = KnownChannels(*bare_channels)
+    blocks = Blocks(*bare_blocks)
     band = np.zeros(len(disturbance))  # the share that each block spans
     peak_power = 0.0
     for k in range(len(blocks.shares)):

@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.linalg import inner
 from hetnet_sim.kernels.rates.rate_table import RateCurve, efficiency_at, sinr_for
-from hetnet_sim.kernels.scheduler.requests import Requested
+from hetnet_sim.kernels.scheduler.requests import Requested, named_request
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 # A load is light if it takes under this share of the antennas, and of the power, in a single band.
@@ -35,13 +36,14 @@ class SingleLinks(NamedTuple):
 
 @kernel
 def fill_single_links(
-    channels: Complexes, snr_per_gain: float, curve: RateCurve, hertz: float, alone: SingleLinks
+    channels: Complexes, snr_per_gain: float, bare_curve: Bare, hertz: float, bare_alone: Bare
 ) -> None:
-    """Fill in each link's rate, and its SNR ‖h‖² P / noise.
+    """Fill in each link's rate in the `SingleLinks`, and its SNR ‖h‖² P / noise.
 
     `channels` is (1, N, M), and `snr_per_gain` is P / noise.
     """
-    snr, derating, bps = alone
+    curve = RateCurve(*bare_curve)
+    snr, derating, bps = bare_alone
     width = 2 * channels.shape[2]
     for i in range(len(snr)):
         snr[i] = inner(channels, i * width, channels, i * width, width) * snr_per_gain
@@ -90,20 +92,22 @@ def _count_receivers(
 def survey_links(
     channels: Complexes,
     snr_per_gain: float,
-    request: Requested,
+    bare_request: Bare,
     sectors: Ints,
     sector_count: int,
-    alone: SingleLinks,
+    bare_alone: Bare,
     reachable: Bools,
 ) -> tuple[bool, int, int]:
-    """Fill in `alone`, and mark the links (N,) that can be served at all.
+    """Fill in the `SingleLinks`, and mark the links (N,) that can be served at all.
 
     Those reach the lowest MCS, or else one user's whole rate fits in a part of the band with the
     power of all of it. Returns whether all links can be served, and the counts of
     `_count_receivers` among those that can.
     """
+    request = named_request(bare_request)
+    alone = SingleLinks(*bare_alone)
     curve = request.curve
-    fill_single_links(channels, snr_per_gain, curve, request.hertz, alone)
+    fill_single_links(channels, snr_per_gain, curve[:], request.hertz, bare_alone)
     lowest = max(sinr_for(curve, curve.least), LOWEST_USEFUL_SNR)
     all_reachable = True
     snr = np.zeros(len(reachable))

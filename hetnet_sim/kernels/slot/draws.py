@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from hetnet_sim.kernels.arrays import scaled
 from hetnet_sim.kernels.jit import kernel, step, ziggurat
 from hetnet_sim.kernels.jit.simd import put
 from hetnet_sim.units import Complexes, Floats, Ints
@@ -167,4 +168,16 @@ def poisson(rng: np.random.Generator, means: Floats) -> Ints:
 
 def scaled_rows(matrices: Complexes, factors: Floats) -> Complexes:
     """Row i of each of the matrices (T, N, M) times factors[i]."""
-    return (matrices.view(float) * factors[:, None]).view(complex)
+    result = np.empty(matrices.shape, complex)
+    _scale_rows(np.ascontiguousarray(matrices), factors, result)
+    return result
+
+
+@kernel
+def _scale_rows(matrices: Complexes, factors: Floats, result: Complexes) -> None:
+    slots, rows, columns = matrices.shape
+    for slot in range(slots):
+        for i in range(rows):
+            factor = factors[i % len(factors)]
+            for m in range(columns):
+                result[slot, i, m] = scaled(matrices[slot, i, m], factor)

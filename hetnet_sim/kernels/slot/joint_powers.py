@@ -5,11 +5,13 @@ present powers, which is a block Gauss–Seidel iteration on the linear system o
 The arrays are those of `network`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hetnet_sim.kernels.arrays import largest, total
 from hetnet_sim.kernels.jit import kernel, step
-from hetnet_sim.kernels.linalg import solve_positive
+from hetnet_sim.kernels.linalg import factorise_positive, substitute
 from hetnet_sim.kernels.precoding.transmit import BUDGET_SLACK
 from hetnet_sim.kernels.slot.network import (
     Couplings,
@@ -18,7 +20,7 @@ from hetnet_sim.kernels.slot.network import (
     inter_cell_interference,
     sector_totals,
 )
-from hetnet_sim.units import Complexes, Floats
+from hetnet_sim.units import Bools, Complexes, Floats
 
 # Powers are solved for this much more interference than there is. That covers their last change.
 INTERFERENCE_MARGIN = 1e-3
@@ -27,10 +29,33 @@ PATIENT_SWEEPS = 100
 MAX_SWEEPS = 5000
 
 
+class _Systems(NamedTuple):
+    """Each sector's own linear system, which changes only when one of its links goes off."""
+
+    factors: Floats  # (B, J, J) from `factorise_positive`
+    is_current: Bools  # (B,)
+
+
+@step
+def _factorise(couplings: Couplings, b: int, targets: Floats, system: Floats) -> bool:
+    """Set up sector b's `system` (J, J), with a row of the identity for a link without power."""
+    members, counts, sent, gains = couplings
+    for place in range(len(system)):
+        for j in range(len(system)):
+            system[place, j] = j == place
+        if sent[b, place] > 0.0:
+            i = members[b, place]
+            for j in range(counts[b]):
+                system[place, j] = -gains[i, 0, j] if sent[b, j] > 0.0 else 0.0
+            system[place, place] = gains[i, 0, place] / targets[i]
+    return factorise_positive(system)
+
+
 @step
 def _best_response(
     couplings: Couplings,
     sector_paths: SectorPaths,
+    systems: _Systems,
     totals: Floats,
     b: int,
     targets: Floats,
@@ -42,24 +67,25 @@ def _best_response(
     switched off in `couplings`.
     """
     members, counts, sent, gains = couplings
-    n = counts[b]
     while True:
-        system = np.zeros((n, n))
-        powers = np.zeros(n)  # the right-hand side, which the solve replaces by the powers
-        costs = np.zeros(n)
-        for place in range(n):
-            i = members[b, place]
-            system[place, place] = 1.0
+        powers = np.zeros(counts[b])  # the right-hand side, which the solve replaces by the powers
+        costliest = 0
+        highest_cost = 0.0
+        for place in range(counts[b]):
             if sent[b, place] > 0.0:
-                for j in range(n):
-                    system[place, j] = -gains[i, 0, j] if sent[b, j] > 0.0 else 0.0
-                system[place, place] = gains[i, 0, place] / targets[i]
+                i = members[b, place]
                 interference = inter_cell_interference(couplings, sector_paths, totals, i)
                 powers[place] = noise[i] + (1.0 + INTERFERENCE_MARGIN) * interference
-                costs[place] = powers[place] / system[place, place]
-        if solve_positive(system, powers):
+                cost = powers[place] / (gains[i, 0, place] / targets[i])
+                if cost > highest_cost:
+                    costliest = place
+                    highest_cost = cost
+        if not systems.is_current[b]:
+            systems.is_current[b] = _factorise(couplings, b, targets, systems.factors[b])
+        if systems.is_current[b] and substitute(systems.factors[b], powers):
             return powers
-        sent[b, largest(costs)] = 0.0
+        sent[b, costliest] = 0.0
+        systems.is_current[b] = False
 
 
 @kernel
@@ -85,11 +111,13 @@ def joint_powers(
         sent = couplings.powers
         initial = sent.copy()
         totals = sector_totals(couplings)
+        factors = np.empty((len(sent), sent.shape[1], sent.shape[1]))
+        systems = _Systems(factors, np.zeros(len(sent), np.bool_))
         excess = np.zeros(len(totals))  # of each sector's need over the budget, as a share of it
         for sweep in range(MAX_SWEEPS):
             rise = fall = 0.0
             for b in range(len(totals)):
-                needed = _best_response(couplings, sector_paths, totals, b, targets, noise)
+                needed = _best_response(couplings, sector_paths, systems, totals, b, targets, noise)
                 excess[b] = max(total(needed) / (budget * BUDGET_SLACK) - 1.0, 0.0)
                 totals[b] = total(needed) / (1.0 + excess[b])
                 for j in range(len(needed)):
@@ -107,6 +135,7 @@ def joint_powers(
                 for b in range(len(totals)):
                     if excess[b] > worst / 2:
                         sent[b, largest(sent[b])] = 0.0
+                        systems.is_current[b] = False
         for b in range(len(totals)):
             for j in range(couplings.counts[b]):
                 if sent[b, j] > 0.0:
