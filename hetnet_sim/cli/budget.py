@@ -21,7 +21,7 @@ def budget(
     ] = SiteFormat.table,
     json: o.Json = False,
 ) -> None:
-    """Print each site's backhaul link budget, from transmit power to margin and availability."""
+    """Print each site's backhaul link budget and availability."""
     scenario = o.scenario_from(source, settings, seed=seed)
     from hetnet_sim.engine.core.parts import gather
     from hetnet_sim.studies import formats

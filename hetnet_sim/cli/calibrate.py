@@ -15,7 +15,7 @@ def calibrate(
     drops: Annotated[int, Option(help="The number of layouts for each case.")] = 16,
     seed: Annotated[int, Option(help="The random seed.")] = 0,
 ) -> None:
-    """Run TR 38.901's calibration of gains and spreads, and compare with 3GPP's results."""
+    """Compare gains and spreads with 3GPP's calibration."""
     from hetnet_sim.calibration import calibrate as calibration
     from hetnet_sim.calibration import spreads
     from hetnet_sim.calibration.companies import CREDIT, SPREADS_CREDIT

@@ -43,7 +43,10 @@ def sites(
         bool, Option("--all", help=f"Show every site, not only the worst {SHOWN_SITES}.")
     ] = False,
 ) -> None:
-    """Print each site's demand, served share, gain and main cause of loss, worst first."""
+    """List a run's sites, worst first.
+
+    Each has its demand, served share, gain and main cause of loss.
+    """
     from hetnet_sim.studies import formats
     from hetnet_sim.studies.sites import frame_of, site_grid, site_notes
     from hetnet_sim.studies.sweeps.results import Sweep, open_study
@@ -106,7 +109,10 @@ def size(
     overwrite: Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Find the least value of a key that meets a goal under every policy, or the bottleneck."""
+    """Find the least value of a key that meets a goal.
+
+    The goal must be met under every policy. If no value is enough, this names the bottleneck.
+    """
     if len(vary) > 1:
         raise InputError("size varies one key; fix the others with --set, or use sweep")
     scenario = o.scenario_from(source, settings, slots=slots, span=span, drops=drops, seed=seed)
@@ -174,7 +180,10 @@ def place(
     overwrite: Overwrite = False,
     json: o.Json = False,
 ) -> None:
-    """Choose the positions of hubs and, with --hubs auto, their number."""
+    """Choose where hubs stand, and how many are needed.
+
+    This writes a scenario with those hubs, a map and GeoJSON.
+    """
     scenario = o.scenario_from(source, settings, span=span, seed=seed)
     with resumable("Run the same command to start again."), progress_bar() as progress:
         from hetnet_sim.engine.core.parts import gather

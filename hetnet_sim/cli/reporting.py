@@ -47,7 +47,7 @@ def report(
         ),
     ] = None,
 ) -> None:
-    """Write one self-contained HTML page for a run, a sweep, or the answer of size or place."""
+    """Write a result as one self-contained HTML page."""
     from hetnet_sim.report import write_report
 
     time_s = None if time is None else _time_range(time)

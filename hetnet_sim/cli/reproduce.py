@@ -25,7 +25,10 @@ def reproduce(
     seed: Annotated[int, Option(help="The random seed.")] = 0,
     workers: Annotated[int, Option(help="The number of processes that share the work.")] = 1,
 ) -> None:
-    """Regenerate the figures and tables of Zhao, Quek and Lei (2015), and compare the numbers."""
+    """Repeat the experiments of Zhao, Quek and Lei (2015).
+
+    This writes their figures and tables, and compares the numbers with the paper's.
+    """
     from hetnet_sim.paper import readings
     from hetnet_sim.paper import reproduce as paper
     from hetnet_sim.paper.claims import comparison_grid

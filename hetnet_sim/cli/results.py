@@ -92,7 +92,10 @@ def summary(
     everything: Everything = False,
     by: Annotated[Period | None, Option(help="Give a row for each such period.")] = None,
 ) -> None:
-    """Print the results of a run or sweep, with 95% confidence intervals."""
+    """Print the results of a run or sweep.
+
+    Brackets hold 95% confidence intervals.
+    """
     from hetnet_sim.studies.sweeps.results import Sweep, open_study
 
     study = open_study(folder)
@@ -139,7 +142,10 @@ def compare(
     metrics: Metrics = None,
     everything: Everything = False,
 ) -> None:
-    """Print the differences between the policies of a run or sweep, or between two runs."""
+    """Print the differences between policies or runs.
+
+    Give one run or sweep to compare its policies, or two runs to compare those.
+    """
     from hetnet_sim.studies.formats import comparison_grid
     from hetnet_sim.studies.statistics.comparisons import TwoRuns
     from hetnet_sim.studies.sweeps.results import Sweep, open_study

@@ -45,7 +45,10 @@ def check(
         Option("--policy", metavar="NAME", help="A built-in policy; several as a,b."),
     ] = None,
 ) -> None:
-    """Check a scenario and its files, and estimate run time, memory and trace size."""
+    """Check a scenario and its files.
+
+    This also estimates the run's time, memory and trace size.
+    """
     from hetnet_sim.inputs.gather import read_inputs, with_replayed_span
     from hetnet_sim.scenario.advice import length_sentence, span_advice
     from hetnet_sim.scenario.duration import run_s
