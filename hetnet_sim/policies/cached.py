@@ -103,6 +103,7 @@ class CachedAlgorithm2(BuiltInPolicy):
         # (N,) constants, kept so that no slot has to make them.
         self.weights: Floats = np.empty(0)
         self.noise: Floats = np.empty(0)
+        self._budgets: Floats = np.empty(1)
         self._plans: CachedPlans | None = None  # made from the above when first needed
 
     def plan(self, slot: PolicyInput) -> SolveReport:
@@ -126,7 +127,7 @@ class CachedAlgorithm2(BuiltInPolicy):
             balanced = balance(plan.links, plan.chosen)
         else:
             antennas = slot.channels.shape[1]
-            targets = slot.targets * margin
+            targets = slot.targets if margin == 1.0 else slot.targets * margin
             balanced = balanced_plan(
                 slot.gains, antennas, targets, slot.power_budget, self.noise, self.weights
             )
@@ -157,7 +158,8 @@ class CachedAlgorithm2(BuiltInPolicy):
         budget = slot.power_budget
         if slot.expected_interference is not None and len(plan.members):
             budget *= _budget_factor(slot.expected_interference[plan.members].mean())
-        return plan.transmit(channels, slot.targets, np.array([budget]), self.noise, self.weights)
+        self._budgets[0] = budget
+        return plan.transmit(channels, slot.targets, self._budgets, self.noise, self.weights)
 
 
 class StaticAlgorithm2(CachedAlgorithm2):

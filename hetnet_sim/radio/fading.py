@@ -87,7 +87,7 @@ class Independent(Scattering):
 
 
 def _grouped(angles: Floats, size: float) -> Floats:
-    """Phasors (sinusoids, entries), laid out for `turn_and_sum`."""
+    """Phasors (sinusoids, entries), laid out for `advance_sinusoids`."""
     groups = np.pad(angles, ((0, 0), (0, -angles.shape[1] % 4))).reshape(SINUSOIDS, -1, 4)
     return np.ascontiguousarray(size * np.dstack([np.cos(groups), np.sin(groups)]).swapaxes(0, 1))
 
@@ -109,14 +109,13 @@ class Doppler(Scattering):
         entries = self.stock.shape[1]
         count = math.prod(fade.shape) // entries
         if (short := count - len(self.stock)) > 0:
-            sums = advance_sinusoids(self.waves, self.turns, max(short, SLOTS_AHEAD))
-            fresh = np.empty((*sums.shape[:2], 4), complex)
-            fresh.real = sums[..., :4]
-            fresh.imag = sums[..., 4:]
-            self.stock = np.concatenate([self.stock, fresh.reshape(len(sums), -1)[:, :entries]])
+            sums = np.empty((max(short, SLOTS_AHEAD), 4 * len(self.waves)), complex)
+            advance_sinusoids(self.waves, self.turns, sums)
+            fresh = sums[:, :entries]
+            self.stock = np.concatenate([self.stock, fresh]) if len(self.stock) else fresh
         drawn = self.stock[:count]
         self.stock = self.stock[count:]
-        return drawn.reshape(fade.shape)
+        return np.ascontiguousarray(drawn).reshape(fade.shape)
 
 
 def scattering(

@@ -1,8 +1,9 @@
 """Runs one drop into a run directory, from wherever an earlier attempt left it."""
 
+import gc
 import time
-from collections.abc import Callable
-from contextlib import closing, suppress
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 
@@ -97,6 +98,18 @@ def _commit(job: Job, drop: Drop) -> None:
     job.directory.commit(drop.number, drop.recorder.take_tables(), drop.slot)
 
 
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A block's records are all freed at its end, so searching them for cycles only takes time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None]) -> None:
     end = job.drop_slots
     block = 4
@@ -107,7 +120,8 @@ def _simulate(job: Job, drop: Drop, committed: int, report: Callable[[int], None
         start = drop.slot
         began = time.monotonic()
         stop = committed if start < committed else end
-        drop.advance(min(block, stop - start))
+        with _without_garbage_collection():
+            drop.advance(min(block, stop - start))
         now = time.monotonic()
         pace = (drop.slot - start) / max(now - began, 1e-6)
         block = max(min(int(pace * BLOCK_S), BLOCK_GROWTH * block, drop.recorder.longest_block), 1)

@@ -52,8 +52,6 @@ class AccessHop(Hop):
 
     def _powers(self) -> Floats:
         """(T, U) by the paper's user admission: the least powers, or 0 for a rejected user."""
-        if not np.count_nonzero(self.has_data):
-            return np.zeros(self.has_data.shape)
         serving = self.topology.serving
         gains = heard_gains(self.world.channels.access_gains, serving, self.turn_groups)
         targets = self.targets * self.has_data.astype(float)

@@ -49,7 +49,7 @@ class BackhaulHop(ArrayHop):
     def feedback(self, sent: Transmission, received: Reception) -> None:
         self._record(sent, received, sent.rates, sent.targets)
         fed_saps = received.served & self.topology.alive
-        self.access.has_data = fed_saps.take(self.topology.serving, axis=1)
+        self.access.has_data = fed_saps.take(self.topology.serving, 1)
 
 
 class _Grant(NamedTuple):

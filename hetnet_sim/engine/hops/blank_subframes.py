@@ -81,7 +81,7 @@ class BlankSubframes(ScheduledAccess):
         )
 
 
-class BlankedElasticAccess(BlankSubframes, ElasticAccess):
+class BlankedElasticAccess(BlankSubframes, ElasticAccess):  # type: ignore[misc]
     """The other subframes are for what the blank ones leave of each demand."""
 
     def _request_at(self, table: RateTable, loads: Floats) -> ElasticRequest:

@@ -43,7 +43,9 @@ class MacroHop(ArrayHop):
         self.driver.set_standing(self.request_for(self.table, self.demand.standing))
 
     def feedback(self, sent: Transmission, received: Reception) -> None:
-        rates = np.minimum(sent.rates, self.demand.wanted)  # a queue may hold less than its rate
+        rates = sent.rates
+        if rates is not self.demand.wanted:  # a queue may hold less than its rate
+            rates = np.minimum(rates, self.demand.wanted)
         self._record(sent, received, rates, sent.targets)
         self.delivered_bps = masked(rates, received.served[-1])
 

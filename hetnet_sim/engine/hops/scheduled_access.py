@@ -16,6 +16,7 @@ from hetnet_sim.engine.hops.access import AccessHop
 from hetnet_sim.engine.hops.hop import HopContext
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, LevelRequest
 from hetnet_sim.engine.mac.user_priorities import SchedulerState
+from hetnet_sim.engine.network.carriers import AccessTransmission
 from hetnet_sim.kernels.access.load_coupling import plan_elastic, sap_room
 from hetnet_sim.kernels.access.packing import pack_users
 from hetnet_sim.kernels.access.per_user import (
@@ -118,7 +119,9 @@ class ScheduledAccess(AccessHop):
 
     def _with_turns(self, cells: SmallCells, granted_bps: Floats, plan: AccessPlan) -> AccessPlan:
         """The plan, changed for the sites whose SAPs carry more by taking turns."""
-        sites = self.world.channels.backhaul.sectors // self.sectors_of_site
+        sites = self.world.channels.backhaul.sectors
+        if self.sectors_of_site > 1:
+            sites = sites // self.sectors_of_site
         request = bare(self._turn_request(sites, granted_bps))
         takes_turns = np.empty(len(sites), bool)
         if not mark_turn_takers(without_names(cells), request, plan.rates, takes_turns):
@@ -259,6 +262,16 @@ class ElasticAccess(ScheduledAccess):
         # See `share_out`: none for equal time, and equal ones for the most throughput.
         self.weights: Floats = np.ones(0 if self.sharing == "round-robin" else len(self.shares))
 
+        # Slots in which no user wants anything are all alike.
+        self.is_idle = False
+        nothing = np.zeros(len(self.shares))
+        no_loads = self.no_loads
+        self.idle_plan = AccessPlan(nothing, no_loads, nothing, nothing, nothing, no_loads)
+        powers = nothing[None]
+        self.silence = AccessTransmission(
+            nothing, nothing, nothing, powers > 0, powers, self.limits, [0.0], idle=True
+        )
+
     def request(self) -> None:
         super().request()
         self.weights = self.history.fair_weights
@@ -275,7 +288,11 @@ class ElasticAccess(ScheduledAccess):
         self, table: RateTable, backhaul_bps: Callable[[], Floats], is_only: bool
     ) -> DivisibleRequest:
         """An only request is made at the running mean of the loads."""
-        self.wanted = self.topology.of_live_saps(self.demand.wanted)
+        wanted = self.demand.wanted
+        self.wanted = self.topology.of_live_saps(wanted)
+        self.is_idle = not np.count_nonzero(wanted)
+        if self.is_idle:
+            return ElasticRequest(table, self.idle_plan.sap_rates)
         return self._request_at(table, self.mean_loads if is_only else self.no_loads)
 
     def _turn_request(self, sites: Ints, granted_bps: Floats) -> TurnRequest:
@@ -286,6 +303,8 @@ class ElasticAccess(ScheduledAccess):
         return np.maximum(self._turns(cells, sites, unlimited).rates, rates)
 
     def _plan_together(self, cells: SmallCells, granted_bps: Floats) -> AccessPlan:
+        if self.is_idle:
+            return self.idle_plan
         plan = plan_elastic(cells, self.wanted, self.weights, granted_bps)
         targets = plan.targets
         if self.wanted is not self.demand.wanted:
@@ -300,3 +319,6 @@ class ElasticAccess(ScheduledAccess):
         super().adopt(plan, granted_bps, requested_bps)
         self.demand.note_room(plan.room)
         follow_mean(self.mean_loads, plan.loads, LOAD_MEMORY_SLOTS)
+
+    def schedule(self) -> AccessTransmission:
+        return self.silence if self.is_idle else super().schedule()

@@ -119,6 +119,8 @@ class GoodputLoop(OuterLoop):
         self.last_errors_db: Floats = np.zeros(channel.receivers)
         self.variances_db2: Floats = np.zeros(sectors)
         self.reports: Ints = np.zeros(sectors, np.int64)
+        self.beat_margins: Floats = np.empty(0)
+        self.beat_margins_of: Floats | None = None  # the `error_snr` that they follow from
 
     def _groups(self) -> Ints:
         return self.channel.sectors
@@ -126,8 +128,11 @@ class GoodputLoop(OuterLoop):
     def update_margin(self) -> bool:
         wanted, _ = self._wanted_margins()
         self._follow_gains()
-        beat = np.minimum(BEAT_SIGMAS * np.sqrt(self.error_snr), MOST_BEAT_MARGIN)
-        self.margin = wanted * (1 + beat)
+        if self.beat_margins_of is not self.error_snr:
+            self.beat_margins_of = self.error_snr
+            beat = np.minimum(BEAT_SIGMAS * np.sqrt(self.error_snr), MOST_BEAT_MARGIN)
+            self.beat_margins = 1 + beat
+        self.margin = wanted * self.beat_margins
         return True
 
     def measure(self, report: BlockReport) -> None:

@@ -166,31 +166,39 @@ class PolicyDriver:
 
     def gain_factors(self) -> Floats | None:
         """(N,) for the estimate's error and the standing forecast of interference; None for 1."""
-        return self._factors_beside(self.link_adaptation.gain_backoff())
+        gain_backoff = self.link_adaptation.gain_backoff()
+        if self.outside_w is None and not self.channel.interferers:
+            return gain_backoff
+        return self._factors_beside(gain_backoff)
 
     def _policy_input(
         self, sinr_request: SinrRequest, estimate: Estimate, subband: SubbandInfo = WHOLE_BAND
     ) -> PolicyInput:
         slot = self._input
-        slot.index = int(self.hop.clock.now)
-        slot.power_budget = self.hop.budget
+        hop = self.hop
+        slot.index = int(hop.clock.now)
+        slot.power_budget = hop.budget
         slot.channels = estimate.channels[0]
         slot.gains = estimate.gains
         slot.targets, slot.levels, slot.bounds = sinr_request
         slot.served = self.served
-        if self.uses_directions:
-            slot.statistics = self.channel.model.statistics
         slot.subband, slot.subbands, slot.candidates = subband
         if self.coordinated:
             slot.expected_interference = self.interference.expected
         if self.policy.custom:
-            slot.positions_m = as_rows(self.hop.positions())
+            slot.positions_m = as_rows(hop.positions())
             slot.demand_bps = self.request.rates
-            slot.backlog_bits = self.hop.backlog_bits()
-            slot.delivered_bps = self.hop.last_delivered_bps()
+            slot.backlog_bits = hop.backlog_bits()
+            slot.delivered_bps = hop.last_delivered_bps()
         return slot
 
     # Plans
+
+    def _planning_input(self, sinr_request: SinrRequest, estimate: Estimate) -> PolicyInput:
+        slot = self._policy_input(sinr_request, estimate)
+        if self.uses_directions:
+            slot.statistics = self.channel.model.statistics
+        return slot
 
     def wake(self, cause: str) -> None:
         """Have a cached policy review its plan, before this hop next sends."""
@@ -217,7 +225,8 @@ class PolicyDriver:
         if self.link_adaptation.has_outer_loop and self.policy.follows_channel:
             # The loop moves the margin in every slot, which alone is no reason to plan again.
             watched_targets = request.to_sinr(1.0).targets
-        slot = self._policy_input(sinr_request, self.scaled_estimate(self.gain_factors(), slots=1))
+        estimate = self.scaled_estimate(self.gain_factors(), slots=1)
+        slot = self._planning_input(sinr_request, estimate)
         slot.groups = groups
         self.admission.replan(slot, causes, watched_targets)
         slot.groups = None
@@ -233,7 +242,7 @@ class PolicyDriver:
             and np.array_equal(guide.level_sinrs, level_sinrs)
             and np.array_equal(guide.gains, estimate.gains)
         ):
-            sinr = self.admission.planned_sinr(self._policy_input(sinr_request, estimate))
+            sinr = self.admission.planned_sinr(self._planning_input(sinr_request, estimate))
             guide = self._guide = _Guide(level_sinrs, estimate.gains, sinr)
         return guide.sinr
 

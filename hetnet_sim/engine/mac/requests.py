@@ -54,7 +54,10 @@ class RateRequest:
         self.is_for_nothing = not np.count_nonzero(rates)
 
     def to_sinr(self, margin: Margin) -> SinrRequest:
-        return SinrRequest(self.targets * (margin * self.alive))
+        factor = margin * self.alive
+        if isinstance(factor, float) and factor == 1.0:
+            return SinrRequest(self.targets)
+        return SinrRequest(self.targets * factor)
 
     def level_sinrs(self, sinr_request: SinrRequest) -> Floats:
         """(N, levels) for `Slot.ladders`."""
@@ -138,6 +141,12 @@ def as_margins(margin: Margin, count: int) -> Floats:
     return margin if isinstance(margin, np.ndarray) else constant(count, margin)
 
 
+@lru_cache(64)
+def _unscaled_bounds(table: RateTable, count: int) -> tuple[Floats, Floats, Floats]:
+    """The floors, gaps and weights (count,) of `RateBounds`, never to be changed."""
+    return np.full(count, table.floor_sinr), np.full(count, table.curve.gap), np.ones(count)
+
+
 class ElasticRequest(DivisibleRequest):
     """Any rate up to a cap."""
 
@@ -147,9 +156,7 @@ class ElasticRequest(DivisibleRequest):
 
     def to_sinr(self, margin: Margin) -> SinrRequest:
         caps = self.targets
-        ones = constant(len(caps), 1.0)
-        floors = constant(len(caps), self.table.floor_sinr)
-        gaps = constant(len(caps), self.table.curve.gap)
+        floors, gaps, ones = _unscaled_bounds(self.table, len(caps))
         if isinstance(margin, np.ndarray) or margin != 1.0:
             caps = caps * margin
             floors = floors * margin

@@ -15,7 +15,7 @@ import numpy as np
 
 from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.power_control import PowerControl
-from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, constant
+from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, as_margins, constant
 from hetnet_sim.engine.mac.subbands import (
     BandCut,
     Proposal,
@@ -75,18 +75,12 @@ class SubbandScheduler:
 
     # The links on their own
 
-    def _derating(self) -> Floats:
-        factors = self.driver.gain_factors()
-        margin = self.driver.margin
-        if factors is not None:
-            return factors / margin
-        if isinstance(margin, np.ndarray):
-            return 1 / margin
-        return constant(self.channel.receivers, 1 / margin)
-
     def _empty_single_links(self) -> SingleLinks:
         count = self.channel.receivers
-        return SingleLinks(np.empty(count), self._derating(), np.empty(count))
+        factors = self.driver.gain_factors()
+        margin = self.driver.margin
+        derating = as_margins(1 / margin, count) if factors is None else factors / margin
+        return SingleLinks(np.empty(count), derating, np.empty(count))
 
     def _mean_channels(self) -> Complexes:
         """(1, N, M) with the strengths that the large-scale gains give on average."""

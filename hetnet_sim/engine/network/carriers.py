@@ -17,7 +17,7 @@ from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.scheduler.plans import Blocks
 from hetnet_sim.kernels.scheduler.scoring import score_blocks
 from hetnet_sim.kernels.slot.network import measure_network
-from hetnet_sim.kernels.slot.sinr import Measurement, mark_served, measure, measure_access
+from hetnet_sim.kernels.slot.sinr import mark_served, measure, measure_access
 from hetnet_sim.policies.base import Decisions
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
@@ -75,6 +75,7 @@ class AccessTransmission(NamedTuple):
     limits: Floats  # (S,) watts
     cpu_s: list[float]  # (T,)
     turn_groups: Ints | None = None  # (S,) SAPs with one number take turns; None if none do
+    idle: bool = False
 
 
 class Reception(NamedTuple):
@@ -123,18 +124,6 @@ class ArrayCarrier:
         self.noise = noise
         self.noises = np.full(channel.receivers, noise)
 
-    def _measure(self, beams: Complexes, powers: Floats, sent: Transmission) -> Measurement:
-        channel = self.channel
-        if channel.interferers:
-            paths = channel.model.sector_paths
-            measured = measure_network(
-                channel.true, channel.cross_true, paths, beams, powers, self.noises
-            )
-        else:
-            measured = measure(channel.true, beams, powers, self.noise)
-        self._check_power(measured.peak_power, sent)
-        return measured
-
     def _check_power(self, peak_power: float, sent: Transmission) -> None:
         if not peak_power <= sent.budget * (1 + TOLERANCE):
             fault = power_fault(peak_power, sent.budget)
@@ -144,9 +133,18 @@ class ArrayCarrier:
         (sent,) = transmissions
         if sent.idle:
             return [Reception(sent.powers, sent.powers, sent.powers, sent.admitted)]
-        measured = self._measure(sent.beams, sent.powers, sent)
-        served = mark_served(sent.admitted, measured.sinr, sent.targets, 1 - TOLERANCE)
-        return [Reception(measured.radiated, measured.sinr, measured.snr, served)]
+        channel = self.channel
+        if channel.interferers:
+            paths = channel.model.sector_paths
+            measured = measure_network(
+                channel.true, channel.cross_true, paths, sent.beams, sent.powers, self.noises
+            )
+        else:
+            measured = measure(channel.true, sent.beams, sent.powers, self.noise)
+        sinr, radiated, peak_power, snr = measured
+        self._check_power(peak_power, sent)
+        served = mark_served(sent.admitted, sinr, sent.targets, 1 - TOLERANCE)
+        return [Reception(radiated, sinr, snr, served)]
 
 
 class SubbandCarrier(ArrayCarrier):
@@ -167,15 +165,16 @@ class SubbandCarrier(ArrayCarrier):
         paths, distant_gains = channel.model.sector_paths
         true = (channel.true, cross, paths, distant_gains)  # bare `KnownChannels`
         shape = sent.admitted.shape
-        received = Reception(
-            np.zeros(shape), np.zeros(shape), np.zeros(shape), np.zeros(shape, bool)
-        )
+        powers = np.zeros(shape)
+        sinr = np.zeros(shape)
+        snr = np.zeros(shape)
+        served = np.zeros(shape, bool)
         peak_power = score_blocks(
             true, bare(sent.blocks), self.noise, disturbance, 1 - TOLERANCE,
-            received.powers, received.sinr, received.snr, received.served,
+            powers, sinr, snr, served,
         )  # fmt: skip
         self._check_power(peak_power, sent)
-        return received
+        return Reception(powers, sinr, snr, served)
 
     def receive(self, transmissions: Sequence[SubbandTransmission]) -> list[Reception]:
         (sent,) = transmissions
@@ -209,6 +208,8 @@ class AccessCarrier:
 
     def receive(self, transmissions: Sequence[AccessTransmission]) -> list[Reception]:
         (sent,) = transmissions
+        if sent.idle:
+            return [Reception(sent.powers, sent.powers, sent.powers, sent.admitted)]
         serving = self.topology.serving
         groups = sent.turn_groups
         if groups is not None and np.bincount(groups[serving], sent.shares).max() > 1 + TOLERANCE:

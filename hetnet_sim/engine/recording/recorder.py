@@ -24,7 +24,7 @@ from hetnet_sim.units import Ints
 
 # Users times slots in a block, for all policies.
 BLOCK_ENTRIES = 2**16
-# Stretches in a block. More would leave the cache, and wake the garbage collector more often.
+# Stretches in a block. More would leave the processor's cache.
 BLOCK_STRETCHES = 256
 
 

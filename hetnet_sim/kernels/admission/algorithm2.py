@@ -40,10 +40,36 @@ def balance(links: Links, chosen: Selection) -> BalancedPlan:
     return BalancedPlan(members, uplink, balanced.downlink, balanced.ratio, iterations, converged)
 
 
-@kernel
 def balanced_plan(
     gains: Floats, antennas: int, targets: Floats, budget: float, noise: Floats, weights: Floats
 ) -> BalancedPlan:
     """Algorithm 2 with removal, and then `balance`. The arguments are those of `large_links`."""
+    members = np.empty(len(gains), np.int64)
+    uplink = np.empty(len(gains))
+    downlink = np.empty(len(gains))
+    n, sinr_ratio, iterations, converged = _balanced_plan(
+        gains, antennas, targets, budget, noise, weights, members, uplink, downlink
+    )
+    return BalancedPlan(members[:n], uplink[:n], downlink[:n], sinr_ratio, iterations, converged)
+
+
+@kernel
+def _balanced_plan(
+    gains: Floats,
+    antennas: int,
+    targets: Floats,
+    budget: float,
+    noise: Floats,
+    weights: Floats,
+    members: Ints,
+    uplink: Floats,
+    downlink: Floats,
+) -> tuple[int, float, int, bool]:
+    """Fill in the first n places of the last three arrays. Returns n, and the rest of the plan."""
     links = large_links(gains, antennas, targets, budget, noise, weights)
-    return balance(links, remove_until_feasible(links))
+    plan = balance(links, remove_until_feasible(links))
+    for i in range(len(plan.members)):
+        members[i] = plan.members[i]
+        uplink[i] = plan.uplink[i]
+        downlink[i] = plan.downlink[i]
+    return len(plan.members), plan.sinr_ratio, plan.iterations, plan.converged

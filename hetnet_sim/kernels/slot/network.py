@@ -37,17 +37,26 @@ class Couplings(NamedTuple):
 
 
 @step
-def _beam_gain(channels: Complexes, row: int, beams: Complexes, beam: int) -> float:
-    """|channels[row] @ beams[beam]|², two antennas at a time."""
+def _beam_gains(
+    channels: Complexes, row: int, beams: Complexes, one: int, other: int
+) -> tuple[float, float]:
+    """|channels[row] @ beam|² for two of the `beams`, two antennas at a time."""
     width = 2 * beams.shape[1]
-    straight = crossed = v.splat(0.0)
+    straight = crossed = other_straight = other_crossed = v.splat(0.0)
     for m in range(0, width & -v.WIDTH, v.WIDTH):
         x = v.load(channels, row * width + m)
-        y = v.load(beams, beam * width + m)
+        y = v.load(beams, one * width + m)
+        z = v.load(beams, other * width + m)
         straight = v.fma(x, y, straight)
-        crossed = v.fma(x, v.swapped(y), crossed)
-    odd_antenna = channels[row, -1] * beams[beam, -1] if width % v.WIDTH else 0j
-    return squared(complex(v.summed(v.conjugated(straight)), v.summed(crossed)) + odd_antenna)
+        crossed = v.fma(v.swapped(x), y, crossed)
+        other_straight = v.fma(x, z, other_straight)
+        other_crossed = v.fma(v.swapped(x), z, other_crossed)
+    first = complex(v.summed(v.conjugated(straight)), v.summed(crossed))
+    second = complex(v.summed(v.conjugated(other_straight)), v.summed(other_crossed))
+    if width % v.WIDTH:  # an odd last antenna
+        first += channels[row, -1] * beams[one, -1]
+        second += channels[row, -1] * beams[other, -1]
+    return squared(first), squared(second)
 
 
 @step
@@ -81,14 +90,16 @@ def couplings_of(
             to_unit_norm[i] = 1.0 / norm if norm > 0.0 else 0.0
 
     gains = np.zeros((receivers, 1 + cross_paths, most_beams))
-    for i in range(receivers):
-        for k in range(1 + cross_paths if powers[i] != 0.0 else 0):
+    for k in range(1 + cross_paths):
+        channels = cross if k else own
+        for i in range(receivers):
             b = sector_paths.paths[i, k]
-            channels = cross if k else own
             row = i * cross_paths + k - 1 if k else i
-            for j in range(counts[b]):
-                beam = members[b, j]
-                gains[i, k, j] = _beam_gain(channels, row, beams, beam) * to_unit_norm[beam]
+            for j in range(0, counts[b] if powers[i] != 0.0 else 0, 2):
+                j2 = j + (j + 1 < counts[b])  # a last beam without a partner is worked out twice
+                first, second = _beam_gains(channels, row, beams, members[b, j], members[b, j2])
+                gains[i, k, j] = first * to_unit_norm[members[b, j]]
+                gains[i, k, j2] = second * to_unit_norm[members[b, j2]]
     return Couplings(members, counts, radiated, gains)
 
 

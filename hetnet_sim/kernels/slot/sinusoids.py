@@ -4,24 +4,24 @@ import numpy as np
 
 from hetnet_sim.kernels.jit import kernel
 from hetnet_sim.kernels.jit import simd as v
-from hetnet_sim.units import Floats
+from hetnet_sim.units import Complexes, Floats
 
 # A double of this size has no bits for a fraction, so adding and subtracting it rounds a number.
 ROUNDER = 1.5 * 2.0**52
 
 
 @kernel
-def advance_sinusoids(phasors: Floats, rotations: Floats, slots: int) -> Floats:
+def advance_sinusoids(phasors: Floats, rotations: Floats, sums: Complexes) -> None:
     """Multiply the phasors by their rotations once for each slot, in place, and sum them.
 
     Channel entries come in groups of four. Both arrays are (groups, sinusoids, 8): the four real
-    parts, and then the four imaginary parts. The sums over the sinusoids are (slots, groups, 8).
+    parts, and then the four imaginary parts. The `sums` are (slots, 4 · groups).
     A group goes through all the slots while it is in the processor's cache.
     """
     groups, sinusoids, _ = phasors.shape
-    sums = np.empty((slots, groups, 8))
+    parts = np.empty(8)
     for group in range(groups):
-        for slot in range(slots):
+        for slot in range(len(sums)):
             real_sum = imaginary_sum = v.splat(0.0)
             for at in range(8 * sinusoids * group, 8 * sinusoids * (group + 1), 8):
                 x = v.load(phasors, at)
@@ -34,9 +34,10 @@ def advance_sinusoids(phasors: Floats, rotations: Floats, slots: int) -> Floats:
                 v.store(phasors, at + 4, imaginary)
                 real_sum = v.add(real_sum, real)
                 imaginary_sum = v.add(imaginary_sum, imaginary)
-            v.store(sums, 8 * (slot * groups + group), real_sum)
-            v.store(sums, 8 * (slot * groups + group) + 4, imaginary_sum)
-    return sums
+            v.store(parts, 0, real_sum)
+            v.store(parts, 4, imaginary_sum)
+            for k in range(4):
+                sums[slot, 4 * group + k] = complex(parts[k], parts[4 + k])
 
 
 @kernel
