@@ -22,6 +22,7 @@ from hetnet_sim.engine.hops.scheduled_access import ElasticAccess, PerUserAccess
 from hetnet_sim.engine.network.carriers import AccessCarrier, ArrayCarrier
 from hetnet_sim.engine.network.user_carrier import UserCarrier
 from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.relays.hop import RelayBackhaul
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.policies.base import SolveReport
 from hetnet_sim.policies.registry import resolve_policy
@@ -43,6 +44,7 @@ class Assembler:
         self.world = world
         self.scenario = world.scenario
         self.fixed_rates = world.scenario.service.model == "whole-sap"
+        self.flexible_backhaul = RelayBackhaul if world.relays else FlexibleBackhaul
         self.policy = policy
         self.events = events
 
@@ -72,7 +74,7 @@ class Assembler:
             access = WholeSapAccess(access_context)
             return BackhaulHop(backhaul_context, self.policy, access), access
         scheduled = SCHEDULED_ACCESS[self.scenario.service.model](access_context)
-        return FlexibleBackhaul(backhaul_context, self.policy, scheduled), scheduled
+        return self.flexible_backhaul(backhaul_context, self.policy, scheduled), scheduled
 
     def sap_resources(self, backhaul: BackhaulHop, access: AccessHop) -> list[Resource]:
         """Each has a resource to itself: a carrier of its own, or its turn in a shared band."""
@@ -94,7 +96,7 @@ class Assembler:
         planner = CarrierSharing(access, macro)
         context = self._context("backhaul", of_saps)
         if not isinstance(macro, IntegratedMacro):
-            backhaul = FlexibleBackhaul(context, self.policy, access, planner)
+            backhaul = self.flexible_backhaul(context, self.policy, access, planner)
             return backhaul, Frame([Resource(backhaul.make_carrier(), (backhaul,)), to_users], [])
         backhaul = IntegratedBackhaul(context, self.policy, planner, macro)
         resources = [Resource(backhaul.make_carrier(), (backhaul,)), to_users]

@@ -107,6 +107,8 @@ class AdmissionEnv(gymnasium.Env[Observation, Any]):
             raise InputError(
                 "AdmissionEnv has one hub's fixed set of SAPs, so it cannot run a network"
             )
+        if self.scenario.relay.max_hops > 1:
+            raise InputError("AdmissionEnv admits one hub's links, so it needs relay.max_hops = 1")
         if is_integrated(self.scenario):
             raise InputError(
                 "AdmissionEnv admits SAPs alone, so it cannot run integrated access and backhaul, "

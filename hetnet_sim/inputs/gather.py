@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from hetnet_sim.inputs.series.matching import Matches
     from hetnet_sim.inputs.series.reader import Series
     from hetnet_sim.inputs.sites.frames import Frame
+    from hetnet_sim.inputs.sites.parents import GivenParents
     from hetnet_sim.inputs.sites.reader import Sites
     from hetnet_sim.units import Complexes
 
@@ -58,6 +59,7 @@ class Inputs:
     saps_without_channel: list[int] = field(default_factory=list)  # in `backhaul.file`
     city: City | None = None  # the buildings
     frame: Frame | None = None  # ties positions to the coordinates of the files
+    parents: GivenParents | None = None  # from `saps.parent_column`
 
     @property
     def centre(self) -> complex | None:
@@ -263,6 +265,17 @@ def _read_buildings(
     return found
 
 
+def _given_parents(
+    scenario: Scenario, hubs: Sites | None, sites: Sites | None
+) -> GivenParents | None:
+    if not (sites and sites.parent_names):
+        return None
+    from hetnet_sim.inputs.sites.parents import given_parents
+
+    hub_names = hubs.names if hubs else [""] * grid_sites(scenario)
+    return given_parents(sites, hub_names, scenario.relay.max_hops)
+
+
 def _read_files(scenario: Scenario, policies: int) -> Inputs:
     series = matches = None
     hubs, sites = _read_places(scenario)
@@ -308,8 +321,9 @@ def _read_files(scenario: Scenario, policies: int) -> Inputs:
     found += of_channels
     hubs, sites = (places and replace(places, file=None, attributes={}) for places in (hubs, sites))
     return Inputs(
-        saps, users, sites, series, notes, found, hubs, hub_count, matches, blocked, city, frame
-    )
+        saps, users, sites, series, notes, found, hubs, hub_count, matches, blocked, city, frame,
+        _given_parents(scenario, hubs, sites),
+    )  # fmt: skip
 
 
 def read_inputs(scenario: Scenario, policies: list[str], own: Collection[str] = ()) -> Inputs:

@@ -38,9 +38,15 @@ class LinkStatistics(NamedTuple):
         return self.direct_rays[links] / np.sqrt(np.maximum(self.gains[links], 1e-300))[:, None]
 
 
-def strongest_sectors(gains: Floats, interferers: int) -> SectorPaths:
-    """From the gains (N, sectors): each receiver's best sector, and so many next best."""
-    paths = np.argsort(-gains, axis=1, kind="stable")[:, : 1 + interferers]
+def strongest_sectors(gains: Floats, interferers: int, own: Ints | None = None) -> SectorPaths:
+    """From the gains (N, sectors): each receiver's best sector, and so many next best.
+
+    A receiver's `own` sector (N,) comes first whatever its gain, unless it is −1.
+    """
+    keys = -gains
+    if own is not None:
+        keys[own[:, None] == np.arange(gains.shape[1])] = -np.inf
+    paths = np.argsort(keys, axis=1, kind="stable")[:, : 1 + interferers]
     distant_gains = np.array(gains, order="C")
     np.put_along_axis(distant_gains, paths, 0.0, axis=1)
     return SectorPaths(np.array(paths, order="C"), distant_gains)
@@ -81,6 +87,7 @@ class ArrayChannel:
             self.common_covariance = SharedCovariance(arrays.colouring(link.antenna_correlation))
         self.interferers = cross_fader.shape[0] // fader.shape[0] if cross_fader else 0
         self.alive: Bools = np.ones(large_scale.gains.shape[1], bool)  # by site
+        self.given_sites: Ints | None = None  # see `keep_to`
         self._attach()
 
     def _antenna_gains(self, sectors: Ints) -> Floats | float:
@@ -96,7 +103,7 @@ class ArrayChannel:
         sites = sectors // self.arrays.sectors
         return self.large_scale.k_factors[receivers, sites] * self.has_direct_rays
 
-    def _statistics(self, sectors: Ints) -> LinkStatistics:
+    def link_statistics(self, sectors: Ints) -> LinkStatistics:
         """For each receiver, with each of its `sectors` (N, K) in turn."""
         large = self.large_scale
         receivers = np.repeat(np.arange(len(sectors)), sectors.shape[1])
@@ -115,6 +122,30 @@ class ArrayChannel:
             covariances = OwnCovariances(self.covariance_source, receivers, sectors, antennas)
         return LinkStatistics(gains, 1 / (1 + k_factors), amplitudes, direct_rays, covariances)
 
+    def _given_sectors(self, gains: Floats, sites: Ints) -> Ints | None:
+        """(N,) the best sector of each receiver's given site if that is up, and else of any."""
+        if self.given_sites is None:
+            return None
+        is_given = (self.given_sites[:, None] == sites) & self.alive[sites]
+        is_allowed = is_given | ~is_given.any(axis=1, keepdims=True)
+        return np.where(is_allowed, gains, -1.0).argmax(axis=1)
+
+    def keep_to(self, sites: Ints) -> None:
+        """Attach the receivers to these sites (N,) while they are up. −1 leaves a receiver free."""
+        self.given_sites = sites
+        self._attach()
+
+    def usual_sites(self) -> Ints:
+        """(N,) the site that each receiver has while none has failed."""
+        sites = np.arange(self.all_gains.shape[1]) // self.arrays.sectors
+        gains = (self.large_scale.gains * self.site_power_offsets)[:, sites] * self.pattern_gains
+        best = sites[gains.argmax(axis=1)]
+        return (
+            best
+            if self.given_sites is None
+            else np.where(self.given_sites < 0, best, self.given_sites)
+        )
+
     def _attach(self) -> None:
         """Attach each receiver to the sector with the best gain, and set all that follows."""
         large = self.large_scale
@@ -124,15 +155,16 @@ class ArrayChannel:
         gains = large.gains[:, sites] * site_factors[sites]
         self.pattern_gains = self._antenna_gains(sectors)
         gains *= self.pattern_gains
+        own = self._given_sectors(gains, sites)
         if self.receive_antenna:  # it favours the best site, which therefore stays the best
-            best_sites = sites[gains.argmax(axis=1)]
+            best_sites = sites[gains.argmax(axis=1) if own is None else own]
             gains *= self.receive_antenna.gains(large.offsets, large.slopes, best_sites)[:, sites]
 
         self.all_gains: Floats = gains
-        self.sector_paths = strongest_sectors(gains, self.interferers)
+        self.sector_paths = strongest_sectors(gains, self.interferers, own)
         paths = self.sector_paths.paths
-        self.own = self._statistics(paths[:, :1])
-        self.others = self._statistics(paths[:, 1:])
+        self.own = self.link_statistics(paths[:, :1])
+        self.others = self.link_statistics(paths[:, 1:])
         self._spatial: SpatialStatistics | None = None
         self.gains = self.own.gains
         self.cross_gains = self.others.gains
@@ -182,19 +214,20 @@ class ArrayChannel:
         self.large_scale.update(receivers)
         self._attach()
 
-    def _faded(self, fader: Fader, links: LinkStatistics, slot: int, count: int) -> Complexes:
+    def faded(self, fader: Fader, links: LinkStatistics, slot: int, count: int) -> Complexes:
+        """(count, L, M) from a fader with a row for each of these links."""
         channels = links.covariances.draw(fader, slot, count, links.amplitudes)
         return channels if links.direct_rays is None else channels + links.direct_rays
 
     def draw(self, slot: int, count: int) -> Complexes:
         """(count, N, M) from each receiver's own sector."""
-        return self._faded(self.fader, self.own, slot, count)
+        return self.faded(self.fader, self.own, slot, count)
 
     def draw_cross(self, slot: int, count: int) -> Complexes:
         """(count, N · K, M) from the K sectors that each receiver hears next best."""
         if self.cross_fader is None:
             return np.empty((count, 0, self.fader.shape[1]), complex)
-        return self._faded(self.cross_fader, self.others, slot, count)
+        return self.faded(self.cross_fader, self.others, slot, count)
 
 
 def directions_of(

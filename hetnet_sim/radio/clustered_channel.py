@@ -107,7 +107,7 @@ class ClusteredChannel(ArrayChannel):
         """Summing the rays is slow, and often nothing has moved."""
         large = self.large_scale
         state: list[Any] = [large.offsets, large.slopes, large.gains, large.shadow_normals]
-        state += [large.los, self.alive.copy(), self.site_power_offsets]
+        state += [large.los, self.alive.copy(), self.site_power_offsets, self.given_sites]
         if not (self.summed_for and all(map(np.array_equal, state, self.summed_for))):
             self.summed_for = state
             super()._attach()

@@ -36,7 +36,7 @@ def building_conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
 
 
 def _unaffected_links(scenario: Scenario, own: Collection[str]) -> Iterator[str]:
-    for name in ("backhaul", "access", "macro"):
+    for name in ("backhaul", "access", "macro") + ("relay",) * (scenario.relay.max_hops > 1):
         link = getattr(scenario, name)
         if name == "backhaul" and replays_gains(scenario):
             yield "Buildings do not affect the backhaul, whose gains come from backhaul.file."

@@ -36,6 +36,7 @@ def height_warnings(
         ("backhaul", hubs_m, saps_m),
         ("access", saps_m, [top_floor_m]),
         ("macro", hubs_m, [top_floor_m]),
+        *[("relay", saps_m, saps_m)] * (scenario.relay.max_hops > 1),
     ):
         link = getattr(scenario, name)
         is_replayed = name == "backhaul" and replays_gains(scenario)

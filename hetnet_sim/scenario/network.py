@@ -81,6 +81,7 @@ def network_warnings(scenario: Scenario) -> Iterator[str]:
     users = scenario.users
     hexagonal = network.layout == "hex"
     indoor = users.indoor_share is not None
+    has_several_senders = is_network(scenario) or scenario.relay.max_hops > 1
     for section, keys, idle, why in (
         (
             "network",
@@ -88,7 +89,8 @@ def network_warnings(scenario: Scenario) -> Iterator[str]:
             not hexagonal,
             'unless network.layout = "hex"',
         ),
-        ("network", ("coordination", "interferers"), not is_network(scenario), "with one sector"),
+        ("network", ("coordination",), not is_network(scenario), "with one sector"),
+        ("network", ("interferers",), not has_several_senders, "with one sector"),
         ("cell", ("radius_m",), hexagonal, "in a hex grid, where network.spacing_m sets the area"),
         ("hub", ("tilt_deg",), hub.elements == 1, "with hub.elements = 1; see mechanical_tilt_deg"),
         ("hub", ("within_m",), not hub.file, "without hub.file"),

@@ -17,6 +17,7 @@ from hetnet_sim.scenario.network import (
     reach_m,
 )
 from hetnet_sim.scenario.policies import built_in_controls
+from hetnet_sim.scenario.relays import has_relays, relay_conflicts, relay_warnings
 from hetnet_sim.scenario.schema import Control, Link, Scenario, Traffic
 from hetnet_sim.scenario.service import knows_channel, service_warnings
 from hetnet_sim.scenario.span import span_conflicts, span_s, span_warnings
@@ -58,7 +59,7 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
         file = getattr(scenario, name).file
         if file is not None and not Path(file).is_file():
             yield f"{name}.file", "no such file"
-    for name in LINK_SECTIONS:
+    for name in (*LINK_SECTIONS, "relay"):
         yield from _link_conflicts(name, getattr(scenario, name))
     if run.warmup_slots >= run.slots:
         yield "run.warmup_slots", f"must be below run.slots = {run.slots}"
@@ -91,6 +92,7 @@ def _conflicts(scenario: Scenario) -> Iterator[tuple[str, str]]:
     yield from weather_conflicts(scenario)
     yield from building_conflicts(scenario)
     yield from tier_conflicts(scenario)
+    yield from relay_conflicts(scenario)
     if scenario.saps.file is None and scenario.hub.file is None:
         sites = grid_sites(scenario)
         saps = scenario.saps.count * sites
@@ -103,6 +105,8 @@ def _size_conflicts(
     check_hub_events(scenario, sites)
     if saps > limits.SAPS:
         yield "saps.count", f"makes {saps:,} SAPs at {sites} sites; the limit is {limits.SAPS:,}"
+    if has_relays(scenario) and saps > limits.SAPS_WITH_RELAYS:
+        yield "relay.max_hops", f"is for up to {limits.SAPS_WITH_RELAYS:,} SAPs; there are {saps:,}"
     if users > limits.USERS:
         yield "users.per_sap", f"makes {users:,} users; the limit is {limits.USERS:,}"
     for number, event in enumerate(scenario.events):
@@ -255,6 +259,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
     yield from building_warnings(scenario, own)
     yield from span_warnings(scenario)
     yield from tier_warnings(scenario)
+    yield from relay_warnings(scenario, own)
     blind = dict.fromkeys(_unallowed(scenario, on_hub, len(on_hub) < len(policies)))
     if blind and not knows_channel(scenario):
         yield (

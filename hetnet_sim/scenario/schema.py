@@ -3,6 +3,7 @@
 The manual's key reference and the comments that `init` writes are generated from this file.
 """
 
+from copy import copy
 from typing import Annotated, Any, ClassVar, Literal, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -182,11 +183,17 @@ class Saps(SiteTable):
     height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
     file: str | None = key(None, "Sites, as a table or a map file. Those in the area become SAPs.")
     users_column: Column | None = key(None, "Column of each site's number of users.")
+    parent_column: Column | None = key(
+        None, "Column that names the SAP or hub that feeds each site; a blank is its best hub."
+    )
     antenna_gain_db: float = key(
         0.0, "Peak gain of the backhaul antenna, on top of backhaul.antenna_gain_db.", ge=0, le=100
     )
     beamwidth_deg: float | None = key(
-        None, "Half-power width of that antenna, aimed at its hub; else isotropic.", ge=0.1, le=360
+        None,
+        "Half-power width of that antenna, aimed at its parent; else isotropic.",
+        ge=0.1,
+        le=360,
     )
     bias_db: float = key(
         0.0, "Range expansion: added to a SAP's power in cell selection by power.", ge=-100, le=100
@@ -319,6 +326,35 @@ class Backhaul(ArrayLink):
     apply_path_loss: bool = key(False, "The file holds fading alone; put the model's gains on it.")
     loop: bool = key(False, "Start the file again when the run outlasts it.")
     window_slots: Whole = key(1000, "Slots averaged for each large-scale gain estimate.", ge=1)
+
+
+def _as_on_other_links(name: str) -> Any:
+    return copy(ArrayLink.model_fields[name])
+
+
+class Relay(Section):
+    """SAPs that feed other SAPs. They use the backhaul's band, and never send while they listen."""
+
+    max_hops: Whole = key(
+        1, "Most links from a hub to a SAP; 1 is no relays.", ge=1, le=limits.HOPS
+    )
+    antennas: Whole = key(4, "Antennas in the array that a SAP forwards from.", ge=1, le=64)
+    power_dbm: Power = key(30.0, "Total transmit power of that array.")
+    time_share: Auto | Annotated[float, Field(ge=0.01, le=0.99)] = key(
+        "auto", "The first hop's part of the backhaul's time; auto shares each slot for the most."
+    )
+    path_loss: PathLossName = _path_loss("tr38901-umi")
+    antenna_gain_db: float = _antenna_gain(5.0)
+    min_distance_m: float = _min_distance(10.0)
+    los: Literal["random", "always", "never"] = _as_on_other_links("los")
+    shadowing_db: Auto | Annotated[float, Field(ge=0, le=30)] = _as_on_other_links("shadowing_db")
+    decorrelation_m: Auto | Annotated[float, Field(ge=0, le=1e5)] = _as_on_other_links(
+        "decorrelation_m"
+    )
+    fading: Literal["rayleigh", "rician", "tr38901"] = _as_on_other_links("fading")
+    rician_k_db: Auto | Annotated[float, Field(ge=-100, le=100)] = _as_on_other_links("rician_k_db")
+    doppler_hz: float | None = _as_on_other_links("doppler_hz")
+    antenna_correlation: float = _as_on_other_links("antenna_correlation")
 
 
 class Access(Link):
@@ -529,6 +565,7 @@ class Scenario(Section):
     users: Users = Field(default_factory=Users)
     buildings: Buildings = Field(default_factory=Buildings)
     backhaul: Backhaul = Field(default_factory=Backhaul)
+    relay: Relay = Field(default_factory=Relay)
     access: Access = Field(default_factory=Access)
     macro: Macro = Field(default_factory=Macro)
     weather: Weather = Field(default_factory=Weather)

@@ -19,6 +19,19 @@ def bandwidth_hz(scenario: Scenario, link: Link) -> float:
     return (scenario.macro if on_macro_carrier else link).bandwidth_hz
 
 
+def backhaul_time(scenario: Scenario) -> float:
+    """The backhaul's part of each slot, as a plan takes it before any run."""
+    backhaul = scenario.backhaul
+    if backhaul.band == "separate":
+        return 1.0
+    return BUDGET_SHARE if backhaul.time_share == "auto" else backhaul.time_share
+
+
+def access_time(scenario: Scenario) -> float:
+    """The same for the access links."""
+    return 1.0 if scenario.backhaul.band == "separate" else 1 - backhaul_time(scenario)
+
+
 def spectrum_hz(scenario: Scenario, arm: str) -> float:
     """All that one arm occupies."""
     macro = bandwidth_hz(scenario, scenario.macro)

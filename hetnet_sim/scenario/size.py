@@ -36,6 +36,9 @@ def memory_bytes(scenario: Scenario, saps: int, users: int, policies: int, sites
         if link.fading == "tr38901":  # a factor for each path, own covariances, and the clusters
             antennas = scenario.hub.antennas
             arrays += receivers * (8 * width * antennas + 32 * antennas**2 + 1000 * sites)
+    if scenario.relay.max_hops > 1:  # every pair of SAPs, and the paths to each from relays
+        widest = max(scenario.hub.antennas, scenario.relay.antennas)
+        arrays += 500 * saps**2 + 2000 * saps * min(1 + scenario.network.interferers, saps) * widest
     if scenario.traffic.model == "ftp3":
         arrays += 32 * policies * users * scenario.traffic.buffer_files
     return 450 * 2**20 + arrays

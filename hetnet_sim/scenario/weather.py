@@ -67,7 +67,8 @@ def weather_warnings(scenario: Scenario) -> Iterator[str]:
         yield "Gases and rain do not act on the backhaul, since backhaul.file gives its gains."
     if changed(weather, "polarisation") and not (has_rain(scenario) or has_climate(scenario)):
         yield "weather.polarisation has no effect without rain or weather.r001_mm_h."
-    if scenario.saps.beamwidth_deg and not scenario.hub.file and grid_sites(scenario) == 1:
+    has_one_site = not scenario.hub.file and grid_sites(scenario) == 1
+    if scenario.saps.beamwidth_deg and has_one_site and scenario.relay.max_hops == 1:
         yield (
             "saps.beamwidth_deg has no effect with one hub site, since it only rejects others. "
             "The antenna's gain is saps.antenna_gain_db."

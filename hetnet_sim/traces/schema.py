@@ -37,6 +37,7 @@ ADDED = frozenset(
     | {"los"}
     | {*LOST_BITS, "time_s", "weight_s"}
     | {"users_on_saps", "unserved_macro_bps", "unserved_macro_bits", "on_sap_s", "serving"}
+    | {"mean_hops", "parent", "hops", "limiting_hop"}
 )
 
 # The datasets that describe a drop's start, and are the same under every policy.
@@ -79,7 +80,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("served_users", WHOLE, "Users served through SAPs."),
         ("served_users_without_saps", WHOLE, "Users served in the macro-only baseline."),
         ("hub_power_w", REAL, "Backhaul transmit power, of all sectors."),
-        ("sap_power_w", REAL, "Transmit power of all SAPs."),
+        ("sap_power_w", REAL, "Transmit power of all SAPs, to users and as relays."),
         ("macro_power_w", REAL, "Transmit power in the macro-only baseline."),
         (
             "fallback_power_w",
@@ -119,6 +120,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("weight_s", REAL, "The length of that time, by which means are weighted; 0 in a warm-up."),
         ("users_on_saps", WHOLE, "Users attached to a SAP: all, unless `macro.serves_users`."),
         ("unserved_macro_bps", REAL, "Demand of the macro station's own users that it missed."),
+        ("mean_hops", REAL, "The links from a hub to a live SAP, as a mean over those SAPs."),
     ],
     "links": [
         _POLICY,
@@ -142,7 +144,12 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("reason", TEXT, ", ".join(f"`{reason}`" for reason in REASONS) + "."),
         ("rate_bps", REAL, "Users' data that got through this link."),
         ("snr", REAL, "The signal of `sinr`, over the noise alone."),
-        ("sector", WHOLE, "The sender: site × `network.sectors` + sector; −1 on an access link."),
+        (
+            "sector",
+            WHOLE,
+            "The sender or its hub: site × `network.sectors` + sector; −1 on an access link.",
+        ),
+        ("parent", WHOLE, "The SAP that sends, on a backhaul link from a relay; else −1."),
     ],
     "events": [
         ("policy", TEXT, "Policy name; null for a change in the shared realisation."),
@@ -154,7 +161,7 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         (
             "node",
             WHOLE,
-            "The SAP or site of an event, the user of a handover, the sector of a plan.",
+            "The SAP or site of an event or new parent, a handover's user, a plan's sector.",
         ),
         ("iterations", WHOLE, "Iterations, moves or feasibility tests, by method."),
         ("converged", FLAG, "False if the solver reached its limit; for `exact`, if unproven."),
@@ -169,8 +176,11 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("sap", WHOLE, "The SAP's own number, or the user's home SAP; −1 for the hub."),
         ("name", TEXT, "From the site file; else empty."),
         ("sector", WHOLE, "A SAP's hub sector or a user's macro sector, at the start; else −1."),
-        ("los", FLAG, "The link from that sector is in line of sight; false without one."),
+        ("los", FLAG, "The link from that sector, or from `parent`, is in line of sight."),
         ("serving", WHOLE, "The SAP that a user is attached to at the start; else −1."),
+        ("parent", WHOLE, "The SAP that relays to this SAP at the start; else −1, as for a hub's."),
+        ("hops", WHOLE, "The links from a hub to this SAP at the start; 0 for other nodes."),
+        ("limiting_hop", WHOLE, "As in `budget`; 0 for other nodes."),
     ],
     "geometry": [
         _DROP,
@@ -183,17 +193,19 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         _DROP,
         ("sap", WHOLE, "SAP number, from 0."),
         ("name", TEXT, "From the site file; else `SAP` and the number."),
-        ("parent", TEXT, "The hub that feeds it: its name, or else `Hub` and its number."),
-        ("sector", WHOLE, "The sector that feeds it: site × `network.sectors` + sector."),
+        ("parent", TEXT, "The hub or relay that feeds it: its name, or `Hub` or `SAP` and number."),
+        ("hops", WHOLE, "The links from the hub to this SAP. The row is of the last."),
+        ("limiting_hop", WHOLE, "The one of those with the least margin, from 1 at the hub."),
+        ("sector", WHOLE, "The sector of its hub: site × `network.sectors` + sector."),
         ("x_m", REAL, "The SAP's position, as in `layout`."),
         ("y_m", REAL, "The SAP's position, as in `layout`."),
         ("distance_m", REAL, "From the parent, along the ground."),
         ("path_length_m", REAL, "Between the antennas, over `backhaul.min_distance_m` at least."),
         ("elevation_deg", REAL, "Of the parent, above the SAP's horizon."),
         ("los", FLAG, "The link has line of sight. False in a model without that state."),
-        ("power_dbm", REAL, "The whole transmit power of the sector."),
+        ("power_dbm", REAL, "The whole transmit power of the sector or relay."),
         ("array_gain_db", REAL, "Of a beam from all its antennas: 10 log10 M."),
-        ("antenna_gain_db", REAL, "`backhaul.antenna_gain_db`."),
+        ("antenna_gain_db", REAL, "`backhaul.antenna_gain_db`, or the relay's."),
         ("pattern_db", REAL, "The gain of one antenna towards the SAP, over that."),
         ("eirp_dbm", REAL, "The sum of those four."),
         ("path_loss_db", REAL, "From the path-loss model."),
@@ -205,12 +217,16 @@ _COLUMNS: dict[str, list[tuple[str, Any, str]]] = {
         ("received_dbm", REAL, "Power, array gain and that gain: the mean over fast fading."),
         ("noise_dbm", REAL, "Over the whole band, with the noise figure."),
         ("snr_db", REAL, "Received power over noise."),
-        ("loaded_sinr_db", REAL, "With the mean interference of all other sectors at full power."),
-        ("demand_bps", REAL, "The load that the link is to carry; 0 if none is set."),
+        ("loaded_sinr_db", REAL, "With the mean interference of all other senders at full power."),
+        ("demand_bps", REAL, "The load on the link, with all that it relays; 0 if none is set."),
         ("required_snr_db", REAL, "For that load; infinite if it is above the highest MCS."),
         ("margin_db", REAL, "SNR less required SNR."),
         ("rain_fade_db", REAL, "Exceeded for 0.01% of a year; NaN without `weather.r001_mm_h`."),
-        ("availability", REAL, "The share of a year in which the dry margin covers the fade."),
+        (
+            "availability",
+            REAL,
+            "The share of a year in which every hop's dry margin covers its fade.",
+        ),
     ],
     "totals": [
         _POLICY,

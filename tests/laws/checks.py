@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import hetnet_sim as hs
-from tests.laws import tiers
+from tests.laws import relays, tiers
 from tests.laws.advice import advice_works
 from tests.laws.mix import LINKS
 from tests.laws.observation import ARMS, WITH, WITHOUT, observe
@@ -70,7 +70,7 @@ def light_load_is_served(settings, slots):
         return snr >= lowest
 
     def through_sap(slot):
-        fed = reaches(slot, "backhaul") & slot.outcome.alive
+        fed = relays.on_whole_path(slot, reaches(slot, "backhaul")) & slot.outcome.alive
         reached = reaches(slot, "access") & fed[slot.outcome.serving]
         return np.where(tiers.on_sap(slot), reached, reaches(slot, "macro"))
 
@@ -103,6 +103,8 @@ def harm(before, after, arm):
 
 
 def doubled_power(scenario, *sections):
+    if "hub" in sections:
+        sections += relays.arrays(scenario)
     return {f"{name}.power_dbm": getattr(scenario, name).power_dbm + 3.0103 for name in sections}
 
 
@@ -146,8 +148,16 @@ def saps_added_never_hurt(settings, slots):
         yield f"SAPs added to the macro station lose {lost:.1%}"
 
 
+@confirmed
+def another_hop_never_hurts(settings, slots):
+    for change in relays.fewer_hops(settings):
+        if lost := harm(observe(settings | change, slots), observe(settings, slots), WITH):
+            yield f"more hops than {change['relay.max_hops']} lose {lost:.1%}"
+
+
 def more_never_hurts(settings):
     """Law 2."""
+    yield from another_hop_never_hurts(settings)
     scenario = observe(settings, SHORT).scenario
     if scenario.macro.serves_users:
         yield from saps_added_never_hurt(settings)
@@ -242,7 +252,7 @@ def tdma_bps(run, slot, arm):
     outcome = slot.outcome
     if arm == WITH:
         shared = run.scenario.backhaul.band == "shared"
-        to_saps = rates("backhaul", outcome.time_share) * outcome.alive
+        to_saps = relays.in_turns(slot, rates("backhaul", outcome.time_share)) * outcome.alive
         to_users = rates("access", 1 - outcome.time_share if shared else 1)
         through_saps = np.minimum(to_saps[outcome.serving], to_users)
         by_macro = rates("macro", tiers.macro_time(run.scenario, slot))
@@ -272,6 +282,7 @@ def bounds_hold(settings):
     run = observe(settings, SHORT)
     yield from upper_bounds(run)
     yield from conservation(run)
+    yield from relays.unconserved_flows(run)
     yield from near_tdma(settings)
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tests.laws.relays import relay_settings
 from tests.laws.tiers import tier_settings
 
 POLICIES = [
@@ -213,4 +214,5 @@ def random_settings(seed):
     parts += (_buildings(dice),)
     settings = run | {key: value for part in parts for key, value in part.items()}
     settings |= tier_settings(dice, settings)
+    settings |= relay_settings(dice, settings)
     return settings | _span(dice, settings)

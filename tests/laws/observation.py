@@ -33,12 +33,12 @@ class Observation:
         inputs = read_inputs(self.scenario, parts.policy_names)
         drop = Drop(self.scenario, inputs, parts, 0, datasets=())
         channels = drop.world.channels
-        states = {"backhaul": channels.backhaul, "macro": channels.macro}
         self.world = drop.world
         self.hops = {hop.name: hop for hop in drop.policy_runs[0].hops}
         self.slots = []
         for _ in range(slots):
             drop.advance(1)
+            states = {"backhaul": channels.trees or channels.backhaul, "macro": channels.macro}
             state = SlotState(
                 drop.latest[0],
                 {name: each.true[0].copy() for name, each in states.items()},

@@ -99,6 +99,14 @@ MODELS = {
         "backhaul": URBAN,
         "access": URBAN,
     },
+    "relays": {
+        "service.model": "elastic",
+        "relay": URBAN | {"max_hops": 3, "antennas": 2, "los": "always"},
+        "backhaul": URBAN | {"antenna_gain_db": -10, "band": "shared"},
+        "csi": {"error_db": -25, "delay_slots": 1},
+        "shadowing.correlation": 0.5,
+        "events": EVENTS,
+    },
     "two tiers": TIERS | {"service.model": "elastic", "traffic": FILES},
     "one carrier": TIERS
     | {

@@ -17,7 +17,11 @@ _OF_LINKS = {"path_loss": "loss_db", "fading": "draw"}
 # What a model can replace, and the method of its protocol.
 ROLES = {
     **_OF_LINKS,
-    **{f"{link}.{kind}": method for link in LINK_SECTIONS for kind, method in _OF_LINKS.items()},
+    **{
+        f"{link}.{kind}": method
+        for link in (*LINK_SECTIONS, "relay")
+        for kind, method in _OF_LINKS.items()
+    },
     "mobility": "move",
     "traffic": "demand",
     "arrivals": "arrivals",
@@ -117,7 +121,7 @@ def draws_fading(fading: Plugin) -> bool:
 def _check_covariances(role: str, scenario: Scenario) -> None:
     if role == "access.fading":
         raise InputError("access.fading is between single antennas, so it takes no covariances")
-    for name in ("backhaul", "macro"):
+    for name in ("backhaul", "macro", "relay"):
         link = getattr(scenario, name)
         if role in ("fading", f"{name}.fading") and (
             link.fading == "tr38901" or link.antenna_correlation

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hetnet_sim.engine.relays.tree import Trees
 from hetnet_sim.models import HopResult, SlotResult
 from hetnet_sim.radio.geometry import as_rows
 from hetnet_sim.units import Bools, Complexes, Floats, Ints
@@ -44,6 +45,7 @@ class HopOutcome:
     sectors: Ints | None = None  # (N,) the transmitting sector, on a hop from arrays
     # (N,) where SAPs schedule their users: the bit/s with an unlimited backhaul.
     room: Floats | None = None
+    trees: Trees | None = None  # of the backhaul, while any SAP relays
 
 
 @dataclass(slots=True)

@@ -15,7 +15,7 @@ from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.network.carriers import ArrayCarrier, Reception, SubbandCarrier, Transmission
 from hetnet_sim.engine.network.channel_state import ChannelState
 from hetnet_sim.plugins.plugin import Plugin
-from hetnet_sim.scenario.schema import Link, Service
+from hetnet_sim.scenario.schema import Link, Scenario, Service
 from hetnet_sim.units import Complexes, Floats, dbm_to_watts
 
 
@@ -48,17 +48,22 @@ class ArrayHop(Hop):
         super().__init__(context, link)
         self.channel = channel
         self.budget = dbm_to_watts(power_dbm)
-        admission = AdmissionControl(policy, self.world.scenario, channel, self.log)
-        # Without the arguments, so that two settings of one policy share their random numbers.
-        rng = self.world.stream(f"policy-{policy.call.target}-{self.name}")
-        kind = CustomPolicyDriver if admission.policy.custom else PolicyDriver
-        self.driver = kind(self, admission, rng)
+        self.driver = self._new_driver(policy, self.world.scenario, channel)
         self.scheduler = scheduler_for(self.driver, self.service)
 
         has_outer_loop = self.driver.link_adaptation.has_outer_loop
         self.requests_every_slot = self.service.model != "whole-sap" or has_outer_loop
-        self.slot_by_slot |= self.requests_every_slot or admission.policy.stepwise
-        self.resumable = admission.policy.resumable
+        self.slot_by_slot |= self.requests_every_slot or self.driver.policy.stepwise
+        self.resumable = self.driver.policy.resumable
+
+    def _new_driver(
+        self, policy: Plugin, scenario: Scenario, channel: ChannelState
+    ) -> PolicyDriver:
+        admission = AdmissionControl(policy, scenario, channel, self.log)
+        # Without the arguments, so that two settings of one policy share their random numbers.
+        rng = self.world.stream(f"policy-{policy.call.target}-{self.name}")
+        kind = CustomPolicyDriver if admission.policy.custom else PolicyDriver
+        return kind(self, admission, rng)
 
     def links_share_band(self) -> bool:
         return self.service.model != "whole-sap" and self.service.subbands != 1

@@ -85,11 +85,17 @@ class FlexibleBackhaul(BackhaulHop):
         return self.planner.first_request(self.table, scheduler.single_link_bps, is_only)
 
     def _grant(self, request: DivisibleRequest) -> _Grant:
-        proposal = self.scheduler.propose(request)
+        return self._planned(self.scheduler.propose(request))
+
+    def _planned(self, proposal: Proposal) -> _Grant:
         start = cpu_seconds()
         plan = self.planner.plan(proposal.rates)
         self.access.scheduling_s += cpu_seconds() - start
         return _Grant(proposal, plan)
+
+    def _rate_weights(self) -> Floats:
+        """(S,) of the sum over the SAPs that the policy maximises."""
+        return self.driver.admission.rate_weights()
 
     def _better_grant(self, first: _Grant) -> _Grant:
         """Let the SAPs request again, if some left a grant unused that others could have had."""
@@ -97,7 +103,7 @@ class FlexibleBackhaul(BackhaulHop):
         if not proposal.shortfall_bps or plan.sap_rates.sum() >= WELL_USED * proposal.carried_bps:
             return first
         second = self._grant(self.planner.second_request(self.table, plan))
-        weights = self.driver.admission.rate_weights()
+        weights = self._rate_weights()
         return second if weights @ second.plan.sap_rates > weights @ plan.sap_rates else first
 
     def schedule(self) -> SubbandTransmission:

@@ -127,6 +127,10 @@ class ChannelState:
         stale: Floats | float = 0.0
         if with_delay and self.staleness:
             stale = self.staleness * self.model.scattered_shares
+        return self.error_shares_at(stale)
+
+    def error_shares_at(self, stale: Floats | float) -> Floats | float:
+        """The same for links of which these shares have gone stale."""
         return np.minimum(1 - (1 - self.estimator.error) * (1 - stale), LARGEST_ERROR)
 
     def draw_fading(self, first: int, count: int) -> None:

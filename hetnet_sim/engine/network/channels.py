@@ -9,6 +9,7 @@ from hetnet_sim.engine.core.parts import Parts, draws_fading, gives_covariances
 from hetnet_sim.engine.network.channel_state import ChannelState, Interferers, InterferingModel
 from hetnet_sim.engine.network.joint_channel import JointChannelState
 from hetnet_sim.engine.network.places import Places
+from hetnet_sim.engine.relays.channel import RelayLinks
 from hetnet_sim.inputs.gather import Inputs, of_sites, open_channels
 from hetnet_sim.plugins.plugin import Plugin
 from hetnet_sim.radio.antennas import Arrays, ReceiveAntenna
@@ -25,6 +26,7 @@ from hetnet_sim.radio.replay import ReplayedChannel, ReplayedFading
 from hetnet_sim.scenario.buildings import has_los_state
 from hetnet_sim.scenario.layout import Layout
 from hetnet_sim.scenario.network import is_directional
+from hetnet_sim.scenario.relays import has_relays, link_of, relay_array
 from hetnet_sim.scenario.schema import ArrayLink, Scenario
 from hetnet_sim.scenario.tiers import has_macro_with_saps, is_integrated
 from hetnet_sim.streams import Streams
@@ -93,6 +95,8 @@ class Channels:
             )
         if not scenario.backhaul.file or scenario.backhaul.apply_path_loss:
             self.to_saps = self._array_channel("backhaul", places.saps, power_offsets)
+        if self.to_saps and inputs.parents and (inputs.parents.hubs >= 0).any():
+            self.to_saps.keep_to(inputs.parents.hubs)
         self.to_users = self._array_channel("macro", places.users, 1.0)
         backhaul_model = self.to_saps or self.replayed
         assert backhaul_model is not None
@@ -113,17 +117,23 @@ class Channels:
         self.access = ScalarChannel(scenario.access, large_scale, fader)
         self.access_gains: Floats = np.empty((0, 0, 0))  # (slots, users, SAPs) in this stretch
 
+        self.relay_links = self._relay_links() if has_relays(scenario) else None
+        self.between_saps = self.relay_links.between_saps if self.relay_links else None
+        self.trees: ChannelState | None = None  # from the hubs and the relays, while there are any
+        # (S,) for cell selection: the SINR of a link that carries what a relayed SAP's path does.
+        self.path_sinr: Floats | None = None
+
     def _large_scale(self, name: str, transmitters: Complexes, receivers: Complexes) -> LargeScale:
         """Path loss, line of sight and shadowing between every transmitter and receiver."""
-        link = getattr(self.scenario, name)
+        link = link_of(self.scenario, name)
         model = MODELS[link.path_loss]
         plugin = self.parts.model("path_loss", name)
         if plugin:
             model = CustomPathLoss(plugin, model)
             self.custom_models.append(model)
         users = self.scenario.users
-        from_heights = self.sap_heights if name == "access" else self.hub_heights
-        if name == "backhaul":
+        from_heights = self.sap_heights if name in ("access", "relay") else self.hub_heights
+        if name in ("backhaul", "relay"):
             to_heights = _as_column(self.sap_heights)
             mounting = Mounting(link.carrier_ghz, from_heights, to_heights, 0.0, None)
         else:
@@ -146,7 +156,7 @@ class Channels:
 
     def _sight_lines(self, name: str) -> SightLines | None:
         """None unless buildings decide the link's line of sight, and something depends on that."""
-        link = getattr(self.scenario, name)
+        link = link_of(self.scenario, name)
         is_own = any(self.parts.model(role, name) for role in ("path_loss", "fading"))
         # There are many access links, and no record shows their state.
         matters = name != "access" or has_los_state(link) or link.fading != "rayleigh" or is_own
@@ -154,9 +164,12 @@ class Channels:
             return None
         return SightLines(self.city, link.carrier_ghz, self.scenario.buildings.fresnel_clearance)
 
-    def own_los(self) -> tuple[Bools, Bools]:
-        """Whether each SAP (S,) and each user (U,) is in line of sight of its own sector."""
+    def own_los(self, parents: Ints) -> tuple[Bools, Bools]:
+        """Whether each SAP (S,) sees its parent, and each user (U,) its own sector."""
         of_saps = self.to_saps.own_los if self.to_saps else np.zeros(len(self.saps), bool)
+        if self.between_saps:
+            of_relays = self.between_saps.large_scale.los[np.arange(len(parents)), parents]
+            of_saps = np.where(parents < 0, of_saps, of_relays)
         return of_saps, self.to_users.own_los
 
     def _streams(self, name: str) -> Streams:
@@ -187,7 +200,7 @@ class Channels:
             model = CustomFading(plugin)
             self.custom_models.append(model)
             return Fader(model, rng, shape, slot_s)
-        link = getattr(self.scenario, name)
+        link = link_of(self.scenario, name)
         return Fader(scattering(link, rng, shape, slot_s), rng, shape, slot_s)
 
     def _array_channel(
@@ -200,15 +213,26 @@ class Channels:
         if self.interferers:
             cross_shape = (len(receivers) * self.interferers, antennas)
             cross_fader = self._fader(name, cross_shape, "cross-fading")
-        link = getattr(self.scenario, name)
+        return self._from_arrays(name, large_scale, fader, cross_fader, power_offsets)
+
+    def _from_arrays(
+        self,
+        name: str,
+        large_scale: LargeScale,
+        fader: Fader,
+        cross_fader: Fader | None = None,
+        power_offsets: Floats | float = 1.0,
+    ) -> ArrayChannel:
+        scenario = self.scenario
+        link = link_of(scenario, name)
         supplier = self._own_covariances(name)
         is_clustered = link.fading == "tr38901"
-        arrays = Arrays(
-            self.scenario.hub,
-            self.scenario.network.sectors,
-            is_directional(self.scenario),
-            sees_elevation=is_clustered or supplier is not None,
-        )
+        sees_elevation = is_clustered or supplier is not None
+        if name == "relay":
+            arrays = Arrays(relay_array(scenario), sees_elevation=sees_elevation)
+        else:
+            sectors = scenario.network.sectors
+            arrays = Arrays(scenario.hub, sectors, is_directional(scenario), sees_elevation)
         antenna = self._sap_antenna() if name == "backhaul" else None
         if is_clustered:
             clusters = Clusters(large_scale, self._streams(name))
@@ -217,6 +241,33 @@ class Channels:
         return ArrayChannel(
             link, large_scale, fader, arrays, cross_fader, power_offsets, supplied, antenna
         )
+
+    def _relay_links(self) -> RelayLinks:
+        """Each SAP hears its parent through fading, and `network.interferers` other relays."""
+        scenario = self.scenario
+        relay = scenario.relay
+        assert self.to_saps is not None
+        paths = min(1 + scenario.network.interferers, len(self.saps))
+        shape = (len(self.saps) * paths, relay.antennas)
+        large_scale = self._large_scale("relay", self.saps, self.saps)
+        between_saps = self._from_arrays("relay", large_scale, self._fader("relay", shape))
+        estimator = Estimator(scenario.csi, self.stream("relay-estimate"), shape)
+        estimator.past[:] = 0.0  # the first relay may come late in the drop
+        power_offset = from_db(relay.power_dbm - scenario.hub.power_dbm)
+        return RelayLinks(
+            self.backhaul,
+            self.to_saps,
+            between_saps,
+            estimator,
+            power_offset,
+            self._staleness("relay"),
+        )
+
+    def _staleness(self, name: str) -> float:
+        csi = self.scenario.csi
+        if (name == "backhaul" and self.replayed) or self._own_draws(name):
+            return UNKNOWN_STALENESS if csi.delay_slots else 0.0
+        return staleness(csi, link_of(self.scenario, name).doppler_hz, self.scenario.run.slot_s)
 
     def _sap_antenna(self) -> ReceiveAntenna | None:
         saps = self.scenario.saps
@@ -238,13 +289,9 @@ class Channels:
             cross_shape = (receivers * self.interferers, antennas)
             interferers = Interferers(model, Estimator(csi, rng, cross_shape))
 
-        if (name == "backhaul" and self.replayed) or self._own_draws(name):
-            is_rayleigh = False
-            stale = UNKNOWN_STALENESS if csi.delay_slots else 0.0
-        else:
-            is_correlated = link.antenna_correlation or self.parts.model("fading", name)
-            is_rayleigh = link.fading == "rayleigh" and not is_correlated
-            stale = staleness(csi, link.doppler_hz, self.scenario.run.slot_s)
+        is_given = (name == "backhaul" and self.replayed) or self.parts.model("fading", name)
+        is_rayleigh = link.fading == "rayleigh" and not (is_given or link.antenna_correlation)
+        stale = self._staleness(name)
         causes = ("shadowing", "hub-fails", "hub-returns", "rain", "rain-ends", own_cause)
         return ChannelState(model, estimator, interferers, causes, is_rayleigh, stale)
 
@@ -264,7 +311,7 @@ class Channels:
             return
         self.weather = self.weather.model_copy(update={"rain_mm_h": rain_mm_h})
         links = ((self.to_saps, self.saps), (self.to_users, users), (self.access, users))
-        for channel, receivers in links:
+        for channel, receivers in (*links, (self.between_saps, self.saps)):
             if channel:
                 channel.large_scale.weather = self.weather
                 channel.follow(receivers)
@@ -276,6 +323,8 @@ class Channels:
 
     def follow_saps(self, slot: int) -> None:
         """The same for the backhaul, or for the window of its file that holds this slot."""
+        if self.between_saps:
+            self.between_saps.follow(self.saps)
         if self.to_saps:
             self.to_saps.follow(self.saps)
         elif self.replayed:
@@ -286,14 +335,17 @@ class Channels:
         self.access.drift(correlation)
         self.to_users.drift(correlation)
         self.follow_users(users)
-        if self.to_saps:
-            self.to_saps.drift(correlation)
-            self.to_saps.follow(self.saps)
+        for channel in (self.to_saps, self.between_saps):
+            if channel:
+                channel.drift(correlation)
+                channel.follow(self.saps)
 
     def draw_fading(self, first: int, count: int) -> None:
         """Draw the fast fading of every link, for `count` slots from `first` on."""
         for channel in self.fading_arrays:
             channel.draw_fading(first, count)
+        if self.trees:
+            self.trees.draw_fading(first, count)
         self.access_gains = self.access.draw(first, count)
 
     def close(self) -> None:

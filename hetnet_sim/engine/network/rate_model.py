@@ -97,7 +97,7 @@ class RateModel:
             antennas=scenario.hub.antennas,
             diversity=min(scenario.hub.antennas, MOST_DIVERSITY),
             macro=self._array_links(channels.macro, scenario.macro, self.macro_budget),
-            backhaul=self._array_links(channels.backhaul, scenario.backhaul, hub_budget),
+            backhaul=self._backhaul_links(hub_budget),
             access=self._access_links(sap_watts, candidates),
             mean_bps=load.mean_bps,
             peak_bps=load.peak_bps,
@@ -129,6 +129,15 @@ class RateModel:
         floor = self._floor(channel, link, budget * (np.diff(groups.starts) > 0), budget)
         crowding = crowding_factors(channel, signal / floor)
         return ArrayLinks(groups, signal, floor, crowding, self._hertz(link))
+
+    def _backhaul_links(self, budget: float) -> ArrayLinks:
+        """A relayed SAP counts as if its hub reached it over one link that carries as much."""
+        links = self._array_links(self.channels.backhaul, self.scenario.backhaul, budget)
+        sinr = self.channels.path_sinr
+        if sinr is None:
+            return links
+        relayed = sinr * links.floor / self.scenario.hub.antennas
+        return links._replace(signal=np.where(sinr > 0, relayed, links.signal))
 
     def _access_links(self, sap_watts: Floats, candidates: Ints) -> AccessLinks:
         access = self.channels.access

@@ -11,10 +11,13 @@ from hetnet_sim.engine.network.cell_selection import CellSelection, standing_loa
 from hetnet_sim.engine.network.channels import Channels
 from hetnet_sim.engine.network.places import draw_places, users_per_sap
 from hetnet_sim.engine.network.topology import Topology
+from hetnet_sim.engine.relays.network import Relays
+from hetnet_sim.engine.relays.tree import HUB, Trees
 from hetnet_sim.inputs.gather import Inputs, of_sites
 from hetnet_sim.models import Moment, Walk
 from hetnet_sim.radio.geometry import Waypoints, as_points, as_rows
 from hetnet_sim.scenario.layout import layout_of
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.time_axis import SampledAxis, time_axis
 from hetnet_sim.streams import Streams
@@ -86,6 +89,14 @@ class World:
         if not self.queued:
             self.rates = self.source.demand(self._moment(0))
 
+        self.relays: Relays | None = None
+        if has_relays(scenario):
+            given = inputs.parents.relays if inputs.parents else None
+            sap_watts = dbm_to_watts(self.sap_power_dbm)
+            self.relays = Relays(scenario, self.channels, self.topology, sap_watts, given)
+            self._choose_parents()
+            self.state_fields = (*self.state_fields, "relays")
+
         self.cell_selection: CellSelection | None = None
         if scenario.macro.serves_users:
             self.cell_selection = CellSelection(
@@ -120,6 +131,11 @@ class World:
         return SOURCES[self.scenario.traffic.model](setting)
 
     @property
+    def trees(self) -> Trees:
+        """Who feeds each SAP at present."""
+        return self.relays.trees if self.relays else Trees(np.full(len(self.saps), HUB))
+
+    @property
     def resumable(self) -> bool:
         """Whether a checkpoint can hold the state of every model."""
         models = (*self.channels.custom_models, self.mobility, self.source)
@@ -148,8 +164,18 @@ class World:
         self.channels.set_rain(self.script.rain_mm_h(slot), self.users)
         self.load = surges * self.profile.factor(slot)
 
+    def _choose_parents(self) -> bool:
+        """Let the SAPs choose their parents again, if they may relay. True if any has moved."""
+        if self.relays is None:
+            return False
+        moved = self.relays.follow(standing_load(self.scenario, self.source, self.rates, self.load))
+        for sap in moved.tolist():
+            self.announce("new-parent", sap)
+        return len(moved) > 0
+
     def _select_cells(self, gains_moved: bool) -> None:
-        """Let users choose between the macro station and the SAPs again, if they have a choice."""
+        """Let SAPs choose their parents again, and then users their tier, if they have a choice."""
+        gains_moved |= self._choose_parents()
         selection = self.cell_selection
         if selection is None:
             return
@@ -164,12 +190,11 @@ class World:
                 self.announce("time-share")
 
     def _hand_over(self) -> None:
-        if self.cell_selection:
-            self._select_cells(gains_moved=True)
-        elif self.follows_strongest:
+        if self.follows_strongest and not self.cell_selection:
             hysteresis = from_db(self.scenario.users.hysteresis_db)
             for user in self.topology.hand_over(self.channels.access.gains, hysteresis):
                 self.announce("handover", int(user))
+        self._select_cells(gains_moved=True)
 
     def apply_events(self, slot: int, events: list[tuple[str, int | None]]) -> None:
         """Follow the script, and announce these of its events: each a cause and a node."""

@@ -5,9 +5,10 @@ transmitter that serves i (as in TR 38.901, section 7.8.1):
 
     SINR_i = P_s g_is / (noise + Σ_{t≠s} P_t g_it)
 
-The sum is over the hop's own transmitters, and for access links on the macro's carrier over its
-sectors too. The noise is that of the whole band. A gain holds path loss, shadowing and the pattern
-of one antenna. Fast fading and beamforming are left out, so the policy has no bearing on it.
+The sum is over the hop's own transmitters, relays among them, and for access links on the macro's
+carrier over its sectors too. The noise is that of the whole band. A gain holds path loss, shadowing
+and the pattern of one antenna. Fast fading and beamforming are left out, so the policy has no
+bearing on it.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ from hetnet_sim.units import Floats, Ints, dbm_to_watts, noise_watts, to_db
 def _received_powers(world: World) -> dict[str, tuple[Floats, Ints]]:
     """By hop: the watts (receivers, transmitters) that arrive, and each receiver's transmitter."""
     scenario = world.scenario
-    backhaul = world.channels.backhaul
+    backhaul = world.channels.trees or world.channels.backhaul
     macro = world.channels.macro
     hub_w = dbm_to_watts(hub_power_dbm(scenario))  # the gains hold any site's own offset
     macro_w = dbm_to_watts(scenario.macro.power_dbm)

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pyarrow as pa
 
-from hetnet_sim.engine.budget import budget_columns
+from hetnet_sim.engine.budget import budget_columns, limiting_hops
 from hetnet_sim.engine.core.custom_models import CustomMetric
 from hetnet_sim.engine.core.records import Event, Outcome
 from hetnet_sim.engine.network.world import World
@@ -106,7 +106,9 @@ class Recorder:
         saps = len(world.saps)
         users = len(world.users)
         places = np.concatenate([world.layout.sites, world.saps, world.users])
-        sectors = [np.full(hubs, -1), world.channels.backhaul.sectors, world.channels.macro.sectors]
+        trees = world.trees
+        of_roots = world.channels.backhaul.sectors[trees.roots]
+        sectors = [np.full(hubs, -1), of_roots, world.channels.macro.sectors]
         columns = {
             "drop": np.full(len(places), self.drop),
             "kind": ["hub"] * hubs + ["sap"] * saps + ["user"] * users,
@@ -117,7 +119,10 @@ class Recorder:
             "name": [*(hub_names or [""] * hubs), *(sap_names or [""] * saps), *[""] * users],
             "sector": np.concatenate(sectors),
             "serving": np.concatenate([np.full(hubs + saps, -1), world.topology.attachment()]),
-            "los": np.concatenate([np.zeros(hubs, bool), *world.channels.own_los()]),
+            "los": np.concatenate([np.zeros(hubs, bool), *world.channels.own_los(trees.parents)]),
+            "parent": np.pad(trees.parents, (hubs, users), constant_values=-1),
+            "hops": np.pad(trees.hops, (hubs, users)),
+            "limiting_hop": np.pad(limiting_hops(world), (hubs, users)),
         }
         self._keep("layout", columns)
         if "geometry" in self.datasets:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hetnet_sim.engine.core.records import ArmOutcome, Event, HopOutcome, Outcome
+from hetnet_sim.engine.relays.tree import HUB, Trees
 from hetnet_sim.traces.schema import HOPS, LOSSES, REASONS
 from hetnet_sim.units import Bools, Floats, Ints, to_db
 
@@ -89,6 +90,7 @@ class Block:
             outcomes["backhaul"], np.where(alive, CODE["served"], CODE["sap_down"])
         )
         backhaul = backhaul._replace(admitted=backhaul.admitted & alive)
+        self.parents, self.mean_hops = self._trees(outcomes["backhaul"], alive)
         inherited = INHERITED[self._by_user(backhaul.reasons)]
         unsent = self._unsent(outcomes["access"], inherited)
         if unsent:
@@ -126,6 +128,16 @@ class Block:
     def _by_user(self, by_sap: Any) -> Any:
         """From (slots, SAPs) to (slots, users): the value of each user's SAP."""
         return np.take_along_axis(by_sap, self.serving, 1)
+
+    def _trees(self, backhaul: list[HopOutcome], alive: Bools) -> tuple[Ints | None, Floats]:
+        """Each SAP's parent (slots, SAPs), or None without relays; and the live SAPs' mean hops."""
+        trees = [outcome.trees for outcome in backhaul]
+        if not any(trees):
+            return None, np.ones(len(alive))
+        on_hubs = Trees(np.full(alive.shape[1], HUB))
+        parents = self._by_slot([(each or on_hubs).parents for each in trees])
+        further = (self._by_slot([(each or on_hubs).hops for each in trees]) - 1) * alive
+        return parents, 1 + further.sum(axis=1) / np.maximum(alive.sum(axis=1), 1)
 
     def _unsent(self, access: list[HopOutcome], inherited: Ints) -> Unsent | None:
         if access[0].room is None:
@@ -222,9 +234,15 @@ class Block:
             "users_on_saps": self.on_sap,
             "unserved_macro_bps": self.unserved_macro_bps,
         }
+        sums = {name: values.sum(axis=1) for name, values in by_node.items()}
+        if self.parents is not None:  # relays are SAPs
+            from_hubs = self.parents == HUB
+            sums["hub_power_w"] = (backhaul.powers * from_hubs).sum(axis=1)
+            sums["sap_power_w"] += (backhaul.powers * ~from_hubs).sum(axis=1)
         backhaul_solves = [solve for solve in self.solves if solve.hop == "backhaul"]
         unconverged = [solve for solve in self.solves if not solve.converged]
-        return {name: values.sum(axis=1) for name, values in by_node.items()} | {
+        return sums | {
+            "mean_hops": self.mean_hops,
             "time_share": self.time_share,
             "backlog_bits": self.with_saps.backlog_bits,
             "dropped_bits": self.with_saps.dropped_bits,
@@ -245,7 +263,11 @@ class Block:
         saps = hop.rates.shape[1]
         row_and_sap = self.serving[rows] + saps * np.arange(len(rows))[:, None]
         sums = np.bincount(row_and_sap.ravel(), self.at_saps_bps[rows].ravel(), len(rows) * saps)
-        return sums.reshape(len(rows), saps).astype(float)
+        of_own_users = sums.reshape(len(rows), saps).astype(float)
+        if self.parents is None:
+            return of_own_users
+        has_relays = (self.parents[rows] != HUB).any(axis=1, keepdims=True)
+        return np.where(has_relays, hop.rates[rows] * hop.served[rows], of_own_users)
 
     def link_columns(self, rows: Ints) -> Columns:
         """The `links` dataset for these slots of the block, as arrays (rows, links of all hops)."""
@@ -266,6 +288,9 @@ class Block:
                 "snr": hop.snr[rows],
                 "sector": np.full(shape, -1) if hop.sectors is None else hop.sectors[rows],
                 "rate_bps": self._carried_bps(name, rows),
+                "parent": np.full(shape, HUB),
             }
+            if name == "backhaul" and self.parents is not None:
+                columns["parent"] = self.parents[rows]
             by_hop.append(columns)
         return {name: np.hstack([columns[name] for columns in by_hop]) for name in by_hop[0]}

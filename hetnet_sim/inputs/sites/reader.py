@@ -40,6 +40,7 @@ class Sites:
     attributes: Labels = field(default_factory=dict)  # of the other columns
     file: SiteFile | None = None  # kept only until series have been matched
     centre: complex | None = None  # of an area that is set apart from the hubs
+    parent_names: list[list[str]] = field(default_factory=list)  # in each site's rows
 
     @property
     def in_degrees(self) -> bool:
@@ -151,7 +152,11 @@ def _sites(origin: Origin, positions: Floats, groups: list[Ints], opening: str) 
         name = f" {quoted(names[site])}" * bool(names[site])
         notes.append(f"  {noun} {site}{name}: {east:z,.1f} m east, {north:z,.1f} m north{more}.")
     attributes = _labels(file.attributes, groups)
-    return Sites(places, names, notes, origin.frame(), extras, labels, attributes, file)
+    sites = Sites(places, names, notes, origin.frame(), extras, labels, attributes, file)
+    if file.parents is None:
+        return sites
+    notes.append(f"Each site's parent from column {file.parents.title}.")
+    return replace(sites, parent_names=_labels([file.parents], groups)[file.parents.title])
 
 
 def _opened(settings: SiteTable, hub: Hub) -> SiteFile:

@@ -43,6 +43,7 @@ class SiteFile:
     labels: list[Cells]  # the columns that look like names, with the sites' own first
     attributes: list[Cells]  # the columns that have no other use
     extras: dict[str, int]  # the columns of "height", "power" and "users"
+    parents: Cells | None = None  # the column that `saps.parent_column` names
 
 
 class _Pair(NamedTuple):
@@ -206,8 +207,10 @@ def read_site_file(settings: SiteTable, has_degrees: bool) -> SiteFile:
     )
     table.notes.append(f"Positions come from {source}{system}.")
     extras = columns.extra_columns(table, settings)
-    labels = columns.label_columns(table, settings, [*pair, *extras.values()])
-    used = {*pair, *labels, *extras.values()}
+    named = columns.setting(settings, "parent")
+    parents = [table.find(named, "parent_column")] if named else []
+    labels = columns.label_columns(table, settings, [*pair, *extras.values(), *parents])
+    used = {*pair, *labels, *extras.values(), *parents}
     return SiteFile(
         table=table,
         roles=roles or DEGREES,
@@ -220,4 +223,5 @@ def read_site_file(settings: SiteTable, has_degrees: bool) -> SiteFile:
         labels=[table[column] for column in labels],
         attributes=[table[column] for column in range(table.width) if column not in used],
         extras=extras,
+        parents=table[parents[0]] if parents else None,
     )

@@ -61,6 +61,12 @@ def offload_share(s: Samples) -> Estimate:
     return ratio(on_saps, slots)
 
 
+def mean_hops(s: Samples) -> Estimate:
+    """The links from a hub to a live SAP, as a mean over those SAPs and over time."""
+    slots = s.sums["slots"]
+    return ratio(s.sums["mean_hops"] if s.scenario.relay.max_hops > 1 else slots, slots)
+
+
 def most_hub_watts(s: Samples) -> float:
     """Of all sectors together."""
     if is_integrated(s.scenario):

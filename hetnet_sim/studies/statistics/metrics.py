@@ -13,6 +13,7 @@ import numpy as np
 from hetnet_sim.atmosphere.rain import HIGHEST_AVAILABILITY
 from hetnet_sim.errors import InputError, suggestion
 from hetnet_sim.scenario.network import is_network
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.tiers import has_macro_with_saps
@@ -175,6 +176,7 @@ METRICS = _Catalogue(
         "offload_share": Metric(
             "Users attached to SAPs", "%", e.offload_share, e.unity, _has_cell_selection
         ),
+        "mean_hops": Metric("Hops from a hub to a SAP", "", e.mean_hops, applies=has_relays),
         "gain": Metric("Gain: with / without", "", e.per(WITHOUT, WITH, FALLBACK)),
         "gain_per_hz": Metric("Gain per total hertz", "", e.gain_per_hz),
         "backhaul_bps": Metric("Backhaul throughput", "Mbit/s", e.per_slot("backhaul_bps")),
@@ -283,7 +285,7 @@ HEADLINES = (
     "offered_bps", WITH, FALLBACK, "throughput_total_bps", WITHOUT, "served_share",
     "served_share_without_saps", *BUSY_SHARES,
     "gain", "gain_per_hz", "time_share", *EFFICIENCIES, "served_saps",
-    "offload_share", "served_users", "served_users_without_saps",
+    "mean_hops", "offload_share", "served_users", "served_users_without_saps",
     "interference_share", "interference_share_without_saps",
     "availability", "availability_mean",
     "outage", "outage_without_saps", "user_mean_bps", "user_p5_bps",

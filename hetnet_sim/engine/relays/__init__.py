@@ -1,0 +1,1 @@
+"""Backhaul over several hops: the trees under the hubs, their channels, and their schedule."""

@@ -1,0 +1,1 @@
+"""The steps of a slot with relays: its time shares and flows, and which links send together."""
