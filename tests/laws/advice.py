@@ -25,7 +25,7 @@ from hetnet_sim.runner.pool import open_pool
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.tiers import is_integrated
-from hetnet_sim.studies.diagnostics.bottleneck import files_simulated
+from hetnet_sim.studies.diagnostics.notes import files_simulated
 from hetnet_sim.studies.planning import goals, sizing
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS

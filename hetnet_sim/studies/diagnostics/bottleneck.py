@@ -7,7 +7,13 @@ import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
-from hetnet_sim.studies.diagnostics.notes import MOST, admits_what_fits, share
+from hetnet_sim.studies.diagnostics.notes import (
+    MOST,
+    admits_what_fits,
+    files_simulated,
+    has_too_few_files,
+    share,
+)
 from hetnet_sim.studies.diagnostics.queue_losses import QueueLosses, queue_losses
 from hetnet_sim.studies.diagnostics.service_findings import is_collapsing
 from hetnet_sim.studies.statistics.batch_sums import top_backhaul_bps
@@ -37,7 +43,6 @@ TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single ban
 FAR_WEAKER = 0.25  # a hop that could carry under this share of the other's is a limit too
 AMPLE = 2.0  # times what the other hop could carry; a hop with this much room is no limit yet
 NEARLY_ENOUGH = 0.75  # of the access links' room for full buffers; see `_both_hops_limit`
-FEWEST_FILES = 30  # with fewer, the largest loss is a matter of chance
 MOSTLY_IN_TRANSIT = 0.75  # of all losses; the least for which the length of the run is blamed
 ROUNDING = 1e-9
 BOTH = "the backhaul and the access links together"
@@ -183,16 +188,6 @@ def _advice(cause: str, samples: Samples) -> str:
     return ""
 
 
-def files_simulated(samples: Samples) -> int:
-    """Those that arrived in the measured slots, where a span's sums stand for many more."""
-    return round(samples.sums["arrived"].sum() * share(samples, "slots", "simulated_slots"))
-
-
-def has_too_few_files(samples: Samples) -> bool:
-    """Whether no limit can be told from them."""
-    return samples.scenario.traffic.model == "ftp3" and files_simulated(samples) < FEWEST_FILES
-
-
 def _ends_by_chance(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
     """Whether the files at the end of the run could be the largest loss by chance.
 
@@ -222,6 +217,9 @@ def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
     offered_bits = samples.sums["offered_bps"].sum() * scenario.run.slot_s
     if lost[cause] <= ROUNDING * offered_bits or has_too_few_files(samples):
         return None
+    # Beside larger losses, the traffic of a failed node might not have been carried either.
+    if cause in (SAP_DOWN, HUB_DOWN) and lost[cause] < sum(lost.values()) / 2:
+        return None
     return None if _ends_by_chance(samples, cause, lost) else cause
 
 
@@ -232,7 +230,9 @@ def _backhaul_links_are_full(samples: Samples) -> bool:
         return True
     link_bps = float(np.nan_to_num(share(samples, "served_saps", "backhaul_bps")))
     if scenario.service.model == "per-user":
-        link_bps += share(samples, "requesting_users", "demand_bps")
+        user_bps = share(samples, "requesting_users", "demand_bps")
+        has_more_users = samples.user_count > samples.saps
+        link_bps = link_bps + user_bps if has_more_users else max(link_bps, user_bps)
     return link_bps > top_backhaul_bps(scenario) * share(samples, "slots", "time_share")
 
 

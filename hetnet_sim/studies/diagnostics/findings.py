@@ -25,6 +25,7 @@ from hetnet_sim.studies.diagnostics.notes import (
     MOST,
     Note,
     by_policy,
+    has_too_few_files,
     listed,
     scenario_of,
     served_share,
@@ -66,7 +67,7 @@ def bearing_on(metric: str, notes: list[Note]) -> list[Note]:
 def _verdict(policy: str, samples: Samples) -> str:
     """The sentences on the main limit, each after a space; none if the traces do not tell."""
     limit = bottleneck.main_limit(policy, samples)
-    if bottleneck.has_too_few_files(samples):
+    if has_too_few_files(samples):
         return " Too few files arrived to tell why. Raise run.slots or run.drops."
     if limit is None:
         return ""

@@ -12,6 +12,7 @@ from hetnet_sim.studies.statistics.samples import Samples
 # Shares of some traffic
 EVERYTHING = 0.98
 MOST = 0.9
+FEWEST_FILES = 30  # with fewer, the largest loss is a matter of chance
 ARM_WORDS = {"with_saps": "with SAPs", "without_saps": "without SAPs"}
 
 
@@ -35,6 +36,16 @@ def share(samples: Samples, bottom: str, *tops: str) -> float:
 def served_share(samples: Samples, arm: str) -> float:
     """The share of the traffic offered that this arm delivered."""
     return share(samples, "offered_bps", *DELIVERED[arm])
+
+
+def files_simulated(samples: Samples) -> int:
+    """Those that arrived in the measured slots, where a span's sums stand for many more."""
+    return round(samples.sums["arrived"].sum() * share(samples, "slots", "simulated_slots"))
+
+
+def has_too_few_files(samples: Samples) -> bool:
+    """Whether no limit can be told from them."""
+    return samples.scenario.traffic.model == "ftp3" and files_simulated(samples) < FEWEST_FILES
 
 
 def scenario_of(samples: dict[str, Samples]) -> Scenario:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from hetnet_sim.studies.diagnostics.notes import (
     Note,
     admits_what_fits,
+    has_too_few_files,
     listed,
     share,
 )
@@ -23,6 +24,8 @@ def is_collapsing(policy: str, samples: Samples) -> bool:
     """Whether SAPs are rejected for the size of their demand, and not for want of antennas."""
     scenario = samples.scenario
     if scenario.service.model != "whole-sap" or not admits_what_fits(policy):
+        return False
+    if has_too_few_files(samples):
         return False
     if share(samples, "rejected_links", "rejected_links_in_reach") < FEW_IN_REACH:
         return False  # they could not carry a part of their demand either
