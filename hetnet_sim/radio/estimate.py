@@ -5,7 +5,7 @@ from scipy.special import j0
 
 from hetnet_sim.radio.fading import Fader, Independent
 from hetnet_sim.scenario.schema import Csi
-from hetnet_sim.units import Complexes, Floats, from_db
+from hetnet_sim.units import Bools, Complexes, Floats, from_db
 
 
 class Estimator:
@@ -21,6 +21,10 @@ class Estimator:
         self.errors = Fader(Independent(), rng, shape, slot_s=0.0)
         self.past = np.empty((csi.delay_slots, *shape), complex)
         self.spreads: tuple[Floats, Floats] = (np.empty(0), np.empty(0))  # gains, and the errors'
+
+    def restart(self, links: Bools, channels: Complexes) -> None:
+        """These links (N,) are new, so their oldest estimate is of the present channels (N, M)."""
+        self.past[:, links] = channels[links]
 
     def observe(self, first: int, channels: Complexes, gains: Floats) -> Complexes:
         """For the channels (slots, N, M) from this slot on."""

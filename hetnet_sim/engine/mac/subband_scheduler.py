@@ -60,9 +60,10 @@ class SubbandScheduler:
         self.hop = driver.hop
         self.power_control = PowerControl(driver)
         self.alone: SingleLinks  # in the slot of the last proposal
+        self.reachable_bps: Floats  # (N,) its request, without the links that are out of reach
         self.cpu_s = 0.0  # of the policy, so far in this slot
         # Of the last transmission, for an outer loop: its SINRs as predicted, and the receivers
-        # that were granted less than they requested.
+        # in reach that were granted less than they requested.
         self.predicted: Floats = np.empty(0)
         self.rationed: Bools = np.empty(0, bool)
 
@@ -170,6 +171,7 @@ class SubbandScheduler:
         """The rates that this slot could grant."""
         self.power_control.update()
         self.alone, reachable, cut = self._survey(request, self.channel.estimate)
+        self.reachable_bps = reachable.rates
         proposal = self._best_proposal(reachable, cut)
         if reachable is not request:
             proposal.shortfall_bps += (request.rates - reachable.rates).sum()
@@ -214,7 +216,7 @@ class SubbandScheduler:
         )
         if adaptation.has_outer_loop:
             self.predicted = np.empty(receivers)
-            self.rationed = proposal.rates < proposal.request.rates
+            self.rationed = proposal.rates < self.reachable_bps
         # With a poor estimate, the least power would fall far below what is needed.
         lowers_powers = self.saves_power and not adaptation.is_poorly_known
         make_blocks(

@@ -74,7 +74,7 @@ class Interferers(NamedTuple):
 class ChannelState:
     """For a stretch of T slots, `true` and `estimate` are (T, N, M), with y = channel @ x."""
 
-    state_fields = ("model", "estimator", "cross_estimator")
+    state_fields = ("model", "estimator", "cross_estimator", "estimated_paths")
 
     def __init__(
         self,
@@ -105,6 +105,9 @@ class ChannelState:
         self._paths: SectorPaths | None = None  # that `_sectors` was read from
         self._sectors: Ints = np.empty(0, np.int64)
 
+        # (N, 1 + K) the sectors whose channels the delayed estimates are of
+        self.estimated_paths: Ints = model.sector_paths.paths.copy()
+
         self.first_slot = 0
         self.true: Complexes = np.empty((0, 0, 0), complex)
         self.estimate = self.true
@@ -133,14 +136,26 @@ class ChannelState:
         """The same for links of which these shares have gone stale."""
         return np.minimum(1 - (1 - self.estimator.error) * (1 - stale), LARGEST_ERROR)
 
+    def _follow_handovers(self) -> None:
+        """A delayed estimate of one sector's channel says nothing of another's."""
+        paths = self.model.sector_paths.paths
+        is_new = paths != self.estimated_paths
+        if is_new.any():
+            assert self.cross_estimator is not None
+            self.estimator.restart(is_new[:, 0], self.true[0])
+            self.cross_estimator.restart(is_new[:, 1:].ravel(), self.cross_true[0])
+            self.estimated_paths = paths.copy()
+
     def draw_fading(self, first: int, count: int) -> None:
         """Draw the channels of `count` slots, and what the transmitters estimate of them."""
         self.first_slot = first
         self.true = self.model.draw(first, count)
-        self.estimate = self.estimator.observe(first, self.true, self.model.gains)
         if self.interferers:
             model, estimator = self.interferers
             self.cross_true = model.draw_cross(first, count)
+            if len(self.estimator.past):
+                self._follow_handovers()
             self.cross_estimate = self.cross_true
             if self.cross_true.size:  # `network.interferers` may be 0
                 self.cross_estimate = estimator.observe(first, self.cross_true, model.cross_gains)
+        self.estimate = self.estimator.observe(first, self.true, self.model.gains)
