@@ -15,6 +15,7 @@ from hetnet_sim.studies.diagnostics.policy_findings import NOTHING_ADMITTED
 from hetnet_sim.studies.diagnostics.queue_losses import queue_losses
 from hetnet_sim.studies.diagnostics.tier_findings import given_to_each_case
 from hetnet_sim.studies.display import Grid
+from hetnet_sim.studies.statistics.estimators import FALLBACK
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.stored_run import StoredRun
 from hetnet_sim.traces.schema import LOSSES, LOST_BITS
@@ -84,10 +85,10 @@ def _causes(run: StoredRun, sums: pd.DataFrame) -> np.ndarray:
         served = divide(*sums[["served_slots", "requesting_slots"]].to_numpy().T)
         return np.where(1 - reached >= reached - served, ANY_BACKHAUL, ACCESS_LINK)
     lost = sums[list(LOST_BITS)].set_axis(list(LOSSES), axis=1)
-    if has_hub_events(run.scenario):
-        lost = _with_hub_failures(run, sums, lost)
     if run.scenario.macro.serves_users:
         lost[bottleneck.MACRO] = sums["unserved_macro_bits"]
+    if has_hub_events(run.scenario):
+        lost = _with_hub_failures(run, sums, lost)
     if run.scenario.traffic.model == "ftp3":
         lost = _queued_losses(run, sums, lost)
     causes = np.array(lost.columns)[lost.to_numpy().argmax(axis=1)]
@@ -98,12 +99,23 @@ def _causes(run: StoredRun, sums: pd.DataFrame) -> np.ndarray:
 
 def _with_hub_failures(run: StoredRun, sums: pd.DataFrame, lost: pd.DataFrame) -> pd.DataFrame:
     """While no hub is up, every site loses all its demand, which is taken to be steady."""
-    shares = {p: share(s, "demand_bps", bottleneck.HUB_DOWN) for p, s in run._samples.items()}
-    down_share = sums.index.get_level_values("policy").map(shares).fillna(0.0).to_numpy()
-    demand = sums["with_saps_bits"] + lost.sum(axis=1)
-    down = np.minimum(demand * down_share, lost[bottleneck.REJECTED])
-    rest = lost[bottleneck.REJECTED] - down
-    return lost.assign(**{bottleneck.REJECTED: rest, bottleneck.HUB_DOWN: down})
+    policies = sums.index.get_level_values("policy")
+    lost = lost.assign(**{bottleneck.HUB_DOWN: 0.0})
+
+    def move_to_hub_down(cause: str, demand: pd.Series, shares: dict[str, float]) -> None:
+        down = np.minimum(demand * policies.map(shares).fillna(0.0).to_numpy(), lost[cause])
+        lost[cause] -= down
+        lost[bottleneck.HUB_DOWN] += down
+
+    samples = run._samples.items()
+    of_saps = sums["with_saps_bits"] + sums[list(LOST_BITS)].sum(axis=1)
+    shares = {p: share(s, "demand_bps", bottleneck.HUB_DOWN) for p, s in samples}
+    move_to_hub_down(bottleneck.REJECTED, of_saps, shares)
+    if run.scenario.macro.serves_users:
+        of_macro = sums["fallback_bits"] + sums["unserved_macro_bits"]
+        shares = {p: 1 / share(s, "macro_down", FALLBACK, bottleneck.MACRO) for p, s in samples}
+        move_to_hub_down(bottleneck.MACRO, of_macro, shares)
+    return lost
 
 
 def _queued_losses(run: StoredRun, sums: pd.DataFrame, held_back: pd.DataFrame) -> pd.DataFrame:

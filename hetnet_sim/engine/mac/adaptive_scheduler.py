@@ -11,17 +11,18 @@ from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, as_margins
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.mac.subbands import BandCut, Proposal, empty_plans, proposal_of
+from hetnet_sim.engine.mac.unfinished_levels import LevelRefill
 from hetnet_sim.engine.network.carriers import SubbandTransmission
 from hetnet_sim.kernels.scheduler.plans import Decided
 from hetnet_sim.kernels.scheduler.tdma import HEADROOM, tdma_turns
 from hetnet_sim.policies.base import SubbandInfo
-from hetnet_sim.units import Floats
+from hetnet_sim.units import Floats, Ints
 
 
 class AdaptiveScheduler(SubbandScheduler):
     """These policies may be asked any number of times, so it tries other schedules too."""
 
-    state_fields = (*SubbandScheduler.state_fields, "cut_search", "budget_search")
+    state_fields = (*SubbandScheduler.state_fields, "cut_search", "budget_search", "level_refill")
     may_propose_twice = True
     repeats_plans = True
     saves_power = True
@@ -29,6 +30,7 @@ class AdaptiveScheduler(SubbandScheduler):
     def __init__(self, driver: PolicyDriver, fixed_count: int | None) -> None:
         super().__init__(driver, fixed_count)
         self.cut_search = CutSearch()
+        self.level_refill = LevelRefill()
         self.budget_search = BudgetSearch(self.hop.budget)
         self.seeks_least_budget = True  # which is of no use where only rates are looked at
         self.is_independent = bool(self.channel.interferers) and not driver.coordinated
@@ -63,7 +65,9 @@ class AdaptiveScheduler(SubbandScheduler):
         margin = driver.margin
         if adaptation.has_outer_loop:
             unforeseen = driver.interference.expected if self.is_independent else None
-            margin = adaptation.with_light_load(margin, request.targets, self.alone.snr, unforeseen)
+            margin = adaptation.with_light_load(
+                margin, request.targets, self.alone.snr, self.hop.budget, unforeseen
+            )
 
         noise = control.noise
         assumed_noise = noise + control.leakage * budget if adaptation.has_leakage else noise
@@ -80,13 +84,28 @@ class AdaptiveScheduler(SubbandScheduler):
         admitted, powers, beams, _, _ = decisions
         return Decided(admitted, powers, beams, assumed_noise, noise, margin, budget)
 
+    def _fill_band(self, request: DivisibleRequest, cut: BandCut) -> Proposal:
+        """With the whole budget, and with few levels left unfinished."""
+        first = self._fill_in_turn(request, cut, self.hop.budget)
+        if cut.subbands == 1 or first.is_nearly_met:
+            return first
+
+        def refill(part: DivisibleRequest, streams: Ints | None) -> Proposal:
+            filled = self._fill_in_turn(part, cut, self.hop.budget, streams)
+            weights = self.driver.admission.rate_weights()
+            return proposal_of(
+                request, cut, filled.plans, filled.plan_count, filled.granted, weights
+            )
+
+        return self.level_refill.best_proposal(first, refill, self.channel.sectors, self.alone.bps)
+
     def _best_proposal(self, request: DivisibleRequest, cut: BandCut) -> Proposal:
         budget = self.hop.budget
         self.expects_full_power = False
         if self.fixed_count:
-            best = self._fill_in_turn(request, cut, budget)
+            best = self._fill_band(request, cut)
         else:
-            fill = partial(self._fill_in_turn, request, budget=budget)
+            fill = partial(self._fill_band, request)
             best = self.cut_search.best_proposal(fill, cut)
             if not (best.is_nearly_met or self.channel.interferers):
                 best = self._at_least_tdma(best, self.alone.bps, budget)

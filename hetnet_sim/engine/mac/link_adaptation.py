@@ -47,13 +47,13 @@ class LinkAdaptation:
         return np.zeros(1)
 
     def with_light_load(
-        self, usual: Margin, targets: Floats, snr: Floats, unforeseen: Floats | None
+        self, usual: Margin, targets: Floats, snr: Floats, budget: float, unforeseen: Floats | None
     ) -> Margin:
         """The `usual` margin, raised to make a loss unlikely as far as that costs next to nothing.
 
         Args:
             targets: (N,) SINRs.
-            snr: (N,) as estimated, with the array and the budget to the link alone.
+            snr: (N,) as estimated, with the array and the `budget` to the link alone.
             unforeseen: (N,) the mean over the noise of interference that varies unpredictably.
         """
         return usual
@@ -122,7 +122,7 @@ class FixedBackoff(LinkAdaptation):
         return self.leakage * self.errors / (1 - self.errors)
 
     def with_light_load(
-        self, usual: Margin, targets: Floats, snr: Floats, unforeseen: Floats | None
+        self, usual: Margin, targets: Floats, snr: Floats, budget: float, unforeseen: Floats | None
     ) -> Margin:
         self._follow_gains()
         count = len(targets)
@@ -133,6 +133,7 @@ class FixedBackoff(LinkAdaptation):
             self.backoff,
             constant(count, 0.0) if unforeseen is None else unforeseen,
             LIGHT_MARGIN if is_unsafe else 1.0,
+            budget,
         )
         margins = np.empty(count)
         sectors = self.channel.sectors

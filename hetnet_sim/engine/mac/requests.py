@@ -231,6 +231,15 @@ class LevelRequest(DivisibleRequest):
         kept = receivers[:, None]
         return type(self)(self.table, self.level_rates * kept, self.level_values * kept)
 
+    def up_to(self, rates: Floats) -> Self:
+        """Without the levels above these rates (N,), each of which is one of its levels."""
+        kept = self.level_rates <= rates[:, None]
+        return type(self)(
+            self.table,
+            np.maximum.accumulate(self.level_rates * kept, axis=1),
+            np.maximum.accumulate(self.level_values * kept, axis=1),
+        )
+
     def for_one_of(self, subbands: int) -> "LevelRequest":
         return LevelRequest(self.table, self.level_rates * subbands)
 

@@ -23,6 +23,7 @@ from hetnet_sim.engine.mac.subbands import (
     cut_band,
     empty_plans,
     proposal_of,
+    ranks_in_sector,
 )
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission, check_power
 from hetnet_sim.kernels.bare import bare
@@ -30,7 +31,7 @@ from hetnet_sim.kernels.scheduler.outer_loop import BlockReport
 from hetnet_sim.kernels.scheduler.plans import Blocks, Decided, grant_subbands, make_blocks
 from hetnet_sim.kernels.scheduler.subband_count import SingleLinks, fill_single_links, survey_links
 from hetnet_sim.policies.base import WHOLE_BAND, SubbandInfo
-from hetnet_sim.units import Bools, Complexes, Floats
+from hetnet_sim.units import Bools, Complexes, Floats, Ints
 
 
 class Survey(NamedTuple):
@@ -135,7 +136,16 @@ class SubbandScheduler:
             budget=budget,
         )
 
-    def _fill_in_turn(self, request: DivisibleRequest, cut: BandCut, budget: float) -> Proposal:
+    def _most_urgent(self, lacking_bps: Floats, streams: Ints) -> Bools:
+        """(N,) the receivers that lack the most time, up to each sector's `streams` (B,)."""
+        sectors = self.channel.sectors
+        lacking_times = lacking_bps / np.maximum(self.alone.bps, 1.0)
+        return ranks_in_sector(sectors, lacking_times) < streams[sectors]
+
+    def _fill_in_turn(
+        self, request: DivisibleRequest, cut: BandCut, budget: float, streams: Ints | None = None
+    ) -> Proposal:
+        """With `streams`, each sub-band is offered only to the `_most_urgent` receivers."""
         subbands = cut.subbands
         plans = empty_plans(subbands, self.channel)
         if subbands == 1:
@@ -154,10 +164,14 @@ class SubbandScheduler:
             if rest is None and count:
                 break
             rest = rest or ElasticRequest(request.table, granted)  # the policy is asked once anyway
+            if streams is not None and left > 1:
+                rest = rest.only(
+                    self._most_urgent((request.rates - granted) * (rest.rates > 0), streams)
+                )
             candidates = candidate_count(cut, self.channel.antennas, left)
             decided = self._decide(rest, SubbandInfo(subbands - left, subbands, candidates), budget)
             self.power_control.plan(rest, decided, plans, count)
-            most = left - held_back if self.repeats_plans else 1
+            most = left - held_back if self.repeats_plans and streams is None else 1
             left -= grant_subbands(bare(plans), count, rest.rates, most, subbands, granted)
             count += 1
         return proposal_of(

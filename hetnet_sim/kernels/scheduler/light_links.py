@@ -11,7 +11,11 @@ from hetnet_sim.units import Floats, Ints
 RISK = 1e-3
 QUANTILE = 3.090232306167813  # of the normal distribution, at 1 − RISK
 LIGHT_SINR = 0.05  # a link with this target takes next to nothing of an array
-# Of a sector's budget: what its links may spend on safety together, and what each may in any case.
+# Safety may cost a link so many watts, or else bring it up to this SINR. Neither depends on the
+# budget, so a budget that is not needed is not spent on it.
+SAFETY_W = 1e-3
+FAINT_SINR = 0.002
+# Of a sector's budget: the most that its links spend on safety together, and that each may anyway.
 SHARED_POWER = 0.25
 OWN_POWER = 0.01
 
@@ -24,6 +28,7 @@ class Uncertainty(NamedTuple):
     backoff: Floats  # the factor on the gain that allows for the error
     unforeseen: Floats  # the mean, over the noise, of interference that varies unpredictably
     least_safe: float  # no lower margin counts as safe
+    budget: float  # watts, for which the SNRs are given
 
 
 @kernel
@@ -42,7 +47,7 @@ def raise_light_margins(
 
     `snr` is as estimated, with the array and the budget to the link alone. All arrays are (N,).
     """
-    errors, error_snr, backoff, unforeseen, least_safe = bare_uncertainty
+    errors, error_snr, backoff, unforeseen, least_safe, budget = bare_uncertainty
     last_sector = 0
     for sector in sectors:
         last_sector = max(last_sector, sector)
@@ -59,5 +64,6 @@ def raise_light_margins(
             low_snr = max(low_amplitude**2, RISK * error_snr[i])
             safe = known_snr / low_snr * (1.0 - np.log(RISK) * unforeseen[i])
             power_share = max(SHARED_POWER / requesting[sectors[i]], OWN_POWER)
-            affordable = min(power_share * snr[i] * backoff[i], LIGHT_SINR) / targets[i]
+            cheap_sinr = min(max(snr[i] * SAFETY_W / budget, FAINT_SINR), LIGHT_SINR)
+            affordable = min(power_share * snr[i] * backoff[i], cheap_sinr) / targets[i]
             margins[i] = max(usual[i], min(max(safe, least_safe), affordable))

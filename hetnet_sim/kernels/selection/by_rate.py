@@ -34,6 +34,8 @@ TRUSTED = 0.8  # the share of the SAPs' expected throughput that the guarantees 
 WEAK_QUANTILE = 0.25  # of an area's rates with the macro alone; those under it are the weakest
 THINNING = 8  # a group that is tried loses one user in so many at a time
 PENALTIES = (1.0, 8.0, 1e6, 1e6)  # the weight of a deficit, in each sweep of a search
+STRANDED = 10.0  # what it takes from the sum of logarithms that a user gets nothing from its SAP
+KEPT_DEFICIT = 0.15  # for each user and unit of hysteresis: an old choice may miss by this much
 ROUNDING = 1e-9
 
 
@@ -66,7 +68,9 @@ def _utility(goal: _Goal, state: Expectation) -> float:
         ratio = _own_rate(goal.net, state, user) / _own_rate(goal.net, goal.base, user)
         utility += np.log(ratio) if ratio != 1.0 else 0.0
         if goal.movable[user] and state.on_sap[user]:
-            utility += goal.sap_bonus[user]
+            least = least_bps(goal.net.peak_bps[user], goal.net.macro.hertz)
+            is_stranded = goal.net.peak_bps[user] > 0.0 and state.rates.burst[EQUAL, user] < least
+            utility += goal.sap_bonus[user] - STRANDED * is_stranded
     return utility
 
 
@@ -194,6 +198,13 @@ def _search(goal: _Goal, joining: Ints, on_sap: Bools) -> float:
     return best.utility
 
 
+@kernel
+def _judge(goal: _Goal, joining: Ints) -> tuple[float, float]:
+    """The utility and the deficit with these users on their SAPs."""
+    choice = _after_moving(goal, goal.base, joining)
+    return choice.utility, choice.deficit
+
+
 def _has_all_it_wants(net: TwoTiers, state: Expectation) -> bool:
     """Whether no choice could raise the product of all rates by a worthwhile factor."""
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -209,6 +220,22 @@ def _best_from(goal: _Goal, starts: list[Bools]) -> Bools:
         for start, on_sap in zip(distinct, found, strict=True)
     ]
     return found[np.argmax(utilities)]
+
+
+def _with_hysteresis(goal: _Goal, fresh: Bools, before: Bools, hysteresis: float) -> Bools:
+    """(U,) the attachment `before`, unless it misses the guarantees by much or another beats it.
+
+    The best attachment often only just keeps the guarantees, so any change would else upset it.
+    """
+    stickiness = np.where(before, 1.0, -1.0) * np.log(hysteresis)
+    goal = goal._replace(sap_bonus=goal.sap_bonus + stickiness)
+    best = _best_from(goal, [fresh, before])
+    best_utility, _ = _judge(goal, np.flatnonzero(best & goal.movable))
+    utility, deficit = _judge(goal, np.flatnonzero(before & goal.movable))
+    is_tolerable = deficit <= KEPT_DEFICIT * (hysteresis - 1) * goal.movable.sum()
+    if is_tolerable and utility >= best_utility:
+        return np.where(goal.movable, before, best)
+    return best
 
 
 def select_by_rate(
@@ -240,7 +267,6 @@ def select_by_rate(
         if not _has_all_it_wants(net, state):
             on_sap = _best_from(goal, [nobody, by_power, movable])
         if before is not None and (on_sap != before)[movable].any():
-            stickiness = np.where(before, 1.0, -1.0) * np.log(hysteresis)
-            on_sap = _best_from(goal._replace(sap_bonus=sap_bonus + stickiness), [on_sap, before])
+            on_sap = _with_hysteresis(goal, on_sap, before, hysteresis)
         state = expect_rates(net, on_sap)
     return state.on_sap

@@ -66,6 +66,8 @@ def site_map(run: Run, drop: int | None = None) -> SiteMap:
     users = nodes[(nodes["kind"] == "user") & (drops == 1)]
     has_tiers = run.scenario.macro.serves_users
     on_macro = (users["serving"] == -1) & has_tiers
+    if has_tiers:  # a site's results are of its home users, wherever they are attached
+        shade = f"Home users, on either tier: {shade[0].lower()}{shade[1:]}"
     origin = "" if is_network(run.scenario) else " of the hub"
     shapes = backdrop(run.scenario, nodes, run._manifest.centre_m)
     town = townscape(run, nodes, "" if drops == 1 else f" in drop {shown}")

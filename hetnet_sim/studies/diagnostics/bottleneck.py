@@ -43,6 +43,7 @@ TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single ban
 FAR_WEAKER = 0.25  # a hop that could carry under this share of the other's is a limit too
 AMPLE = 2.0  # times what the other hop could carry; a hop with this much room is no limit yet
 NEARLY_ENOUGH = 0.75  # of the access links' room for full buffers; see `_both_hops_limit`
+CLEAR_LEAD = 0.4  # of all losses; a cause with less is only one of several
 MOSTLY_IN_TRANSIT = 0.75  # of all losses; the least for which the length of the run is blamed
 ROUNDING = 1e-9
 BOTH = "the backhaul and the access links together"
@@ -193,11 +194,12 @@ def _ends_by_chance(samples: Samples, cause: str, lost: dict[str, float]) -> boo
 
     The count of the files that were lost otherwise has about Poisson's spread. A buffer that the
     run's files could fill may lose one more, though it has lost none yet. And links that already
-    lose a part while the queues fill may lose far more later.
+    lose a part while the queues fill may lose far more later. A span's windows have a note of
+    their own.
     """
     if cause != IN_TRANSIT:
         return False
-    if lost[cause] < MOSTLY_IN_TRANSIT * sum(lost.values()):
+    if samples.scenario.run.span or lost[cause] < MOSTLY_IN_TRANSIT * sum(lost.values()):
         return True
     simulated = share(samples, "slots", "simulated_slots")
     file_bits = samples.scenario.traffic.file_size_mb * 8e6 / simulated
@@ -316,6 +318,9 @@ def main_limit(policy: str, samples: Samples) -> Limit | None:
         if _only_access_has_room(samples):
             return Limit(REJECTED, CAUSES[REJECTED].words, of_both)
         return Limit(cause, BOTH, of_both, "Relieving only one of them may gain little.")
+    # A single band may be why the macro station turns users away, whatever its links could carry.
+    if lost_share < CLEAR_LEAD or (cause == MACRO and has_single_band(samples.scenario)):
+        return None
     if cause == REJECTED and not admits_what_fits(policy):
         return Limit(NOT_CHOSEN, CAUSES[NOT_CHOSEN].words, lost_share)
     if cause == REJECTED and is_collapsing(policy, samples):

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.policies import is_built_in
-from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.scenario.service import bandwidth_hz, is_unbounded
 from hetnet_sim.studies.diagnostics import (
     bottleneck,
     interference_findings,
@@ -32,12 +32,13 @@ from hetnet_sim.studies.diagnostics.notes import (
     share,
 )
 from hetnet_sim.studies.statistics.batch_sums import ARMS
-from hetnet_sim.studies.statistics.estimators import WITH
+from hetnet_sim.studies.statistics.estimators import WITH, WITHOUT
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.traces.directory import Manifest
 
 MAIN_LIMIT = "main limit"
 NOTHING = 0.02  # of the traffic offered
+LITTLE_EFFICIENCY = 0.1  # bit/s/Hz
 ALL_OR_NOTHING = (
     "backhaul admission: a SAP gets all its demand or none, so more load can give less throughput"
 )
@@ -96,6 +97,13 @@ def _full_buffers(samples: dict[str, Samples]) -> Iterator[Note]:
     yield from policy_findings.starved_users(samples)
 
 
+def _baseline_is_saturated(samples: Samples) -> bool:
+    """Under `elastic` service an overloaded macro station carries its capacity."""
+    scenario = samples.scenario
+    efficiency = share(samples, "slots", WITHOUT) / bandwidth_hz(scenario, scenario.macro)
+    return scenario.service.model == "elastic" and efficiency > LITTLE_EFFICIENCY
+
+
 def _load(samples: dict[str, Samples]) -> Iterator[Note]:
     for arms, (who, meaning) in UNLOADED.items():
         full = [
@@ -111,7 +119,11 @@ def _load(samples: dict[str, Samples]) -> Iterator[Note]:
     for verdict, shares in _by_verdict(samples, short).items():
         text = f"Of the traffic offered, the case with SAPs carried {shares}."
         yield Note(MAIN_LIMIT, text + verdict)
-    baseline = {policy: served_share(sample, "without_saps") for policy, sample in samples.items()}
+    baseline = {
+        policy: served_share(sample, "without_saps")
+        for policy, sample in samples.items()
+        if not _baseline_is_saturated(sample)
+    }
     if starved := {policy: value for policy, value in baseline.items() if value < NOTHING}:
         yield Note(
             "starved",
