@@ -8,6 +8,7 @@ import hetnet_sim as hs
 from hetnet_sim.engine.network.carriers import ArrayCarrier, SubbandCarrier
 from hetnet_sim.policies.registry import BUILT_IN
 from tests import reference
+from tests.laws.observation import Observation
 from tests.support import STATIC, FromRelease1, assert_same_data, drop, scenario, simulate, stepped
 
 pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
@@ -250,3 +251,17 @@ def test_only_several_sites_remove_users_in_bulk_unless_the_key_says_otherwise()
 
     grid, on, off = {"network.layout": "hex"}, *({"access.bulk_removal": b} for b in (True, False))
     assert in_bulk(grid) and in_bulk(on) and not in_bulk() and not in_bulk(grid, off)
+
+
+def test_after_a_handover_a_delayed_estimate_is_of_the_new_sector():
+    """Without a Doppler shift to speak of, an old estimate is wrong only in its strength."""
+    settings = {"network.layout": "hex", "network.spacing_m": 400, "saps.count": 2}
+    settings |= {"backhaul.doppler_hz": 1e-6, "macro.doppler_hz": 1e-6, "csi.delay_slots": 2}
+    run = Observation(settings | {"shadowing.update_slots": 1, "run.policies": ["greedy"]}, 12)
+    assert (run.slots[0].sectors["backhaul"] != run.slots[-1].sectors["backhaul"]).any()
+    for slot in run.slots:
+        true, estimate = (
+            each["backhaul"] / np.linalg.norm(each["backhaul"], axis=1, keepdims=True)
+            for each in (slot.true, slot.estimate)
+        )
+        assert np.abs((true * estimate.conj()).sum(axis=1)) == pytest.approx(1, abs=1e-3)

@@ -252,3 +252,26 @@ def test_saps_that_carry_all_their_demand_radiate_no_more_under_a_higher_limit()
     low, high = (means("paper-small", light | {"saps.power_dbm": dbm}) for dbm in (40, 47))
     assert low[WITH] == high[WITH] == pytest.approx(9e6)
     assert high.sap_power_w == pytest.approx(low.sap_power_w, rel=0.01)
+
+
+@pytest.mark.parametrize("policy", ["greedy", "alg2"])
+@pytest.mark.parametrize("mbps", [15, 25, 38, 40])
+def test_whole_rates_fill_an_array_whose_streams_are_all_at_the_top_mcs(mbps, policy):
+    settings = {"cell.radius_m": 300, "saps.count": 12, "users.per_sap": 4, "macro.power_dbm": 46}
+    settings |= {"service.model": "per-user", "service.rates": "nr-256qam"}
+    settings |= {"traffic.model": "constant", "traffic.rate_mbps": mbps, "run.policies": [policy]}
+    carried_mbps = observe(settings, 3).delivered(MACRO_ARM).sum(axis=1).mean() / 1e6
+    four_streams_mbps = 4 * 10 * 8 * 948 / 1024
+    assert 0.9 <= carried_mbps / (four_streams_mbps // mbps * mbps) <= 1 + 1e-9
+
+
+def test_a_user_out_of_reach_does_not_make_the_outer_loop_accept_more_losses(tmp_path):
+    settings = ELASTIC | constant(1)
+    settings |= {"csi.error_db": -20, "run.policies": ["greedy"]}
+    targets = []
+    for far_m in (150, 90_000):
+        file = tmp_path / f"{far_m}.csv"
+        file.write_text(f"x_m,y_m\n100,0\n0,{far_m}\n")
+        run = observe(settings | {"cell.radius_m": 100_000, "saps.file": str(file)}, 8)
+        targets.append(run.hops["macro"].driver.link_adaptation.loss_targets[0])
+    assert 0 < targets[1] < 3 * targets[0]

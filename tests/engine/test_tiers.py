@@ -282,3 +282,15 @@ def test_what_cannot_work_is_refused(settings, words):
 def test_a_key_that_does_nothing_is_named(key):
     with pytest.warns(hs.ModelWarning, match=f"{key} has no effect"):
         simulate(TIERS, {key: 0.5, "run.slots": 1})
+
+
+def test_nobody_joins_a_sap_that_would_bring_nothing():
+    mute = {"saps.power_dbm": -100, "cell.radius_m": 4000, "service.rates": "nr-64qam"}
+    for seed in range(4):
+        run = Observation(TIERS | INTEGRATED | mute | {"run.seed": seed}, 1)
+        assert not run.world.topology.on_sap.any()
+
+
+def test_sites_name_a_failed_hub_for_the_macro_stations_users_too():
+    failure = {"events": [{"kind": "hub-fails", "hub": 0, "at_s": 0.002}], "run.slots": 8}
+    assert set(simulate(TIERS, constant(0.01), failure).sites().cause) == {"hub down"}

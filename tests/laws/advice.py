@@ -202,10 +202,14 @@ def interference_is_a_limit(case, found):
     ):
         if hop in found[1]:
             link = {"hub": "backhaul", "saps": "access"}.get(section, section)
-            more_band = wider(case, link) | case.raised_db(f"{section}.power_dbm", 9)
+            stronger = case.raised_db(f"{section}.power_dbm", 9)
+            if case.scenario.macro.serves_users:  # both tiers, so that nobody changes tier
+                stronger |= case.raised_db("macro.power_dbm", 9) | case.raised_db(
+                    "saps.power_dbm", 9
+                )
             before = case.result(metric)
-            by_band = case.after(more_band, metric)
-            by_power = case.after(case.raised_db(f"{section}.power_dbm", 9), metric)
+            by_band = case.after(wider(case, link) | stronger, metric)
+            by_power = case.after(stronger, metric)
             if not by_band > max(before, by_power):
                 yield f"{hop} carries {by_band:.3g} with more band, {by_power:.3g} with more power"
 

@@ -209,3 +209,9 @@ def test_both_hops_are_named_where_neither_could_carry_one_users_rate():
 @pytest.mark.parametrize("rates", TOP_EFFICIENCIES)
 def test_the_top_rates_that_notes_assume_are_those_of_the_tables(rates):
     assert TOP_EFFICIENCIES[rates] == curve_of(Service(rates=rates)).most
+
+
+def test_a_saturated_elastic_baseline_is_not_said_to_carry_almost_nothing():
+    overload = {"traffic.model": "constant", "traffic.rate_mbps": 1e4, "cell.radius_m": 100}
+    assert "almost nothing" in notes(simulate(overload, {"service.model": "per-user"}))
+    assert "almost nothing" not in notes(simulate(overload, {"service.model": "elastic"}))
