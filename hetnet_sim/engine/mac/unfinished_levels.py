@@ -65,7 +65,8 @@ def _finish_levels(
     for _ in range(MOST_REFILLS):
         unused = latest.granted - latest.rates
         done = unused / (_next_levels(request, latest.rates) - latest.rates)
-        goals = _raised(request, latest.rates, done, np.bincount(sectors, unused), sectors)
+        room = np.bincount(sectors, unused).astype(float)
+        goals = _raised(request, latest.rates, done, room, sectors)
         if not goals.sum() > WORTHWHILE * best.carried_bps:
             break
         latest = refill(request.up_to(goals), None)
