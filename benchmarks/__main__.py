@@ -14,6 +14,7 @@ from benchmarks import (
     release,
     scaling,
     service,
+    sionna_drop,
     slots,
     solvers,
     startup,
@@ -32,6 +33,7 @@ SPEED = {
 ALL = SPEED | {
     "estimate": estimate.main,
     "long-runs": long_runs.main,
+    "sionna": sionna_drop.main,
     "spans": long_runs.spans,
     "quality": quality.main,
     "coverage": coverage.main,

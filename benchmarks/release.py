@@ -111,12 +111,18 @@ def main(
     with source_of(RELEASE_1_1) as release, _server(Path.cwd()) as ours, _server(release) as theirs:
         servers = (ours, theirs)
         ratio_header()
+        kernel_shares = {}
         for case in speed_cases:
             file = _scenario_file(release, case.preset)
             new, old = _in_turns(servers, "slot_seconds", file, case.settings)
             ratio_row(f"{case.title}, a slot", new, "release 1.1", old, case.target)
+            kernel_shares[case.title] = _measure(ours, "kernel_seconds", file, case.settings) / new
         new, old = _in_turns(servers, "admit_seconds", 4, 12)
         ratio_row("`admit`, alg1, M=4, N=12", new, "release 1.1", old, ADMIT_TARGET)
+
+        header("Work", "Share of time in kernels")
+        for title, share in kernel_shares.items():
+            row(title, f"{share:.0%}")
 
         header("Calls in a slot, by cProfile", "Ours", "Release 1.1", "At most", "Met")
         for case in call_cases:

@@ -12,6 +12,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 
 import hetnet_sim as hs
 
@@ -26,11 +27,11 @@ def _compiled_scenario(file: str, settings: dict[str, Any] | None) -> Any:
 
 
 def slot_seconds(file: str, settings: dict[str, Any] | None) -> float:
-    """The time of a whole run, over its slots."""
+    """The CPU time of a whole run, over its slots."""
     scenario = _compiled_scenario(file, settings)
-    start = time.perf_counter()
+    start = time.process_time()
     hs.simulate(scenario)
-    return (time.perf_counter() - start) / (scenario.run.slots * scenario.run.drops)
+    return (time.process_time() - start) / (scenario.run.slots * scenario.run.drops)
 
 
 def slot_calls(file: str, settings: dict[str, Any] | None) -> float:
@@ -42,6 +43,26 @@ def slot_calls(file: str, settings: dict[str, Any] | None) -> float:
     return calls / (scenario.run.slots * scenario.run.drops)
 
 
+def kernel_seconds(file: str, settings: dict[str, Any] | None) -> float:
+    """The part of `slot_seconds` that is spent in compiled code, which cProfile does not slow."""
+    scenario = _compiled_scenario(file, settings)
+    kernels = {
+        each.py_func.__code__
+        for name, module in sys.modules.items()
+        if name.startswith("hetnet_sim.kernels.")
+        for each in vars(module).values()
+        if is_jitted(each)
+    }
+    profile = cProfile.Profile()
+    wall_start = time.perf_counter()
+    cpu_start = time.process_time()
+    profile.runcall(hs.simulate, scenario)
+    # cProfile reads the wall clock, which also runs while other processes have the core.
+    running_share = (time.process_time() - cpu_start) / (time.perf_counter() - wall_start)
+    seconds = sum(entry.inlinetime for entry in profile.getstats() if entry.code in kernels)
+    return seconds * running_share / (scenario.run.slots * scenario.run.drops)
+
+
 def admit_seconds(antennas: int, receivers: int) -> float:
     """One call of `admit`: Rayleigh channels, mean SNRs of 0 to 30 dB and targets of 6 dB."""
     rng = np.random.default_rng(0)
@@ -50,14 +71,15 @@ def admit_seconds(antennas: int, receivers: int) -> float:
     instances = np.sqrt(gains / 2) * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
     targets = np.full(receivers, 10**0.6)
     hs.admit(instances[0], targets, 1.0)
-    start = time.perf_counter()
+    start = time.process_time()
     for channels in instances:
         hs.admit(channels, targets, 1.0)
-    return (time.perf_counter() - start) / ADMIT_INSTANCES
+    return (time.process_time() - start) / ADMIT_INSTANCES
 
 
 MEASURES: dict[str, Any] = {
-    measure.__name__: measure for measure in (slot_seconds, slot_calls, admit_seconds)
+    measure.__name__: measure
+    for measure in (slot_seconds, kernel_seconds, slot_calls, admit_seconds)
 }
 
 if __name__ == "__main__":
