@@ -31,10 +31,8 @@ def simulate_slot(
             for resource in arm.frame.resources[phase]:  # from the hub down to the users
                 transmissions = [hop.schedule() for hop in resource.hops]
                 receptions = resource.carrier.receive(transmissions)
-                for hop, sent, received in zip(
-                    resource.hops, transmissions, receptions, strict=True
-                ):
-                    hop.feedback(sent, received)
+                for index, hop in enumerate(resource.hops):
+                    hop.feedback(transmissions[index], receptions[index])
 
     for arm in arms:
         arm.drain_queues(first + count - 1)

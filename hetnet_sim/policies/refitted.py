@@ -67,12 +67,11 @@ class RefittedAlgorithm2(AllSectorsPolicy):
     def plan(self, slot: PolicyInput) -> SolveReport:
         receivers = self.by_sector[slot.sector]
         if slot.bounds is not None and slot.statistics is None:  # the uplink powers are enough
-            uplink = np.zeros(len(receivers))
             antennas = slot.channels.shape[1]
             iterations, converged = plan_uplink(
-                slot.gains, antennas, slot.power_budget, slot.noise, bare(slot.bounds), uplink
-            )
-            self.uplink[receivers] = uplink
+                slot.gains, antennas, slot.power_budget, slot.noise, bare(slot.bounds),
+                receivers, self.uplink,
+            )  # fmt: skip
             return SolveReport(iterations, converged)
 
         links, chosen, utility = make_plan(slot)

@@ -28,7 +28,7 @@ from hetnet_sim.traces.files import is_lasting, patiently
 FIRST_COMMIT_S = 1.0
 LONGEST_COMMIT_S = 30.0
 COMMIT_BYTES = 12 * 2**20
-BLOCK_S = 0.25
+BLOCK_S = 0.5
 BLOCK_GROWTH = 16  # from one block to the next, since a short one tells the pace only roughly
 HANDOVER_WAIT_S = 600
 

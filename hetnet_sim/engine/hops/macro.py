@@ -44,8 +44,8 @@ class MacroHop(ArrayHop):
 
     def feedback(self, sent: Transmission, received: Reception) -> None:
         rates = sent.rates
-        if rates is not self.demand.wanted:  # a queue may hold less than its rate
-            rates = np.minimum(rates, self.demand.wanted)
+        if not self.driver.request.is_divisible and rates is not self.demand.wanted:
+            rates = np.minimum(rates, self.demand.wanted)  # a queue may hold less than its rate
         self._record(sent, received, rates, sent.targets)
         self.delivered_bps = masked(rates, received.served[-1])
 

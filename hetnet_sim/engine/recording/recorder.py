@@ -25,7 +25,7 @@ from hetnet_sim.units import Ints
 # Users times slots in a block, for all policies.
 BLOCK_ENTRIES = 2**16
 # Stretches in a block. More would leave the processor's cache.
-BLOCK_STRETCHES = 256
+BLOCK_STRETCHES = 512
 
 
 class RecordedRun(Protocol):

@@ -140,19 +140,27 @@ def plan_rates(links: Links, bounds: RateBounds, margin: float) -> Selection:
 
 @kernel
 def plan_uplink(
-    gains: Floats, antennas: int, budget: float, noise: float, bare_bounds: Bare, uplink: Floats
+    gains: Floats,
+    antennas: int,
+    budget: float,
+    noise: float,
+    bare_bounds: Bare,
+    receivers: Ints,
+    uplink: Floats,
 ) -> tuple[int, bool]:
     """`plan_rates` from the large-scale `gains` (N,), for `allocate_from_plan`.
 
-    Fills in the `uplink` powers (N,), which start as zeros. Returns the iterations, and whether
-    they converged.
+    Sets the `uplink` powers of these `receivers` (N,), by their numbers in the hop. Returns the
+    iterations, and whether they converged.
     """
     bounds = RateBounds(*bare_bounds)
     noises = np.full(len(gains), noise)
     links = large_links(gains, antennas, bounds.caps.copy(), budget, noises, np.ones(len(gains)))
     chosen = plan_rates(links, bounds, 1.0)
+    for link in receivers:
+        uplink[link] = 0.0
     for i in range(len(chosen.members)):
-        uplink[chosen.members[i]] = chosen.uplink[i]
+        uplink[receivers[chosen.members[i]]] = chosen.uplink[i]
     return chosen.iterations, chosen.converged
 
 

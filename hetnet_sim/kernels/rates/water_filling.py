@@ -116,6 +116,9 @@ def _spend_budget(gains: Floats, caps: Floats, sinr: Floats, budget: float, upli
         capped[count] = i
         count += sinr[i] >= caps[i]
         uncapped_power += uplink[i] if sinr[i] < caps[i] else 0.0
+    if not count:
+        rescale(uplink, budget)
+        return
     system = np.empty((count, count))
     for_noise = np.ones(count)
     for_others = np.zeros(count)
@@ -140,7 +143,9 @@ def _spend_budget(gains: Floats, caps: Floats, sinr: Floats, budget: float, upli
 
 
 @step
-def _better_powers(gains: Floats, bounds: RateBounds, budget: float, uplink: Floats) -> Floats:
+def _better_powers(
+    gains: Floats, bounds: RateBounds, budget: float, uplink: Floats, ones: Floats
+) -> Floats:
     """New uplink powers for fixed beams, by water-filling on the marginal cost of SINR.
 
     That cost is the link's own power and what the others must add. By duality, the least total
@@ -148,16 +153,16 @@ def _better_powers(gains: Floats, bounds: RateBounds, budget: float, uplink: Flo
     that it gets in the downlink.
     """
     n = len(uplink)
-    ones = np.ones(n)
     power_per_sinr = uplink_need(gains, ones, ones, uplink)
     old_sinr = np.empty(n)
     for i in range(n):
         old_sinr[i] = uplink[i] / power_per_sinr[i]
     downlink, exists = exact_powers(gains, old_sinr, ones)
-    costs = power_per_sinr.copy()
+    costs = downlink  # each takes the place of the power that it follows from
     linearised_budget = budget - total(uplink)
     for i in range(n):
-        costs[i] *= max(downlink[i] * gains[i, i] / old_sinr[i], 1.0) if exists else 1.0
+        disturbance = max(downlink[i] * gains[i, i] / old_sinr[i], 1.0) if exists else 1.0
+        costs[i] = power_per_sinr[i] * disturbance
         linearised_budget += costs[i] * old_sinr[i]
 
     sinr = water_filling(bounds, costs, linearised_budget)
@@ -186,19 +191,23 @@ def allocate(
     """
     best = Allocation(members[:0], np.empty(0), np.empty(0), 0.0, 0)
     last_utility = 0.0
+    own_bounds = bounds_of(bounds, members)
+    ones = np.ones(len(members))
     for iteration in range(1, rounds + 1 if len(members) else 0):
         n = len(members)
-        own_bounds = bounds_of(bounds, members)
+        if n < len(ones):
+            own_bounds = bounds_of(bounds, members)
+            ones = ones[:n]
         gains = mmse_gains(links, members, uplink)
-        powers = _better_powers(gains, own_bounds, links.budget, uplink)
-        reached = uplink_need(gains, np.ones(n), np.ones(n), powers)
+        powers = _better_powers(gains, own_bounds, links.budget, uplink, ones)
+        reached = uplink_need(gains, ones, ones, powers)
         for i in range(n):  # from the power for each unit of SINR to the SINR
             reached[i] = min(powers[i] / reached[i], own_bounds.caps[i])
         utility = utility_of(own_bounds, reached)
 
         kept = np.empty(n, np.int64)
-        uplink = np.empty(n)
-        sinr = np.empty(n)
+        uplink = powers  # the members who stay move up in these two
+        sinr = reached
         count = 0
         for i in range(n):
             if reached[i] > 0.0:

@@ -67,7 +67,12 @@ def _count_receivers(
     time = np.zeros(sector_count)
     antenna_share = np.zeros(sector_count)
     power_share = np.zeros(sector_count)
-    for i in np.argsort(snr)[::-1]:
+    requesting = 0
+    for rate in request.rates:
+        requesting += rate > 0.0
+    # The order is of no account while there is a stream for each.
+    order = np.argsort(snr) if requesting > streams else np.arange(len(snr))
+    for i in order[::-1]:
         link_snr = snr[i]
         if request.rates[i] > 0.0 and link_snr > 0.0:
             b = sectors[i]
