@@ -44,7 +44,7 @@ def slot_calls(file: str, settings: dict[str, Any] | None) -> float:
 
 
 def kernel_seconds(file: str, settings: dict[str, Any] | None) -> float:
-    """The part of `slot_seconds` that is spent in compiled code, which cProfile does not slow."""
+    """The part of `slot_seconds` that is spent in compiled code, which cProfile hardly slows."""
     scenario = _compiled_scenario(file, settings)
     kernels = {
         each.py_func.__code__
@@ -53,14 +53,10 @@ def kernel_seconds(file: str, settings: dict[str, Any] | None) -> float:
         for each in vars(module).values()
         if is_jitted(each)
     }
-    profile = cProfile.Profile()
-    wall_start = time.perf_counter()
-    cpu_start = time.process_time()
+    profile = cProfile.Profile(time.thread_time)
     profile.runcall(hs.simulate, scenario)
-    # cProfile reads the wall clock, which also runs while other processes have the core.
-    running_share = (time.process_time() - cpu_start) / (time.perf_counter() - wall_start)
     seconds = sum(entry.inlinetime for entry in profile.getstats() if entry.code in kernels)
-    return seconds * running_share / (scenario.run.slots * scenario.run.drops)
+    return seconds / (scenario.run.slots * scenario.run.drops)
 
 
 def admit_seconds(antennas: int, receivers: int) -> float:
