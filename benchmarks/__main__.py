@@ -11,6 +11,7 @@ from benchmarks import (
     long_runs,
     networks,
     quality,
+    relays,
     release,
     scaling,
     service,
@@ -45,6 +46,8 @@ ALL = SPEED | {
     "buildings": buildings.main,
     "tiers": tiers.main,
     "tier-plots": tiers.plots,
+    "relays": relays.main,
+    "relay-plot": relays.plot,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -1,13 +1,16 @@
 """What Algorithm 2 expects the backhaul to carry, from a drop's statistics and without fading."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from hetnet_sim.engine.core.clock import Clock
 from hetnet_sim.engine.core.parts import Parts
+from hetnet_sim.engine.network.cell_selection import standing_load
 from hetnet_sim.engine.network.world import World
 from hetnet_sim.engine.policy_run import PolicyRun
+from hetnet_sim.engine.relays.tree import HUB
 from hetnet_sim.inputs.gather import Inputs
 from hetnet_sim.policies.registry import resolve_policy
 from hetnet_sim.scenario.loader import load_scenario
@@ -25,7 +28,7 @@ def still(scenario: Scenario, parts: Parts) -> tuple[Scenario, Parts]:
     """Without what only time can show. Queues give way to their mean rate."""
     traffic = scenario.traffic
     models = dict(parts.models)
-    changes: dict[str, object] = {f"{link}.doppler_hz": None for link in LINK_SECTIONS}
+    changes: dict[str, object] = {f"{link}.doppler_hz": None for link in (*LINK_SECTIONS, "relay")}
     changes["csi.delay_slots"] = 0
     if scenario.macro.serves_users:  # the forecast is of the backhaul, with every user on a SAP
         changes |= {"macro.serves_users": False, "access.carrier": "separate"}
@@ -55,14 +58,27 @@ class Forecast:
         world.apply_events(slot, [])
         if scenario.traffic.model == "replay" and "traffic" not in parts.models:
             world.change_demand(slot)
+        self.world = world
+        self.offered_bps = float(world.rates @ world.load)
+        # By SAP. Algorithm 2 knows nothing of half duplex, so trees have a forecast of their own.
+        self.carried_bps = self._through_relays if world.relays else self._planner()
+
+    def _planner(self) -> Callable[[], Floats]:
+        world = self.world
         channel = world.channels.backhaul
         channel.estimate = np.zeros((1, channel.receivers, channel.antennas), complex)
         policy_run = PolicyRun(Clock(0, world.axis), world, resolve_policy("alg2"), [])
         policy_run.set_targets([])
+        return policy_run.backhaul.scheduler.planned_bps
 
-        self.world = world
-        self.scheduler = policy_run.backhaul.scheduler
-        self.offered_bps = float(world.rates @ world.load)
+    def _through_relays(self) -> Floats:
+        """Chooses the parents afresh, and leaves them in the world for its link budget."""
+        world = self.world
+        assert world.relays is not None
+        load = standing_load(world.scenario, world.source, world.rates, world.load)
+        search = world.relays.search(load, np.full(len(world.saps), HUB))
+        world.relays.parents = search.parents
+        return search.carried_bps()
 
     def move_hubs(
         self, sites: Complexes, heights_m: Floats, power_offsets: Floats, los: Bools | None = None
@@ -80,7 +96,3 @@ class Forecast:
             sight.remember(*large_scale.antennas(self.world.saps), los)
         channel.site_power_offsets = power_offsets
         channel.follow(self.world.saps)
-
-    def carried_bps(self) -> Floats:
-        """By SAP."""
-        return self.scheduler.planned_bps()

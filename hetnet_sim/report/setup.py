@@ -82,6 +82,14 @@ def _backhaul(setup: Setup) -> str:
     return f"over a wireless backhaul of {_band(setup.scenario, backhaul)}{replayed}"
 
 
+def _relays(setup: Setup) -> str:
+    relay = setup.scenario.relay
+    if relay.max_hops == 1:
+        return ""
+    array = counted(relay.antennas, "antenna")
+    return f", in up to {relay.max_hops} hops through SAPs that relay with {array}"
+
+
 def _weather(setup: Setup) -> str:
     rain_mm_h = setup.scenario.weather.rain_mm_h
     return f" in {plain_number(rain_mm_h)} mm/h of rain" if rain_mm_h else ""
@@ -187,7 +195,7 @@ def sentence(runs: Iterable[Run]) -> str:
 
     text = (
         f"{clause(_hubs)} {clause(_saps)}{clause(_area)}{clause(_buildings)} "
-        f"{clause(_backhaul)}{clause(_weather)}; "
+        f"{clause(_backhaul)}{clause(_weather)}{clause(_relays)}; "
         f"the SAPs serve {clause(_access)}; {clause(_demand)}{clause(_load_changes)}; "
         f"and the baseline, “without SAPs”, is {clause(_baseline)}."
     )

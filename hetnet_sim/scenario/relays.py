@@ -68,8 +68,9 @@ def relay_warnings(scenario: Scenario, own: Collection[str]) -> Iterator[str]:
     """`own` holds the roles of the user's own models."""
     relay = scenario.relay
     if not has_relays(scenario):
-        for key in changed(relay, *Relay.model_fields):
-            yield f"relay.{key} has no effect unless relay.max_hops is 2 or more."
+        if keys := changed(relay, *Relay.model_fields):
+            others = f", like {len(keys) - 1} more of its section," * (len(keys) > 1)
+            yield f"relay.{keys[0]}{others} has no effect unless relay.max_hops is 2 or more."
         return
     carrier_ghz = scenario.backhaul.carrier_ghz
     is_own = "path_loss" in own or "relay.path_loss" in own

@@ -11,6 +11,7 @@ from hetnet_sim.inputs.sites.frames import Frame
 from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.scenario.buildings import has_los_state
 from hetnet_sim.scenario.network import is_network
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import BUDGET_SHARE, LEAST_SHANNON_SNR_DB
 from hetnet_sim.scenario.weather import has_climate
@@ -22,6 +23,7 @@ LOWEST_AVAILABILITY = 1 - COMMONEST_PERCENT / 100  # within the range of ITU-R P
 HEADINGS = {
     "Transmitter": {
         "parent": "Parent",
+        "hops": "Hops",
         "sector": "Sector",
         "power_dbm": "Power (dBm)",
         "array_gain_db": "Array (dB)",
@@ -48,6 +50,7 @@ HEADINGS = {
         "demand_bps": "Demand (Mbit/s)",
         "required_snr_db": "Required SNR (dB)",
         "margin_db": "Margin (dB)",
+        "limiting_hop": "Limiting hop",
         "rain_fade_db": "Fade at 0.01% (dB)",
         "availability": "Availability (%)",
     },
@@ -63,8 +66,12 @@ def shown_availability(share: float) -> str:
     return f"{np.floor(share * 1e6) / 1e4:.4f}"  # rounded down, so that it gains no nine
 
 
+def _has_several_senders(scenario: Scenario) -> bool:
+    return is_network(scenario) or has_relays(scenario)
+
+
 def _cells(name: str, values: pd.Series) -> list[str]:
-    if name in ("parent", "sector"):
+    if name in ("parent", "hops", "limiting_hop", "sector"):
         return [str(value) for value in values]
     if name == "los":
         return ["yes" if value else "no" for value in values]
@@ -93,7 +100,8 @@ class Budget(NamedTuple):
 
     def grids(self) -> dict[str, Grid]:
         """From transmitter to margin, without the columns that do not apply."""
-        left_out = ["loaded_sinr_db"] * (not is_network(self.scenario))
+        left_out = ["loaded_sinr_db"] * (not _has_several_senders(self.scenario))
+        left_out += ["hops", "limiting_hop"] * (not has_relays(self.scenario))
         left_out += ["sector"] * (self.scenario.network.sectors == 1)
         left_out += ["rain_fade_db", "availability"] * (not has_climate(self.scenario))
         grids = {}
@@ -139,6 +147,14 @@ class Budget(NamedTuple):
             yield f"This is the start of drop {drop}. Others differ in {' and in '.join(drawn)}."
         if backhaul.band == "shared" and backhaul.time_share == "auto":
             yield f"The backhaul is taken to have {BUDGET_SHARE:.0%} of the shared band's time."
+        if has_relays(scenario) and (relayed := int((self.rows["hops"] > 1).sum())):
+            share = scenario.relay.time_share
+            time = f"{BUDGET_SHARE:.0%} of the time" if share == "auto" else "its fixed time share"
+            yield (
+                f"Relays feed {counted(relayed, 'site')}. A row is of the link from the SAP's "
+                f"parent, with all the demand that it carries. A link to or from a relay has {time}"
+                ". The limiting hop, counted from the hub, has the least margin of the path."
+            )
         if idle := int((self.rows["demand_bps"] == 0).sum()):
             is_shannon = scenario.service.rates == "shannon"
             level = f"an SNR of {LEAST_SHANNON_SNR_DB:g} dB" if is_shannon else "the lowest MCS"
@@ -154,7 +170,7 @@ class Budget(NamedTuple):
             )
         if np.isinf(rows["power_dbm"]).any():
             yield "Every hub has failed at the start, so nothing is received."
-        if is_network(scenario):
+        if _has_several_senders(scenario):
             yield "The loaded SINR has all other sectors at full power. The margin leaves them out."
         blocked = int((~rows["los"]).sum())
         if blocked and scenario.buildings.exist and scenario.backhaul.los == "random":

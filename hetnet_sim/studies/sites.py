@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from hetnet_sim.inputs.sites.frames import PLAIN, Frame
 from hetnet_sim.scenario.network import has_hub_events
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.time_axis import time_axis
 from hetnet_sim.studies import formats, views
@@ -22,6 +23,7 @@ from hetnet_sim.traces.schema import LOSSES, LOST_BITS
 
 FLOWS = ["offered_bits", "with_saps_bits", "without_saps_bits", "fallback_bits"]
 OF_TIERS = ["unserved_macro_bits", "on_sap_s"]
+OF_TREES = ["parent", "hops", "limiting_hop"]
 COUNTS = ["slots", "requesting_slots", "served_slots"]
 NO_CAUSE = ""
 ANY_BACKHAUL = "backhaul"
@@ -170,6 +172,19 @@ def site_results(run: StoredRun, sums: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def site_places(run: StoredRun, saps: pd.DataFrame) -> pd.DataFrame:
+    """From the SAPs' rows of `layout`: where each stands and, with relays, how it is fed."""
+    return saps[["drop", "sap", "name", "x_m", "y_m", *OF_TREES * has_relays(run.scenario)]]
+
+
+def _in_usual_drop(places: pd.DataFrame) -> pd.DataFrame:
+    """Each site's row of the first drop in which it has its commonest parent."""
+    if "parent" in places:
+        counts = places.groupby(["sap", "parent"])["drop"].transform("size")
+        places = places.iloc[np.argsort(-counts.to_numpy(), kind="stable")]
+    return places.drop_duplicates("sap").sort_values("sap")
+
+
 @views.once_per_run
 def site_table(run: StoredRun) -> pd.DataFrame:
     """The table of `Run.sites`, for all policies."""
@@ -178,12 +193,12 @@ def site_table(run: StoredRun) -> pd.DataFrame:
     sums = drop_sums(run, drops, layout)
     saps = layout[layout["kind"] == "sap"]
     table = site_results(run, sums)
-    places = saps[["drop", "sap", "name", "x_m", "y_m"]]
+    places = site_places(run, saps)
     if has_fixed_sites(run):
         shares = table["served_share"].groupby(["policy", "sap"])
         table = site_results(run, sums.groupby(["policy", "sap"]).sum())
         table = table.assign(least_share=shares.min(), most_share=shares.max(), drops=len(drops))
-        places = places[places["drop"] == drops[0]].drop(columns="drop")
+        places = _in_usual_drop(places).drop(columns="drop")
     if (frame := frame_of(run)).on_earth:
         east, north = frame.on_map(places[["x_m", "y_m"]].to_numpy()).T
         places = places.assign(longitude=east, latitude=north)
@@ -224,6 +239,10 @@ def site_grid(table: pd.DataFrame) -> Grid:
         columns.append(["By drop (%)", *cells])
     if "offload_share" in table:
         columns.append(["On SAPs (%)", *(_number(v, 100, 0) for v in table["offload_share"])])
+    if "parent" in table:
+        columns.append(["Parent", *("hub" if p < 0 else f"SAP {p}" for p in table["parent"])])
+        columns.append(["Hops", *map(str, table["hops"])])
+        columns.append(["Limiting hop", *map(str, table["limiting_hop"])])
     columns.append(["Gain", *(_number(value, 1, 2) for value in table["gain"])])
     return formats.across([*columns, ["Main cause", *table["cause"]]])
 
@@ -243,6 +262,12 @@ def site_notes(run: StoredRun) -> list[str]:
         )
     if run.scenario.macro.serves_users:
         notes.append("A site's users are those whose home it is, on either tier.")
+    if has_relays(run.scenario):
+        which = "its commonest" if has_fixed_sites(run) else "the one"
+        notes.append(
+            f"A site's parent is {which} at the start of a drop. Its limiting hop, counted from "
+            "the hub, has the least margin in the link budget."
+        )
     notes.append(given_to_each_case(run.scenario))
     first = ("incomplete", NOTHING_ADMITTED)
     return [note.text for note in run._findings() if note.kind in first] + notes

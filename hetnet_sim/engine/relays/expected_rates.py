@@ -5,6 +5,7 @@ share of the time that its load needs. Fading is a gamma variable of mean 1, who
 antennas and the Rician factor K is M (1 + K)² / (1 + 2 K).
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,9 @@ class SapLoad(NamedTuple):
     step_bps: Floats  # one user's rate, where that is all or nothing; else 0
 
 
+@lru_cache(4096)
 def fades(diversity: float, hop: int) -> Floats:
-    """(FADES,) in an order that has little to do with that of the other hops."""
+    """(FADES,) in an order that has little to do with that of other hops. Never to be changed."""
     ranks = np.arange(1, FADES + 1) * pow(STRIDE, hop, FADES) % FADES
     return gammaincinv(diversity, (ranks + 0.5) / FADES) / diversity
 

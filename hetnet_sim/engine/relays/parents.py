@@ -70,6 +70,7 @@ class ParentSearch:
         self.weakest_sinr = links.hub_sinr.copy()
         self.relay_bps = links.bps(links.relay_sinr)  # (S, S)
         self.served_bps = np.zeros(count)  # of a relayed SAP, as expected when it moved
+        self._busy_shares: Floats | None = None  # until the next move
 
         self.most_streams = (links.hub_antennas + 1) // 2
         counts = {1, (self.most_streams + 1) // 2, self.most_streams}
@@ -79,7 +80,7 @@ class ParentSearch:
         streams = np.clip(np.bincount(links.sectors, times), 1, self.most_streams).astype(float)
         self.loaded_bps = links.stream_bps(streams[links.sectors])
         # The throughput that each sector may still give up.
-        self.allowance_bps = NEGLIGIBLE * self._sector_throughputs()
+        self.allowance_bps = NEGLIGIBLE * np.bincount(links.sectors, self.carried_bps())
 
     # The trees so far
 
@@ -94,11 +95,18 @@ class ParentSearch:
         sectors = self.links.sectors[self.roots]
         return self._hub_loads() * (sectors == sectors[sap])
 
-    def _sector_throughputs(self) -> Floats:
-        """(B,) when each sector scales its flows down alike."""
-        sectors = self.links.sectors
-        loads = np.maximum(np.bincount(sectors, self._hub_loads()), 1.0)
-        return np.bincount(sectors, self._flows()) / loads
+    def carried_bps(self) -> Floats:
+        """Roughly what each SAP gets. Busy relays cut all flows alike, and hubs favour the best."""
+        flows = self._flows()
+        if (self.parents != HUB).any():
+            flows = flows / np.maximum(self._busy(), 1.0)
+        sectors = self.links.sectors[self.roots]
+        loads = flows / self.sector_bps[self.roots]
+        order = np.lexsort((-self.sector_bps[self.roots], sectors))
+        before = np.cumsum(loads[order]) - loads[order]
+        left = np.empty(len(flows))
+        left[order] = 1 - before + before[np.searchsorted(sectors[order], sectors[order])]
+        return np.minimum(flows, np.maximum(left, 0.0) * self.sector_bps[self.roots])
 
     def _share_of_hub(self, sap: int) -> float:
         """What a hub's load leaves of a SAP's rate: by equal shares, or the strongest first."""
@@ -110,7 +118,11 @@ class ParentSearch:
 
     def _busy(self) -> Floats:
         """The share of its time that is taken at the busiest SAP of each SAP's path."""
-        trees = Trees(self.parents)
+        if self._busy_shares is None:
+            self._busy_shares = self._busy_in(Trees(self.parents))
+        return self._busy_shares
+
+    def _busy_in(self, trees: Trees) -> Floats:
         is_relayed = self.parents != HUB
         rates = np.where(is_relayed, self.link_bps, self.loaded_bps)
         shares = np.take(self.hop_shares, self.hops - 1)
@@ -167,6 +179,7 @@ class ParentSearch:
         self.path_bps[sap] = self._rates_through(np.array([parent]))[sap, 0]
         self.link_bps[sap] = self.relay_bps[sap, parent]
         self.weakest_sinr[sap] = min(self.weakest_sinr[parent], self.links.relay_sinr[sap, parent])
+        self._busy_shares = None
         self.parents[sap] = parent
         self.hops[sap] = self.hops[parent] + 1
         self.roots[sap] = self.roots[parent]

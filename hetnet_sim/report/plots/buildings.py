@@ -7,7 +7,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 
+from hetnet_sim.report.plots.hubs import backhaul_lines
 from hetnet_sim.report.style import COLOURS, GREY
+from hetnet_sim.scenario.relays import has_relays
+from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.weather import replays_gains
 from hetnet_sim.studies.run import Run
 from hetnet_sim.units import Floats
@@ -17,6 +20,7 @@ DETAIL = 1 / 2000  # of the city's width: outlines are simplified by this much
 SHADES = ("#e9e6e1", "#d3cfc8", "#b3aea5")  # each for a third of the built area, lowest first
 CLEAR = COLOURS[0]
 BLOCKED = GREY
+RELAYED = COLOURS[3]
 
 
 class HeightClass(NamedTuple):
@@ -28,7 +32,7 @@ class HeightClass(NamedTuple):
 
 
 class Links(NamedTuple):
-    """Backhaul links of one state, each an array (2, 2) from the SAP to its hub."""
+    """Backhaul links of one state, each an array (2, 2) from the SAP to its parent."""
 
     name: str
     colour: str
@@ -37,7 +41,7 @@ class Links(NamedTuple):
 
 
 class Townscape(NamedTuple):
-    """What buildings add to a map. Both lists are empty without any."""
+    """What buildings and relays add to a map. Both lists are empty without any."""
 
     buildings: list[HeightClass]
     links: list[Links]
@@ -66,25 +70,35 @@ def _height_classes(footprints: np.ndarray, heights_m: Floats) -> list[HeightCla
     return classes
 
 
-def _links(nodes: pd.DataFrame, sectors: int, when: str) -> list[Links]:
-    hubs = nodes.loc[nodes["kind"] == "hub", ["x_m", "y_m"]].to_numpy()
+def _links(scenario: Scenario, nodes: pd.DataFrame, when: str) -> list[Links]:
+    """By their senders and, among buildings, by whether they are clear or blocked."""
     saps = nodes[nodes["kind"] == "sap"]
-    ends = hubs[saps["sector"].to_numpy() // sectors]
-    lines = np.stack([saps[["x_m", "y_m"]].to_numpy(), ends], axis=1)
-    los = saps["los"].to_numpy(bool)
+    lines = np.array(backhaul_lines(scenario, nodes))
+    is_relayed = saps["parent"].fillna(-1).to_numpy() >= 0
+    is_blocked = ~saps["los"].to_numpy(bool) & scenario.buildings.exist
+    clear = "Line of sight" if scenario.buildings.exist else "Link from a hub"
+    kinds = [
+        ("Blocked link", BLOCKED, True, is_blocked & ~is_relayed),
+        (clear, CLEAR, False, ~is_blocked & ~is_relayed),
+        ("Link from a relay", RELAYED, False, ~is_blocked & is_relayed),
+        ("Blocked link from a relay", RELAYED, True, is_blocked & is_relayed),
+    ]
     return [
-        Links(f"Blocked link{when} ({(~los).sum()})", BLOCKED, True, list(lines[~los])),
-        Links(f"Line of sight{when} ({los.sum()})", CLEAR, False, list(lines[los])),
+        Links(f"{name}{when} ({members.sum()})", colour, dashed, list(lines[members]))
+        for name, colour, dashed, members in kinds
+        if members.any() or (scenario.buildings.exist and colour != RELAYED)
     ]
 
 
 def townscape(run: Run, nodes: pd.DataFrame, when: str) -> Townscape:
     """`nodes` is one drop of the `layout` dataset, and `when` says in the legend which it is."""
-    city = run._directory.read_buildings() if run.scenario.buildings.exist else None
-    if city is None:
-        return Townscape([], [])
-    links = [] if replays_gains(run.scenario) else _links(nodes, run.scenario.network.sectors, when)
-    return Townscape(_height_classes(city.footprints, city.heights_m), links)
+    scenario = run.scenario
+    city = run._directory.read_buildings() if scenario.buildings.exist else None
+    shows_links = has_relays(scenario) or (city is not None and not replays_gains(scenario))
+    return Townscape(
+        [] if city is None else _height_classes(city.footprints, city.heights_m),
+        _links(scenario, nodes, when) if shows_links else [],
+    )
 
 
 def draw_townscape(ax: Axes, town: Townscape) -> None:

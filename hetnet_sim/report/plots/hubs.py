@@ -29,11 +29,16 @@ class Backdrop(NamedTuple):
     attachments: list[Floats]
 
 
-def _attachments(layout: Layout, saps: pd.DataFrame, sectors: int) -> list[Floats]:
+def backhaul_lines(scenario: Scenario, nodes: pd.DataFrame) -> list[Floats]:
+    """From each SAP to its hub or relay, for one drop of `layout`. One that wraps is cut short."""
+    hubs, saps = (nodes[nodes["kind"] == kind] for kind in ("hub", "sap"))
+    layout = layout_of(scenario, hubs[["x_m", "y_m"]].to_numpy())
     ends = as_points(saps[["x_m", "y_m"]].to_numpy())
-    sites = saps["sector"].to_numpy() // sectors
-    offsets = layout.offsets(ends, layout.sites)[np.arange(len(ends)), sites]
-    wraps = np.abs(ends - offsets - layout.sites[sites]) > layout.radius_m
+    parents = saps["parent"].fillna(-1).to_numpy(int)
+    sites = saps["sector"].to_numpy() // scenario.network.sectors
+    senders = np.where(parents < 0, layout.sites[sites], ends[parents])
+    offsets = layout.offsets(ends - senders, np.zeros(1, complex))[:, 0]
+    wraps = np.abs(ends - offsets - senders) > layout.radius_m
     offsets[wraps] *= STUB * layout.radius_m / np.abs(offsets[wraps])
     return list(np.stack([as_rows(ends), as_rows(ends - offsets)], axis=1))
 
@@ -49,8 +54,7 @@ def backdrop(
     scenario: Scenario, nodes: pd.DataFrame, centre_m: tuple[float, float] | None
 ) -> Backdrop:
     """`nodes` is one drop of the `layout` dataset, and `centre_m` is the manifest's."""
-    hubs, saps = (nodes[nodes["kind"] == kind] for kind in ("hub", "sap"))
-    places = hubs[["x_m", "y_m"]].to_numpy()
+    places = nodes.loc[nodes["kind"] == "hub", ["x_m", "y_m"]].to_numpy()
     sectors = scenario.network.sectors
     layout = layout_of(scenario, places, None if centre_m is None else complex(*centre_m))
     outline = layout.radius_m * (_HEXAGON if layout.hexagonal else _CIRCLE)
@@ -61,7 +65,7 @@ def backdrop(
         places,
         [as_rows(middle + outline) for middle in layout.cells],
         [as_rows(site + wedge) for site in layout.sites for wedge in wedges],
-        _attachments(layout, saps, sectors) if is_network(scenario) else [],
+        backhaul_lines(scenario, nodes) if is_network(scenario) else [],
     )
 
 

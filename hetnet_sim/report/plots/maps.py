@@ -45,7 +45,7 @@ def _rows_of_drop(run: Run, drop: int, nodes: pd.DataFrame) -> pd.DataFrame:
         return run.sites().query("drop == @drop").drop(columns="drop")
     if not len(sums := sites.drop_sums(run, [drop], nodes)):
         raise InputError(f"drop {drop} has no batch of slots after its warm-up yet; resume the run")
-    places = nodes.loc[nodes["kind"] == "sap", ["sap", "name", "x_m", "y_m"]]
+    places = sites.site_places(run, nodes[nodes["kind"] == "sap"])
     return places.merge(sites.site_results(run, sums).reset_index()).drop(columns="drop")
 
 

@@ -2,14 +2,18 @@
 
 A step of ten metres can open a whole street, so the best move of a hub is seldom a near one. The
 guide rates each link by its margin alone, and gives each site its best hub. That is the facility
-location problem, for which adding hubs greedily and then swapping them does well.
+location problem, for which adding hubs greedily and then swapping them does well. With relays, a
+site has the margin of the weakest link on its best path.
 """
+
+from typing import Any
 
 import numpy as np
 
 from hetnet_sim.atmosphere.rain import RainFades, power_law
 from hetnet_sim.engine.budget import budget_columns
 from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.relays.tree import HUB
 from hetnet_sim.radio.large_scale import LargeScale
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.studies.planning.areas import Candidates
@@ -20,6 +24,8 @@ WEAKEST_DB = -100.0  # stands for the margin of a link whose demand no SNR would
 RESERVES_DB = (5.0, 0.0, -5.0, 10.0, 15.0)  # for shadowing and interference; the first guides moves
 RESTARTS = 3
 MOVES = 16  # that are offered for one hub
+RELAYS_TRIED = 32  # for each site
+HOP_COST_DB = 3.0  # for half duplex
 
 
 def rain_fade_db(
@@ -42,6 +48,29 @@ def _to_candidates(world: World, candidates: Candidates) -> LargeScale:
     mounting = large.mounting._replace(transmitter_m=candidates.heights_m)
     ends = (candidates.places, world.saps)
     return LargeScale(link, large.model, world.stream, *ends, mounting, weather=large.weather)
+
+
+def _between_sites_db(world: World, budget: dict[str, Any], availability: float | None) -> Floats:
+    """(S, S) the margin of each site if it were fed by each other, without shadowing."""
+    assert world.channels.between_saps is not None
+    relay = world.scenario.relay
+    links = world.channels.between_saps.large_scale
+    gains_db = to_db(links.gains) - links.shadow_db
+    if availability is not None:
+        fades_db = rain_fade_db(world.scenario, availability, links.lengths_m, links.slopes)
+        gains_db = gains_db + links.air.rain_db - fades_db
+    of_receivers_db = budget["receive_gain_db"] - budget["noise_dbm"] - budget["required_snr_db"]
+    return gains_db + relay.power_dbm + to_db(relay.antennas) + of_receivers_db[:, None]
+
+
+def _with_another_hop(margins_db: Floats, between_db: Floats) -> Floats:
+    """(C, S) where a site may also take the margin of its weaker link through any other."""
+    best_db = margins_db.copy()
+    for site, from_others_db in enumerate(between_db):
+        relays = np.argsort(-from_others_db)[:RELAYS_TRIED]
+        through_db = np.minimum(margins_db[:, relays], from_others_db[relays]) - HOP_COST_DB
+        best_db[:, site] = np.maximum(best_db[:, site], through_db.max(axis=1))
+    return best_db
 
 
 def _swapped(values: Floats, choice: list[int]) -> Choice:
@@ -74,6 +103,8 @@ class Coverage:
         """`world` has the sites, and hubs anywhere. `availability` is a goal for every site."""
         scenario = world.scenario
         links = _to_candidates(world, candidates)
+        if world.relays:  # the budget is to be of the links from the hubs
+            world.relays.parents = np.full(len(world.saps), HUB)
         budget = budget_columns(world, [], [])
         # The budget's margin, less all that depends on where the hub is.
         fixed_db = budget["array_gain_db"] + budget["receive_gain_db"] - budget["noise_dbm"]
@@ -83,6 +114,10 @@ class Coverage:
             gains_db = gains_db + links.air.rain_db - fades_db
         margins_db = gains_db.T + candidates.powers_dbm[:, None] + fixed_db
         self.margins_db: Floats = np.maximum(margins_db - budget["required_snr_db"], WEAKEST_DB)
+        if world.relays:
+            between_db = _between_sites_db(world, budget, availability)
+            for _ in range(1, scenario.relay.max_hops):
+                self.margins_db = _with_another_hop(self.margins_db, between_db)
         self.los: Bools = links.los.T
         self.needs_every_site = availability is not None
         demand_bps = budget["demand_bps"]

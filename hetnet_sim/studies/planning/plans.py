@@ -14,6 +14,7 @@ import pandas as pd
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import to_toml
 from hetnet_sim.scenario.loader import from_tree
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
@@ -131,6 +132,17 @@ def relocate_run(output: OutputFolder) -> None:
     directory.write_manifest(manifest.model_copy(update={"scenario": scenario.model_dump()}))
 
 
+def _relay_count(run: Run) -> str:
+    saps = run.layout().query("kind == 'sap'")
+    drops = saps["drop"].nunique()
+    relayed = saps[saps["parent"] >= 0]
+    relays = len(relayed[["drop", "parent"]].drop_duplicates())
+    return (
+        f"In the mean drop, {relays / drops:.1f} SAPs relay for {len(relayed) / drops:.1f} of the "
+        f"{len(saps) // drops:,} sites, with relay.max_hops = {run.scenario.relay.max_hops}."
+    )
+
+
 def _judged(
     run: Run, rival: Rival, count: HubCount | None
 ) -> tuple[pd.DataFrame, list[str], list[str]]:
@@ -153,6 +165,8 @@ def _judged(
         f"{' points' if metric.unit == '%' else ''}.",
         *rival.remarks,
     ]
+    if has_relays(run.scenario):
+        answer.append(_relay_count(run))
     if gap.high < 0 and not count:  # a goal may be worth some traffic
         answer.append("These hubs did worse than that start. Search again with more --drops.")
     names = [name, *(goal.metric for goal in count.placed.goals)] if count else [name]

@@ -7,6 +7,7 @@ from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.loader import load_scenario
 from hetnet_sim.scenario.network import is_network
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.tiers import has_macro_with_saps, is_integrated
 from hetnet_sim.studies.diagnostics import bottleneck
@@ -72,6 +73,12 @@ def _of_backhaul(scenario: Scenario) -> Iterator[Remedy]:
     yield from _wider_band(scenario, "backhaul", BACKHAUL)
     if scenario.backhaul.band == "shared":
         yield Remedy("backhaul.time_share", "auto", None)
+    relay = scenario.relay
+    if has_relays(scenario) or scenario.buildings.exist:
+        yield Remedy("relay.max_hops", relay.max_hops + 1, BACKHAUL)
+    if has_relays(scenario):
+        yield Remedy("relay.power_dbm", relay.power_dbm + POWER_STEP_DB, BACKHAUL)
+        yield Remedy("relay.time_share", "auto", BACKHAUL)
 
 
 def _of_access(scenario: Scenario) -> Iterator[Remedy]:

@@ -1,0 +1,72 @@
+"""Relays in the link budget, the table of sites, the map and the forecast."""
+
+import numpy as np
+import pytest
+
+import hetnet_sim as hs
+from hetnet_sim.engine.core.parts import gather
+from hetnet_sim.report.plots.maps import site_map
+from hetnet_sim.report.setup import sentence
+from hetnet_sim.studies.planning.budgeting import link_budget
+from hetnet_sim.studies.planning.coverage import HOP_COST_DB, _with_another_hop
+from hetnet_sim.studies.planning.sizing import forecast
+from tests import trees
+from tests.support import FromRelease1
+
+pytestmark = pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
+PARENTS = [-1, 0, 1, -1]
+SNR_DB = [30, 8, 20, 15]
+LOAD = {"traffic.model": "constant", "traffic.rate_mbps": 5}
+
+
+def chain(folder, more=LOAD):
+    scenario = trees.tree_scenario(folder, PARENTS, [0, 1, 1, 1], more)
+    return scenario, trees.isolated_links(PARENTS, SNR_DB)
+
+
+def test_the_budget_has_each_saps_own_link_with_all_that_it_carries(tmp_path):
+    scenario, models = chain(tmp_path, LOAD | {"relay.antennas": 2, "relay.power_dbm": 20})
+    rows = link_budget(*gather(scenario, models=models)).rows
+    assert rows["parent"].tolist() == ["Hub 0", "s0", "s1", "Hub 0"]
+    assert rows["distance_m"].tolist() == [100, 100, 100, 400]
+    assert rows["snr_db"].tolist() == pytest.approx([30, 8 - 6.99, 20 - 6.99, 15], abs=0.01)
+    assert rows["demand_bps"].tolist() == [10e6, 10e6, 5e6, 5e6]
+    # In half of the time these need 2, 2 and 1 bit/s/Hz. The last has all of the time.
+    needed = 10 * np.log10([3, 3, 1, 2**0.5 - 1])
+    assert rows["required_snr_db"].tolist() == pytest.approx(needed)
+    assert rows["limiting_hop"].tolist() == [1, 2, 2, 1]
+
+
+def test_sites_the_map_and_the_report_show_the_tree(tmp_path):
+    scenario, models = chain(tmp_path)
+    run = hs.simulate(scenario, models=models)
+    sites = run.sites().sort_values("sap")
+    assert sites["parent"].tolist() == PARENTS
+    assert sites["hops"].tolist() == [1, 2, 3, 1]
+    assert sites["limiting_hop"].tolist() == [1, 2, 2, 1]
+    assert run.summary()["mean_hops"].item() == 1.75
+    of_hub, of_relays = site_map(run).town.links
+    assert [line[:, 0].tolist() for line in of_hub.lines] == [[100, 0], [400, 0]]
+    assert [line[:, 0].tolist() for line in of_relays.lines] == [[200, 100], [300, 200]]
+    assert "up to 8 hops" in sentence([run])
+
+
+def test_the_forecast_of_a_chain_is_its_harmonic_sum(tmp_path):
+    scenario = trees.tree_scenario(tmp_path, [-1, 0], [0, 1])
+    made = gather(scenario, models=trees.isolated_links([-1, 0], [20, 8]))
+    expected = 1 / (1 / trees.shannon_bps([20, 8])).sum()
+    assert forecast(*made, "throughput_with_saps_bps", 1) == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_candidate_reaches_a_site_by_the_weaker_link_of_its_best_path():
+    from_candidate = np.array([[30.0, 10.0, -50.0]])
+    between = np.array([[0.0, 0.0, 0.0], [5.0, 0.0, 0.0], [12.0, 40.0, 0.0]])
+    assert _with_another_hop(from_candidate, between).tolist() == [[30, 10, 12 - HOP_COST_DB]]
+
+
+@pytest.mark.parametrize("service", ["per-user", "elastic"])
+def test_a_users_policy_serves_a_tree(tmp_path, service):
+    more = {"traffic.model": "constant", "traffic.rate_mbps": 0.5, "service.model": service}
+    scenario, models = chain(tmp_path, more | {"relay.antennas": 2})
+    slots = hs.Simulation(scenario, [FromRelease1], models=models).step(4)
+    assert slots["throughput_with_saps_bps"].tolist() == pytest.approx([1.5e6] * 4)
