@@ -161,13 +161,18 @@ def _single_band_limits(samples: Samples, cause: str) -> bool:
         return False
     if cause == MACRO:
         turned_away = bool(samples.sums["macro_links_rejected"].any())
-        return turned_away and share(samples, FALLBACK, "macro_alone_bps") > TURNS_GAIN
-    turned_away = share(samples, "requesting_saps", "admitted_saps") < MOST
+        carried_bps = share(samples, "slots", FALLBACK)
+        in_turns_bps = share(samples, "slots", "macro_alone_bps")
+        one_link_bps = share(samples, "slots", FALLBACK, MACRO) / samples.user_count
+    else:
+        turned_away = (
+            cause == REJECTED and share(samples, "requesting_saps", "admitted_saps") < MOST
+        )
+        carried_bps = share(samples, "slots", WITH)
+        in_turns_bps = share(samples, "slots", "backhaul_alone_bps")
+        one_link_bps = float(np.nan_to_num(share(samples, "served_saps", WITH)))
     # Turns are of no use to links that each need all of the time.
-    one_link_bps = np.nan_to_num(share(samples, "served_saps", WITH))
-    in_turns_bps = share(samples, "slots", "backhaul_alone_bps")
-    has_time = bool(in_turns_bps > TURNS_GAIN * max(share(samples, "slots", WITH), one_link_bps))
-    return cause == REJECTED and turned_away and has_time
+    return turned_away and in_turns_bps > TURNS_GAIN * max(carried_bps, one_link_bps)
 
 
 def _advice(cause: str, samples: Samples) -> str:
