@@ -30,7 +30,7 @@ def _limiting_hops(policy: str, samples: Samples) -> Iterator[str]:
     unbounded = is_unbounded(samples.scenario)
     if unbounded or served_share(samples, "with_saps") < MOST:
         limit = bottleneck.main_limit(policy, samples)
-        if limit and limit.cause in HOP_OF_CAUSE:
+        if limit and limit.cause in HOP_OF_CAUSE and limit.words != bottleneck.BOTH:
             yield HOP_OF_CAUSE[limit.cause]
     # The traces do not show whether the baseline's links lost its traffic, or queues or failures.
     in_doubt = samples.scenario.traffic.model == "ftp3" or samples.sums[bottleneck.HUB_DOWN].any()
