@@ -24,7 +24,7 @@ from hetnet_sim.runner.jobs import Order
 from hetnet_sim.runner.pool import open_pool
 from hetnet_sim.scenario.keys import flattened
 from hetnet_sim.scenario.service import is_unbounded
-from hetnet_sim.scenario.tiers import is_integrated
+from hetnet_sim.scenario.tiers import has_one_user_carrier, is_integrated
 from hetnet_sim.studies.diagnostics.notes import files_simulated
 from hetnet_sim.studies.planning import goals, sizing
 from hetnet_sim.studies.run import Run
@@ -127,12 +127,23 @@ def ample_access(case):
     return wider(case, "access") | case.raised_db("saps.power_dbm", 40) | strongest
 
 
+def relief_metric(case):
+    """Selection by rate may take users off the SAPs when a band that both tiers use is widened."""
+    scenario = case.scenario
+    return (
+        TOTAL
+        if has_one_user_carrier(scenario) and scenario.users.cell_selection == "rate"
+        else WITH
+    )
+
+
 def relieved(case, named, other):
     """Relieving the named hop must help, and not far less than relieving the other one would."""
-    yield from case.must_raise(WITH, named)
-    before = case.result(WITH)
-    gained = case.after(named, WITH) - before
-    missed = case.after(other, WITH) - before
+    metric = relief_metric(case)
+    yield from case.must_raise(metric, named)
+    before = case.result(metric)
+    gained = case.after(named, metric) - before
+    missed = case.after(other, metric) - before
     if missed > 3 * max(gained, 0.01 * before):
         yield f"relieving it adds {gained:.3g} bit/s, and relieving the other hop {missed:.3g}"
 
@@ -147,12 +158,13 @@ def access_is_the_limit(case, found):
 
 def both_hops_are_the_limit(case, found):
     """It is false if one hop alone gives nearly all of the gain, and the other next to nothing."""
+    metric = relief_metric(case)
     backhaul = ample_backhaul(case)
     access = ample_access(case)
-    yield from case.must_raise(WITH, backhaul | access)
+    yield from case.must_raise(metric, backhaul | access)
     if case.scenario.backhaul.band != "shared":  # where more band relieves both
-        gains = [case.after(each, WITH) - case.result(WITH) for each in (backhaul, access)]
-        of_both = case.after(backhaul | access, WITH) - case.result(WITH)
+        gains = [case.after(each, metric) - case.result(metric) for each in (backhaul, access)]
+        of_both = case.after(backhaul | access, metric) - case.result(metric)
         if max(gains) > 0.95 * of_both and min(gains) < 0.02 * of_both:
             yield f"each hop alone adds {gains[0]:.3g} and {gains[1]:.3g}, and both {of_both:.3g}"
 
