@@ -47,7 +47,7 @@ def kernel_seconds(file: str, settings: dict[str, Any] | None) -> float:
     """The part of `slot_seconds` that is spent in compiled code, which cProfile hardly slows."""
     scenario = _compiled_scenario(file, settings)
     kernels = {
-        each.py_func.__code__
+        cProfile.label(each.py_func.__code__)
         for name, module in sys.modules.items()
         if name.startswith("hetnet_sim.kernels.")
         for each in vars(module).values()
@@ -55,7 +55,8 @@ def kernel_seconds(file: str, settings: dict[str, Any] | None) -> float:
     }
     profile = cProfile.Profile(time.thread_time)
     profile.runcall(hs.simulate, scenario)
-    seconds = sum(entry.inlinetime for entry in profile.getstats() if entry.code in kernels)
+    entries = profile.getstats()
+    seconds = sum(each.inlinetime for each in entries if cProfile.label(each.code) in kernels)
     return seconds / (scenario.run.slots * scenario.run.drops)
 
 
