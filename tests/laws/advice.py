@@ -375,7 +375,8 @@ def with_other_faults(settings):
     """The scenario again, with what the other laws leave out but a note may have to explain."""
     dice = Dice(settings["run.seed"])
     changes = dice.settings({"service.model": ["whole-sap", "per-user", "elastic"]})
-    if settings.get("macro.serves_users") and changes["service.model"] == "whole-sap":
+    needs_flexible_service = settings.get("macro.serves_users") or "relay.max_hops" in settings
+    if needs_flexible_service and changes["service.model"] == "whole-sap":
         changes = {}
     if dice.chance("one band", 0.15):
         changes["service.subbands"] = 1

@@ -268,7 +268,7 @@ def _only_access_has_room(samples: Samples) -> bool:
     carried, backhaul, access = (
         float(samples.sums[name].sum()) for name in (WITH, "backhaul_alone_bps", "access_alone_bps")
     )
-    is_full = backhaul <= (1 + ROOM_TO_GROW) * carried
+    is_full = backhaul <= max((1 + ROOM_TO_GROW) * carried, FAR_WEAKER * access)
     has_room = access > AMPLE * max(backhaul, carried)
     return samples.scenario.service.model != "whole-sap" and is_full and has_room
 
