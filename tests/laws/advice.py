@@ -230,6 +230,11 @@ def raise_key(case, found):
     yield from case.must_raise(TOTAL, case.scaled(found[1], 1.25))
 
 
+def cap_is_the_limit(case, found):
+    """The cap cannot be raised, so a lower one must cost throughput."""
+    yield from case.must_lower(TOTAL, case.scaled("traffic.cap_mbps", 0.5))
+
+
 def raise_buffer(case, found):
     larger = case.scaled("traffic.buffer_files", 4)
     if list(case.must_raise(TOTAL, larger)):
@@ -325,6 +330,7 @@ CHECKS = {
     "main limit is backhaul links that": outage_is_the_limit,
     "interference limits (.*) more than noise": interference_is_a_limit,
     r"raise (traffic\.(?:cap_mbps|step_mbps))": raise_key,
+    "at their cap, which is near the top": cap_is_the_limit,
     r"raise traffic\.buffer_files": raise_buffer,
     r"lower traffic\.drain_s": lower_drain_time,
     r"raise run\.slots": run_longer,

@@ -18,6 +18,7 @@ from hetnet_sim.studies.diagnostics.queue_losses import QueueLosses, queue_losse
 from hetnet_sim.studies.diagnostics.service_findings import is_collapsing
 from hetnet_sim.studies.statistics.batch_sums import top_backhaul_bps
 from hetnet_sim.studies.statistics.estimators import FALLBACK, WITH
+from hetnet_sim.studies.statistics.headroom import link_bps
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.traces.schema import LOSSES
@@ -134,7 +135,8 @@ def losses(samples: Samples) -> dict[str, float]:
 
 def _request_advice(samples: Samples) -> str:
     """Names the one of the three keys of a request that holds it down."""
-    traffic = samples.scenario.traffic
+    scenario = samples.scenario
+    traffic = scenario.traffic
     queues = _each_queue(samples)
     weights = _queue_losses(samples).request
     mean_mbps = np.nan_to_num(divide(queues["requested_bits"], queues["busy_s"])) / 1e6
@@ -143,6 +145,9 @@ def _request_advice(samples: Samples) -> str:
     typical_mbps = float(np.average(mean_mbps, weights=weights))
     advice = "Requests stay below their cap, so lower traffic.drain_s"
     if typical_mbps >= AT_CAP * traffic.cap_mbps:
+        top_bps = float(link_bps(scenario, scenario.access, np.array([1e30]))[0])
+        if traffic.cap_mbps * 1e6 > AT_CAP * top_bps:
+            return "Requests are at their cap, which is near the top of the rate table."
         advice = "Requests are at their cap, so raise traffic.cap_mbps"
     elif typical_mbps <= ONE_STEP * traffic.step_mbps:
         advice = "The queues seldom request more than one step, so raise traffic.step_mbps"
@@ -171,8 +176,12 @@ def _single_band_limits(samples: Samples, cause: str) -> bool:
         carried_bps = share(samples, "slots", WITH)
         in_turns_bps = share(samples, "slots", "backhaul_alone_bps")
         one_link_bps = float(np.nan_to_num(share(samples, "served_saps", WITH)))
-    # Turns are of no use to links that each need all of the time.
-    return turned_away and in_turns_bps > TURNS_GAIN * max(carried_bps, one_link_bps)
+    # Turns are of no use to links that each need all of the time, or that fail alone.
+    return (
+        turned_away
+        and carried_bps > 0
+        and in_turns_bps > TURNS_GAIN * max(carried_bps, one_link_bps)
+    )
 
 
 def _advice(cause: str, samples: Samples) -> str:
@@ -235,12 +244,12 @@ def _backhaul_links_are_full(samples: Samples) -> bool:
     scenario = samples.scenario
     if share(samples, "link_bps", "link_bps_near_top") > AT_TOP_RATE:
         return True
-    link_bps = float(np.nan_to_num(share(samples, "served_saps", "backhaul_bps")))
+    sent_bps = float(np.nan_to_num(share(samples, "served_saps", "backhaul_bps")))
     if scenario.service.model == "per-user":
         user_bps = share(samples, "requesting_users", "demand_bps")
         has_more_users = samples.user_count > samples.saps
-        link_bps = link_bps + user_bps if has_more_users else max(link_bps, user_bps)
-    return link_bps > top_backhaul_bps(scenario) * share(samples, "slots", "time_share")
+        sent_bps = sent_bps + user_bps if has_more_users else max(sent_bps, user_bps)
+    return sent_bps > top_backhaul_bps(scenario) * share(samples, "slots", "time_share")
 
 
 def _has_no_room(samples: Samples, hop: str, lost_bits: float) -> bool:
