@@ -33,7 +33,8 @@ def budget(
     form = SiteFormat.json if json else form
     if form is SiteFormat.geojson:
         print(formats.to_geojson(table, found.frame), end="")
-        print_notes(notes + formats.off_earth_note(found.frame), sys.stderr)
+        notes += formats.off_earth_note(found.frame, bool(scenario.saps.file))
+        print_notes(notes, sys.stderr)
         return
     if form is SiteFormat.csv:
         table["los"] = table["los"].map(formats.setting)

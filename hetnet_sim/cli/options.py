@@ -54,7 +54,8 @@ Policies = Annotated[
     Option(
         "--policy",
         metavar="NAME",
-        help="A policy such as alg2 or your own module:Class, with any (key=value) arguments. "
+        help="A policy such as alg1, alg2, greedy or fair, or your own as module:Class. "
+        'Arguments go in brackets, as in "alg2(margin_db=2)". '
         "Join several with commas, or repeat the flag.",
     ),
 ]
@@ -78,13 +79,16 @@ Span = Annotated[
     Option(metavar="TIME", help="The real time to cover, such as 7d, in sampled windows."),
 ]
 Drops = Annotated[int | None, whole("The number of independent random layouts.")]
-Seed = Annotated[int | None, Option(help="The random seed.")]
-Workers = Annotated[int, Option(help="The number of processes that share the drops.")]
+Seed = Annotated[int | None, Option(metavar="INTEGER", help="The random seed.")]
+Workers = Annotated[
+    int, Option(metavar="INTEGER", help="The number of processes that share the drops.")
+]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Json = Annotated[bool, Option("--json", help="Print JSON, in SI units.")]
 Formats = Annotated[Format, Option("--format", help="JSON and CSV are in SI units.")]
 Metrics = Annotated[
-    list[str] | None, Option("--metric", metavar="NAME", help="Show only this metric; repeatable.")
+    list[str] | None,
+    Option("--metric", metavar="NAME", help="Show only this metric, such as gain; repeatable."),
 ]
 
 

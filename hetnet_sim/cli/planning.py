@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from hetnet_sim.studies.planning.verdicts import Sizing
 
 SHOWN_SITES = 20
+GOAL_HELP = 'A bound on a metric, in quotes, such as "served_share>=90%"'
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace the earlier answer in DIR.")]
 
 
@@ -58,7 +59,8 @@ def sites(
     form = SiteFormat.json if json else form
     if form is SiteFormat.geojson:
         print(formats.to_geojson(table, frame_of(run)), end="")
-        print_notes(notes + formats.off_earth_note(frame_of(run)), sys.stderr)
+        notes += formats.off_earth_note(frame_of(run), bool(run.scenario.saps.file))
+        print_notes(notes, sys.stderr)
         return
     groups = table.groupby("policy", sort=False)
     most = len(table) if everything else SHOWN_SITES
@@ -94,7 +96,7 @@ def size(
         list[str],
         Option(metavar="KEY=RANGE", help="The key and its range, as hub.antennas=4:128 or a,b,c."),
     ],
-    goal: Annotated[str, Option(help='A goal in quotes, such as "served_share>=90%".')],
+    goal: Annotated[str, Option("--goal", metavar="GOAL", help=f"{GOAL_HELP}.")],
     policies: o.Policies = None,
     models: o.Models = None,
     processes: o.Processes = None,
@@ -140,7 +142,7 @@ def size(
             tell=_tell,
         )
     save_curves(Sweep(out), wanted.metric)
-    last = f"The values tried form a sweep in {out}, drawn in curves.png; report gives its page."
+    last = f"{out / 'curves.png'} plots the values tried. For a report: hetnet-sim report {out}"
     _print_answer(found, json, last, found.remedy_grid())
 
 
@@ -153,7 +155,7 @@ def place(
     ],
     goals: Annotated[
         list[str] | None,
-        Option("--goal", help='A goal in quotes, such as "served_share>=90%"; repeatable.'),
+        Option("--goal", metavar="GOAL", help=f"{GOAL_HELP}; repeatable."),
     ] = None,
     max_hubs: Annotated[
         int | None, o.whole("The most hubs that auto tries; 16 by default.")
@@ -163,11 +165,15 @@ def place(
         Option(metavar="FILE", help="A file of possible hub sites, or the word roofs."),
     ] = None,
     mast_m: Annotated[
-        float | None, Option(help="The antennas' height above the roofs; 3 by default.")
+        float | None,
+        Option(metavar="METRES", help="The antennas' height above the roofs; 3 by default."),
     ] = None,
     grid_m: Annotated[
         float | None,
-        Option(help="Without --candidates, the spacing of a grid; by default radius / 8."),
+        Option(
+            metavar="METRES",
+            help="Without --candidates, the spacing of a grid of sites; by default radius / 8.",
+        ),
     ] = None,
     policies: o.Policies = None,
     models: o.Models = None,
@@ -208,6 +214,7 @@ def place(
             tell=_tell,
         )
     last = (
-        f"The map is {out / 'map.png'}, and report gives a page. Run {out / 'scenario.toml'} next."
+        f"{out / 'map.png'} shows the hubs, and {out / 'scenario.toml'} is your scenario with "
+        f"them in place. For a report: hetnet-sim report {out}"
     )
     _print_answer(found, json, last, found.hub_count.grid() if found.hub_count else [])

@@ -73,7 +73,10 @@ def run(
     scheduler: o.Scheduler = None,
     resume: Annotated[bool, Option("--resume", help="Continue the run in DIR.")] = False,
     extend: Annotated[
-        bool, Option("--extend", help="Add the drops and policies that the run in DIR lacks.")
+        bool,
+        Option(
+            "--extend", help="Add drops or policies to the run in DIR. Keep its other settings."
+        ),
     ] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the run in DIR.")] = False,
     json: o.Json = False,

@@ -10,7 +10,7 @@ from hetnet_sim.scenario.schema import Scenario
 _PAPER = "Zhao, Quek and Lei (2015)"
 POLICIES = {
     "alg1": f"Algorithm 1 of {_PAPER}, solved in every slot",
-    "alg2": f"Algorithm 2 of {_PAPER}, solved from channel statistics when they or demand change",
+    "alg2": f"Algorithm 2 of {_PAPER}, solved only when mean gains or demand change",
     "alg2-static": f"Algorithm 2 of {_PAPER}, with its powers also kept between solves",
     "greedy": "a search in every slot that first adds the links that need the least power",
     "exact": "a branch-and-bound search for the best set of links in every slot",
@@ -52,6 +52,6 @@ def extent_in_words(scenarios: Sequence[Scenario]) -> str:
     seed = merged(f"seed {scenario.run.seed:,}" for scenario in scenarios).replace(",", "")
     return (
         f"{'Each point has' if len(scenarios) > 1 else 'The results are from'} {drops} of "
-        f"{merged(map(_length, scenarios))}, with {seed}; a drop is one random draw of the layout "
+        f"{merged(map(_length, scenarios))}, with {seed}. A drop is one random draw of the layout "
         "and its shadowing."
     )

@@ -1,4 +1,4 @@
-"""The sentence that opens a report: sites, bands, antennas, traffic, and what the baseline is.
+"""The paragraph that opens a report: sites, bands, antennas, traffic, and what the baseline is.
 
 Each clause is a function of one `Setup`. For a sweep, a clause covers all the points: numbers that
 differ become ranges, and other differences become alternatives.
@@ -128,10 +128,10 @@ def _demand(setup: Setup) -> str:
     if "traffic" in setup.own.models or "arrivals" in setup.own.models:
         return "demand follows a custom model"
     if traffic.model == "constant":
-        return f"each user asks for {rate}"
+        return f"each user requests {rate}"
     if traffic.model == "on-off":
         active = plain_number(100 * traffic.on_s / (traffic.on_s + traffic.off_s), digits=3)
-        return f"each user asks for {rate} in bursts, {active}% of the time"
+        return f"each user requests {rate} in bursts, {active}% of the time"
     if traffic.model == "ftp3":
         size = f"{plain_number(traffic.file_size_mb)} MB"
         return f"each user downloads files of {size}, {plain_number(traffic.files_per_s)} a second"
@@ -140,12 +140,12 @@ def _demand(setup: Setup) -> str:
     if is_unbounded(setup.scenario):
         return "each user takes all that it can get (full buffers)"
     if traffic.model == "full-buffer":
-        return f"each user always asks for {plain_number(traffic.cap_mbps)} Mbit/s (full buffers)"
+        return f"each user always requests {plain_number(traffic.cap_mbps)} Mbit/s (full buffers)"
     targets_db = traffic.sinr_levels_db or [traffic.min_sinr_db, traffic.max_sinr_db]
     low = plain_number(min(targets_db))
     high = plain_number(max(targets_db))
     target = f"an SINR of {low}" if low == high else f"a random SINR between {low} and {high}"
-    return f"each user asks for the rate of {target} dB"
+    return f"each user requests the rate of {target} dB"
 
 
 def _load_changes(setup: Setup) -> str:
@@ -184,7 +184,7 @@ def merged(texts: Iterable[str]) -> str:
     return first + " at some points" * (bool(first) and "" in phrases)
 
 
-def sentence(runs: Iterable[Run]) -> str:
+def paragraph(runs: Iterable[Run]) -> str:
     """The set-up of a run, or of all the points of a sweep. Empty if none has results."""
     setups = [Setup.of(run) for run in runs if run._has_results()]
     if not setups:
@@ -193,10 +193,11 @@ def sentence(runs: Iterable[Run]) -> str:
     def clause(words: Callable[[Setup], str]) -> str:
         return merged(map(words, setups))
 
-    text = (
+    sentences = (
         f"{clause(_hubs)} {clause(_saps)}{clause(_area)}{clause(_buildings)} "
-        f"{clause(_backhaul)}{clause(_weather)}{clause(_relays)}; "
-        f"the SAPs serve {clause(_access)}; {clause(_demand)}{clause(_load_changes)}; "
-        f"and the baseline, “without SAPs”, is {clause(_baseline)}."
+        f"{clause(_backhaul)}{clause(_weather)}{clause(_relays)}.",
+        f"the SAPs serve {clause(_access)}.",
+        f"{clause(_demand)}{clause(_load_changes)}.",
+        f"the baseline, “without SAPs”, is {clause(_baseline)}.",
     )
-    return text[0].upper() + text[1:]
+    return " ".join(text[0].upper() + text[1:] for text in sentences)

@@ -19,11 +19,12 @@ def length_sentence(scenario: Scenario) -> str:
     """How many slots a run simulates, and what they stand for."""
     run = scenario.run
     slots = f"{run.slots:,} slot{'s' * (run.slots > 1)} of {run.slot_ms:g} ms"
+    drops = f"{run.drops:,} drop{'s' * (run.drops > 1)}"
     if run.span is None:
-        return f"{run.drops:,} x {slots}."
+        return f"{drops} of {slots}."
     windows = span.window_count(scenario)
     plural = "s" * (windows > 1)
-    return f"{run.drops:,} x {run.span}, sampled in {windows:,} window{plural} of {slots}."
+    return f"{drops} of {run.span}, sampled in {windows:,} window{plural} of {slots}."
 
 
 def _sampled(scenario: Scenario) -> dict[str, object]:

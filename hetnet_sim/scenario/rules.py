@@ -268,7 +268,7 @@ def model_warnings(scenario: Scenario, policies: list[str], own: Collection[str]
             "policy follow control.outage_target."
         )
     if scenario.backhaul.file and scenario.run.drops > 1:
-        yield "Every drop replays the same backhaul channels; intervals are conditional on them."
+        yield "Every drop replays the same backhaul channels, so results hold for those only."
     for number, event in enumerate(scenario.events):
         if event.at_s >= span_s(scenario):
             yield f"events.{number} at {event.at_s:g} s falls after the end of the run."

@@ -144,7 +144,8 @@ class Budget(NamedTuple):
             drawn.append("line of sight, which is drawn by chance without buildings")
         if drawn:
             drop = self.rows["drop"].iloc[0]
-            yield f"This is the start of drop {drop}. Others differ in {' and in '.join(drawn)}."
+            differences = " and in ".join(drawn)
+            yield f"This is the start of drop {drop}. Other drops differ in {differences}."
         if backhaul.band == "shared" and backhaul.time_share == "auto":
             yield f"The backhaul is taken to have {BUDGET_SHARE:.0%} of the shared band's time."
         if has_relays(scenario) and (relayed := int((self.rows["hops"] > 1).sum())):
@@ -194,7 +195,7 @@ class Budget(NamedTuple):
         ):
             yield (
                 "Availability counts rain alone, and ITU-R P.530 holds from 99% to 99.999%. "
-                "Files have an extrapolation below that range, and 99.999% above it."
+                "Exported values are extrapolated below that range, and are 99.999% above it."
             )
 
     def notes(self) -> list[str]:

@@ -191,9 +191,11 @@ def to_latex(grid: Grid, notes: list[str]) -> str:
     return "\n".join([*lines, *body, r"\hline", r"\end{tabular}"]) + "\n"
 
 
-def off_earth_note(frame: Frame) -> list[str]:
+def off_earth_note(frame: Frame, has_site_file: bool = False) -> list[str]:
     """A note if GeoJSON of these sites cannot be in degrees."""
-    text = "The GeoJSON is in the sites' own coordinates, not in degrees; saps.crs gives degrees."
+    text = "The GeoJSON is in the sites' own coordinates, and not in degrees."
+    if has_site_file:
+        text += " To get degrees, set saps.crs to the site file's coordinate system."
     return [text] * (not frame.on_earth)
 
 

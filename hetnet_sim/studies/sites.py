@@ -253,7 +253,7 @@ def site_notes(run: StoredRun) -> list[str]:
     notes = [
         f"Results are over {drops:,} drop{'s' * (drops > 1)}, and have no intervals."
         if has_fixed_sites(run)
-        else "SAPs are placed afresh in each drop, so each has a row of its own."
+        else "Each drop places its SAPs at random, so each row is one SAP of one drop."
     ]
     if has_fixed_sites(run) and drops < 30 and run.scenario.backhaul.shadowing_db:
         notes.append(

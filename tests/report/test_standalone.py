@@ -65,22 +65,22 @@ def test_the_opening_sentence_gives_sites_bands_antennas_traffic_and_the_baselin
         "access.bandwidth_mhz": 20,
         "macro.bandwidth_mhz": 5,
     }
-    text = setup.sentence([hs.simulate(small(settings | CONSTANT), policies=["alg2"])])
-    assert text.count(". ") == 0
+    text = setup.paragraph([hs.simulate(small(settings | CONSTANT), policies=["alg2"])])
+    assert text.count(". ") == 3 and ";" not in text
     for words in (
         "7 hubs 1,200 m apart, each with 3 sectors of 4 antennas",
         "14 small-cell access points (SAPs)",
         "backhaul of 100 MHz at 28 GHz",
-        "42 users in another 20 MHz;",
-        "asks for 0.01 Mbit/s",
+        "42 users in another 20 MHz. Each user",
+        "requests 0.01 Mbit/s",
         "serves the same users directly in 5 MHz.",
     ):
         assert words in text
 
 
-def test_a_sweeps_sentence_covers_all_its_points(loads):
-    text = setup.sentence(loads._finished().values())
-    assert "with 2 to 8 antennas" in text and "asks for 1 to 64 Mbit/s" in text
+def test_a_sweeps_paragraph_covers_all_its_points(loads):
+    text = setup.paragraph(loads._finished().values())
+    assert "with 2 to 8 antennas" in text and "requests 1 to 64 Mbit/s" in text
     assert setup.merged(["in 5 MHz", "in turns", "in 1,000 MHz"]) == (
         "in 5 to 1,000 MHz (or in turns)"
     )

@@ -151,7 +151,7 @@ def test_the_notes_say_what_decided_line_of_sight(one_link):
 
     by_chance = {"backhaul.los": "random"}
     assert "by chance" not in notes()
-    assert "Others differ in line of sight, which is drawn by chance" in notes(by_chance)
+    assert "Other drops differ in line of sight, which is drawn by chance" in notes(by_chance)
     in_a_town = notes(by_chance, {"buildings": {"layout": "grid", "min_height_m": 30}})
     assert "Buildings block 1 of 1 link" in in_a_town and "by chance" not in in_a_town
 

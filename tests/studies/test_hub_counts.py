@@ -153,7 +153,7 @@ def test_random_saps_keep_their_streets_on_the_earth_and_buried_candidates_go(to
 @pytest.mark.parametrize(
     "values, words",
     [
-        ([0.5, 0.895, 0.95], "3 hubs are needed.*found for 2 give.*As few as 2 may do"),
+        ([0.5, 0.895, 0.95], "3 hubs are needed.*for 2 hubs gives.*2 hubs might be enough"),
         ([0.5, 0.7, 0.8], "No number.*The greatest, 3, gives served_share = 80.*--max-hubs"),
         ([0.6, 0.61, 0.61], "No number.*stopped helping"),
     ],

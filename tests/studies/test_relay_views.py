@@ -6,7 +6,7 @@ import pytest
 import hetnet_sim as hs
 from hetnet_sim.engine.core.parts import gather
 from hetnet_sim.report.plots.maps import site_map
-from hetnet_sim.report.setup import sentence
+from hetnet_sim.report.setup import paragraph
 from hetnet_sim.studies.planning.budgeting import link_budget
 from hetnet_sim.studies.planning.coverage import HOP_COST_DB, _with_another_hop
 from hetnet_sim.studies.planning.sizing import forecast
@@ -48,7 +48,7 @@ def test_sites_the_map_and_the_report_show_the_tree(tmp_path):
     of_hub, of_relays = site_map(run).town.links
     assert [line[:, 0].tolist() for line in of_hub.lines] == [[100, 0], [400, 0]]
     assert [line[:, 0].tolist() for line in of_relays.lines] == [[200, 100], [300, 200]]
-    assert "up to 8 hops" in sentence([run])
+    assert "up to 8 hops" in paragraph([run])
 
 
 def test_the_forecast_of_a_chain_is_its_harmonic_sum(tmp_path):

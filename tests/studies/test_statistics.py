@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 from scipy import signal, stats
 
+import hetnet_sim as hs
 from hetnet_sim.scenario.time_axis import batch_edges
 from hetnet_sim.studies import formats
+from hetnet_sim.studies.diagnostics.caveats import FILES_NOTE
 from hetnet_sim.studies.statistics import intervals
 from tests.support import STATIC, simulate, timeless
 
@@ -104,7 +106,7 @@ def test_one_drop_uses_batch_means_and_says_so():
     batches = run.slots().throughput_with_saps_bps.to_numpy().reshape(20, 20).mean(axis=1)
     student = stats.ttest_1samp(batches, 0).confidence_interval()
     assert run.summary().high_throughput_with_saps_bps[0] == pytest.approx(student.high)
-    assert "conditional on this one layout" in run.notes()[0]
+    assert "hold for this one layout only" in run.notes()[0]
 
 
 @pytest.mark.filterwarnings("error")
@@ -122,3 +124,11 @@ def test_names_stay_text_in_csv_and_latex():
     latex = formats.to_latex([["a_b & 5%", r"\input{x}"]], ["one\n\\evil"])
     assert r"a\_b \& 5\% & \textbackslash{}input\{x\} \\" in latex
     assert latex.startswith("% one \\evil\n")
+
+
+def test_only_a_scenario_with_files_points_to_how_they_were_read(tmp_path):
+    tiny = {"run.slots": 1, "run.drops": 1, "saps.count": 2, "run.policies": ["alg2"]}
+    assert FILES_NOTE not in hs.simulate(hs.load_scenario("street-grid", tiny)).notes()
+    (tmp_path / "sites.csv").write_text("x,y\n100,0\n")
+    with_file = hs.load_scenario("quickstart", tiny | {"saps.file": tmp_path / "sites.csv"})
+    assert FILES_NOTE in hs.simulate(with_file).notes()

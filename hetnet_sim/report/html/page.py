@@ -93,7 +93,7 @@ def _html(page: Page, time_s: TimeRange | None) -> str:
         scenario=study.scenario,
         kind="run" if isinstance(study, Run) else "sweep",
         is_plan=page.is_plan,
-        setup=setup.sentence(page.runs),
+        setup=setup.paragraph(page.runs),
         about=_about(page),
         complete=study.complete if isinstance(study, Run) else not study.failures,
         sections=[each._asdict() | {"pictures": pictures(each)} for each in page.sections],

@@ -21,7 +21,7 @@ from hetnet_sim.studies.planning.goals import parse_goal
 from hetnet_sim.studies.run import Run
 from hetnet_sim.traces.files import read_json
 
-_K_MEANS = "The k-means centres are the middles of clusters of sites, where the search began."
+_K_MEANS = "The k-means centres are the middles of clusters of sites."
 
 
 class StoredPlacement(BaseModel):
@@ -55,7 +55,7 @@ def _claims(run: Run, placement: StoredPlacement) -> list[Claim]:
     result += " of the traffic offered" if placement.metric == "served_share" else ""
     where = "the position" if setup.hubs == 1 else "the positions"
     head = f"Answer: with {where} below, the network carries {result} under {placement.policy}."
-    basis = "This is from a seed that played no part in choosing the positions."
+    basis = "This result is from new drops, which played no part in choosing the positions."
     if not math.isnan(run._readings[placement.policy][placement.metric].high):
         basis += " Brackets are 95% confidence intervals."
     details = " ".join([basis, *placement.answer[len(placement.verdict) + 1 :], _K_MEANS])

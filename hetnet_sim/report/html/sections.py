@@ -46,10 +46,9 @@ def _answer(run: Run) -> Section:
     if not answer.has_traffic(run):
         return section
     notes = [note.text for note in answer.interval_notes(run, answer.quoted_metrics(run))]
-    caption = "Brackets and black lines are 95% confidence intervals, where one holds."
-    caption += " The lines are not paired, so their overlap tells nothing." * (
-        len(run.policies) > 1
-    )
+    caption = "Brackets and black lines are 95% confidence intervals, given only where reliable."
+    if len(run.policies) > 1:
+        caption += " Two policies can differ even if their lines overlap."
     section = section._replace(panels=[partial(plot_carried, run)], caption=caption, notes=notes)
     height = _bars_in(run, 0.55)
     return for_paper(section._replace(height_in=height, stem="carried"), PAPER_SCALE * height)
@@ -112,11 +111,11 @@ def _map(run: Run) -> Section:
 
 def _unserved(run: Run) -> Section:
     scenario = run.scenario
-    text = "Demand is counted in bits, under the first cause that it met on its way to the user."
+    text = "Each unserved bit counts under the first cause that stopped it on its way to the user."
     if scenario.traffic.model == "ftp3":
-        text += " Queued bits count again in each slot in which they ask to be sent."
+        text += " Queued bits count again in each slot in which they are requested."
     if scenario.service.model != "whole-sap":
-        text += " What a SAP was not sent counts against the backhaul if it had room for more."
+        text += " The backhaul is the cause where the access links had room for more."
     if is_unbounded(scenario):
         text += " With full buffers, demand is what the access links have room for."
     text += " The macro fallback may have delivered some of it." * scenario.macro.fallback
@@ -249,7 +248,7 @@ def _tables(run: Run) -> Section:
         marks = run._comparison_marks(table)
         tables.append(Table("Paired comparison", grid, text, marks))
     tables.append(Table("More metrics", formats.summary_grid(run.summary(others))))
-    text = "Each value is followed by its 95% confidence interval, or by * where none would hold."
+    text = "Each value is followed by its 95% confidence interval, or by * if that is withheld."
     return Section("summary", "Tables and notes", text, tables=tables, notes=run.notes(), wide=True)
 
 

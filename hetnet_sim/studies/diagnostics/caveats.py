@@ -15,6 +15,9 @@ from hetnet_sim.studies.statistics import correlation_time
 from hetnet_sim.studies.statistics.metrics import AVAILABILITIES
 from hetnet_sim.studies.statistics.readings import TAIL_USERS, Doubt, Readings, drops_needed
 from hetnet_sim.traces.directory import Manifest
+from hetnet_sim.traces.scenario_file import input_files
+
+FILES_NOTE = "hetnet-sim check, on the run's scenario.toml, shows how its files were read."
 
 
 def _is_scripted(scenario: Scenario) -> bool:
@@ -27,9 +30,9 @@ def _one_layout(readings: Readings) -> Iterator[Note]:
     slots, source = readings.correlation_time
     if readings.batches:
         text = f"95% confidence intervals are from {readings.batches} batch means"
-        yield Note("batches", f"{text}, conditional on this one layout.")
+        yield Note("batches", f"{text}, and hold for this one layout only.")
         return
-    yield Note("layout", "Results are conditional on this one layout.")
+    yield Note("layout", "Results hold for this one layout only.")
     if readings.whole.units < correlation_time.BATCH_COUNTS[-1]:
         yield Note("short", "* No intervals: there are too few slots. Add slots or drops.")
         return
@@ -139,8 +142,6 @@ def circumstances(readings: dict[str, Readings], manifest: Manifest) -> Iterator
         yield Note(f"model {role}", f"{name} replaces the scenario's {role} model.")
     if manifest.own.processes:
         yield Note.fixed(f"Processes of your own took part: {', '.join(manifest.own.processes)}.")
-    if manifest.notes:
-        yield Note.fixed(
-            "hetnet-sim check, on the run's scenario.toml, shows how its files were read."
-        )
+    if manifest.notes and input_files(scenario):
+        yield Note.fixed(FILES_NOTE)
     yield from map(Note.fixed, manifest.warnings)

@@ -43,7 +43,7 @@ def collapse(samples: dict[str, Samples]) -> Iterator[Note]:
     if falling := [policy for policy, sample in samples.items() if is_collapsing(policy, sample)]:
         yield Note(
             "collapse",
-            f"Throughput is collapsing under {listed(falling)}: many SAPs ask for more than "
+            f"Throughput is collapsing under {listed(falling)}: many SAPs request more than "
             "their backhaul can carry and so get nothing. This is not the network's capacity. "
             'Set service.model to "elastic", which carries a part of a demand.',
         )

@@ -18,7 +18,8 @@ BUSY_POWER = 0.25  # of its budget; a macro station that radiates less has time 
 
 def _dbm(power_dbm: float, sites: Hub | Saps | None = None) -> str:
     """A file may give each site a power of its own."""
-    return f"{power_dbm:g} dBm" + " (or its file's power)" * bool(sites and sites.file)
+    is_by_site = bool(sites and sites.file and sites.power_column)
+    return f"{power_dbm:g} dBm" + " (or its file's power)" * is_by_site
 
 
 def given_to_each_case(scenario: Scenario) -> str:

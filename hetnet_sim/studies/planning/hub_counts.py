@@ -56,6 +56,10 @@ class Attempt(NamedTuple):
         return {"hubs": self.hubs, "results": results, "meets_goal": WORDS[self.verdict]}
 
 
+def _doubt(hubs: int) -> str:
+    return f"{counted(hubs, 'hub')} might be enough. Raise --drops to find out."
+
+
 class HubCount(NamedTuple):
     """What is known of the goals, once the hubs are placed."""
 
@@ -83,16 +87,16 @@ class HubCount(NamedTuple):
         fewer = [attempt for attempt in self.tried if attempt.hubs < placed.hubs]
         if fewer:
             missed = fewer[-1].results(Verdict.OPEN)
-            yield f"The best places found for {fewer[-1].hubs} give {missed}."
+            yield f"The best placement found for {counted(fewer[-1].hubs, 'hub')} gives {missed}."
         if doubtful := [attempt.hubs for attempt in fewer if attempt.verdict is Verdict.OPEN]:
-            yield f"As few as {doubtful[0]} may do; more --drops would tell."
+            yield _doubt(doubtful[0])
 
     def _of_failure(self) -> Iterator[str]:
         placed = self.placed
         yield "No number of hubs that was tried is shown to meet the goal."
         yield f"The greatest, {placed.hubs}, gives {placed.results(Verdict.OPEN)}."
         if doubtful := [attempt.hubs for attempt in self.tried if attempt.verdict is Verdict.OPEN]:
-            yield f"As few as {doubtful[0]} may do; more --drops would tell."
+            yield _doubt(doubtful[0])
         elif len(self.tried) > 1 and self._has_levelled_off():
             yield "More hubs have stopped helping, so look to the notes for another limit."
         else:

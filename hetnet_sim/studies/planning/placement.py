@@ -204,7 +204,7 @@ class Placer:
         """Search by forecast, simulate the finalists, and return the best."""
         trial = self._search_scenario()
         start = self.rival(hubs)
-        tell("Simulating the k-means centres, to see what the access links pass on.")
+        tell("Simulating a first placement, to measure the access links.")
         (pilot,) = self._try(trial, [start], pool, progress)
         score = self._scores(hubs, self._aim(pilot))
         if self.coverage:
@@ -249,7 +249,7 @@ class Placer:
         Returns the choice for that number or, if there is none, for the greatest.
         """
         guess = self._first_guess()
-        tell(f"Simulating {counted(guess, 'hub')}, to see what the access links pass on.")
+        tell(f"Simulating {counted(guess, 'hub')}, to measure the access links.")
         (pilot,) = self._try(self._search_scenario(), self._starts(guess)[:1], pool, progress)
         aim = self._aim(pilot)
         moves = choices.near_moves(self.candidates.places, FEW_NEAREST)
@@ -284,7 +284,7 @@ class Placer:
         ours, theirs = map(self.coverage.in_sight, (chosen, start))
         sight = (
             f"{ours:,} of {len(self.sites):,} sites are in line of sight of a hub, against "
-            f"{theirs:,} from {name}."
+            f"{theirs:,} at the start."
         )
         return Rival(run, name, (sight,))
 
@@ -360,7 +360,7 @@ def place(
                 chosen = placer.choose_fewest(pool, progress, tell)
             else:
                 chosen = placer.choose(request.hubs, pool, progress, tell)
-            tell("Confirming on a fresh seed.")
+            tell("Confirming the placement on new drops.")
             placement = placer.confirm(staging, chosen, pool, progress)
             draw_map(placement.run, staging / "map")
             plans.relocate_run(output)

@@ -18,6 +18,7 @@ from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies import formats
+from hetnet_sim.studies.diagnostics.caveats import FILES_NOTE
 from hetnet_sim.studies.diagnostics.findings import bearing_on
 from hetnet_sim.studies.display import Grid
 from hetnet_sim.studies.planning.hub_counts import HubCount
@@ -32,7 +33,7 @@ from hetnet_sim.traces.output import REPORTS, Contents, OutputFolder
 INDEX = "placement.json"
 SITES_FILE = "sites.csv"
 # `_are_drawn_sites` looks for this in stored placements, so it must not be reworded.
-DRAWN_SITES_NOTE = "The SAPs are those of drop 0, which sites.csv now holds fixed."
+DRAWN_SITES_NOTE = "The plan is for the random SAPs of drop 0, which are saved in sites.csv."
 
 
 class Rival(NamedTuple):
@@ -159,10 +160,11 @@ def _judged(
     results |= {"k_means": gap.baseline_value, "difference": gap.difference}
     results |= {"difference_low": gap.low, "difference_high": gap.high}
     answer = [
-        f"{metric.heading} under {gap.policy}, on the fresh seed {plan.seed}: "
+        f"{metric.heading} under {gap.policy}, on new drops with seed {plan.seed}: "
         f"{formats.marked(*reading, metric.scale)}.",
-        f"Against {rival.name}, on the same drops: {formats.difference(gap, metric.scale)}"
-        f"{' points' if metric.unit == '%' else ''}.",
+        f"The search started from {rival.name}, and changed the result by "
+        f"{formats.difference(gap, metric.scale)} "
+        f"{'percentage points' if metric.unit == '%' else metric.unit}.",
         *rival.remarks,
     ]
     if has_relays(run.scenario):
@@ -190,7 +192,10 @@ def write_plan(
         east, north = frame.on_map(hubs[["x_m", "y_m"]].to_numpy()).T
         hubs = hubs.assign(longitude=east, latitude=north)
     results, answer, caveats = _judged(run, rival, count)
-    notes = [*notes, *caveats, *formats.off_earth_note(frame)]
+    has_site_file = DRAWN_SITES_NOTE not in notes
+    if not (has_site_file or ready.buildings.file or ready.traffic.file):
+        caveats = [note for note in caveats if note != FILES_NOTE]  # the plan wrote them all
+    notes = [*notes, *caveats, *formats.off_earth_note(frame, has_site_file)]
     plan = Placement(hubs, run, results, answer, notes, count)
     write_text(out / "hubs.geojson", formats.to_geojson(hubs, frame))
     write_text(out / "sites.geojson", formats.to_geojson(run.sites(), frame))

@@ -30,7 +30,7 @@ from hetnet_sim.traces.files import write_text
 from hetnet_sim.traces.output import check_replaceable
 
 FORECAST_METRICS = ("served_share", "backhaul_bps", "throughput_total_bps", WITH)
-# What is narrow between the least value that may do and the least that surely does.
+# What is narrow between the least value not ruled out and the least that meets the goal.
 NARROW = 0.1
 NARROW_DB = 1.0
 RESOLUTION = 0.4  # of that

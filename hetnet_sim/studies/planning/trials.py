@@ -110,14 +110,14 @@ def shortened(scenario: Scenario, slots: int = SHORT_SLOTS) -> Scenario:
 def shortening_note(short: Scenario, whole: Scenario, metric: str = "") -> list[str]:
     """A note if the drops were shortened, in a study of this metric."""
     text = (
-        f"Drops were cut to {short.run.slots} slots: here every slot has the same expected "
-        "result, so more layouts are worth more than longer ones. --slots sets the length."
+        f"Drops were cut to {short.run.slots} slots, because every slot has the same expected "
+        "result. Use --slots to set their length."
     )
     if short.run.span:
         text = text.replace("Drops", "Windows").replace("every slot", "every slot of a window")
     if metric in AVAILABILITIES:
         text = (
             f"Drops were cut to {short.run.slots} slots, since availability comes from the link "
-            "budget. Other results may not have settled in that time. --slots sets the length."
+            "budget. Other results may not have settled in that time. Use --slots for longer drops."
         )
     return [text] * (short.run.slots < whole.run.slots)

@@ -134,9 +134,9 @@ def _found(key: str, goal: Goal, at: Trial, low: Any, first: Any) -> Iterator[st
         f"confidence interval: it gives {goal.shown(*at.reading[:3])} under {at.policy}."
     )
     if low != at.setting:
-        yield f"As little as {low} may do; more drops (--drops, --max-drops) would tell."
+        yield f"As little as {low} might be enough. Raise --max-drops to find out."
     if low == first:
-        yield f"The range starts at {first}, so something smaller may do too."
+        yield f"The range starts at {first}, so a smaller value might also be enough."
 
 
 def _undecided(goal: Goal, tried: list[Trial], low: Any) -> Iterator[str]:
@@ -249,5 +249,5 @@ def conclude(
         notes.append(_experiment_note(experiment))
         gains = experiment.gains
     if predicted is not None:
-        answer.append(f"For the backhaul alone, Algorithm 2 predicted {predicted}.")
+        answer.append(f"For the backhaul alone, Algorithm 2 predicted {key} = {predicted}.")
     return Sizing(key, goal, value, low, predicted, part, tried, answer, notes, gains)

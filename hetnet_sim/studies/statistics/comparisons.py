@@ -62,7 +62,10 @@ def marks(readings: Readings, comparison: pd.DataFrame, paired: bool = True) -> 
         short = "the drop is too short" if paired else "a run has only one drop"
         yield f"* No interval: the results are lower bounds, or {short}."
     if comparison["metric"].str.endswith("_cpu_s").any():
-        yield "Of two policies with the same solver, the second computes faster, on warm caches."
+        yield (
+            "A policy computes faster after another with the same solver, since the "
+            "processor's caches are warm. For exact times, run the policies separately."
+        )
 
 
 def _places(run: StoredRun, drops: list[int]) -> np.ndarray:
@@ -169,7 +172,7 @@ class TwoRuns:
                 "with one seed and layout."
             )
         else:
-            yield "Paired within one shared drop, so results are conditional on that layout."
+            yield "Paired within one shared drop, so results hold for that layout only."
         yield self._changes()
         yield from marks(next(iter(self.readings[0].values())), comparison, self.paired)
         yield from self._unlike_bands()

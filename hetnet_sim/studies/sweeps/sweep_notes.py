@@ -90,6 +90,6 @@ def key_effects(
             why = ""
             if key == "access.bandwidth_mhz" and scenario.traffic.model == "random":
                 why = (
-                    ' The "random" traffic model asks for an SINR, whose rate grows with that band.'
+                    ' The "random" traffic model requests an SINR, whose rate grows with that band.'
                 )
             yield f"{key} also moves the demand: offered traffic differs between its values.{why}"
