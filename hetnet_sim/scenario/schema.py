@@ -120,7 +120,7 @@ class SiteTable(TableFile):
     x_column: Column | None = key(None, "Column of eastings: name or number (from 1).")
     y_column: Column | None = key(None, "Column of northings: name or number (from 1).")
     pair_order: Literal["auto", "latitude-first", "longitude-first"] = key(
-        "auto", "Order of two bare coordinates in one cell; auto asks if nothing settles it."
+        "auto", "Order of two bare coordinates in one cell; auto stops if it is unclear."
     )
     name_column: Column | None = key(None, "Column that names each site.")
     height_column: Column | None = key(None, "Column of heights, in metres unless it says feet.")
@@ -156,7 +156,7 @@ class Hub(SiteTable):
     within_m: float | None = key(None, "Keep only the file's sites this near the position.", gt=0)
     antennas: Whole = key(4, "Antennas in the array, M.", ge=1, le=limits.ANTENNAS)
     power_dbm: Power = key(30.0, "Total backhaul transmit power.")
-    height_m: Height = key(25.0, "Height, for the TR 38.901 models and the antenna pattern.")
+    height_m: Height = key(25.0, "Height above the ground.")
     azimuth_deg: float = key(
         0.0, "Broadside of the (first) array, clockwise from north.", ge=-360, le=360
     )
@@ -180,7 +180,7 @@ class Saps(SiteTable):
     count: Whole = key(12, "SAPs of each site, N; unused with a file.", ge=1, le=limits.SAPS)
     power_dbm: Power = key(30.0, "Transmit power limit of each SAP.")
     radius_m: float = key(30.0, "Users start within this distance of their SAP.", gt=0, le=1e4)
-    height_m: Height = key(10.0, "Height; only the TR 38.901 models use it.")
+    height_m: Height = key(10.0, "Height above the ground.")
     file: str | None = key(None, "Sites, as a table or a map file. Those in the area become SAPs.")
     users_column: Column | None = key(None, "Column of each site's number of users.")
     parent_column: Column | None = key(
@@ -205,7 +205,7 @@ class Users(Section):
 
     per_sap: Whole = key(1, "Users placed around each SAP.", ge=1, le=limits.USERS)
     min_distance_m: float = key(10.0, "Users start at least this far from their SAP.", ge=0)
-    height_m: Height = key(1.5, "Height; only the TR 38.901 models use it.")
+    height_m: Height = key(1.5, "Height above the ground.")
     penetration_loss_db: float = key(20.0, "Extra loss on both user links.", ge=0, le=200)
     uniform_share: Share = key(0.0, "Share placed uniformly over the area, not around a SAP.")
     indoor_share: Share | None = key(
@@ -341,7 +341,7 @@ class Relay(Section):
     antennas: Whole = key(4, "Antennas in the array that a SAP forwards from.", ge=1, le=64)
     power_dbm: Power = key(30.0, "Total transmit power of that array.")
     time_share: Auto | Annotated[float, Field(ge=0.01, le=0.99)] = key(
-        "auto", "The first hop's part of the backhaul's time; auto shares each slot for the most."
+        "auto", "The first hop's part of the backhaul's time; auto optimises it in each slot."
     )
     path_loss: PathLossName = _path_loss("tr38901-umi")
     antenna_gain_db: float = _antenna_gain(5.0)
@@ -365,7 +365,7 @@ class Access(Link):
         "separate", "With macro.serves_users: a carrier of their own, or the macro station's."
     )
     bulk_removal: Auto | bool = key(
-        "auto", "Among over 100 users, reject distant ones at once; auto does with several sites."
+        "auto", "With over 100 users, reject several in each round; auto does with several sites."
     )
 
 
@@ -391,7 +391,9 @@ class Weather(Section):
     r001_mm_h: float | None = key(
         None, "The rain rate exceeded for 0.01% of a year; it gives availability.", ge=0.1, le=500
     )
-    polarisation: Literal["vertical", "horizontal"] = key("vertical", "Horizontal loses more.")
+    polarisation: Literal["vertical", "horizontal"] = key(
+        "vertical", "Rain weakens horizontal polarisation more."
+    )
 
 
 class Shadowing(Section):
@@ -419,7 +421,7 @@ class Csi(Section):
 
 
 class Traffic(TableFile):
-    """What users ask for. A key that names a model belongs to that model."""
+    """What users request. A key that names a model belongs to that model."""
 
     model: Literal["random", "constant", "on-off", "ftp3", "replay", "full-buffer"] = key(
         "random", "Demand model; random is the paper's."
@@ -544,7 +546,7 @@ class Event(Section):
     kind: Literal["sap-fails", "sap-returns", "hub-fails", "hub-returns", "surge", "rain"] = Field(
         description="What happens."
     )
-    at_s: float = Field(description="When it happens.", ge=0, le=1e12)
+    at_s: float = Field(description="Seconds from the start of the drop.", ge=0, le=1e12)
     sap: Whole | None = key(None, "The SAP, counted from 0. A surge without one is global.", ge=0)
     hub: Whole | None = key(None, "The site, counted from 0; its macro station goes with it.", ge=0)
     factor: float = key(2.0, "surge: factor on the load.", ge=0, le=1e6)

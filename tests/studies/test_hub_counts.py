@@ -184,3 +184,7 @@ def test_the_answer_tells_a_doubt_from_a_failure_and_a_ceiling(values, words):
 def test_a_bad_request_is_refused_before_anything_is_written(call, town, words, message):
     assert message in call(*town, *words, status=2)
     assert not Path("p").exists()
+
+
+def test_a_wide_interval_does_not_round_an_availability_up_to_all():
+    assert parse_goal("availability>=99.9%").shown(0.9997, 0.75, 0.99999) == "99.97% [75, 100]"

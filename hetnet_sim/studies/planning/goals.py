@@ -53,6 +53,8 @@ class Goal(NamedTuple):
         number, bracket, rest = formats.with_interval(value, low, high, metric.scale).partition(
             " ["
         )
+        if metric.scale == 100 and number == "100":  # a wide interval must not round 99.97% up
+            number = formats.with_interval(value, math.nan, math.nan, metric.scale)
         return number + self._unit * (not math.isnan(value)) + bracket + rest
 
     def rounded(self, value: float, digits: int = 3) -> str:
