@@ -21,6 +21,15 @@ SIZES = {
     "Hubs, each with 16 SAPs": ("seven-sites", "hub.file", [2, 7, 22, 70]),
 }
 LENGTHS = {"run.slots": [2000, 8000, 32_000], "run.drops": [1, 4, 16]}
+REFITS = {
+    "run.policies": ["alg2", "greedy"],
+    "run.drops": 1,
+    "run.slots": 12,
+    "saps.count": 10,
+    "traffic.rate_mbps": 0.3,
+    "control.refit": True,
+}
+REFIT_SIZES = [(8, 250), (8, 600), (32, 250), (32, 600)]  # antennas and users
 
 
 def exponent(sizes: list[int], times: list[float]) -> float:
@@ -86,8 +95,21 @@ def largest() -> None:
             row(policy, duration(solve), duration(wall), f"{memory:.0f} MB")
 
 
+def refits() -> None:
+    """The macro station's policy, which has to choose among hundreds of light users."""
+    header("Antennas", "Users", "`alg2`: mean", "`alg2`: slowest", "`greedy`: mean", "Met")
+    for antennas, users in REFIT_SIZES:
+        size = {"hub.antennas": antennas, "users.per_sap": users // REFITS["saps.count"]}
+        slots = hs.simulate(hs.load_scenario("quickstart", REFITS | size)).slots()
+        refitted = slots.macro_cpu_s[(slots.policy == "alg2") & (slots.slot > 0)]
+        greedy = slots.macro_cpu_s[slots.policy == "greedy"].mean()
+        times = map(duration, (refitted.mean(), refitted.max(), greedy))
+        row(antennas, users, *times, "yes" if refitted.max() <= greedy else "**no**")
+
+
 def main() -> None:
     warnings.simplefilter("ignore", hs.ModelWarning)
     sizes()
     lengths()
     largest()
+    refits()

@@ -24,6 +24,8 @@ from hetnet_sim.kernels.rates.rate_levels import (
 from hetnet_sim.units import Floats, Ints
 
 FIRST_MOVE_SHARE = 0.3  # of the active links, that the first move removes
+# Putting back a link costs a whole solve, so a move of hundreds would cost more than a fresh start.
+MOST_REMOVALS = 20
 TIE = 1e-9  # utilities that differ by less than this share are equal
 SAVING = 0.99  # a move that only keeps the utility must cut the power to this share
 WORTHWHILE = 1.005  # the factor by which the moves must raise the utility to have been worthwhile
@@ -86,8 +88,8 @@ def local_search(
         top_levels = rate_levels.top_levels.copy()
         if move:
             costs = _power_per_utility(links, rate_levels, choice.levels, best)
-            removals = max(int(FIRST_MOVE_SHARE * len(costs)), 1) if move == 1 else 1
-            for _ in range(removals):
+            first_removals = min(max(int(FIRST_MOVE_SHARE * len(costs)), 1), MOST_REMOVALS)
+            for _ in range(first_removals if move == 1 else 1):
                 costliest = largest(costs)
                 costs[costliest] = 0.0
                 link = best.members[costliest]
