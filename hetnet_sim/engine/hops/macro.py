@@ -54,6 +54,8 @@ class FlexibleMacro(MacroHop):
     """Under `per-user` and `elastic` service, each slot has a request of its own."""
 
     def slot_request(self) -> RateRequest:
+        if self.demand.wanted is self.demand.standing:  # as it is without queues
+            return self.driver.standing
         return self.request_for(self.table, self.demand.wanted)
 
 

@@ -58,11 +58,12 @@ class LinkAdaptation:
         """
         return usual
 
-    def measure(self, report: BlockReport) -> None:
-        """Be told the SINRs of one slot's blocks, before `feedback`."""
-
     def feedback(self, targets: Floats, sent: Bools, served: Bools) -> None:
         """Be told how one slot went. A link without a target requested nothing. Arrays are (N,)."""
+
+    def block_feedback(self, report: BlockReport) -> None:
+        """The same from a scheduler that also predicts its blocks' SINRs."""
+        self.feedback(report.targets, report.sent, report.served)
 
     def update_margin(self) -> bool:
         """Take up the feedback. True if `margin` has changed."""

@@ -15,7 +15,7 @@ from hetnet_sim.kernels.scheduler.outer_loop import (
     Loops,
     LoopSettings,
     Spreads,
-    follow_spreads,
+    learn_from_blocks,
     margins_of,
     step_offsets,
 )
@@ -114,7 +114,7 @@ class GoodputLoop(OuterLoop):
 
         sectors = channel.sector_count
         self.common_offsets_db = np.zeros(sectors)
-        self.loss_targets = np.zeros(sectors)  # these two are set by `measure`
+        self.loss_targets = np.zeros(sectors)  # these two are set by `block_feedback`
         self.step_scales = np.zeros(sectors)
         self.last_errors_db: Floats = np.zeros(channel.receivers)
         self.variances_db2: Floats = np.zeros(sectors)
@@ -135,9 +135,12 @@ class GoodputLoop(OuterLoop):
         self.margin = wanted * self.beat_margins
         return True
 
-    def measure(self, report: BlockReport) -> None:
+    def block_feedback(self, report: BlockReport) -> None:
         spreads = Spreads(self.last_errors_db, self.variances_db2, self.reports)
-        follow_spreads(bare(self._loops()), bare(spreads), bare(report), self.ceiling)
+        loops = self._loops()
+        learn_from_blocks(
+            bare(loops), bare(self.settings), bare(spreads), bare(report), self.ceiling
+        )
 
 
 def link_adaptation_for(

@@ -257,8 +257,8 @@ class SubbandScheduler:
         driver.served = received.served[0]
         adaptation = driver.link_adaptation
         if adaptation.has_outer_loop:
-            occupancy = sent.blocks.occupancy
-            adaptation.measure(
-                BlockReport(self.predicted, received.sinr[0], occupancy, self.rationed)
-            )
-            adaptation.feedback(sent.targets, sent.admitted[0], driver.served)
+            report = BlockReport(
+                sent.targets, sent.admitted[0], driver.served,
+                self.predicted, received.sinr[0], sent.blocks.occupancy, self.rationed,
+            )  # fmt: skip
+            adaptation.block_feedback(report)

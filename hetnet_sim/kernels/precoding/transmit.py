@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.arrays import largest, take, without
+from hetnet_sim.kernels.bare import Bare, bare
 from hetnet_sim.kernels.jit import kernel, shared
 from hetnet_sim.kernels.precoding.feasibility import least_power
 from hetnet_sim.kernels.precoding.links import Links, finite_links
@@ -17,6 +18,7 @@ from hetnet_sim.kernels.precoding.powers import exact_powers, uplink_need
 from hetnet_sim.units import Complexes, Floats, Ints
 
 BUDGET_SLACK = 1.0 + 1e-9  # a total that rounds to this share of the budget still fits
+LEAST_PRECISION = 1e-4  # of the solve for the least powers; the error is about its square
 SOLVE_POWERS = np.empty(0)  # given to `send` in place of fixed powers
 
 
@@ -132,21 +134,32 @@ def _send(
                     beams[slot, link, m] = served.beams[i, m]
 
 
-def send_once(links: Links, members: Ints, uplink: Floats) -> Precoding:
-    """`send` for the one slot and array of `links`, with powers that are solved for."""
-    powers = np.zeros((1, len(links.targets)))
-    beams = np.zeros((1, *links.channels.shape), complex)
-    budgets = np.array([links.budget])
-    unit_noise = np.ones(len(links.targets))
-    ends = np.array([len(members)])
-    _send(
-        links.channels[None], links.targets, budgets, unit_noise, links.weights, members, ends,
-        uplink, SOLVE_POWERS, powers, beams,
-    )  # fmt: skip
-    return Precoding(powers[0], beams[0])
+def send_once(links: Links, members: Ints, uplink: Floats, refines: bool = False) -> Precoding:
+    """`send` for the one slot and array of `links`, with powers that are solved for.
+
+    If it `refines`, `uplink` is only a start, and first becomes the least powers in place.
+    """
+    powers = np.zeros(len(links.targets))
+    beams = np.zeros(links.channels.shape, complex)
+    _send_once(bare(links), members, uplink, refines, powers, beams)
+    return Precoding(powers, beams)
+
+
+@kernel
+def _send_once(
+    bare_links: Bare, members: Ints, uplink: Floats, refines: bool, powers: Floats, beams: Complexes
+) -> None:
+    """Fill in `powers` (N,) and `beams` (N, M) for the links that are served."""
+    links = Links(*bare_links)
+    if refines:
+        least_power(links, members, uplink, np.zeros(len(members)), links.budget, LEAST_PRECISION)
+    served = fit_by_shedding(links, members, uplink)
+    for i, link in enumerate(served.members):
+        powers[link] = served.powers[i]
+        for m in range(links.antennas):
+            beams[link, m] = served.beams[i, m]
 
 
 def send_least_power(links: Links, members: Ints, uplink: Floats) -> Precoding:
     """Serve a feasible set with the least power. `uplink` is a start, and is refined in place."""
-    least_power(links, members, uplink, np.zeros(len(members)), links.budget, 1e-4)
-    return send_once(links, members, uplink)
+    return send_once(links, members, uplink, refines=True)

@@ -19,7 +19,7 @@ import numpy as np
 from hetnet_sim.kernels.jit import shared, step
 from hetnet_sim.kernels.linalg import inner
 from hetnet_sim.kernels.precoding.transmit import BUDGET_SLACK
-from hetnet_sim.kernels.scheduler.link_gains import LinkGains, interference_in, set_powers
+from hetnet_sim.kernels.scheduler.link_gains import LinkGains, interference_in
 from hetnet_sim.units import Floats
 
 MAX_ITERATIONS = 150
@@ -36,17 +36,23 @@ class _System(NamedTuple):
     links: LinkGains
     alone: Floats  # watts against noise alone; 0 for a link without a target
     noise: Floats
+    own: Floats  # (J,) these two are room for `interference_in`
+    outside: Floats
 
 
 @step
 def _set_scaled_powers(system: _System, z: Floats) -> None:
-    powers = np.empty(len(z))
-    for row in range(len(z)):
-        powers[row] = z[row] * system.alone[row]
+    """Give the links the powers that `z` stands for."""
+    counts = system.links.counts
+    powers = system.links.powers
+    totals = system.links.totals
     row = 0
-    for b in range(len(system.links.counts)):
-        set_powers(system.links, b, powers[row:])
-        row += system.links.counts[b]
+    for b in range(len(counts)):
+        totals[b] = 0.0
+        for place in range(counts[b]):
+            powers[b, place] = z[row] * system.alone[row]
+            totals[b] += powers[b, place]
+            row += 1
 
 
 @step
@@ -54,8 +60,8 @@ def _left_side(system: _System, z: Floats, out: Floats) -> None:
     """Fill in the system's left side at `z`, whose powers stay in the links."""
     links = system.links
     _set_scaled_powers(system, z)
-    own = np.empty(links.powers.shape[1])
-    outside = np.empty(len(own))
+    own = system.own
+    outside = system.outside
     row = 0
     for b in range(len(links.counts)):
         interference_in(links, b, own, outside)
@@ -140,7 +146,8 @@ def least_powers(links: LinkGains, noise: Floats, targets: Floats, budget: float
     n = 0
     for count in links.counts:
         n += count
-    system = _System(links, np.empty(n), np.empty(n))
+    most_beams = links.powers.shape[1]
+    system = _System(links, np.empty(n), np.empty(n), np.empty(most_beams), np.empty(most_beams))
     before = np.zeros(n)  # z of the present powers
     row = 0
     for b in range(len(links.counts)):

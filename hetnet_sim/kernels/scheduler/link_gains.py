@@ -34,7 +34,7 @@ class KnownChannels(NamedTuple):
 
 
 class LinkGains(NamedTuple):
-    """Of the links that are on the air. `set_powers` changes `powers` and `totals`."""
+    """Of the links that are on the air. Power control changes `powers` and `totals`."""
 
     members: Ints  # (B, N); sector b sends to the receivers members[b, :counts[b]]
     counts: Ints  # (B,)
@@ -64,7 +64,7 @@ def link_gains(channels: KnownChannels, beams: Complexes, powers: Floats) -> Lin
 
 
 @step
-def set_powers(links: LinkGains, b: int, powers: Floats) -> None:
+def _set_powers(links: LinkGains, b: int, powers: Floats) -> None:
     """Give sector b's beams these powers (J,)."""
     links.totals[b] = 0.0
     for place in range(links.counts[b]):
@@ -165,6 +165,6 @@ def hold_caps(
                 is_enough = needed <= before * BUDGET_SLACK
                 settled = settled and is_enough and powers[place] > SETTLED * before
             _fit_budget(powers[: counts[b]], at_cap[b], budget)
-            set_powers(links, b, powers)
+            _set_powers(links, b, powers)
         if settled:
             break

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.bare import Bare
-from hetnet_sim.kernels.jit import kernel
+from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.units import Bools, Floats, Ints
 
 LINK_STEP_DB = 0.25  # the rise of a link's own offset after a loss
@@ -49,8 +49,11 @@ class Spreads(NamedTuple):
 
 
 class BlockReport(NamedTuple):
-    """How one slot's predictions turned out. Arrays are (N,)."""
+    """How one slot's blocks and their predictions turned out. Arrays are (N,)."""
 
+    targets: Floats  # SINRs; 0 where nothing was requested
+    sent: Bools
+    served: Bools
     predicted: Floats  # SINRs
     measured: Floats  # in the part of its sub-bands that a block takes
     occupancy: Floats  # that part
@@ -105,16 +108,14 @@ def margins_of(bare_loops: Bare, fixed_margin: float, before: Floats, margins: F
     return change
 
 
-@kernel
-def follow_spreads(bare_loops: Bare, bare_spreads: Bare, bare_report: Bare, ceiling: float) -> None:
+@step
+def _follow_spreads(loops: Loops, spreads: Spreads, report: BlockReport, ceiling: float) -> None:
     """Take in one slot's errors, and set each group's step and its target, up to the `ceiling`.
 
     The variance is taken from the change in each link's error, which leaves out the bias that its
     back-off causes.
     """
-    last_errors_db, variances_db2, reports = bare_spreads
-    loops = Loops(*bare_loops)
-    report = BlockReport(*bare_report)
+    last_errors_db, variances_db2, reports = spreads
     squares = np.zeros(len(reports))
     blocks = np.zeros(len(reports), np.int64)
     rationed = np.zeros(len(reports), np.int64)
@@ -138,3 +139,13 @@ def follow_spreads(bare_loops: Bare, bare_spreads: Bare, bare_report: Bare, ceil
         loops.step_scales[g] = step_scale * (FIRST_STEPS if may_hurry else 1.0)
         best_loss = LOSS_PER_DB * spread_db * (1.0 if rationed[g] else UNRATIONED)
         loops.loss_targets[g] = min(best_loss, ceiling)
+
+
+@kernel
+def learn_from_blocks(
+    bare_loops: Bare, bare_settings: Bare, bare_spreads: Bare, bare_report: Bare, ceiling: float
+) -> None:
+    """One slot of a loop that measures its errors: set its targets and steps, then move it."""
+    report = BlockReport(*bare_report)
+    _follow_spreads(Loops(*bare_loops), Spreads(*bare_spreads), report, ceiling)
+    step_offsets(bare_loops, bare_settings, report.targets, report.sent, report.served)
