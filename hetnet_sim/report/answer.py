@@ -129,7 +129,10 @@ def _limited(run: Run, policy: str) -> Iterator[Claim]:
     head = f"The main limit was {cause}."
     detail = ""
     if is_unbounded(run.scenario) and samples.sums["demand_bps"].any():
-        head = head if cause else "The backhaul and the access links took turns in one band."
+        if not cause and run.scenario.backhaul.band == "shared":
+            head = "The backhaul and the access links took turns in one band."
+        elif not cause:
+            head = "The traces do not show which hop was the limit."
         used = share(samples, "demand_bps", WITH)
         detail = f"The backhaul brought {used:.0%} of what the access links had room for."
     elif cause is None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
+from hetnet_sim.studies.diagnostics.limiting_hop import HopBits, Limiting, limiting_hop
 from hetnet_sim.studies.diagnostics.notes import (
     MOST,
     admits_what_fits,
@@ -16,9 +17,8 @@ from hetnet_sim.studies.diagnostics.notes import (
 )
 from hetnet_sim.studies.diagnostics.queue_losses import QueueLosses, queue_losses
 from hetnet_sim.studies.diagnostics.service_findings import is_collapsing
-from hetnet_sim.studies.statistics.batch_sums import top_backhaul_bps
 from hetnet_sim.studies.statistics.estimators import FALLBACK, WITH
-from hetnet_sim.studies.statistics.headroom import link_bps
+from hetnet_sim.studies.statistics.headroom import top_bps
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.traces.schema import LOSSES
@@ -35,15 +35,7 @@ IN_TRANSIT = "in_transit"
 
 AT_CAP = 0.8  # of `traffic.cap_mbps`; a mean request above this is held down by the cap
 ONE_STEP = 1.01  # of `traffic.step_mbps`; a mean request below this is seldom more than one step
-BOTH_HOPS = 0.2  # of what the two lose; the least that the other hop loses if it is a limit too
-AT_TOP_RATE = 0.25  # of the backhaul's bits; if more go at the top rate, its links are full
-# The other hop has room if it could carry this share of the loss, or this much more than it does.
-ROOM_FOR_LOSS = 0.2
-ROOM_TO_GROW = 0.25
 TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single band to be blamed
-FAR_WEAKER = 0.25  # a hop that could carry under this share of the other's is a limit too
-AMPLE = 2.0  # times what the other hop could carry; a hop with this much room is no limit yet
-NEARLY_ENOUGH = 0.75  # of the access links' room for full buffers; see `_both_hops_limit`
 CLEAR_LEAD = 0.4  # of all losses; a cause with less is only one of several
 MOSTLY_IN_TRANSIT = 0.75  # of all losses; the least for which the length of the run is blamed
 ROUNDING = 1e-9
@@ -145,8 +137,7 @@ def _request_advice(samples: Samples) -> str:
     typical_mbps = float(np.average(mean_mbps, weights=weights))
     advice = "Requests stay below their cap, so lower traffic.drain_s"
     if typical_mbps >= AT_CAP * traffic.cap_mbps:
-        top_bps = float(link_bps(scenario, scenario.access, np.array([1e30]))[0])
-        if traffic.cap_mbps * 1e6 > AT_CAP * top_bps:
+        if traffic.cap_mbps * 1e6 > AT_CAP * top_bps(scenario, scenario.access):
             return "Requests are at their cap, which is near the top of the rate table."
         advice = "Requests are at their cap, so raise traffic.cap_mbps"
     elif typical_mbps <= ONE_STEP * traffic.step_mbps:
@@ -239,69 +230,6 @@ def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
     return None if _ends_by_chance(samples, cause, lost) else cause
 
 
-def _backhaul_links_are_full(samples: Samples) -> bool:
-    """Whether the top of the rate table leaves them no room for more, or for one more user."""
-    scenario = samples.scenario
-    if share(samples, "link_bps", "link_bps_near_top") > AT_TOP_RATE:
-        return True
-    sent_bps = float(np.nan_to_num(share(samples, "served_saps", "backhaul_bps")))
-    if scenario.service.model == "per-user":
-        user_bps = share(samples, "requesting_users", "demand_bps")
-        has_more_users = samples.user_count > samples.saps
-        sent_bps = sent_bps + user_bps if has_more_users else max(sent_bps, user_bps)
-    return sent_bps > top_backhaul_bps(scenario) * share(samples, "slots", "time_share")
-
-
-def _has_no_room(samples: Samples, hop: str, lost_bits: float) -> bool:
-    """Whether this hop, on its own, could carry little more than the two did together."""
-    slot_s = samples.scenario.run.slot_s
-    carried_bits = float(samples.sums[WITH].sum()) * slot_s
-    alone_bits = {
-        name: float(samples.sums[f"{name}_alone_bps"].sum()) * slot_s
-        for name in ("backhaul", "access")
-    }
-    room_bits = alone_bits[hop] - carried_bits
-    if is_unbounded(samples.scenario):
-        lost_bits = math.inf
-    is_far_weaker = alone_bits[hop] < FAR_WEAKER * max(alone_bits.values())
-    could_grow = room_bits > ROOM_TO_GROW * carried_bits and not is_far_weaker
-    return room_bits <= ROOM_FOR_LOSS * lost_bits and not could_grow
-
-
-def _only_access_has_room(samples: Samples) -> bool:
-    """Whether the backhaul must be relieved first, whichever hop turned the traffic away.
-
-    Outside `whole-sap` service the access links are planned first, so they refuse their part of an
-    overload although the backhaul could not have brought it either.
-    """
-    carried, backhaul, access = (
-        float(samples.sums[name].sum()) for name in (WITH, "backhaul_alone_bps", "access_alone_bps")
-    )
-    is_full = backhaul <= max((1 + ROOM_TO_GROW) * carried, FAR_WEAKER * access)
-    has_room = access > AMPLE * max(backhaul, carried)
-    return samples.scenario.service.model != "whole-sap" and is_full and has_room
-
-
-def _both_hops_limit(samples: Samples, cause: str, lost: dict[str, float]) -> bool:
-    """Whether the other hop has no room for what relieving this one would let through.
-
-    Outside `whole-sap` service, a SAP requests only what it can pass on, and at most the top rate
-    of the table. So a backhaul that is full may refuse little.
-    """
-    if cause not in (REJECTED, ACCESS):
-        return False
-    if samples.scenario.service.model == "whole-sap":  # what the access links lose had arrived
-        return cause == REJECTED and _has_no_room(samples, "access", lost[cause])
-    if cause == ACCESS and (
-        _backhaul_links_are_full(samples) or _has_no_room(samples, "backhaul", lost[cause])
-    ):
-        return True
-    if is_unbounded(samples.scenario):  # a better backhaul could only bring the rest of the room
-        return cause == REJECTED and share(samples, "demand_bps", WITH) >= NEARLY_ENOUGH
-    smaller, larger = sorted((lost[REJECTED], lost[ACCESS]))
-    return smaller >= BOTH_HOPS * (smaller + larger)
-
-
 def _macro_missed_targets(samples: Samples) -> bool:
     """Whether most of what the macro station's users lost was sent, in blocks of the mean size."""
     if not samples.sums["macro_links_served"].any():  # so there is no mean size
@@ -327,11 +255,16 @@ def main_limit(policy: str, samples: Samples) -> Limit | None:
             "With service.subbands = 1, receivers cannot take turns within a slot, so some are "
             'left out although there is time for them. Set it to "auto".',
         )
-    if (cause == ACCESS or admits_what_fits(policy)) and _both_hops_limit(samples, cause, lost):
-        of_both = float(divide(lost[REJECTED] + lost[ACCESS], total))
-        if _only_access_has_room(samples):
+    if cause == ACCESS or (cause == REJECTED and admits_what_fits(policy)):
+        by_hop = HopBits(lost[REJECTED], lost[ACCESS])
+        of_both = float(divide(sum(by_hop), total))
+        hop = limiting_hop(samples, cause == ACCESS, by_hop)
+        if hop is Limiting.BACKHAUL:
             return Limit(REJECTED, CAUSES[REJECTED].words, of_both)
-        return Limit(cause, BOTH, of_both, "Relieving only one of them may gain little.")
+        if hop is Limiting.BOTH:
+            return Limit(cause, BOTH, of_both, "Relieving only one of them may gain little.")
+        if hop is Limiting.UNCLEAR:
+            return None
     # A single band may be why the macro station turns users away, whatever its links could carry.
     if lost_share < CLEAR_LEAD or (cause == MACRO and has_single_band(samples.scenario)):
         return None

@@ -25,6 +25,7 @@ from hetnet_sim.studies.statistics.headroom import (
     TOP_EFFICIENCIES,
     Demands,
     read_headroom,
+    top_bps,
 )
 from hetnet_sim.studies.statistics.hours import Calendar
 from hetnet_sim.traces.directory import RunDirectory
@@ -55,13 +56,6 @@ WATCHED = (
 SENT = pa.array(["served", "shed", "outage"])
 NEAR_TOP = 0.9
 ENDLESS = 1e6  # times what a full buffer was sent
-
-
-def top_backhaul_bps(scenario: Scenario) -> float:
-    """The most that one backhaul link carries in a whole slot; infinite with Shannon's rates."""
-    service = scenario.service
-    hertz = scenario.backhaul.bandwidth_hz * (1 - service.overhead)
-    return TOP_EFFICIENCIES.get(service.rates, np.inf) * hertz
 
 
 def policy_positions(table: pa.Table, policies: list[str]) -> Ints:
@@ -267,7 +261,7 @@ class BatchSums:
         link = scenario.backhaul
         noise = noise_watts(link.bandwidth_hz, link.noise_figure_db)
         full_snr = scenario.hub.antennas * dbm_to_watts(hub_power_dbm(scenario)) / noise
-        top_bps = top_backhaul_bps(scenario)
+        near_top_bps = NEAR_TOP * top_bps(scenario, scenario.backhaul)
         columns = ["policy", "slot", "hop", "reason", "gain_db", "rate_bps"]
         for rows in self._rows("links", "slot", pc.field("hop") == "backhaul", columns):
             rejected = rows["reason"] == "rejected"
@@ -276,7 +270,7 @@ class BatchSums:
             self._add("rejected_links_in_reach", rows, rejected & in_reach)
             rates = rows["rate_bps"]
             self._add("link_bps", rows, rates)
-            self._add("link_bps_near_top", rows, rates * (rates >= NEAR_TOP * top_bps))
+            self._add("link_bps_near_top", rows, rates * (rates >= near_top_bps))
 
     def _add_without_channel(self) -> None:
         """The part of the rejected demand that belongs to SAPs without a channel."""

@@ -27,6 +27,13 @@ LEAKAGE_ALLOWED = 2.0  # link adaptation counts about this multiple of the mean 
 STREAM_SHARES = (0.125, 0.25, 0.5, 0.75)  # of the antennas: the numbers of streams that are tried
 
 
+def top_bps(scenario: Scenario, link: Link) -> float:
+    """The most that one link carries in a whole slot; infinite with Shannon's rates."""
+    service = scenario.service
+    hertz = bandwidth_hz(scenario, link) * (1 - service.overhead)
+    return TOP_EFFICIENCIES.get(service.rates, math.inf) * hertz
+
+
 def link_bps(scenario: Scenario, link: Link, sinr: Floats) -> Floats:
     """The rate of a link that has its whole band, with the table's steps smoothed out."""
     service = scenario.service
