@@ -31,7 +31,7 @@ def checked_mask(mask: Any, receivers: int) -> Bools:
 
 
 def links_of(channels: Complexes, targets: Floats, power_budget: float, noise: float) -> Links:
-    """The admission problem with equal noise and equal weights. A target of 0 asks for nothing."""
+    """The admission problem with equal noise and equal weights. A target of 0 requests nothing."""
     ones = np.ones(len(targets))
     return finite_links(channels, targets, power_budget, noise * ones, ones)
 

@@ -67,7 +67,7 @@ def _user_mbps(scenario: Scenario) -> float:
 def _sector(
     scenario: Scenario, policy: str, asking: float, efficiency: float, plans: float, refits: bool
 ) -> float:
-    """One array's decisions in a slot, among links that each ask for this many bit/s/Hz."""
+    """One array's decisions in a slot, among links that each request this many bit/s/Hz."""
     antennas = scenario.hub.antennas
     service = scenario.service.model
     price = PRICES

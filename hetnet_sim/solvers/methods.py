@@ -30,7 +30,7 @@ class Options(NamedTuple):
 
 
 def _greedy(links: Links, options: Options) -> Selection:
-    """Equal priorities ask for the most links, for which there is a stronger search."""
+    """Equal priorities call for the most links, for which there is a stronger search."""
     priorities = options.priorities
     if len(priorities) and priorities.min() == priorities.max():
         priorities = NO_PRIORITIES

@@ -4,7 +4,7 @@ from typing import Any
 
 import pyarrow as pa
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 # Why a link went unserved. The engine stores positions in this list.
 REASONS = (
@@ -30,7 +30,8 @@ LOSSES = {
 
 # The `totals` columns that hold the same by user.
 LOST_BITS = tuple(name.removesuffix("bps") + "bits" for name in LOSSES)
-# Columns that parts of format 1 lack. That format has no `unfinished` or `metrics` either.
+# Columns that parts of format 1 or 2 lack. Neither has `geometry` or `budget`, and format 1 has no
+# `unfinished` or `metrics`.
 ADDED = frozenset(
     {"admitted_users_without_saps", "backhaul_bps", "time_share", "rate_bps", "snr", "sector"}
     | {f"{hop}_interference" for hop in ("backhaul", "access", "macro")}

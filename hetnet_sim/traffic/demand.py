@@ -1,4 +1,4 @@
-"""What one arm's users ask for in a slot, with or without memory."""
+"""What one arm's users request in a slot, with or without memory."""
 
 from typing import NamedTuple
 
@@ -108,7 +108,7 @@ class Queues(Demand):
         self.head = np.zeros(users, np.int64)
         self.length = np.zeros(users, np.int64)
         self.finished: list[Finished] = []
-        elastic = service == "elastic"  # any backlog asks for all that there is
+        elastic = service == "elastic"  # any backlog requests all that there is
         self.settings = QueueSettings(
             file_bits=self.file_bits,
             slot_s=float(slot_s),

@@ -112,7 +112,7 @@ def plot_sinr(
     ax.set_title(_HOP_TITLES[hop], fontsize="medium")
     if not achieved:
         return explain_blank(ax, f"No {links} were recorded.")
-    # An elastic link that is sent nothing may ask for any rate at all.
+    # An elastic link that is sent nothing may request any rate at all.
     with_targets = not relative and run.scenario.service.model != "elastic"
     span = _padded_span([*achieved.values(), *(targets.values() if with_targets else ())])
     for policy, cdf in achieved.items():
