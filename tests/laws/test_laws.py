@@ -27,6 +27,12 @@ def test_a_random_scenario_obeys_the_laws(seed):
     assert [breach for law in laws for breach in law(settings)] == []
 
 
+def test_a_light_load_is_served_on_clusters_that_fade_under_the_estimates_error():
+    settings = random_settings(1332)
+    assert settings["macro.fading"] == "tr38901" and settings["csi.error_db"] == -10
+    assert not list(checks.light_load_is_served(settings))
+
+
 @pytest.fixture
 def fresh_runs():
     observation.forget()

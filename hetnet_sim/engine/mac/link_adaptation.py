@@ -134,6 +134,7 @@ class FixedBackoff(LinkAdaptation):
             self.backoff,
             constant(count, 0.0) if unforeseen is None else unforeseen,
             LIGHT_MARGIN if is_unsafe else 1.0,
+            0 if self.channel.is_rayleigh else self.channel.antennas,
             budget,
         )
         margins = np.empty(count)

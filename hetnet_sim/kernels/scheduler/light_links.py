@@ -28,6 +28,7 @@ class Uncertainty(NamedTuple):
     backoff: Floats  # the factor on the gain that allows for the error
     unforeseen: Floats  # the mean, over the noise, of interference that varies unpredictably
     least_safe: float  # no lower margin counts as safe
+    correlated_antennas: int  # M, or 0 if the antennas fade independently
     budget: float  # watts, for which the SNRs are given
 
 
@@ -45,9 +46,13 @@ def raise_light_margins(
     A lone beam's true amplitude is Rician, around its estimate a with the variance σ² = ε d. At
     the risk r, with the normal quantile z, its power is above max((a − z σ / √2)², r σ²).
 
+    Correlated antennas fade together, and the estimate ĥ of a faded link is then mostly error. That
+    has a power of up to (M + z √M) σ², and the amplitude a is lowered by its share of ‖ĥ‖².
+
     `snr` is as estimated, with the array and the budget to the link alone. All arrays are (N,).
     """
-    errors, error_snr, backoff, unforeseen, least_safe, budget = bare_uncertainty
+    errors, error_snr, backoff, unforeseen, least_safe, antennas, budget = bare_uncertainty
+    error_in_estimate = antennas + QUANTILE * np.sqrt(antennas)
     last_sector = 0
     for sector in sectors:
         last_sector = max(last_sector, sector)
@@ -60,7 +65,8 @@ def raise_light_margins(
         if targets[i] > 0.0 and snr[i] > 0.0:
             known_snr = snr[i] * (1.0 - errors[i])
             shortfall = QUANTILE * np.sqrt(error_snr[i] / 2)
-            low_amplitude = max(np.sqrt(known_snr) - shortfall, 0.0)
+            true_share = 1.0 - error_in_estimate * error_snr[i] / snr[i]
+            low_amplitude = max(true_share * np.sqrt(known_snr) - shortfall, 0.0)
             low_snr = max(low_amplitude**2, RISK * error_snr[i])
             safe = known_snr / low_snr * (1.0 - np.log(RISK) * unforeseen[i])
             power_share = max(SHARED_POWER / requesting[sectors[i]], OWN_POWER)
