@@ -37,7 +37,7 @@ AT_CAP = 0.8  # of `traffic.cap_mbps`; a mean request above this is held down by
 ONE_STEP = 1.01  # of `traffic.step_mbps`; a mean request below this is seldom more than one step
 TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single band to be blamed
 CLEAR_LEAD = 0.4  # of all losses; a cause with less is only one of several
-MOSTLY_IN_TRANSIT = 0.75  # of all losses; the least for which the length of the run is blamed
+MOSTLY_IDLE = 0.75  # of all losses; the least for which a buffer or the run's length is blamed
 ROUNDING = 1e-9
 BOTH = "the backhaul and the access links together"
 
@@ -204,7 +204,7 @@ def _ends_by_chance(samples: Samples, cause: str, lost: dict[str, float]) -> boo
     """
     if cause != IN_TRANSIT:
         return False
-    if samples.scenario.run.span or lost[cause] < MOSTLY_IN_TRANSIT * sum(lost.values()):
+    if samples.scenario.run.span or lost[cause] < MOSTLY_IDLE * sum(lost.values()):
         return True
     simulated = share(samples, "slots", "simulated_slots")
     file_bits = samples.scenario.traffic.file_size_mb * 8e6 / simulated
@@ -226,6 +226,9 @@ def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
         return None
     # Beside larger losses, the traffic of a failed node might not have been carried either.
     if cause in (SAP_DOWN, HUB_DOWN) and lost[cause] < sum(lost.values()) / 2:
+        return None
+    # Links that already lose a part would lose the files that a larger buffer kept.
+    if cause == BUFFER and lost[BUFFER] + lost[IN_TRANSIT] < MOSTLY_IDLE * sum(lost.values()):
         return None
     return None if _ends_by_chance(samples, cause, lost) else cause
 

@@ -7,7 +7,13 @@ import numpy as np
 from hetnet_sim.inputs.tables.cells import counted
 from hetnet_sim.scenario import span
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.studies.diagnostics.notes import ARM_WORDS, Note, listed, scenario_of
+from hetnet_sim.studies.diagnostics.notes import (
+    ARM_WORDS,
+    Note,
+    has_too_few_files,
+    listed,
+    scenario_of,
+)
 from hetnet_sim.studies.statistics.intervals import divide
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.studies.statistics.window_queues import window_queues
@@ -99,7 +105,10 @@ def queues_in_windows(samples: dict[str, Samples]) -> Iterator[Note]:
     run = scenario.run
     lengths_s = np.diff(span.window_edges_s(scenario))
     sample_s = run.slots * run.slot_s
-    yield from _few_files(next(iter(samples.values())))
+    first = next(iter(samples.values()))
+    yield from _few_files(first)
+    if has_too_few_files(first):  # whether the queues seem to fill is then a matter of chance
+        return
     unsettled = []
     overloads = []
     for arm, words in ARM_WORDS.items():
