@@ -96,3 +96,27 @@ def random_tree(seed):
     users = rng.integers(0, 3, count)
     users[-1] = max(users[-1], 1)
     return parents, users, rng.uniform(0, 30, count)
+
+
+def poles(folder, users, more=()):
+    """Four poles 200 m apart at 28 GHz, without line of sight. The file's parents make a chain."""
+    rows = [
+        f"s{sap},{200 * (sap + 1)},0,{f's{sap - 1}' * (sap > 0)},{count}"
+        for sap, count in enumerate(users)
+    ]
+    file = folder / "poles.csv"
+    file.write_text("\n".join(["name,x_m,y_m,parent,users", *rows]) + "\n")
+    blocked = {"path_loss": "tr38901-umi", "antenna_gain_db": 15, "shadowing_db": 0, "los": "never"}
+    settings = {
+        "run": {"policies": ["greedy"], "slots": 20, "drops": 1},
+        "cell.radius_m": 2000,
+        "hub": {"antennas": 16, "height_m": 10},
+        "saps": {"file": str(file), "users_column": "users", "height_m": 6, "radius_m": 10},
+        "users.penetration_loss_db": 0,
+        "backhaul": blocked | {"carrier_ghz": 28, "bandwidth_mhz": 100},
+        "relay": blocked | {"max_hops": 4, "antennas": 8},
+        "access.bandwidth_mhz": 400,
+        "traffic": {"model": "constant", "rate_mbps": 100},
+        "service.model": "elastic",
+    }
+    return hs.load_scenario(hs.load_scenario("paper-small", settings), dict(more))

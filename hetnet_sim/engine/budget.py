@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from hetnet_sim.engine.network.world import World
+from hetnet_sim.engine.relays.expected_rates import LEAST_BPS
 from hetnet_sim.engine.relays.tree import HUB, Trees
 from hetnet_sim.kernels.rates.rate_table import ROUNDING
 from hetnet_sim.radio.link_budget import LinkNeeds, link_terms
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.relays import fixed_shares
 from hetnet_sim.scenario.schema import Scenario
-from hetnet_sim.scenario.service import BUDGET_SHARE, LEAST_SHANNON_SNR_DB, backhaul_time
+from hetnet_sim.scenario.service import LEAST_SHANNON_SNR_DB, backhaul_time
 from hetnet_sim.scenario.tiers import hub_power_dbm
 from hetnet_sim.traffic.design_load import design_bps
 from hetnet_sim.units import Floats, Ints, dbm_to_watts, from_db, noise_watts, to_db
@@ -37,12 +38,38 @@ def required_snr_db(scenario: Scenario, demand_bps: Floats) -> Floats:
     return to_db(needed) + scenario.control.margin_db
 
 
-def _link_times(scenario: Scenario, trees: Trees) -> Floats:
-    """(S,) each link's share of the backhaul's time. Half duplex shortens those of the relays."""
-    if trees.depth == 1:
-        return np.ones(len(trees.hops))
-    shares = fixed_shares(scenario, trees.depth) or [BUDGET_SHARE] * trees.depth
-    return np.where(trees.is_relay | (trees.parents != HUB), np.take(shares, trees.hops - 1), 1.0)
+def _needed_times(scenario: Scenario, demand_bps: Floats, snr_db: Floats) -> Floats:
+    """(S,) each link's demand over its capacity."""
+    capacity_bps = _rate_table(scenario).rates_at(from_db(snr_db - scenario.control.margin_db))
+    return demand_bps / np.maximum(capacity_bps, LEAST_BPS)
+
+
+def _at_busier_end(scenario: Scenario, trees: Trees, by_link: Floats) -> Floats:
+    """(S,) the sum over the links that a link takes turns with, at its SAP or at its relay.
+
+    With automatic shares those are all the links of one relay. With fixed shares they are the links
+    that one relay sends on, and the sum is in units of their hop's share.
+    """
+    is_relayed = trees.parents != HUB
+    sent = np.bincount(trees.parents[is_relayed], by_link[is_relayed], len(by_link))
+    if shares := fixed_shares(scenario, trees.depth):
+        own_shares = np.where(is_relayed | trees.is_relay, np.take(shares, trees.hops - 1), 1.0)
+        return np.where(is_relayed, sent[trees.parents], by_link) / own_shares
+    at_saps = by_link + sent
+    return np.maximum(at_saps, at_saps[trees.parents] * is_relayed)
+
+
+def _link_times(scenario: Scenario, trees: Trees, needed: Floats) -> Floats:
+    """(S,) each link's share of the backhaul's time. A relay splits its own by the `needed` times.
+
+    Where it has too little, each link keeps at least an equal part, so that only those which need
+    more than that lack a margin.
+    """
+    has_demand = needed > 0
+    loads = _at_busier_end(scenario, trees, needed)
+    times = np.divide(needed, loads, out=np.ones(len(needed)), where=has_demand)
+    equal_parts = 1 / np.maximum(_at_busier_end(scenario, trees, 1.0 * has_demand), 1.0)
+    return np.where(loads > 1, np.maximum(times, equal_parts), times)
 
 
 def _with_relayed_links(world: World, terms: dict[str, Any], needs: LinkNeeds) -> dict[str, Any]:
@@ -68,10 +95,24 @@ def _with_relayed_links(world: World, terms: dict[str, Any], needs: LinkNeeds) -
     }
 
 
-def _limiting_hops(trees: Trees, terms: dict[str, Any]) -> Ints:
-    """(S,) the number of the hop with the least margin on each path; of equals, the least SNR."""
-    ranks = np.lexsort((terms["snr_db"], terms["margin_db"]))
+def _limiting_hops(scenario: Scenario, trees: Trees, needed: Floats, snr_db: Floats) -> Ints:
+    """(S,) on each path, the hop that needs the most time of the busiest SAP; or the least SNR."""
+    ranks = np.lexsort((snr_db, -needed, -_at_busier_end(scenario, trees, needed)))
     return trees.hops[ranks[trees.least_on_paths(ranks.argsort())]]
+
+
+def _terms(world: World, demand_bps: Floats) -> dict[str, Any]:
+    """Of each SAP's link from its parent, if that has to reach this rate (S,) while it sends."""
+    scenario = world.scenario
+    backhaul = scenario.backhaul
+    assert world.channels.to_saps is not None
+    needs = LinkNeeds(
+        hub_power_dbm(scenario),
+        noise_watts(backhaul.bandwidth_hz, backhaul.noise_figure_db),
+        required_snr_db(scenario, demand_bps),
+    )
+    terms = link_terms(world.channels.to_saps, needs)
+    return _with_relayed_links(world, terms, needs) if world.trees.depth > 1 else terms
 
 
 def budget_columns(world: World, hub_names: list[str], sap_names: list[str]) -> dict[str, Any]:
@@ -80,20 +121,15 @@ def budget_columns(world: World, hub_names: list[str], sap_names: list[str]) -> 
     The backhaul must have a model of its paths, which a file of gains does not give.
     """
     scenario = world.scenario
-    backhaul = scenario.backhaul
     trees = world.trees
-    channel = world.channels.to_saps
-    assert channel is not None
     of_users = design_bps(scenario, world.source, world.rates) * (world.topology.attachment() >= 0)
     demand_bps = trees.sum_over_subtrees(world.topology.sum_by_sap(of_users))
-    needs = LinkNeeds(
-        hub_power_dbm(scenario),
-        noise_watts(backhaul.bandwidth_hz, backhaul.noise_figure_db),
-        required_snr_db(scenario, demand_bps / _link_times(scenario, trees)),
-    )
-    terms = link_terms(channel, needs)
+    terms = _terms(world, demand_bps)
+    limiting_hop = trees.hops
     if trees.depth > 1:
-        terms = _with_relayed_links(world, terms, needs)
+        needed = _needed_times(scenario, demand_bps, terms["snr_db"])
+        terms = _terms(world, demand_bps / _link_times(scenario, trees, needed))
+        limiting_hop = _limiting_hops(scenario, trees, needed, terms["snr_db"])
     hubs = _named("Hub", hub_names, len(world.layout.sites))
     saps = _named("SAP", sap_names, len(world.saps))
     sites = terms["sector"] // scenario.network.sectors
@@ -105,7 +141,7 @@ def budget_columns(world: World, hub_names: list[str], sap_names: list[str]) -> 
             for site, parent in zip(sites, trees.parents, strict=True)
         ],
         "hops": trees.hops,
-        "limiting_hop": _limiting_hops(trees, terms),
+        "limiting_hop": limiting_hop,
         "x_m": world.saps.real.copy(),
         "y_m": world.saps.imag.copy(),
         "demand_bps": demand_bps,

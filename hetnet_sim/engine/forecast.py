@@ -76,9 +76,9 @@ class Forecast:
         world = self.world
         assert world.relays is not None
         load = standing_load(world.scenario, world.source, world.rates, world.load)
-        search = world.relays.search(load, np.full(len(world.saps), HUB))
-        world.relays.parents = search.parents
-        return search.carried_bps()
+        choice = world.relays.search(load, np.full(len(world.saps), HUB))
+        world.relays.parents = choice.parents
+        return choice.carried_bps
 
     def move_hubs(
         self, sites: Complexes, heights_m: Floats, power_offsets: Floats, los: Bools | None = None

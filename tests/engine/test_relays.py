@@ -29,8 +29,9 @@ def carried_bps(folder, parents, users, snr_db, more=(), policy="greedy"):
 @pytest.mark.parametrize("policy", ["greedy", "alg2", "alg2-static", "fair"])
 @pytest.mark.parametrize("snr_db", [(20, 8), (-5, 30)])
 def test_a_chain_of_two_carries_the_harmonic_sum(tmp_path, snr_db, policy):
-    carried = carried_bps(tmp_path, [-1, 0], [0, 1], snr_db, {"run.slots": 8}, policy)
-    carried = carried[-1] if policy == "alg2-static" else carried  # its shares move slot by slot
+    carried = carried_bps(tmp_path, [-1, 0], [0, 1], snr_db, {"run.slots": 32}, policy)
+    if policy == "alg2-static":  # it finds its shares by trials, in every other slot
+        carried = carried[-2:].max()
     assert carried == pytest.approx(1 / (1 / trees.shannon_bps(snr_db)).sum(), rel=1e-3)
 
 

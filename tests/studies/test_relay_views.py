@@ -25,16 +25,38 @@ def chain(folder, more=LOAD):
 
 
 def test_the_budget_has_each_saps_own_link_with_all_that_it_carries(tmp_path):
-    scenario, models = chain(tmp_path, LOAD | {"relay.antennas": 2, "relay.power_dbm": 20})
+    scenario, models = chain(tmp_path, LOAD | {"relay.antennas": 2, "relay.power_dbm": 26})
     rows = link_budget(*gather(scenario, models=models)).rows
     assert rows["parent"].tolist() == ["Hub 0", "s0", "s1", "Hub 0"]
     assert rows["distance_m"].tolist() == [100, 100, 100, 400]
-    assert rows["snr_db"].tolist() == pytest.approx([30, 8 - 6.99, 20 - 6.99, 15], abs=0.01)
+    assert rows["snr_db"].tolist() == pytest.approx([30, 8 - 0.99, 20 - 0.99, 15], abs=0.01)
     assert rows["demand_bps"].tolist() == [10e6, 10e6, 5e6, 5e6]
-    # In half of the time these need 2, 2 and 1 bit/s/Hz. The last has all of the time.
-    needed = 10 * np.log10([3, 3, 1, 2**0.5 - 1])
+    # s0 splits its time between links 0 and 1, and s1 between 1 and 2. The busier end decides.
+    capacities = trees.shannon_bps(rows["snr_db"])
+    times = rows["demand_bps"].to_numpy() / capacities
+    first, second = times[0] + times[1], times[1] + times[2]
+    rates = capacities * [first, max(first, second), second, times[3]]
+    needed = 10 * np.log10(2 ** (rates / trees.HERTZ) - 1)
+    assert max(first, second) < 1
     assert rows["required_snr_db"].tolist() == pytest.approx(needed)
     assert rows["limiting_hop"].tolist() == [1, 2, 2, 1]
+
+
+def test_a_relay_that_has_time_for_its_links_has_a_margin_on_each(tmp_path):
+    """The first link needs two thirds of the time, at the highest MCS."""
+    more = LOAD | {"service.rates": "nr-256qam"}
+    scenario = trees.tree_scenario(tmp_path, [-1, 0], [9, 1], more)
+    rows = link_budget(*gather(scenario, models=trees.isolated_links([-1, 0], [40, 30]))).rows
+    assert (rows["margin_db"] > 5).all()
+    assert rows["limiting_hop"].tolist() == [1, 1]
+
+
+def test_a_hopeless_link_does_not_take_the_margin_of_its_relay(tmp_path):
+    scenario = trees.tree_scenario(tmp_path, [-1, 0, 0], [1, 1, 1], LOAD)
+    models = trees.isolated_links([-1, 0, 0], [30, -20, 30])
+    rows = link_budget(*gather(scenario, models=models)).rows
+    assert (rows["margin_db"] > 0).tolist() == [True, False, True]
+    assert rows["limiting_hop"][1] == 2
 
 
 def test_sites_the_map_and_the_report_show_the_tree(tmp_path):

@@ -46,6 +46,7 @@ class HopOutcome:
     # (N,) where SAPs schedule their users: the bit/s with an unlimited backhaul.
     room: Floats | None = None
     trees: Trees | None = None  # of the backhaul, while any SAP relays
+    cut_off: Bools | None = None  # (N,) with relays, the SAPs that a failed one has left short
 
 
 @dataclass(slots=True)

@@ -92,7 +92,7 @@ class Block:
         backhaul = backhaul._replace(admitted=backhaul.admitted & alive)
         self.parents, self.mean_hops = self._trees(outcomes["backhaul"], alive)
         inherited = INHERITED[self._by_user(backhaul.reasons)]
-        unsent = self._unsent(outcomes["access"], inherited)
+        unsent = self._unsent(outcomes["access"], inherited, self._refusals(outcomes["backhaul"]))
         if unsent:
             inherited = np.where(unsent.sent_bps > 0, inherited, unsent.main_reasons())
         access = self._hop(outcomes["access"], inherited)
@@ -139,7 +139,14 @@ class Block:
         further = (self._by_slot([(each or on_hubs).hops for each in trees]) - 1) * alive
         return parents, 1 + further.sum(axis=1) / np.maximum(alive.sum(axis=1), 1)
 
-    def _unsent(self, access: list[HopOutcome], inherited: Ints) -> Unsent | None:
+    def _refusals(self, backhaul: list[HopOutcome]) -> Any:
+        """The reason, by slot and user or for all, for demand that the backhaul did not bring."""
+        if backhaul[0].cut_off is None:
+            return CODE["backhaul_rejected"]
+        cut_off = self._by_user(self._by_slot([outcome.cut_off for outcome in backhaul]))
+        return np.where(cut_off, CODE["sap_down"], CODE["backhaul_rejected"])
+
+    def _unsent(self, access: list[HopOutcome], inherited: Ints, refusals: Any) -> Unsent | None:
         if access[0].room is None:
             return None
         sent_bps = np.array([outcome.rates for outcome in access])
@@ -147,7 +154,7 @@ class Block:
         unsent_bps = np.maximum(self.with_saps.sendable - sent_bps, 0.0)
         cut_off = (inherited == CODE["sap_down"]) | (inherited == CODE["backhaul_shed"])
         upstream_bps = np.where(cut_off, unsent_bps, np.clip(room_bps - sent_bps, 0.0, unsent_bps))
-        reasons = np.where(cut_off, inherited, CODE["backhaul_rejected"])
+        reasons = np.where(cut_off, inherited, refusals)
         return Unsent(sent_bps, upstream_bps, reasons, unsent_bps - upstream_bps)
 
     def _losses(self, access: HopBlock, unsent: Unsent | None) -> Columns:

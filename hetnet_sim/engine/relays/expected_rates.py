@@ -5,20 +5,21 @@ share of the time that its load needs. Fading is a gamma variable of mean 1, who
 antennas and the Rician factor K is M (1 + K)² / (1 + 2 K).
 """
 
-from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import ndtri
 
 from hetnet_sim.engine.relays.channel import RelayLinks
+from hetnet_sim.engine.relays.tree import HUB
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import backhaul_time
-from hetnet_sim.units import Floats, dbm_to_watts, from_db, noise_watts
+from hetnet_sim.units import Floats, Ints, dbm_to_watts, from_db, noise_watts
 
-FADES = 31  # equally likely values that stand for a link's fading; a prime
-STRIDE = 12  # each hop takes them in its own order, by a power of this
+FADES = 11  # equally likely values that stand for a link's fading; a prime
+STRIDE = 7  # each hop takes them in its own order, by a power of this
+STREAM_COUNTS = 6
 MOST_DIVERSITY = 1e6
 LEAST_BPS = 1e-30  # keeps the time for a bit finite
 
@@ -31,11 +32,16 @@ class SapLoad(NamedTuple):
     step_bps: Floats  # one user's rate, where that is all or nothing; else 0
 
 
-@lru_cache(4096)
-def fades(diversity: float, hop: int) -> Floats:
-    """(FADES,) in an order that has little to do with that of other hops. Never to be changed."""
-    ranks = np.arange(1, FADES + 1) * pow(STRIDE, hop, FADES) % FADES
-    return gammaincinv(diversity, (ranks + 0.5) / FADES) / diversity
+def fade_orders(hops: int) -> Ints:
+    """(hops, FADES) for each hop, an order of the fades that has little to do with the others'."""
+    return np.outer(STRIDE ** np.arange(hops), np.arange(1, FADES + 1)) % FADES
+
+
+def _fade(diversity: Floats, probability: float) -> Floats:
+    """That quantile of a gamma variable of mean 1, by Wilson and Hilferty's approximation."""
+    variance = 1 / (9 * diversity)
+    root = 1 - variance + ndtri(probability) * np.sqrt(variance)
+    return root * root * root
 
 
 def _diversity(antennas: int, scattered_shares: Floats) -> Floats:
@@ -44,7 +50,7 @@ def _diversity(antennas: int, scattered_shares: Floats) -> Floats:
 
 
 class ExpectedLinks:
-    """Arrays (S,) are of the links from the hubs, and arrays (S, S) of those between SAPs."""
+    """`sinr` and `diversity` are (S, S + 1): from each SAP, and in the last column from the hub."""
 
     def __init__(self, scenario: Scenario, links: RelayLinks, load: SapLoad) -> None:
         backhaul = scenario.backhaul
@@ -59,6 +65,7 @@ class ExpectedLinks:
 
         from_hubs = links.from_hubs
         self.sectors = from_hubs.sectors
+        self.sector_count = from_hubs.sector_count
         self.hub_antennas = from_hubs.antennas
         errors = from_hubs.error_shares(with_delay=True)
         signal = links.to_saps.gains * budget
@@ -68,7 +75,11 @@ class ExpectedLinks:
         heard = links.to_saps.all_gains * (budget * activity)
         from_others = np.maximum(heard.sum(axis=1) - signal * activity[self.sectors], 0.0)
         self.hub_sinr = self._sinr(signal, self.hub_antennas, from_others, errors)
-        self.hub_diversity = _diversity(self.hub_antennas, links.to_saps.scattered_shares)
+        from_saps = self._gains_facing_hubs() * (budget * links.power_offset)
+        jammed = self._sinr(signal, self.hub_antennas, from_others + from_saps.T, errors)
+        # (S, S) the share of each SAP's rate from its hub that is lost while each other sends.
+        self.jamming: Floats = 1 - self.bps(jammed.T) / self.bps(self.hub_sinr)[:, None]
+        hub_diversity = _diversity(self.hub_antennas, links.to_saps.scattered_shares)
 
         between_saps = links.between_saps
         antennas = between_saps.fader.shape[1]
@@ -78,14 +89,21 @@ class ExpectedLinks:
         np.fill_diagonal(signal, 0.0)
         scattered = 1 / (1 + between_saps.large_scale.k_factors * between_saps.has_direct_rays)
         errors = from_hubs.error_shares_at(links.staleness * scattered)
-        self.relay_sinr = self._sinr(signal, antennas, self._heard_facing_each_sap(heard), errors)
-        self.relay_diversity = _diversity(antennas, scattered)
+        relay_sinr = self._sinr(signal, antennas, self._heard_facing_each_sap(heard), errors)
+        self.sinr: Floats = np.column_stack([relay_sinr, self.hub_sinr])
+        self.diversity: Floats = np.column_stack([_diversity(antennas, scattered), hub_diversity])
 
     def _sinr(
         self, signal: Floats, antennas: int, heard: Floats | float, errors: Floats | float
     ) -> Floats:
         """`signal`, at one antenna, and `heard` are over the noise. Errors leak like noise."""
         return antennas * signal * (1 - errors) / (1 + heard + errors * signal) / self.margin
+
+    def _gains_facing_hubs(self) -> Floats:
+        """(S, S) to each SAP from each other, while its antenna points at its hub."""
+        saps = np.arange(len(self.sectors))
+        _, of_antennas = self.links.antenna_gains(saps, np.full(len(saps), HUB))
+        return self.links.between_saps.all_gains * of_antennas * (saps[:, None] != saps)
 
     def _heard_facing_each_sap(self, heard: Floats) -> Floats:
         """(S, S) or (S, 1) `heard` (S, B) from all hub sectors, with the antenna turned."""
@@ -110,7 +128,20 @@ class ExpectedLinks:
         rates = self.table.rates_at(np.ascontiguousarray(sinr).ravel())
         return np.maximum(rates.reshape(sinr.shape), LEAST_BPS)
 
-    def stream_bps(self, streams: Floats | float) -> Floats:
+    def faded_seconds(self) -> Floats:
+        """(S, S + 1, FADES) for a bit. Single precision halves the largest array of the search."""
+        seconds: Any = np.empty((*self.sinr.shape, FADES), np.float32)
+        for rank in range(FADES):
+            fade = _fade(self.diversity, (rank + 0.5) / FADES)
+            seconds[..., rank] = 1 / self.bps(self.sinr * fade)
+        return seconds
+
+    def stream_counts(self) -> Floats:
+        """Numbers of streams for a hub sector, from 1 to half of its antennas."""
+        most = (self.hub_antennas + 1) // 2
+        return np.unique(np.geomspace(1, most, STREAM_COUNTS).round())
+
+    def stream_bps(self, streams: float) -> Floats:
         """(S,) from the hubs, as one of so many streams by zero-forcing with equal powers."""
         antennas = self.hub_antennas
         return self.bps(self.hub_sinr * (antennas - streams + 1) / (antennas * streams))

@@ -71,7 +71,7 @@ class RelayBackhaul(FlexibleBackhaul):
     def set_targets(self) -> None:
         request = self.planner.standing_request(self.table)
         if scheduler := self.tree_scheduler:
-            request = scheduler.standing_request(request)
+            request = scheduler.standing_request(request, self.relays.has_turn)
         self.driver.set_standing(request)
 
     def request(self) -> None:
@@ -110,6 +110,7 @@ class RelayBackhaul(FlexibleBackhaul):
     def feedback(self, sent: Transmission, received: Reception) -> None:
         """A block that is lost on the way is lost to every SAP beyond."""
         self._record(sent, received, sent.rates, self._recorded_targets(sent.targets))
+        self.outcome.cut_off = self.relays.cut_off
         if scheduler := self._tree_scheduler:
             trees = scheduler.trees
             received = received._replace(served=trees.all_on_paths(received.served[0])[None])

@@ -7,7 +7,7 @@ from hetnet_sim.engine.network.rate_model import StandingLoad
 from hetnet_sim.engine.network.topology import Topology
 from hetnet_sim.engine.relays.channel import TreeChannelState
 from hetnet_sim.engine.relays.expected_rates import ExpectedLinks, SapLoad
-from hetnet_sim.engine.relays.parents import ParentSearch
+from hetnet_sim.engine.relays.parents import Choice, ParentSearch
 from hetnet_sim.engine.relays.tree import HUB, Trees
 from hetnet_sim.radio.rates import RateTable
 from hetnet_sim.scenario.schema import Scenario
@@ -15,6 +15,7 @@ from hetnet_sim.scenario.service import access_time, bandwidth_hz
 from hetnet_sim.units import Bools, Floats, Ints, noise_watts
 
 LOAD_DRIFT = 1.2  # the factor by which some SAP's load must move for a new choice
+AS_GOOD = 0.9  # of what a SAP could expect before its relay failed
 
 
 class Relays:
@@ -28,6 +29,9 @@ class Relays:
         "chosen_for",
         "load_bps",
         "path_sinr",
+        "has_turn",
+        "usual_parents",
+        "cut_off",
     )
 
     def __init__(
@@ -54,6 +58,10 @@ class Relays:
         # What the trees were chosen for: a digest of the gains and failures, and the load (S,).
         self.chosen_for: Floats = np.empty(0)
         self.load_bps: Floats = np.zeros(len(topology.alive))
+        self.has_turn: Bools = np.ones(len(topology.alive), bool)  # see `Choice`
+        self.usual_parents: Ints = self.parents  # as last chosen while every SAP was up
+        # (S,) the SAPs that lost a relay to a failure and found no path as good.
+        self.cut_off: Bools = np.zeros(len(topology.alive), bool)
 
     @property
     def path_sinr(self) -> Floats | None:
@@ -104,19 +112,30 @@ class Relays:
         has_hub = to_saps.alive[to_saps.usual_sites()][given.roots]
         return given.all_on_paths(self.topology.alive) & has_hub
 
-    def search(self, load: StandingLoad, former_parents: Ints) -> ParentSearch:
-        """The trees for the present gains, and the rates that are expected of them."""
+    def _search_for(self, load: StandingLoad) -> ParentSearch:
         sap_load = self._sap_load(load)
         links = ExpectedLinks(self.scenario, self.links, sap_load)
-        search = ParentSearch(self.scenario, links, sap_load, self.topology.alive)
-        is_free = np.ones(len(former_parents), bool)
+        return ParentSearch(self.scenario, links, sap_load)
+
+    def _choose(self, search: ParentSearch, former_parents: Ints) -> Choice:
+        start = np.full(len(former_parents), HUB)
+        is_free = np.ones(len(start), bool)
         if given := self.given:
             is_free = ~self._keeps_given_parent(given)
-            for sap in np.argsort(given.hops, kind="stable").tolist():
-                if not is_free[sap] and given.parents[sap] != HUB:
-                    search.attach(sap, given.parents[sap])
-        search.deepen(is_free, former_parents)
-        return search
+            start = np.where(is_free, HUB, given.parents)
+        return search.choose(start, is_free, self.topology.alive, former_parents)
+
+    def search(self, load: StandingLoad, former_parents: Ints) -> Choice:
+        """The trees for the present gains, and the rates that are expected of them."""
+        return self._choose(self._search_for(load), former_parents)
+
+    def _note_failures(self, search: ParentSearch, choice: Choice) -> None:
+        alive = self.topology.alive
+        if alive.all():
+            self.usual_parents = choice.parents
+        lost_relay = alive & ~Trees(self.usual_parents).all_on_paths(alive)
+        usual_bps = search.carried_bps(self.usual_parents)
+        self.cut_off = lost_relay & (choice.carried_bps < AS_GOOD * usual_bps)
 
     def follow(self, load: StandingLoad) -> Ints:
         """Choose again, if a gain has moved, a SAP has failed or the load has drifted.
@@ -132,9 +151,12 @@ class Relays:
             return np.empty(0, np.int64)
         self.chosen_for = state
         self.load_bps = load_bps
-        search = self.search(load, self.parents)
-        parents = search.parents
-        self.path_sinr = search.path_sinr()
+        search = self._search_for(load)
+        choice = self._choose(search, self.parents)
+        self._note_failures(search, choice)
+        parents = choice.parents
+        self.path_sinr = choice.path_sinr
+        self.has_turn = choice.has_turn
         moved = np.flatnonzero(parents != self.parents)
         if len(moved):
             self.parents = parents

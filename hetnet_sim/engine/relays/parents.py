@@ -1,250 +1,176 @@
-"""Chooses each SAP's parent by its expected rate from end to end.
+"""Chooses the SAPs' parents, for the throughput that the whole forest is expected to carry.
 
-With half duplex, a bit takes the time Σ 1 / C over the links of its path, so the path carries
+All SAPs start on their hubs, or on the parents that the site file gives. For each further hop that
+is allowed, a local search improves the best forest so far, so another hop never lowers the
+objective. `kernels/relays/forest.py` has the objective, and `forest_search.py` the moves.
 
-    R = 1 / Σ 1 / C
-
-All SAPs start on their hubs. For each further hop that is allowed, those without children may then
-move one level below the deepest, in the order of their paths' rates. So allowing another hop keeps
-every relay that there was. A SAP moves only if R is clearly higher, and one of three things holds:
-
-1. The time that the path's relays have to spare would serve it clearly better than now.
-2. That time would serve it as well, and the move frees a good part of a crowded hub.
-3. It is badly served, R is several times higher, and its hub would lose next to nothing. This
-   brings in a blocked SAP although its relay is busy. The policy then decides what it gets.
+Fixed time shares depend on the depth of the deepest tree. So each search assumes the shares of its
+own depth, and its forest is taken only if it beats the last under the shares that each would have.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from hetnet_sim.engine.relays.expected_rates import ExpectedLinks, SapLoad, fades
+from hetnet_sim.engine.relays.expected_rates import ExpectedLinks, SapLoad, fade_orders
 from hetnet_sim.engine.relays.tree import HUB, Trees
+from hetnet_sim.kernels.relays.forest import ForestModel, Prospects, rate_forest
+from hetnet_sim.kernels.relays.forest_search import Moves, improve_forest
 from hetnet_sim.scenario.relays import fixed_shares
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.units import Bools, Floats, Ints
 
-FASTER = 1.25  # the least ratio of a new path's rate to the present one's
-BETTER_SERVED = 1.1
-AS_WELL = 0.98
-CROWDED = 0.6  # of a hub sector's capacity
-RELIEF = 0.05  # of the same
-MUCH_FASTER = 4.0
-WELL_SERVED = 0.9  # of the demand
-NEGLIGIBLE = 0.01  # of a hub sector's throughput, for all the moves of the third kind together
-LEAST_SINR = 0.1  # a link is weak below this, or below the lowest MCS
-HYSTERESIS = 1.15  # the factor by which a SAP overrates the parent that it had before
-MOST_BUSY = 1e3
+# Serving every SAP e times better is worth this share of the throughput.
+SERVICE_WEIGHT = 0.004
+WEAK_SINR = 0.1  # a link is weak below this, or below the lowest MCS
+HYSTERESIS = 1.15  # the factor by which a SAP overrates the relay that it had before
+HEADROOM = 1.3  # the search takes every bit to need this much more time, for fading and drift
+# Under fixed shares a deeper forest must gain this part of what it leaves unserved or, if that is
+# less, of what it carries.
+DOUBT = 0.1
 
 
-class Path(NamedTuple):
-    """The links from a hub to one SAP. Arrays have an entry for each of their joint fades."""
+class Choice(NamedTuple):
+    """A forest, and what is expected of it. Arrays are (S,)."""
 
-    seconds_a_bit: Floats
-    weakest_sinr: Floats
+    parents: Ints
+    carried_bps: Floats
+    has_turn: Bools  # it would get something even if a sector and its relays all took turns
+    # For a relayed SAP, the SINR of one link that would carry as much as its path; else 0.
+    path_sinr: Floats
+
+
+class Rating(NamedTuple):
+    """Of one forest."""
+
+    objectives: Floats  # (B,) by hub sector
+    prospects: Prospects
+
+
+def fastest_paths(seconds: Floats, most_hops: int) -> tuple[Ints, Floats]:
+    """By Bellman and Ford's recursion over `seconds` (S, S + 1), as in `ForestModel`.
+
+    Returns each SAP's parent (hops, S) on its fastest path of 1, 2, … hops, and the time for a bit
+    (hops, S) on that path. Where there is no such path, the parent is the hub.
+    """
+    last_relays = np.full((most_hops, len(seconds)), HUB)
+    totals = np.tile(seconds[:, HUB], (most_hops, 1))
+    for hop in range(1, most_hops):
+        through = seconds[:, :HUB] + totals[hop - 1]
+        totals[hop] = through.min(axis=1)
+        last_relays[hop] = np.where(np.isfinite(totals[hop]), through.argmin(axis=1), HUB)
+    return last_relays, totals
+
+
+def _with_headroom(model: ForestModel) -> ForestModel:
+    return model._replace(
+        seconds=model.seconds * HEADROOM,
+        stream_seconds=model.stream_seconds * HEADROOM,
+        sector_seconds=model.sector_seconds * HEADROOM,
+    )
 
 
 class ParentSearch:
-    """For the gains and the load of one moment. Arrays are (S,) unless they say otherwise."""
+    """For the gains and the load of one moment."""
 
-    def __init__(
-        self, scenario: Scenario, links: ExpectedLinks, load: SapLoad, alive: Bools
-    ) -> None:
+    def __init__(self, scenario: Scenario, links: ExpectedLinks, load: SapLoad) -> None:
+        self.scenario = scenario
         self.links = links
-        self.load = load
-        self.alive = alive
-        self.max_hops = scenario.relay.max_hops
-        # With fixed shares a hop has only its own part of the slot, and the slowest hop decides.
-        shares = fixed_shares(scenario, self.max_hops)
-        self.hop_shares = shares or [1.0] * self.max_hops
-        self.combine = np.maximum if shares else np.add
-        self.lowest_sinr = max(links.table.least_sinr, LEAST_SINR)
+        table = links.table
+        streams = links.stream_counts()
+        stream_seconds = 1 / np.array([links.stream_bps(count) for count in streams])
+        self.model = ForestModel(
+            seconds=1 / links.bps(links.sinr),
+            faded_seconds=links.faded_seconds(),
+            fade_orders=fade_orders(scenario.relay.max_hops),
+            streams=streams,
+            stream_seconds=stream_seconds,
+            sector_seconds=(stream_seconds / streams[:, None]).min(axis=0),
+            jamming=links.jamming,
+            sectors=links.sectors.astype(np.int64),
+            lowest_mcs_bps=table.curve.least * table.hertz,
+            weak_bps=float(links.bps(np.array([max(table.least_sinr, WEAK_SINR)]))[0]),
+            steady_bps=load.steady_bps,
+            peak_bps=load.peak_bps,
+            step_bps=load.step_bps,
+            hop_shares=np.empty(0),
+            weight=0.0,
+        )
 
-        count = len(alive)
-        self.saps = np.arange(count)
-        self.parents: Ints = np.full(count, HUB)
-        self.hops: Ints = np.ones(count, np.int64)
-        self.roots: Ints = self.saps.copy()
-        self.link_bps = links.bps(links.hub_sinr)
-        self.path_bps = self.link_bps.copy()
-        self.weakest_sinr = links.hub_sinr.copy()
-        self.relay_bps = links.bps(links.relay_sinr)  # (S, S)
-        self.served_bps = np.zeros(count)  # of a relayed SAP, as expected when it moved
-        self._busy_shares: Floats | None = None  # until the next move
+    def _at_depth(self, model: ForestModel, depth: int) -> ForestModel:
+        """With the fixed shares that trees of this depth have, if there are any."""
+        shares = fixed_shares(self.scenario, depth) if depth > 1 else None
+        return model._replace(hop_shares=np.array(shares or [], float))
 
-        self.most_streams = (links.hub_antennas + 1) // 2
-        counts = {1, (self.most_streams + 1) // 2, self.most_streams}
-        # What a hub sector would carry if all its links were like this one.
-        self.sector_bps = np.max([count * links.stream_bps(count) for count in counts], axis=0)
-        times = np.minimum(load.steady_bps / self.link_bps, 1.0)
-        streams = np.clip(np.bincount(links.sectors, times), 1, self.most_streams).astype(float)
-        self.loaded_bps = links.stream_bps(streams[links.sectors])
-        # The throughput that each sector may still give up.
-        self.allowance_bps = NEGLIGIBLE * np.bincount(links.sectors, self.carried_bps())
+    def _rate(self, model: ForestModel, parents: Ints) -> Rating:
+        rating = Rating(np.empty(self.links.sector_count), Prospects(*np.empty((4, len(parents)))))
+        rate_forest(model, parents, rating.prospects, rating.objectives)
+        return rating
 
-    # The trees so far
+    def _rate_as_run(self, model: ForestModel, parents: Ints) -> Rating:
+        """Under the shares that this forest would have."""
+        return self._rate(self._at_depth(model, Trees(parents).depth), parents)
 
-    def _flows(self) -> Floats:
-        return np.minimum(self.load.steady_bps, self.path_bps)
+    def _search_model(self, start: Ints, former: Ints) -> ForestModel:
+        """With a weight for service, and with the links from `former` relays overrated."""
+        model = self.model
+        mean_bps = float(self.carried_bps(start).mean())
+        model = model._replace(weight=SERVICE_WEIGHT * max(mean_bps, 1.0))
+        relayed = np.flatnonzero(former != HUB)
+        if not len(relayed):
+            return model
+        favours = np.ones(model.seconds.shape, np.float32)
+        favours[relayed, former[relayed]] = HYSTERESIS
+        return model._replace(
+            seconds=model.seconds / favours, faded_seconds=model.faded_seconds / favours[..., None]
+        )
 
-    def _hub_loads(self) -> Floats:
-        """The share of its hub sector that each SAP's flow takes."""
-        return self._flows() / self.sector_bps[self.roots]
+    def _best_parents(self, start: Ints, is_free: Bools, alive: Bools, former: Ints) -> Ints:
+        model = self._search_model(start, former)
+        is_open = np.outer(is_free, np.append(alive, True))
+        is_open[np.arange(len(start)), start] = True
+        np.fill_diagonal(is_open, False)
+        most_hops = self.scenario.relay.max_hops
+        last_relays, totals = fastest_paths(np.where(is_open, model.seconds, np.inf), most_hops)
+        movers = np.flatnonzero(is_free & alive)
 
-    def _loads_in_sector_of(self, sap: int) -> Floats:
-        sectors = self.links.sectors[self.roots]
-        return self._hub_loads() * (sectors == sectors[sap])
+        best = start
+        for depth in range(max(Trees(start).depth, 2), most_hops + 1):
+            turns = np.argsort(totals[:depth, movers].min(axis=0), kind="stable")
+            moves = Moves(movers[turns], np.flatnonzero(alive), last_relays[:depth])
+            assumed = _with_headroom(self._at_depth(model, depth))
+            parents = best.copy()
+            improve_forest(assumed, moves, parents, self._rate(assumed, parents).objectives)
+            if not len(assumed.hop_shares) or self._beats(model, parents, best):
+                best = parents
+        return best
 
-    def carried_bps(self) -> Floats:
-        """Roughly what each SAP gets. Busy relays cut all flows alike, and hubs favour the best."""
-        flows = self._flows()
-        if (self.parents != HUB).any():
-            flows = flows / np.maximum(self._busy(), 1.0)
-        sectors = self.links.sectors[self.roots]
-        loads = flows / self.sector_bps[self.roots]
-        order = np.lexsort((-self.sector_bps[self.roots], sectors))
-        before = np.cumsum(loads[order]) - loads[order]
-        left = np.empty(len(flows))
-        left[order] = 1 - before + before[np.searchsorted(sectors[order], sectors[order])]
-        return np.minimum(flows, np.maximum(left, 0.0) * self.sector_bps[self.roots])
+    def _beats(self, model: ForestModel, parents: Ints, others: Ints) -> bool:
+        """With fixed shares. A deeper forest changes every tree's, so it must win clearly."""
+        ours = self._rate_as_run(model, parents)
+        gain_bps = ours.objectives.sum() - self._rate_as_run(model, others).objectives.sum()
+        if Trees(parents).depth <= Trees(others).depth:
+            return bool(gain_bps > 0)
+        carried_bps = ours.prospects.together_bps.sum()
+        at_stake_bps = min(carried_bps, model.steady_bps.sum() - carried_bps)
+        return bool(gain_bps > DOUBT * at_stake_bps)
 
-    def _share_of_hub(self, sap: int) -> float:
-        """What a hub's load leaves of a SAP's rate: by equal shares, or the strongest first."""
-        loads = self._loads_in_sector_of(sap)
-        if loads.sum() <= 1 or not loads[sap]:
-            return 1.0
-        left = 1 - loads[self.sector_bps[self.roots] > self.sector_bps[sap]].sum()
-        return float(np.clip(left / loads[sap], 1 / loads.sum(), 1.0))
+    def carried_bps(self, parents: Ints) -> Floats:
+        """(S,) what each SAP can expect with these parents."""
+        return self._rate_as_run(self.model, parents).prospects.together_bps
 
-    def _busy(self) -> Floats:
-        """The share of its time that is taken at the busiest SAP of each SAP's path."""
-        if self._busy_shares is None:
-            self._busy_shares = self._busy_in(Trees(self.parents))
-        return self._busy_shares
+    def choose(self, start: Ints, is_free: Bools, alive: Bools, former: Ints) -> Choice:
+        """All arrays are (S,).
 
-    def _busy_in(self, trees: Trees) -> Floats:
-        is_relayed = self.parents != HUB
-        rates = np.where(is_relayed, self.link_bps, self.loaded_bps)
-        shares = np.take(self.hop_shares, self.hops - 1)
-        listening = trees.sum_over_subtrees(self._flows()) / rates / shares
-        sending = np.bincount(self.parents[is_relayed], listening[is_relayed], len(rates))
-        return np.minimum(-trees.least_on_paths(-self.combine(listening, sending)), MOST_BUSY)
-
-    # One SAP's prospects
-
-    def _path(self, sap: int, parent: int) -> Path:
-        """If the SAP had this parent."""
-        links = self.links
-        if parent == HUB:
-            sinr = links.hub_sinr[sap] * fades(links.hub_diversity[sap], 0)
-            return Path(1 / links.bps(sinr), sinr)
-        above = self._path(parent, self.parents[parent])
-        hop = int(self.hops[parent])
-        sinr = links.relay_sinr[sap, parent] * fades(links.relay_diversity[sap, parent], hop)
-        seconds = above.seconds_a_bit / (self.hop_shares[0] if hop == 1 else 1.0)
-        seconds = self.combine(seconds, 1 / links.bps(sinr) / self.hop_shares[hop])
-        return Path(seconds, np.minimum(above.weakest_sinr, sinr))
-
-    def _expected_bps(self, sap: int, parent: int, time: float = 1.0) -> float:
-        """The mean of what the SAP could use, with this share of the path's time."""
-        path = self._path(sap, parent)
-        peak = self.load.peak_bps[sap]
-        step = self.load.step_bps[sap]
-        rates = np.minimum(time / path.seconds_a_bit, peak)
-        # Below the lowest MCS, a link is served only if a whole request fits.
-        rates *= (path.weakest_sinr >= self.links.table.least_sinr) | (rates >= (step or peak))
-        if step:
-            rates = np.floor(rates / step + 1e-9) * step
-        return float(rates.mean())
-
-    def _rates_through(self, relays: Ints) -> Floats:
-        """(S, relays) of each SAP's path, if it had each of these parents."""
-        first_shares = np.where(self.hops[relays] == 1, self.hop_shares[0], 1.0)
-        last_shares = np.take(self.hop_shares, self.hops[relays])
-        to_relays = 1 / (self.path_bps[relays] * first_shares)
-        return 1 / self.combine(to_relays, 1 / (self.relay_bps[:, relays] * last_shares))
-
-    def path_sinr(self) -> Floats:
-        """For a relayed SAP, the SINR of one link that would carry as much; else 0.
-
-        The SAPs that one relay of a hub stands for share its time, if it is short of that.
+        Args:
+            start: the parents to begin with.
+            is_free: the SAPs that may leave those.
+            alive: the SAPs that may relay.
+            former: the parents that the SAPs had until now.
         """
-        rates = self.path_bps / np.maximum(self._busy(), 1.0)
-        return self.links.table.sinr_for(rates) * (self.parents != HUB)
-
-    # Moves
-
-    def attach(self, sap: int, parent: int) -> None:
-        """Give a SAP without children this parent."""
-        self.path_bps[sap] = self._rates_through(np.array([parent]))[sap, 0]
-        self.link_bps[sap] = self.relay_bps[sap, parent]
-        self.weakest_sinr[sap] = min(self.weakest_sinr[parent], self.links.relay_sinr[sap, parent])
-        self._busy_shares = None
-        self.parents[sap] = parent
-        self.hops[sap] = self.hops[parent] + 1
-        self.roots[sap] = self.roots[parent]
-
-    def _relieves_hub(self, sap: int, parent: int) -> bool:
-        """Whether the SAP's hub sector is crowded, and the move would free a good part of it."""
-        loads = self._loads_in_sector_of(sap)
-        afterwards = self._flows()[sap] / self.sector_bps[self.roots[parent]]
-        return bool(loads.sum() > CROWDED and loads[sap] - afterwards > RELIEF)
-
-    def _is_stranded(self, sap: int, served_bps: float) -> bool:
-        """Whether it lacks much of its demand or has a weak link. One without users counts too."""
-        is_content = 0 < WELL_SERVED * self.load.peak_bps[sap] <= served_bps
-        return not is_content or self.weakest_sinr[sap] < self.lowest_sinr
-
-    def _take_allowance(self, sap: int, lost_bps: float, favour: float) -> bool:
-        """Whether the SAP's hub sector can still afford this loss, which is then booked."""
-        sector = self.links.sectors[self.roots[sap]]
-        if lost_bps > self.allowance_bps[sector] * favour:
-            return False
-        self.allowance_bps[sector] = max(self.allowance_bps[sector] - max(lost_bps, 0.0), 0.0)
-        return True
-
-    def _consider(self, sap: int, relays: Ints, rates: Floats, former: int) -> None:
-        """Move the SAP to the best of these relays, if that pays. `rates` are of their paths."""
-        busy = self._busy()[relays]
-        favours = np.where(relays == former, HYSTERESIS, 1.0)
-        best = int((rates * favours / (1 + busy)).argmax())
-        parent = int(relays[best])
-        favour = float(favours[best])
-        root = self.roots[parent]
-        spare_time = max(1 - busy[best], 0.0) * self.loaded_bps[root] / self.link_bps[root]
-        then_bps = self._expected_bps(sap, parent, spare_time)
-        at_best_bps = now_bps = self.served_bps[sap]
-        if self.parents[sap] == HUB:
-            at_best_bps = self._expected_bps(sap, HUB)
-            now_bps = at_best_bps * self._share_of_hub(sap)
-
-        weakest_sinr = min(self.weakest_sinr[parent], self.links.relay_sinr[sap, parent])
-        is_much_faster = rates[best] * favour >= MUCH_FASTER * self.path_bps[sap]
-        is_rescue = is_much_faster and weakest_sinr >= self.lowest_sinr
-        if (
-            then_bps * favour**0.5 > BETTER_SERVED * now_bps
-            or (then_bps > AS_WELL * at_best_bps and self._relieves_hub(sap, parent))
-            or (
-                is_rescue
-                and self._is_stranded(sap, now_bps)
-                and self._take_allowance(sap, now_bps - then_bps, favour)
-            )
-        ):
-            self.attach(sap, parent)
-            self.served_bps[sap] = then_bps
-
-    def deepen(self, is_free: Bools, former_parents: Ints) -> None:
-        """Make every move that pays, of the SAPs that are free to move."""
-        for hops in range(1, self.max_hops):
-            relays = np.flatnonzero((self.hops == hops) & self.alive)
-            if not len(relays):
-                return
-            rates = self._rates_through(relays)
-            favour = np.where(relays == former_parents[:, None], HYSTERESIS, 1.0)
-            is_faster = rates * favour >= FASTER * self.path_bps[:, None]
-            movers = np.flatnonzero(is_free & self.alive & is_faster.any(axis=1))
-            best_rates = (rates * is_faster)[movers].max(axis=1)
-            for sap in movers[np.argsort(-best_rates, kind="stable")].tolist():
-                is_open = is_faster[sap] & (self.hops[relays] == hops)
-                if is_open.any() and sap not in self.parents:
-                    self._consider(sap, relays[is_open], rates[sap, is_open], former_parents[sap])
+        parents = self._best_parents(start, is_free, alive, former)
+        prospects = self._rate_as_run(self.model, parents).prospects
+        # The SAPs behind one relay share its time, if it is short of that.
+        shared_bps = prospects.path_bps / np.maximum(prospects.relay_load, 1.0)
+        path_sinr = self.links.table.sinr_for(shared_bps) * (parents != HUB)
+        return Choice(parents, prospects.together_bps, prospects.in_turns_bps > 0, path_sinr)

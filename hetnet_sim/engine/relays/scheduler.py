@@ -21,20 +21,20 @@ from hetnet_sim.engine.mac.adaptive_scheduler import AdaptiveScheduler
 from hetnet_sim.engine.mac.cut_search import Pause
 from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, LevelRequest, constant
+from hetnet_sim.engine.mac.static_scheduler import StaticScheduler
 from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.network.carriers import Reception, SubbandTransmission
 from hetnet_sim.engine.relays.channel import TreeChannelState
 from hetnet_sim.engine.relays.link_search import LinkSearch
 from hetnet_sim.engine.relays.phases import Layout, Phases, subtree_levels
 from hetnet_sim.engine.relays.schedule import TreeSchedule
+from hetnet_sim.engine.relays.shares import CheckedShares, FollowedShares
 from hetnet_sim.kernels.relays.flows import TreeFlows, limit_flows
 from hetnet_sim.policies.per_slot_rates import FLOOR_BPS, FairRates
 from hetnet_sim.scenario.relays import fixed_shares
-from hetnet_sim.units import Floats
+from hetnet_sim.units import Bools, Floats
 
 HEADROOM = 1.5  # see `Phases`
-LEAST_SHARE = 0.04  # of a phase with any demand
-SHARE_STEP = 0.3  # of the way to the last slot's best shares
 BETTER_LAYOUT = 1.005
 FAR_BETTER_LAYOUT = 1.05  # after such a gain, the layouts are tried in every slot again
 
@@ -78,23 +78,30 @@ class TreeScheduler:
             self.layouts.append(Layout.HUBS_ALONE)
         self.layout = 0  # the place in `layouts` of the last slot's best
         self.layout_pause = Pause()
-        # (layouts, depth) the phases' shares that each layout is next proposed for.
-        self.shares: Floats = np.tile(self.first_shares, (len(self.layouts), 1))
+        # For each layout. A policy that decides once a slot has no second chance at poor shares.
+        kind = FollowedShares if self.may_propose_twice else CheckedShares
+        self.shares = [kind(self.first_shares) for _ in self.layouts]
         self.averages: Floats = np.zeros(channel.receivers)  # of each SAP's own bit/s, for `fair`
         self.cpu_s = 0.0
 
     # What the SAPs ask for
 
-    def standing_request(self, request: DivisibleRequest) -> DivisibleRequest:
-        """What a cached policy should plan for on the links, given the SAPs' standing request."""
+    def standing_request(self, request: DivisibleRequest, has_turn: Bools) -> DivisibleRequest:
+        """What a cached policy should plan for on the links, given the SAPs' standing request.
+
+        Powers that are fixed in advance are not spent on the relayed SAPs without `has_turn`.
+        """
         trees = self.trees
+        flows = request.rates
+        if self.is_automatic and isinstance(self.schedulers[0], StaticScheduler):
+            flows = flows * (has_turn | (trees.hops == 1))
         spans = self.first_shares[trees.hops - 1]
         if Layout.HUBS_SEND in self.layouts:
             spans = np.where(self.phases.is_lone, 1.0, spans)
         if not isinstance(request, LevelRequest):
-            return ElasticRequest(request.table, trees.sum_over_subtrees(request.rates) / spans)
+            return ElasticRequest(request.table, trees.sum_over_subtrees(flows) / spans)
         tree = self._tree_flows(request, self.channel.model.gains)  # any SNRs in the right order
-        levels = subtree_levels(trees, tree, request.rates)
+        levels = subtree_levels(trees, tree, flows)
         return LevelRequest(request.table, levels / spans[:, None])
 
     def replan(self, causes: list[str]) -> None:
@@ -128,20 +135,13 @@ class TreeScheduler:
 
     def _phase_shares(self, place: int, tree: TreeFlows) -> Floats:
         """(depth,) for a layout. Automatic shares give no time to depths beyond all demand."""
-        shares = self.shares[place]
+        shares = self.shares[place].present
         if not self.is_automatic:
             return shares
         deepest = self.trees.hops[tree.limits > 0].max(initial=1)
         shares = shares.copy()
         shares[1 if self.layouts[place] is Layout.HUBS_ALONE else deepest :] = 0.0
         return shares / shares.sum()
-
-    def _move_shares(self, place: int, best: Floats) -> None:
-        """Take a step towards the `best` shares (depth,) of this slot."""
-        if best.any():
-            moved = self.shares[place] + SHARE_STEP * (best / best.sum() - self.shares[place])
-            moved = np.maximum(moved, LEAST_SHARE)
-            self.shares[place] = moved / moved.sum()
 
     def _in_layout(
         self, place: int, request: DivisibleRequest, tree: TreeFlows, snr: Floats
@@ -150,11 +150,14 @@ class TreeScheduler:
         shares = self._phase_shares(place, tree)
         parts = self.phases.fill(tree, request.table, self.layouts[place], shares)
         schedule = TreeSchedule.as_proposed(request, tree, snr, parts)
-        if schedule.is_met or not self.is_automatic:
+        if not self.is_automatic:
             return schedule
-        if len(parts) > 1:
-            self._move_shares(place, schedule.phase_shares(len(shares)))
-        return schedule.shared_out()
+        best_shares = None
+        if not schedule.is_met:
+            best_shares = schedule.phase_shares(len(shares)) if len(parts) > 1 else None
+            schedule = schedule.shared_out()
+        self.shares[place].learn(best_shares, schedule.utility)
+        return schedule
 
     def _should_try_layouts(self, schedule: TreeSchedule) -> bool:
         """Now and then while demand is unmet, and at once if only relayed SAPs lack anything."""
