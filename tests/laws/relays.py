@@ -15,6 +15,7 @@ def relay_settings(dice, others):
             "relay.power_dbm": [20.0, 30.0, 30.0],
             "relay.antenna_gain_db": [5.0, 20.0],
             "backhaul.antenna_gain_db": [5.0, -10.0, -20.0],  # so that relays are of use
+            "relay.time_share": ["auto", "auto", "auto", 0.5, 0.7],
             "relay.los": ["random", "random", "always"],
             "relay.fading": ["rayleigh", "rayleigh", "rician", "tr38901"],
         }
