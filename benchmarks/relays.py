@@ -44,7 +44,7 @@ def slot_times() -> None:
     header("Service", "Load of a user", "Policy", "One hop", "Two hops", "Ratio", "Met")
     for service in ("elastic", "per-user"):
         for mbps in (5, 80):
-            for policy in ("greedy", "alg2"):
+            for policy in ("greedy", "alg2", "fair"):
                 keys = {"service.model": service, "traffic.rate_mbps": mbps, "run.slots": 200}
                 seconds = np.zeros(2)
                 for drop in (0, 1, 0, 1):  # the first round compiles, wherever it needs to
@@ -66,8 +66,12 @@ def slot_times() -> None:
 
 
 def hubs_needed(hops: int, mbps: float) -> float:
-    """By `place --hubs auto` on the roofs, with access links that never limit. NaN if none do."""
+    """By `place --hubs auto` on the roofs, with access links that never limit. NaN if none do.
+
+    Links between SAPs have no shadowing, so that no relay is chosen for its luck.
+    """
     keys = {"relay.max_hops": hops, "traffic.rate_mbps": mbps, "access.bandwidth_mhz": 2000}
+    keys["relay.shadowing_db"] = 0
     scenario, parts = gather(hs.load_scenario("street-relays", keys), ["greedy"])
     request = Request(None, candidates="roofs", goals=(parse_goal(GOAL),), slots=2)
     with tempfile.TemporaryDirectory() as folder:

@@ -133,9 +133,10 @@ class Budget(NamedTuple):
     def _assumptions(self) -> Iterator[str]:
         scenario = self.scenario
         backhaul = scenario.backhaul
+        sender = "hub's or relay's" if has_relays(scenario) else "hub's"
         yield (
-            "Each link has its hub's whole power and band, with no interference or fast fading. "
-            "Sites share a hub, so only a run shows what they carry together."
+            f"Each link has its {sender} whole power and band, with no interference or fast "
+            "fading. Sites share a hub, so only a run shows what they carry together."
         )
         drawn = ["the SAPs' places"] * (not scenario.saps.file)
         drawn += ["the shadowing"] * bool(self.rows["shadowing_db"].any())
@@ -149,12 +150,13 @@ class Budget(NamedTuple):
         if backhaul.band == "shared" and backhaul.time_share == "auto":
             yield f"The backhaul is taken to have {BUDGET_SHARE:.0%} of the shared band's time."
         if has_relays(scenario) and (relayed := int((self.rows["hops"] > 1).sum())):
-            share = scenario.relay.time_share
-            time = f"{BUDGET_SHARE:.0%} of the time" if share == "auto" else "its fixed time share"
+            is_fixed = scenario.relay.time_share != "auto"
+            time = "each hop's fixed share of the time" if is_fixed else "its time"
             yield (
                 f"Relays feed {counted(relayed, 'site')}. A row is of the link from the SAP's "
-                f"parent, with all the demand that it carries. A link to or from a relay has {time}"
-                ". The limiting hop, counted from the hub, has the least margin of the path."
+                f"parent, with all the demand that it carries. A relay splits {time} among its "
+                "links, by demand over capacity. The limiting hop, counted from the hub, is the "
+                "one that is shortest of time."
             )
         if idle := int((self.rows["demand_bps"] == 0).sum()):
             is_shannon = scenario.service.rates == "shannon"
@@ -164,7 +166,15 @@ class Budget(NamedTuple):
     def _limits(self) -> Iterator[str]:
         scenario = self.scenario
         rows = self.rows
-        if beyond := int(np.isinf(rows["required_snr_db"]).sum()):
+        is_beyond = np.isinf(rows["required_snr_db"])
+        takes_turns = (rows["hops"] > 1) | rows["name"].isin(rows["parent"][rows["hops"] > 1])
+        if short := int((is_beyond & takes_turns).sum()):
+            yield (
+                f"At {counted(short, 'site')} the link's part of a relay's time is too short for "
+                "its demand even at the highest MCS. Strengthen that relay's other links, spread "
+                "the load over more relays, or widen backhaul.bandwidth_mhz."
+            )
+        if beyond := int((is_beyond & ~takes_turns).sum()):
             yield (
                 f"At {counted(beyond, 'site')} the demand is above the highest MCS, so there is no "
                 "margin at any power. Widen backhaul.bandwidth_mhz."

@@ -185,6 +185,17 @@ def _in_usual_drop(places: pd.DataFrame) -> pd.DataFrame:
     return places.drop_duplicates("sap").sort_values("sap")
 
 
+def _with_serving_saps(places: pd.DataFrame, layout: pd.DataFrame) -> pd.DataFrame:
+    """With `served_by`: the SAP that most of a site's users are attached to, or else its own."""
+    keys = [key for key in ("drop", "sap") if key in places]
+    users = layout[(layout["kind"] == "user") & (layout["serving"] >= 0)]
+    counts = users.groupby([*keys, "serving"]).size().sort_values(ascending=False, kind="stable")
+    commonest = counts.reset_index()[[*keys, "serving"]].drop_duplicates(keys)
+    places = places.merge(commonest, how="left")
+    served_by = places.pop("serving").fillna(places["sap"]).astype(int)
+    return places.assign(served_by=served_by)
+
+
 @views.once_per_run
 def site_table(run: StoredRun) -> pd.DataFrame:
     """The table of `Run.sites`, for all policies."""
@@ -199,6 +210,8 @@ def site_table(run: StoredRun) -> pd.DataFrame:
         table = site_results(run, sums.groupby(["policy", "sap"]).sum())
         table = table.assign(least_share=shares.min(), most_share=shares.max(), drops=len(drops))
         places = _in_usual_drop(places).drop(columns="drop")
+    if has_relays(run.scenario):
+        places = _with_serving_saps(places, layout)
     if (frame := frame_of(run)).on_earth:
         east, north = frame.on_map(places[["x_m", "y_m"]].to_numpy()).T
         places = places.assign(longitude=east, latitude=north)
@@ -243,6 +256,9 @@ def site_grid(table: pd.DataFrame) -> Grid:
         columns.append(["Parent", *("hub" if p < 0 else f"SAP {p}" for p in table["parent"])])
         columns.append(["Hops", *map(str, table["hops"])])
         columns.append(["Limiting hop", *map(str, table["limiting_hop"])])
+    if "served_by" in table and (table["served_by"] != table["sap"]).any():
+        pairs = table[["sap", "served_by"]].to_numpy()
+        columns.append(["Users on", *("" if own == sap else f"SAP {sap}" for own, sap in pairs)])
     columns.append(["Gain", *(_number(value, 1, 2) for value in table["gain"])])
     return formats.across([*columns, ["Main cause", *table["cause"]]])
 
@@ -266,8 +282,14 @@ def site_notes(run: StoredRun) -> list[str]:
         which = "its commonest" if has_fixed_sites(run) else "the one"
         notes.append(
             f"A site's parent is {which} at the start of a drop. Its limiting hop, counted from "
-            "the hub, has the least margin in the link budget."
+            "the hub, is the one that is shortest of time in the link budget."
         )
+        table = site_table(run)
+        if (table["served_by"] != table["sap"]).any():
+            notes.append(
+                'Where "Users on" names another SAP, most of the site\'s users are attached to '
+                "that one. Their results then depend on its path, and not on the site's own."
+            )
     notes.append(given_to_each_case(run.scenario))
     first = ("incomplete", NOTHING_ADMITTED)
     return [note.text for note in run._findings() if note.kind in first] + notes

@@ -285,7 +285,7 @@ ROWS = {
     "events": "change or solve",
     "layout": "drop and node",
     "geometry": "drop and link",
-    "budget": "SAP at the start of drop 0, and with `weather.r001_mm_h` of every drop",
+    "budget": "SAP at the start of drop 0, and with relays or `weather.r001_mm_h` of every drop",
     "totals": "policy, drop, batch and node",
     "files": "finished file of the `ftp3` model",
     "unfinished": "queue that holds files at the end of a drop, or of a window of its span",

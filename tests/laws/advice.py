@@ -38,7 +38,9 @@ TOTAL = "throughput_total_bps"
 WITH = "throughput_with_saps_bps"
 KEY = re.compile(r"\b[a-z]+\.[a-z_]+\b")
 # These only say what a result depends on, which is law 6.
-STATEMENTS = re.compile("The queues have not settled|The channel estimate is|File delay is rounded")
+STATEMENTS = re.compile(
+    "The queues have not settled|The channel estimate is|File delay is rounded|Relays "
+)
 SIZED_SHARE = 1 / 8  # of the scenarios, since `size` takes a dozen runs
 
 

@@ -9,7 +9,11 @@ from hetnet_sim.report.plots.maps import site_map
 from hetnet_sim.report.setup import paragraph
 from hetnet_sim.studies.planning.budgeting import link_budget
 from hetnet_sim.studies.planning.coverage import HOP_COST_DB, _with_another_hop
-from hetnet_sim.studies.planning.sizing import forecast
+from hetnet_sim.studies.planning.goals import parse_goal
+from hetnet_sim.studies.planning.remedies import plausible
+from hetnet_sim.studies.planning.sizing import forecast, size
+from hetnet_sim.studies.sites import site_grid
+from hetnet_sim.studies.sweeps.sweep_notes import key_effects
 from tests import trees
 from tests.support import FromRelease1
 
@@ -92,3 +96,71 @@ def test_a_users_policy_serves_a_tree(tmp_path, service):
     scenario, models = chain(tmp_path, more | {"relay.antennas": 2})
     slots = hs.Simulation(scenario, [FromRelease1], models=models).step(4)
     assert slots["throughput_with_saps_bps"].tolist() == pytest.approx([1.5e6] * 4)
+
+
+def said(run, words):
+    return any(words in note for note in run.notes())
+
+
+@pytest.mark.parametrize("column", [None, "parent"])
+def test_what_is_lost_behind_a_failed_relay_is_lost_to_that_failure(tmp_path, column):
+    more = LOAD | {"events": [{"kind": "sap-fails", "sap": 0, "at_s": 0.001}]}
+    scenario = trees.tree_scenario(tmp_path, [-1, 0], [0, 1], more | {"saps.parent_column": column})
+    run = hs.simulate(scenario, models=trees.isolated_links([-1, 0], [20, 20]))
+    assert run.slots()["unserved_sap_down_bps"].tolist() == pytest.approx([0, 5e6, 5e6, 5e6])
+    assert said(run, "The main limit is failed SAPs")
+    assert run.sites().set_index("sap")["cause"][1] == "SAP down"
+
+
+def test_a_failure_is_not_blamed_where_the_new_path_is_as_good(tmp_path):
+    """Two relays reach the last SAP equally well, and neither can carry its demand."""
+    between = np.full((3, 3), 400.0)
+    between[2, :2] = 30 - trees.NOISE_DBM - 10
+    models = trees.isolated_links([-1, -1, 0], [20, 20, 10]) | {
+        "relay.path_loss": lambda _: between
+    }
+    more = LOAD | {"traffic.rate_mbps": 50}
+    more["events"] = [{"kind": "sap-fails", "sap": 0, "at_s": 0.001}]
+    run = hs.simulate(trees.tree_scenario(tmp_path, [-1, -1, 0], [0, 0, 1], more), models=models)
+    assert not run.slots()["unserved_sap_down_bps"].any()
+    assert said(run, "the backhaul's capacity")
+
+
+@pytest.mark.parametrize(("snr_db", "time_share"), [((30, 0), "auto"), ((0, 30), 0.5)])
+def test_notes_name_the_relay_keys_that_limit(tmp_path, snr_db, time_share):
+    more = LOAD | {"traffic.rate_mbps": 50, "relay.time_share": time_share}
+    scenario = trees.tree_scenario(tmp_path, [-1, 0], [0, 1], more)
+    run = hs.simulate(scenario, models=trees.isolated_links([-1, 0], snr_db))
+    assert said(run, "relay.power_dbm") == (snr_db[1] < snr_db[0])
+    assert said(run, "relay.time_share") == (time_share != "auto")
+
+
+@pytest.mark.parametrize("shadowing_db", [0, 12])
+def test_a_note_tells_of_relays_that_rest_on_lucky_shadowing(shadowing_db):
+    keys = {"run.drops": 1, "run.slots": 1, "relay.shadowing_db": shadowing_db}
+    run = hs.simulate(hs.load_scenario("street-relays", keys), policies=["greedy"])
+    assert said(run, "lucky shadowing") == bool(shadowing_db)
+
+
+def test_sites_names_the_sap_that_serves_a_sites_users():
+    keys = {"run.drops": 1, "run.slots": 1}
+    run = hs.simulate(hs.load_scenario("street-relays", keys), policies=["greedy"])
+    serving = run.layout().query("kind == 'user'").sort_values("sap")["serving"].tolist()
+    assert serving != list(range(24))
+    assert run.sites().sort_values("sap")["served_by"].tolist() == serving
+    assert "Users on" in site_grid(run.sites())[0]
+
+
+def test_size_finds_the_hops_that_a_chain_needs(tmp_path):
+    scenario, parts = gather(trees.poles(tmp_path, [0, 0, 0, 2], {"traffic.rate_mbps": 33}))
+    grid = {"relay.max_hops": [1, 2, 3, 4]}
+    goal = parse_goal("served_share>=90%")
+    assert size(scenario, parts, grid, goal, tmp_path / "sized", max_drops=4).low == 4
+    assert "relay.antennas" in [each.key for each in plausible(scenario, goal.metric, "", False)]
+
+
+def test_a_key_is_said_to_have_no_effect_only_among_the_values_tried(tmp_path):
+    scenario = trees.poles(tmp_path, [1, 0], {"run.slots": 1})
+    points = [({"relay.max_hops": hops}, hs.simulate(scenario)._samples) for hops in (3, 4)]
+    (note,) = key_effects(points, ["relay.max_hops"])
+    assert "among the values tried: 3 and 4" in note

@@ -131,9 +131,9 @@ class Recorder:
         self._add_budget(hub_names, sap_names)
 
     def _add_budget(self, hub_names: list[str], sap_names: list[str]) -> None:
-        """The report shows that of drop 0. Only availability needs those of the other drops."""
+        """The report shows that of drop 0. Availability and the notes on relays need all."""
         world = self.world
-        is_wanted = self.drop == 0 or has_climate(world.scenario)
+        is_wanted = self.drop == 0 or has_climate(world.scenario) or world.relays is not None
         if is_wanted and "budget" in self.datasets and world.channels.to_saps:
             columns = budget_columns(world, hub_names, sap_names)
             self._keep("budget", columns | {"drop": np.full(len(world.saps), self.drop)})

@@ -84,8 +84,8 @@ def _withheld(readings: dict[str, Readings], metrics: Sequence[str]) -> Iterator
 def _availability_basis(scenario: Scenario) -> Note:
     return Note(
         "availability",
-        "Availability counts rain alone, on each link by itself, with its hub's whole power and no "
-        "interference. Sites that share a hub lose traffic in lighter rain. A run with "
+        "Availability counts rain alone, on each link by itself, with its sender's whole power and "
+        "no interference. Sites that share a hub lose traffic in lighter rain. A run with "
         f"weather.rain_mm_h = {scenario.weather.r001_mm_h:g} shows what they carry in the worst "
         "0.01% of the year.",
     )

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 
 from hetnet_sim.scenario.network import is_network
 from hetnet_sim.scenario.policies import is_built_in
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.service import bandwidth_hz, is_unbounded
 from hetnet_sim.studies.diagnostics import (
     bottleneck,
@@ -16,6 +17,7 @@ from hetnet_sim.studies.diagnostics import (
     outage_findings,
     policy_findings,
     queue_findings,
+    relay_findings,
     service_findings,
     settling,
     tier_findings,
@@ -156,6 +158,8 @@ def findings(samples: dict[str, Samples], manifest: Manifest) -> Iterator[Note]:
     yield from _full_buffers(samples) if is_unbounded(scenario) else _load(samples)
     if is_network(scenario):
         yield from interference_findings.interference(samples)
+    if has_relays(scenario):
+        yield from relay_findings.relays(samples)
     yield from outage_findings.missed_targets(samples)
     yield from outage_findings.baseline_outage(samples)
     yield from policy_findings.unlike_baselines(samples)

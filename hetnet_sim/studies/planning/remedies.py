@@ -78,6 +78,7 @@ def _of_backhaul(scenario: Scenario) -> Iterator[Remedy]:
         yield Remedy("relay.max_hops", relay.max_hops + 1, BACKHAUL)
     if has_relays(scenario):
         yield Remedy("relay.power_dbm", relay.power_dbm + POWER_STEP_DB, BACKHAUL)
+        yield Remedy("relay.antennas", 2 * relay.antennas, BACKHAUL)
         yield Remedy("relay.time_share", "auto", BACKHAUL)
 
 

@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 
 from hetnet_sim.errors import InputError
 from hetnet_sim.scenario.network import has_hub_events
+from hetnet_sim.scenario.relays import has_relays
 from hetnet_sim.scenario.schema import Scenario
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.scenario.tiers import blank_share, hub_power_dbm, is_integrated
@@ -28,6 +29,7 @@ from hetnet_sim.studies.statistics.headroom import (
     top_bps,
 )
 from hetnet_sim.studies.statistics.hours import Calendar
+from hetnet_sim.studies.statistics.relay_links import read_relay_links
 from hetnet_sim.traces.directory import RunDirectory
 from hetnet_sim.traces.schema import LOST_BITS, SCHEMAS
 from hetnet_sim.traffic.script import Script
@@ -126,6 +128,8 @@ class BatchSums:
             self._add_hub_down(scenario)
         if has_climate(scenario):
             self._add_availability()
+        if has_relays(scenario):
+            self._add_relay_links()
         self._add_macro_admissions()
         if self.macro_has_users:
             self._add_macro_outage()
@@ -295,6 +299,20 @@ class BatchSums:
             self._add("hub_down", rows, rows["unserved_backhaul_rejected_bps"] * is_down)
             if self.macro_has_users:
                 self._add("macro_down", rows, rows["unserved_macro_bps"] * is_down)
+
+    def _add_relay_links(self) -> None:
+        """They belong to the drop as a whole, so each slot counts with the same numbers."""
+        for name in ("relay_links", "lucky_relay_links", "rejected_behind_relays"):
+            self.sums[name] = np.zeros_like(self.sums["slots"])
+        if not (links := read_relay_links(self.directory, self.drop)):
+            return
+        self.sums["relay_links"] += links.total * self.sums["slots"]
+        self.sums["lucky_relay_links"] += links.lucky * self.sums["slots"]
+        for part in self.directory.scan("totals", [self.drop]):
+            table = part.filter(pc.field("kind") == "user")
+            rows = Rows(table, self.policies, table["batch"].to_numpy())
+            bits = rows["unserved_backhaul_rejected_bits"] * links.is_behind_limit[rows["node"]]
+            self._add("rejected_behind_relays", rows, bits / self.slot_s)
 
     def _add_macro_outage(self) -> None:
         """From the recorded links of the macro station beside the SAPs."""

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hetnet_sim.studies.diagnostics.notes import Note
+from hetnet_sim.studies.diagnostics.notes import Note, listed
 from hetnet_sim.studies.statistics.samples import Samples
 from hetnet_sim.units import Floats
 
@@ -34,9 +34,9 @@ PointSamples = dict[str, Samples]  # by policy
 
 
 def _points(numbers: list[int]) -> str:
-    listed = ", ".join(map(str, numbers[:MOST_LISTED]))
+    first = ", ".join(map(str, numbers[:MOST_LISTED]))
     rest = f" and {len(numbers) - MOST_LISTED:,} more" if len(numbers) > MOST_LISTED else ""
-    return f"point{'s' * (len(numbers) > 1)} {listed}{rest}"
+    return f"point{'s' * (len(numbers) > 1)} {first}{rest}"
 
 
 def merged(notes: dict[int, list[Note]]) -> Iterator[str]:
@@ -84,7 +84,9 @@ def key_effects(
         if not pairs or key == "run.drops":
             continue
         if all(_same(*pair) for pair in pairs):
-            yield f"{key} has no effect here: every value gave the same results."
+            values = list(dict.fromkeys(json.dumps(settings[key]) for settings, _ in points))
+            which = listed(values) if len(values) <= MOST_LISTED else "all that were run"
+            yield f"{key} has no effect here among the values tried: {which} gave the same results."
         elif not key.startswith(DEMAND_KEYS) and not all(_same(*p, "offered_bps") for p in pairs):
             scenario = next(iter(pairs[0][0].values())).scenario
             why = ""
