@@ -39,7 +39,8 @@ WITH = "throughput_with_saps_bps"
 KEY = re.compile(r"\b[a-z]+\.[a-z_]+\b")
 # These only say what a result depends on, which is law 6.
 STATEMENTS = re.compile(
-    "The queues have not settled|The channel estimate is|File delay is rounded|Relays "
+    "The queues have not settled|The channel estimate is|File delay is rounded"
+    "|Relays rest on lucky"  # which asks for a comparison, and promises no gain
 )
 SIZED_SHARE = 1 / 8  # of the scenarios, since `size` takes a dozen runs
 
@@ -117,6 +118,8 @@ def wider(case, link):
 
 def ample_backhaul(case):
     changes = wider(case, "backhaul") | case.raised_db("hub.power_dbm", 40)
+    if case.scenario.relay.max_hops > 1:  # whose links are a part of the backhaul
+        changes |= case.raised_db("relay.power_dbm", 40)
     if is_integrated(case.scenario):
         changes |= case.raised_db("macro.power_dbm", 9) | case.raised_db("saps.power_dbm", 9)
     if case.scenario.service.model == "whole-sap":  # which has no sub-bands
@@ -175,6 +178,19 @@ def macro_is_the_limit(case, found):
     """Both tiers get more power, so that selection by power moves nobody."""
     stronger = case.raised_db("macro.power_dbm", 30) | case.raised_db("saps.power_dbm", 30)
     yield from case.must_raise(TOTAL, wider(case, "macro") | stronger)
+
+
+def relays_are_the_limit(case, found):
+    stronger = case.raised_db("relay.power_dbm", 20) | case.scaled("relay.antennas", 4)
+    yield from case.must_raise(relief_metric(case), stronger)
+
+
+def automatic_shares_lose_nothing(case, found):
+    """The note says only that fixed shares can cost throughput. A fair scheduler may trade it."""
+    before = case.result(TOTAL)
+    after = case.after({"relay.time_share": "auto"}, TOTAL)
+    if after < 0.98 * before and case.scenario.run.policies != ["fair"]:
+        yield f"automatic shares take {TOTAL} from {before:.4g} to {after:.4g}"
 
 
 def no_blanks(case, found):
@@ -326,6 +342,8 @@ CHECKS = {
     r"too short for the queues to settle (.*?)\. .* Raise run\.warmup_slots": longer_windows,
     r"too few to stand for the span\. Raise run\.slots or run\.drops": more_files_are_seen,
     r"to tell why\. Raise run\.slots or run\.drops": more_files_are_seen,
+    "Relays send on the limiting hop": relays_are_the_limit,
+    "Relays have fixed shares": automatic_shares_lose_nothing,
     r"set macro\.blank_share to 0": no_blanks,
     "main limit is demand that the policy did not admit": policy_is_the_limit,
     "main limit is (failed SAPs|the time in which no hub)": failures_are_the_limit,

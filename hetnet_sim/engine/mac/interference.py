@@ -7,7 +7,8 @@ import numpy as np
 from hetnet_sim.engine.mac.beam_forecast import BeamForecast
 from hetnet_sim.engine.mac.requests import LevelRequest, Margin, RateRequest
 from hetnet_sim.engine.network.channel_state import ChannelState
-from hetnet_sim.kernels.scheduler.forecast import LinkLoads, expected_interference
+from hetnet_sim.kernels.bare import bare
+from hetnet_sim.kernels.scheduler.forecast import LinkLoads, expected_interference, fill_link_loads
 from hetnet_sim.radio.array_channel import ArrayChannel
 from hetnet_sim.units import Floats, Ints, from_db
 
@@ -24,6 +25,14 @@ class Forecast(NamedTuple):
 class _Load(NamedTuple):
     request: RateRequest
     margin: float
+
+
+class _Needs(NamedTuple):
+    """Of N links on their own. See `fill_link_loads`."""
+
+    targets: Floats
+    alone: Floats
+    loads: Floats
 
 
 class InterCellInterference:
@@ -50,6 +59,8 @@ class InterCellInterference:
         self.coordinated = coordinated
         self.cross_gains: Floats = np.empty((0, 0))  # (N, sectors); see `expected_interference`
         self.cross_gains_of: Floats | None = None  # the `all_gains` that they follow from
+        self.array_gains: Floats = np.empty(0)  # (N,) the SNR of a lone beam, for each watt
+        self.array_gains_of: Floats | None = None  # the `gains` that they follow from
         self.beams: BeamForecast | None = None
         if uses_directions and isinstance(channel.model, ArrayChannel):
             self.beams = BeamForecast(channel.model, noise, budget)
@@ -63,14 +74,26 @@ class InterCellInterference:
         """Take up the next forecast, however little it differs."""
         self.attached = np.full(len(self.attached), -1)
 
+    def _own_antennas(self) -> Ints | int:
+        """(N,) of each link's array."""
+        return self.channel.antennas
+
     def _reachable_sinr(self, budget: float) -> Floats:
         """(N,) with the array and this budget to one link."""
-        return self.channel.antennas * self.channel.model.gains * budget / self.noise
+        gains = self.channel.model.gains
+        if self.array_gains_of is not gains:
+            self.array_gains_of = gains
+            self.array_gains = self._own_antennas() * gains / self.noise
+        return self.array_gains * budget
 
-    def _targets(self, request: RateRequest, margin: Margin, reachable: Floats) -> Floats:
-        """A link that asks too much takes all that there is if a part will do, and else nothing."""
-        targets = request.targets * (margin * request.alive)
-        return np.where(targets > reachable, reachable * request.is_divisible, targets)
+    def _needs(self, request: RateRequest, margin: Margin, budget: float) -> _Needs:
+        targets = request.targets * (margin if request.alive is True else margin * request.alive)
+        needs = _Needs(targets, np.empty(len(targets)), np.empty(len(targets)))
+        fill_link_loads(
+            targets, self._reachable_sinr(budget), request.is_divisible, self.channel.antennas,
+            budget, needs.alone, needs.loads,
+        )  # fmt: skip
+        return needs
 
     def _mean_cross_gains(self) -> Floats:
         channel = self.channel
@@ -83,12 +106,7 @@ class InterCellInterference:
     def forecast(self, request: RateRequest, margin: Margin, budget: float) -> Forecast:
         """What to expect if every sector served this request within this budget."""
         channel = self.channel
-        reachable = self._reachable_sinr(budget)
-        targets = self._targets(request, margin, reachable)
-        alone = np.zeros(len(targets))
-        np.divide(targets * budget, reachable, out=alone, where=targets > 0)
-        loads = targets / (1 + targets) / channel.antennas
-
+        targets, alone, loads = self._needs(request, margin, budget)
         cross_gains = self._mean_cross_gains()
         statistics = channel.model.statistics if self.beams else None
         if self.beams and statistics is not None:
@@ -96,9 +114,8 @@ class InterCellInterference:
             if self.coordinated and standing and request is not standing.request:
                 # Following each sub-band would take longer than the slot, and coordinated sectors
                 # correct their powers afterwards. So only the standing request's beams are used.
-                reachable = self._reachable_sinr(self.budget)
-                standing_targets = self._targets(standing.request, standing.margin, reachable)
-                planned = self.beams.loads(statistics, standing_targets)
+                needs = self._needs(standing.request, standing.margin, self.budget)
+                planned = self.beams.loads(statistics, needs.targets)
             else:
                 planned = self.beams.loads(statistics, targets)
                 alone = np.minimum(planned.powers, budget)  # which allow for the other links
@@ -107,9 +124,10 @@ class InterCellInterference:
         interference = np.empty(len(targets))
         least_alone = np.empty(0)
         if isinstance(request, LevelRequest):
-            least_alone = request.sinr[:, 1] * margin * budget / np.maximum(reachable, TINY)
+            reachable = np.maximum(self._reachable_sinr(budget), TINY)
+            least_alone = request.sinr[:, 1] * margin * budget / reachable
         links = LinkLoads(channel.sectors, alone, loads, least_alone)
-        saturated = expected_interference(cross_gains, links, budget, interference)
+        saturated = expected_interference(cross_gains, bare(links), budget, interference)
         return Forecast(interference, saturated)
 
     def _update(self, load: _Load) -> None:

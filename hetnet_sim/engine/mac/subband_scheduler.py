@@ -17,6 +17,7 @@ from hetnet_sim.engine.mac.policy_driver import PolicyDriver
 from hetnet_sim.engine.mac.power_control import PowerControl
 from hetnet_sim.engine.mac.requests import DivisibleRequest, ElasticRequest, as_margins, constant
 from hetnet_sim.engine.mac.subbands import (
+    WHOLE_BAND_CUT,
     BandCut,
     Proposal,
     candidate_count,
@@ -191,6 +192,10 @@ class SubbandScheduler:
             proposal.shortfall_bps += (request.rates - reachable.rates).sum()
             proposal.request = request
         return proposal
+
+    def propose_whole_band(self, request: DivisibleRequest) -> Proposal:
+        """A further proposal in the same slot, as one band, for links that are in reach."""
+        return self._fill_in_turn(request, WHOLE_BAND_CUT, self.hop.budget)
 
     def planned_bps(self) -> Floats:
         """(N,) the rates that Algorithm 2 expects of the standing request, sub-band by sub-band."""

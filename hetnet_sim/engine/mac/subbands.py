@@ -29,6 +29,9 @@ class BandCut(NamedTuple):
     finest: int  # the most sub-bands that are worth trying
 
 
+WHOLE_BAND_CUT = BandCut(1, 0, 1)
+
+
 class Emissions(NamedTuple):
     """What arrays of M antennas radiate to N receivers in K sub-bands."""
 

@@ -5,7 +5,7 @@ import numpy as np
 from hetnet_sim.engine.mac.interference import Forecast, InterCellInterference
 from hetnet_sim.engine.mac.requests import DivisibleRequest, Margin, RateRequest
 from hetnet_sim.engine.relays.channel import TreeChannelState
-from hetnet_sim.units import Floats
+from hetnet_sim.units import Ints
 
 
 class PhasedInterference(InterCellInterference):
@@ -18,10 +18,8 @@ class PhasedInterference(InterCellInterference):
     ) -> None:
         super().__init__(channel, noise, budget, coordinated=coordinated)
 
-    def _reachable_sinr(self, budget: float) -> Floats:
-        channel = self.channel
-        own_antennas = channel.sector_antennas[channel.sectors]
-        return super()._reachable_sinr(budget) * (own_antennas / channel.antennas)
+    def _own_antennas(self) -> Ints:
+        return self.channel.sector_antennas[self.channel.sectors]
 
     def forecast(self, request: RateRequest, margin: Margin, budget: float) -> Forecast:
         is_standing = self.standing is not None and request is self.standing.request

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from hetnet_sim.engine.mac.adaptive_scheduler import AdaptiveScheduler
 from hetnet_sim.engine.mac.cut_search import Pause
 from hetnet_sim.engine.mac.requests import ElasticRequest
+from hetnet_sim.engine.mac.subband_scheduler import SubbandScheduler
 from hetnet_sim.engine.network.rate_model import groups_of
 from hetnet_sim.engine.relays.channel import TreeChannelState
 from hetnet_sim.engine.relays.phases import Part
@@ -13,18 +13,18 @@ from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.relays.link_sets import Senders, best_link_set
 from hetnet_sim.traffic.demand import UNBOUNDED
 
-MOST_PLANS = 12
+PLANS_A_HOP = 5  # the most that a search adds, for each hop of the deepest tree
 MOST_MISSES = 4  # plans in a row that add nothing; a path of several links needs one for each
 SLIGHT = 0.005  # of the weighted sum of the flows
 WORTHWHILE = 1.01  # a search that gains less is tried less often
 
 
 class LinkSearch:
-    """Its scheduler plans one sub-band at a time."""
+    """Its scheduler is the first hop's, which has already proposed in the slot."""
 
     state_fields = ("pause",)
 
-    def __init__(self, scheduler: AdaptiveScheduler, channel: TreeChannelState) -> None:
+    def __init__(self, scheduler: SubbandScheduler, channel: TreeChannelState) -> None:
         self.scheduler = scheduler
         self.channel = channel
         self.pause = Pause()
@@ -61,7 +61,8 @@ class LinkSearch:
         snr = schedule.snr / driver.margin * (1.0 if backoff is None else backoff)
         tried: set[bytes] = set()
         misses = 0
-        while len(tried) < MOST_PLANS and misses < MOST_MISSES:
+        most_plans = PLANS_A_HOP * self.channel.trees.depth
+        while len(tried) < most_plans and misses < MOST_MISSES:
             before = schedule.relaxation()
             chosen = np.zeros(len(snr), bool)
             links = (before.prices[:-1], snr, table.bare_curve, table.hertz)  # bare `LinkPrices`
@@ -69,7 +70,7 @@ class LinkSearch:
             if surplus <= SLIGHT * before.utility or chosen.tobytes() in tried:
                 break
             tried.add(chosen.tobytes())
-            proposal = self.scheduler.propose(ElasticRequest(table, chosen * UNBOUNDED))
+            proposal = self.scheduler.propose_whole_band(ElasticRequest(table, chosen * UNBOUNDED))
             schedule = schedule.with_part(Part(self.scheduler, proposal, 0.0, 0))
             has_helped = schedule.relaxation().utility > (1 + SLIGHT) * before.utility
             misses = 0 if has_helped else misses + 1

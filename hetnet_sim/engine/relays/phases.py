@@ -58,7 +58,7 @@ class Phases:
     """Has a scheduler for each depth, from 1."""
 
     def __init__(self, trees: Trees, schedulers: list[SubbandScheduler], headroom: float) -> None:
-        """Links ask for `headroom` times what the other hops carry, so that the shares can move."""
+        """Links request `headroom` times what the other hops carry, so that the shares can move."""
         self.trees = trees
         self.schedulers = schedulers
         self.headroom = headroom

@@ -69,13 +69,13 @@ class TreeSchedule:
 
     def with_part(self, part: Part) -> "TreeSchedule":
         """With more plans, which have no time yet."""
-        return replace(
-            self,
-            parts=[*self.parts, part],
-            plan_rates=np.concatenate([self.plan_rates, part.plan_rates]),
-            shares=np.concatenate([self.shares, np.zeros(len(part.plan_rates))]),
-            relaxed=None,
-        )
+        plan_rates = np.concatenate([self.plan_rates, part.plan_rates])
+        shares = np.zeros(len(plan_rates))
+        shares[: len(self.shares)] = self.shares
+        return TreeSchedule(
+            self.request, self.tree, [*self.parts, part], plan_rates, shares,
+            self.rates, self.utility, self.keeps_shares, self.snr,
+        )  # fmt: skip
 
     def relaxation(self) -> Relaxation:
         if self.relaxed is None:

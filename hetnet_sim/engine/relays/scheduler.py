@@ -1,7 +1,7 @@
 """The scheduler of the hubs and their relays together.
 
-It has the methods of a `SubbandScheduler`, but the rates that it is asked for and grants are those
-that end at each SAP. The channel is flat, so a part of the slot is scheduled as a sub-band.
+It has the methods of a `SubbandScheduler`, but its requests and grants are the rates that end at
+each SAP. The channel is flat, so a part of the slot is scheduled as a sub-band.
 
 1. The policy fills one phase for each depth; see `phases.py`. If that meets the demand, it is sent.
 2. Else a linear programme shares the slot among the phases' plans; see `kernels/relays/flows.py`.
@@ -69,7 +69,7 @@ class TreeScheduler:
         self.phases = Phases(self.trees, by_depth, HEADROOM if self.is_automatic else 1.0)
         self.link_search = None
         if is_free and first.fixed_count != 1:
-            self.link_search = LinkSearch(AdaptiveScheduler(driver, 1), channel)
+            self.link_search = LinkSearch(first, channel)
 
         self.layouts = [Layout.HUBS_WAIT]
         if self.may_propose_twice and self.phases.is_lone.any():
@@ -84,7 +84,7 @@ class TreeScheduler:
         self.averages: Floats = np.zeros(channel.receivers)  # of each SAP's own bit/s, for `fair`
         self.cpu_s = 0.0
 
-    # What the SAPs ask for
+    # What the SAPs request
 
     def standing_request(self, request: DivisibleRequest, has_turn: Bools) -> DivisibleRequest:
         """What a cached policy should plan for on the links, given the SAPs' standing request.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hetnet_sim.kernels.arrays import largest
+from hetnet_sim.kernels.bare import Bare
 from hetnet_sim.kernels.jit import kernel, step
 from hetnet_sim.kernels.linalg import inner
 from hetnet_sim.units import Floats, Ints
@@ -14,13 +15,35 @@ SETTLED = 1e-3
 
 
 class LinkLoads(NamedTuple):
-    """What N links ask of their sectors."""
+    """What N links need of their sectors."""
 
     sectors: Ints  # (N,) each link's own
     alone: Floats  # (N,) the watts that it needs against noise, with the array to itself
     loads: Floats  # (N,) the share of the array that it takes, γ / (1 + γ) / M
     # (N,) `alone` for the lowest rate that it would take; empty if sectors never fall silent.
     least_alone: Floats
+
+
+@kernel
+def fill_link_loads(
+    targets: Floats,
+    reachable: Floats,
+    is_divisible: bool,
+    antennas: int,
+    budget: float,
+    alone: Floats,
+    loads: Floats,
+) -> None:
+    """Fill in those two fields of `LinkLoads`, and lower the `targets` (N,) to what will be sent.
+
+    A link whose target is above the SINR that is `reachable` with the whole budget takes all that
+    there is if a part will do, and else nothing.
+    """
+    for i in range(len(targets)):
+        if targets[i] > reachable[i]:
+            targets[i] = reachable[i] * is_divisible
+        alone[i] = targets[i] * budget / reachable[i] if targets[i] > 0.0 else 0.0
+        loads[i] = targets[i] / (1.0 + targets[i]) / antennas
 
 
 @step
@@ -58,7 +81,7 @@ def _sector_powers(cross_gains: Floats, links: LinkLoads, budgets: Floats) -> Fl
 
 @kernel
 def expected_interference(
-    cross_gains: Floats, links: LinkLoads, budget: float, out: Floats
+    cross_gains: Floats, bare_links: Bare, budget: float, out: Floats
 ) -> bool:
     """Fill in the interference over the noise (N,). True if some sector needs all of its budget.
 
@@ -66,6 +89,7 @@ def expected_interference(
     A sector that could serve none of its links under that interference will send nothing. Such
     sectors fall silent one at a time, the most hopeless first, so that the others may go on.
     """
+    links = LinkLoads(*bare_links)
     count = cross_gains.shape[1]
     budgets = np.full(count, budget)
     while True:

@@ -272,6 +272,8 @@ def main_limit(policy: str, samples: Samples) -> Limit | None:
     if lost_share < CLEAR_LEAD or (cause == MACRO and has_single_band(samples.scenario)):
         return None
     if cause == REJECTED and not admits_what_fits(policy):
+        if not samples.sums["access_alone_bps"].any():  # so admitting more would deliver nothing
+            return None
         return Limit(NOT_CHOSEN, CAUSES[NOT_CHOSEN].words, lost_share)
     if cause == REJECTED and is_collapsing(policy, samples):
         return Limit(cause, "all-or-nothing admission on the backhaul", lost_share)

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
+from hetnet_sim.scenario.policies import is_built_in
 from hetnet_sim.scenario.service import is_unbounded
 from hetnet_sim.studies.diagnostics import bottleneck
-from hetnet_sim.studies.diagnostics.notes import MOST, Note, served_share, share
+from hetnet_sim.studies.diagnostics.notes import MOST, Note, listed, served_share, share
 from hetnet_sim.studies.statistics.relay_links import LUCKY_DB
 from hetnet_sim.studies.statistics.samples import Samples
 
@@ -37,10 +38,25 @@ def _limits(policy: str, samples: Samples) -> Iterator[Note]:
         )
 
 
+def _one_phase_at_a_time(limited: list[str], samples: Samples) -> Iterator[Note]:
+    """The trees are chosen for the policies that can plan several times in a slot."""
+    deciding_once = [
+        policy for policy in limited if not is_built_in(policy) or policy.startswith("alg2-static")
+    ]
+    if deciding_once and samples.sums["relay_links"].any():
+        yield Note(
+            "relay phases",
+            f"Under {listed(deciding_once)}, the hubs wait while relays send, and each depth takes "
+            "a part of the slot to itself. The parents were chosen for policies that overlap "
+            "them, so fewer hops may carry more. Compare a run with a lower relay.max_hops.",
+        )
+
+
 def relays(samples: dict[str, Samples]) -> Iterator[Note]:
     """For a scenario that allows relays. All policies have the same trees."""
     if limited := [each for each in samples.items() if _backhaul_limits(*each)]:
         yield from _limits(*limited[0])
+        yield from _one_phase_at_a_time([policy for policy, _ in limited], limited[0][1])
     lucky = share(next(iter(samples.values())), "relay_links", "lucky_relay_links")
     if lucky > MANY_LINKS:
         yield Note(
