@@ -135,6 +135,13 @@ def test_notes_name_the_relay_keys_that_limit(tmp_path, snr_db, time_share):
     assert said(run, "relay.time_share") == (time_share != "auto")
 
 
+@pytest.mark.parametrize("policy", ["greedy", "alg2-static"])
+def test_a_note_tells_of_a_policy_that_gives_each_depth_a_phase(tmp_path, policy):
+    scenario = trees.tree_scenario(tmp_path, [-1, 0], [0, 1], LOAD | {"traffic.rate_mbps": 50})
+    run = hs.simulate(scenario, policies=[policy], models=trees.isolated_links([-1, 0], (20, 10)))
+    assert said(run, "fewer hops may carry more") == (policy == "alg2-static")
+
+
 @pytest.mark.parametrize("shadowing_db", [0, 12])
 def test_a_note_tells_of_relays_that_rest_on_lucky_shadowing(shadowing_db):
     keys = {"run.drops": 1, "run.slots": 1, "relay.shadowing_db": shadowing_db}
