@@ -142,23 +142,25 @@ def relief_metric(case):
     )
 
 
-def relieved(case, named, other):
+def relieved(case, found, named, other):
     """Relieving the named hop must help, and not far less than relieving the other one would."""
     metric = relief_metric(case)
     yield from case.must_raise(metric, named)
     before = case.result(metric)
     gained = case.after(named, metric) - before
     missed = case.after(other, metric) - before
+    if "for the users on SAPs" in found.string:  # a wider band also serves the macro's own users
+        missed = min(missed, case.after(other, WITH) - case.result(WITH))
     if missed > 3 * max(gained, 0.01 * before):
         yield f"relieving it adds {gained:.3g} bit/s, and relieving the other hop {missed:.3g}"
 
 
 def backhaul_is_the_limit(case, found):
-    yield from relieved(case, ample_backhaul(case), ample_access(case))
+    yield from relieved(case, found, ample_backhaul(case), ample_access(case))
 
 
 def access_is_the_limit(case, found):
-    yield from relieved(case, ample_access(case), ample_backhaul(case))
+    yield from relieved(case, found, ample_access(case), ample_backhaul(case))
 
 
 def both_hops_are_the_limit(case, found):

@@ -11,7 +11,7 @@ once. A move that pays only in the second case has to pay more.
 
     objective = (throughput in turns + throughput together) / 2 + weight · Σ_i service_i
 
-A SAP's service is the logarithm of the share of its demand that it would get if all shared alike,
+A SAP's service is the logarithm of the rate that it would get if all shared alike, over its demand,
 less a cost for each relay on its path. The weight is small, so service decides only between
 forests that carry nearly the same.
 """
@@ -26,7 +26,7 @@ from hetnet_sim.units import Floats, Ints
 # The share of a relay's sending time that the rest of its sector loses.
 IN_TURNS = 1.0
 TOGETHER = 0.15
-LEAST_SERVICE = 0.01  # of the demand; less counts as nothing
+LEAST_SERVICE = 0.01  # of the steady demand; less counts as nothing
 RELAY_COST = 0.1  # so a relay must serve a SAP a tenth better
 SPEED_BONUS = 0.01  # for the logarithm of a path's rate; of two that serve alike, the faster wins
 LISTENS = 0
@@ -340,6 +340,7 @@ def rate_sector(model: ForestModel, forest: Forest, sector: int, prospects: Pros
     _rate_paths(model, forest, trees, prospects.path_bps)
     in_turns = _throughput(model, forest, trees, IN_TURNS, prospects.in_turns_bps)
     together = _throughput(model, forest, trees, TOGETHER, prospects.together_bps)
+    together = max(together, in_turns)  # relays that would jam the hub's links can still take turns
     objective = (in_turns + together) / 2
 
     sector_load = _loads(model, forest, trees, prospects.relay_load)
@@ -350,8 +351,8 @@ def rate_sector(model: ForestModel, forest: Forest, sector: int, prospects: Pros
         # An overload cuts all flows alike. Spare time lets a queue be served above its mean rate.
         shared_bps = limit / load if load > 1.0 else limit + (1.0 - load) * path_bps
         served = min(path_bps / model.weak_bps, 1.0)
-        if model.peak_bps[sap]:
-            served = min(shared_bps, trees.usable_bps[sap]) / model.peak_bps[sap]
+        if model.steady_bps[sap]:  # a queue gains from any rate up to its peak
+            served = min(shared_bps, trees.usable_bps[sap]) / model.steady_bps[sap]
         service = np.log(LEAST_SERVICE + served) + SPEED_BONUS * np.log(max(path_bps, 1.0))
         objective += model.weight * (service - RELAY_COST * (forest.hops[sap] - 1))
     return objective

@@ -20,7 +20,10 @@ from hetnet_sim.kernels.relays.forest import (
 )
 from hetnet_sim.units import Floats, Ints
 
-FASTER = 1.25  # the least ratio of a path's rate to that of the SAP's own link from a hub
+# The least ratio of a path's rate to that of the SAP's own link from a hub: for a path from the
+# same sector, and for one from another, which may have time to spare.
+FASTER = 1.25
+OFFLOADING = 0.5
 RELAYS_TRIED = 3
 MOST_ROUNDS = 3
 LEAST_GAIN = 1e-4  # of the model's weight
@@ -41,13 +44,22 @@ def _copy(source: Ints, target: Ints) -> None:
 
 
 @step
+def _is_worth_rating(model: ForestModel, sap: int, root: int, seconds: float) -> bool:
+    """For a path to the SAP that starts at `root`, and takes so long for a bit."""
+    least_ratio = FASTER if model.sectors[root] == model.sectors[sap] else OFFLOADING
+    return seconds * least_ratio <= model.seconds[sap, -1]
+
+
+@step
 def _fastest_relays(model: ForestModel, forest: Forest, moves: Moves, sap: int) -> Ints:
     """(RELAYS_TRIED + 1,) the parents that give the fastest paths at present, and then −1s."""
     relays = np.full(RELAYS_TRIED + 1, -1)
-    seconds = np.full(RELAYS_TRIED + 1, model.seconds[sap, -1] / FASTER)
+    seconds = np.full(RELAYS_TRIED + 1, np.inf)
     for relay in moves.relays:
         through = forest.seconds[relay] + model.seconds[sap, relay]
-        place = RELAYS_TRIED if forest.hops[relay] < len(moves.last_relays) else 0
+        has_room = forest.hops[relay] < len(moves.last_relays)
+        is_option = has_room and _is_worth_rating(model, sap, forest.roots[relay], through)
+        place = RELAYS_TRIED if is_option else 0
         while place and through < seconds[place - 1]:
             if place < RELAYS_TRIED:
                 relays[place] = relays[place - 1]
@@ -127,7 +139,8 @@ def _move(model: ForestModel, forest: Forest, moves: Moves, sap: int, objectives
         _copy(options[option], trial.parents)
         if not (_is_new(options, option) and trace_paths(model.seconds, trial, most_hops)):
             continue
-        if trial.hops[sap] > 1 and trial.seconds[sap] * FASTER > model.seconds[sap, -1]:
+        is_relayed = trial.hops[sap] > 1
+        if is_relayed and not _is_worth_rating(model, sap, trial.roots[sap], trial.seconds[sap]):
             continue
         gain = _gain(model, forest, trial, objectives, after[option])
         if gain > best_gain:
