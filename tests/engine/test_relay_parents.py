@@ -80,3 +80,36 @@ def test_static_powers_are_not_spent_on_what_relays_cannot_pass_on():
         for hops in (1, 2)
     )
     assert two >= 0.98 * one
+
+
+def parents_of(scenario):
+    short = hs.load_scenario(scenario, {"run.slots": 1})
+    return hs.simulate(short).layout().query("kind == 'sap'")["parent"].tolist()
+
+
+def sites(folder, places, more):
+    """As `trees.poles`, for these rows of x, y and users."""
+    file = folder / "sites.csv"
+    np.savetxt(file, places, "%d", ",", header="x_m,y_m,users", comments="")
+    return trees.poles(folder, [1], more | {"saps.file": str(file)})
+
+
+@pytest.mark.parametrize("files_per_s", [0.01, 8])
+def test_a_queue_takes_the_faster_path_although_a_slower_one_carries_its_load(
+    tmp_path, files_per_s
+):
+    files = {"model": "ftp3", "file_size_mb": 0.1, "files_per_s": files_per_s}
+    assert parents_of(trees.poles(tmp_path, [0, 0, 0, 2], {"traffic": files})) == [-1, 0, 1, 2]
+
+
+def test_two_weak_sites_each_take_the_relay_that_is_nearest(tmp_path):
+    more = {"traffic.rate_mbps": 5, "service.rates": "nr-256qam", "weather.rain_mm_h": 50}
+    places = [(250, 80, 0), (250, -80, 0), (500, 120, 2), (500, -120, 2)]
+    assert parents_of(sites(tmp_path, places, more)) == [-1, -1, 0, 1]
+
+
+def test_a_site_moves_from_a_full_hub_to_a_relay_of_an_idle_one(tmp_path):
+    hubs = tmp_path / "hubs.csv"
+    hubs.write_text("x_m,y_m\n0,0\n1000,0\n")
+    places = [(200, 0, 4), (420, 0, 2), (700, 0, 0)]
+    assert parents_of(sites(tmp_path, places, {"hub.file": str(hubs)})) == [-1, 2, -1]
