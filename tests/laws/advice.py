@@ -40,7 +40,7 @@ KEY = re.compile(r"\b[a-z]+\.[a-z_]+\b")
 # These only say what a result depends on, which is law 6.
 STATEMENTS = re.compile(
     "The queues have not settled|The channel estimate is|File delay is rounded"
-    "|Relays rest on lucky"  # which asks for a comparison, and promises no gain
+    "|Relays rest on lucky|No SAP took a relay"  # which promise no gain
 )
 SIZED_SHARE = 1 / 8  # of the scenarios, since `size` takes a dozen runs
 

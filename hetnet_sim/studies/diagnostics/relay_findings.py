@@ -21,12 +21,18 @@ def _backhaul_limits(policy: str, samples: Samples) -> bool:
 
 def _limits(policy: str, samples: Samples) -> Iterator[Note]:
     time_share = samples.scenario.relay.time_share
-    if time_share != "auto":
+    if time_share != "auto" and not samples.sums["relay_links"].any():
+        yield Note(
+            "relay shares",
+            f"No SAP took a relay at the start of a drop. With relay.time_share = {time_share:g}, "
+            "they do so only where that clearly pays for the fixed shares of the slot.",
+        )
+    elif time_share != "auto":
         yield Note(
             "relay shares",
             f"Relays have fixed shares of the slot: relay.time_share = {time_share:g} is all the "
             "time that one can listen to its hub, even for its own users. That can cost "
-            'throughput, or keep relays from being chosen. Compare a run with "auto".',
+            'throughput, so compare a run with "auto".',
         )
     behind = share(samples, bottleneck.REJECTED, "rejected_behind_relays")
     if behind > 0.5:
