@@ -12,7 +12,7 @@ from tests.laws.checks import LAWS
 from tests.laws.mix import random_settings
 from tests.time_sharing import random_load, share_of_reference
 
-SCENARIOS = 1000
+SEEDS = range(1000, 2000)
 LOADS = {1: 200, 4: 200, 32: 30}  # by antennas
 
 
@@ -24,13 +24,13 @@ def breaches(seed: int) -> dict[str, list[str]]:
 
 
 def laws() -> None:
-    found = list(get_reusable_executor(2).map(breaches, range(SCENARIOS)))
-    header("Law", f"Scenarios that obey it, of {SCENARIOS:,}")
+    found = list(get_reusable_executor(2).map(breaches, SEEDS))
+    header("Law", f"Scenarios that obey it, of {len(SEEDS):,}")
     for name in LAWS:
         row(name.capitalize(), f"{sum(not each[name] for each in found):,}")
     row("All of them", f"{sum(not any(each.values()) for each in found):,}")
     print()
-    for seed, each in enumerate(found):
+    for seed, each in zip(SEEDS, found, strict=True):
         for breach in (text for texts in each.values() for text in texts):
             print(f"Seed {seed}: {breach}")
 

@@ -30,7 +30,7 @@ from hetnet_sim.studies.planning import goals, sizing
 from hetnet_sim.studies.run import Run
 from hetnet_sim.studies.statistics.metrics import METRICS
 from hetnet_sim.traces.files import scratch_files
-from tests.laws.mix import Dice
+from tests.laws.mix import Dice, with_fast_fading
 
 SLOTS = 16
 BETTER = 1.01  # the least factor that counts as an improvement
@@ -188,11 +188,17 @@ def relays_are_the_limit(case, found):
 
 
 def automatic_shares_lose_nothing(case, found):
-    """The note says only that fixed shares can cost throughput. A fair scheduler may trade it."""
-    before = case.result(TOTAL)
-    after = case.after({"relay.time_share": "auto"}, TOTAL)
-    if after < 0.98 * before and case.scenario.run.policies != ["fair"]:
-        yield f"automatic shares take {TOTAL} from {before:.4g} to {after:.4g}"
+    """The note says only that fixed shares can cost throughput. A fair scheduler may trade it.
+
+    The two runs may have other parents, so a loss must also show over many draws of the fading.
+    """
+
+    def loses(fixed):
+        return fixed.after({"relay.time_share": "auto"}, TOTAL) < 0.98 * fixed.result(TOTAL)
+
+    longer = with_fast_fading(case.settings) | case.scaled("run.slots", 8)
+    if case.scenario.run.policies != ["fair"] and loses(case) and loses(Case(longer, False)):
+        yield "automatic shares carry less"
 
 
 def no_blanks(case, found):

@@ -14,7 +14,7 @@ import numpy as np
 import hetnet_sim as hs
 from tests.laws import relays, tiers
 from tests.laws.advice import advice_works
-from tests.laws.mix import LINKS
+from tests.laws.mix import LINKS, with_fast_fading
 from tests.laws.observation import ARMS, WITH, WITHOUT, observe
 
 TOLERANCE = 0.02
@@ -150,6 +150,9 @@ def saps_added_never_hurt(settings, slots):
 
 @confirmed
 def another_hop_never_hurts(settings, slots):
+    """Parents suit the mean over fading, which a short run of slow fading does not sample."""
+    if slots > SHORT:
+        settings = with_fast_fading(settings)
     for change in relays.fewer_hops(settings):
         if lost := harm(observe(settings | change, slots), observe(settings, slots), WITH):
             yield f"more hops than {change['relay.max_hops']} lose {lost:.1%}"

@@ -198,6 +198,12 @@ def _span(dice, settings):
     return {"run.span": "2h", "run.window": "1h", "traffic.weekly_profile": weekly}
 
 
+def with_fast_fading(settings):
+    """Fading is new in every slot, and known without delay."""
+    fast = {key: value for key, value in settings.items() if not key.endswith("doppler_hz")}
+    return fast | {"csi.delay_slots": 0}
+
+
 def random_settings(seed):
     """Overrides for `paper-small`. `run.policies` holds one that follows the channel."""
     dice = Dice(seed)

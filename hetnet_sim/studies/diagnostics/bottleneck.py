@@ -34,10 +34,11 @@ BUFFER = "buffer"
 IN_TRANSIT = "in_transit"
 
 AT_CAP = 0.8  # of `traffic.cap_mbps`; a mean request above this is held down by the cap
+NEAR_TOP = 2 / 3  # of the rate table's top; few links could carry a higher request
 ONE_STEP = 1.01  # of `traffic.step_mbps`; a mean request below this is seldom more than one step
 TURNS_GAIN = 1.5  # the least that taking turns must promise, for the single band to be blamed
 CLEAR_LEAD = 0.4  # of all losses; a cause with less is only one of several
-MOSTLY_IDLE = 0.75  # of all losses; the least for which a buffer or the run's length is blamed
+MOSTLY = 0.75  # of all losses; the least for which a failure, a buffer or a short run is blamed
 ROUNDING = 1e-9
 BOTH = "the backhaul and the access links together"
 
@@ -137,7 +138,7 @@ def _request_advice(samples: Samples) -> str:
     typical_mbps = float(np.average(mean_mbps, weights=weights))
     advice = "Requests stay below their cap, so lower traffic.drain_s"
     if typical_mbps >= AT_CAP * traffic.cap_mbps:
-        if traffic.cap_mbps * 1e6 > AT_CAP * top_bps(scenario, scenario.access):
+        if traffic.cap_mbps * 1e6 > NEAR_TOP * top_bps(scenario, scenario.access):
             return "Requests are at their cap, which is near the top of the rate table."
         advice = "Requests are at their cap, so raise traffic.cap_mbps"
     elif typical_mbps <= ONE_STEP * traffic.step_mbps:
@@ -204,7 +205,7 @@ def _ends_by_chance(samples: Samples, cause: str, lost: dict[str, float]) -> boo
     """
     if cause != IN_TRANSIT:
         return False
-    if samples.scenario.run.span or lost[cause] < MOSTLY_IDLE * sum(lost.values()):
+    if samples.scenario.run.span or lost[cause] < MOSTLY * sum(lost.values()):
         return True
     simulated = share(samples, "slots", "simulated_slots")
     file_bits = samples.scenario.traffic.file_size_mb * 8e6 / simulated
@@ -224,11 +225,11 @@ def _main_cause(samples: Samples, lost: dict[str, float]) -> str | None:
     offered_bits = samples.sums["offered_bps"].sum() * scenario.run.slot_s
     if lost[cause] <= ROUNDING * offered_bits or has_too_few_files(samples):
         return None
-    # Beside larger losses, the traffic of a failed node might not have been carried either.
-    if cause in (SAP_DOWN, HUB_DOWN) and lost[cause] < sum(lost.values()) / 2:
+    # Beside other losses, the traffic of a failed node might not have been carried either.
+    if cause in (SAP_DOWN, HUB_DOWN) and lost[cause] < MOSTLY * sum(lost.values()):
         return None
     # Links that already lose a part would lose the files that a larger buffer kept.
-    if cause == BUFFER and lost[BUFFER] + lost[IN_TRANSIT] < MOSTLY_IDLE * sum(lost.values()):
+    if cause == BUFFER and lost[BUFFER] + lost[IN_TRANSIT] < MOSTLY * sum(lost.values()):
         return None
     return None if _ends_by_chance(samples, cause, lost) else cause
 

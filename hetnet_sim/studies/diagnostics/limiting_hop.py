@@ -108,7 +108,10 @@ def limiting_hop(samples: Samples, access_lost_most: bool, lost: HopBits) -> Lim
     )
     bits = _Evidence(lost, HopBits(backhaul, access), carried)
     if samples.scenario.service.model == "whole-sap":  # what the access links lose had arrived
-        is_both = not access_lost_most and _has_no_room(access, lost.backhaul, bits)
+        # Where no whole demand fits a link, the all-or-nothing rule is what must go first.
+        if access_lost_most or backhaul == 0:
+            return Limiting.AS_LOST
+        is_both = _has_no_room(access, lost.backhaul, bits)
         return Limiting.BOTH if is_both else Limiting.AS_LOST
     if _both_hops_limit(samples, access_lost_most, bits):
         return Limiting.BACKHAUL if _only_access_has_room(bits) else Limiting.BOTH

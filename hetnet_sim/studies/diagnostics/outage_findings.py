@@ -18,6 +18,7 @@ from hetnet_sim.studies.statistics.samples import Samples, Sums
 from hetnet_sim.units import Floats
 
 MISSED = 1.25  # times a target; an outer loop that has settled comes closer
+FEWEST_MISSES = 5  # with fewer, the half of the run in which they fall is a matter of chance
 LARGE_OUTAGE = 0.05
 NEGLIGIBLE_ERROR_DB = -60.0  # of a channel estimate
 HOPS = {"with_saps": "backhaul", "without_saps": "macro"}
@@ -64,9 +65,13 @@ def has_outer_loop(scenario: Scenario, policy: str) -> bool:
     return learns and (fixed_powers or bool(_unforeseen(scenario)))
 
 
-def outage_of(sums: Sums, arm: str, rows: slice = slice(None)) -> float:
+def _admitted_and_missed(sums: Sums, arm: str) -> tuple[Floats, Floats]:
     admitted: Floats = sums["admitted_saps" if arm == "with_saps" else "macro_admitted"]
-    missed = admitted - sums["served_saps"] if arm == "with_saps" else sums["macro_missed"]
+    return admitted, admitted - sums["served_saps"] if arm == "with_saps" else sums["macro_missed"]
+
+
+def outage_of(sums: Sums, arm: str, rows: slice = slice(None)) -> float:
+    admitted, missed = _admitted_and_missed(sums, arm)
     return float(divide(missed[rows].sum(), admitted[rows].sum()))
 
 
@@ -74,6 +79,8 @@ def _reason_for_miss(sample: Samples, arm: str, policy: str, target: float) -> s
     """A sentence, if the settings or the course of the run show why."""
     if _settings(sample.scenario, policy)[1].trust_estimate:
         return "control.trust_estimate turns off the link adaptation that would meet it."
+    if _admitted_and_missed(sample.course, arm)[1].sum() < FEWEST_MISSES:
+        return ""
     second_half = slice(len(sample.course["slots"]) // 2, None)
     met_later = outage_of(sample.course, arm, second_half) <= MISSED * target
     if met_later and not sample.scenario.run.span and has_outer_loop(sample.scenario, policy):
