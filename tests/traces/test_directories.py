@@ -14,6 +14,7 @@ from tests.support import ROOT, simulate
 
 FORMAT_1 = ROOT / "tests" / "fixtures" / "format-1"
 FORMAT_2 = ROOT / "tests" / "fixtures" / "format-2"
+FORMAT_3 = ROOT / "tests" / "fixtures" / "format-3"
 # The manual's upgrade note says how these have moved; other tests check their values.
 CORRECTED = [
     "gain", "gain_per_hz", "user_mean_bps", "user_p5_bps", "jain", "energy_per_bit_j",
@@ -47,21 +48,32 @@ def test_a_format_1_sweep_opens_whole():
     pd.testing.assert_series_equal(both.value_x, both.value_y, check_names=False)
 
 
-def test_a_format_2_run_and_sweep_open_whole_and_run_again_alike():
-    run = hs.open_run(FORMAT_2 / "run")
-    assert run.geometry().empty and run.budget().empty
-    for name in SCHEMAS.keys() - {"geometry", "budget"}:
-        stored = pd.read_parquet(FORMAT_2 / "run" / name)
+@pytest.mark.filterwarnings("ignore::hetnet_sim.ModelWarning")
+@pytest.mark.parametrize(("folder", "absent"), [(FORMAT_2, {"geometry", "budget"}), (FORMAT_3, ())])
+def test_a_later_formats_run_and_sweep_open_whole_and_run_again_alike(folder, absent):
+    run = hs.open_run(folder / "run")
+    assert all(getattr(run, name)().empty == (name in absent) for name in ("geometry", "budget"))
+    for name in SCHEMAS.keys() - set(absent):
+        stored = pd.read_parquet(folder / "run" / name)
         pd.testing.assert_frame_equal(getattr(run, name)()[stored.columns], stored)
-    table = hs.open_sweep(FORMAT_2 / "sweep").table()
-    stored = pd.read_csv(FORMAT_2 / "sweep" / "table.csv")
+    table = hs.open_sweep(folder / "sweep").table()
+    stored = pd.read_csv(folder / "sweep" / "table.csv")
     both = stored.merge(table, "left", list(stored)[:-3])
     pd.testing.assert_series_equal(both.value_x, both.value_y, check_names=False)
-    again, world = hs.simulate(FORMAT_2 / "run" / "scenario.toml"), ["hop", "node", "gain_db"]
+    again, world = hs.simulate(folder / "run" / "scenario.toml"), ["hop", "node", "gain_db"]
     layout = run.layout().dropna(axis=1)  # without the columns that are newer than the run
     pd.testing.assert_frame_equal(again.layout(list(layout)), layout)
     pd.testing.assert_frame_equal(again.links(world), run.links(world))
     assert again.slots().offered_bps.equals(run.slots().offered_bps) and len(run.files())
+
+
+def test_a_format_3_run_keeps_its_buildings_relays_and_span(tmp_path):
+    run = hs.open_run(FORMAT_3 / "run")
+    assert len(run._directory.read_buildings().footprints) > 0
+    assert run.summary()["mean_hops"].tolist() == pytest.approx([1.37, 1.37], abs=0.005)
+    measured = run.slots(policy="alg2", drop=0).query("batch >= 0")
+    assert measured["weight_s"].sum() == pytest.approx(7200)
+    assert "alg2" in write_report(run, tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_format_1_run_gives_the_newer_metrics_too():
