@@ -13,7 +13,7 @@ from hetnet_sim.kernels.bare import bare
 from hetnet_sim.kernels.relays.link_sets import Senders, best_link_set
 from hetnet_sim.traffic.demand import UNBOUNDED
 
-PLANS_A_HOP = 5  # the most that a search adds, for each hop of the deepest tree
+PLANS_A_HOP = 4  # the most that a search adds, for each hop of the deepest tree
 MOST_MISSES = 4  # plans in a row that add nothing; a path of several links needs one for each
 SLIGHT = 0.005  # of the weighted sum of the flows
 WORTHWHILE = 1.01  # a search that gains less is tried less often

@@ -109,11 +109,11 @@ class TreeSchedule:
     def as_proposal(self, link_request: DivisibleRequest, link_rates: Floats) -> Proposal:
         """One proposal to the links, whose sub-bands are the plans that have any time."""
         used = np.flatnonzero(self.shares > 0) if self.shares.any() else np.zeros(1, np.int64)
-        counts = self._plan_counts()
-        by_field = zip(*(part.proposal.plans for part in self.parts), strict=True)
+        places = [(part, row) for part in self.parts for row in range(part.proposal.plan_count)]
+        rows = [places[plan] for plan in used.tolist()]
         plans = SubbandPlans._make(
-            np.concatenate([rows[:count] for rows, count in zip(field, counts, strict=True)])[used]
-            for field in by_field
+            np.array([part.proposal.plans[field][row] for part, row in rows])
+            for field in range(len(SubbandPlans._fields))
         )
         plans.shares[:] = self.shares[used] if self.shares.any() else 1.0
         return replace(
