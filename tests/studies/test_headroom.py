@@ -45,6 +45,12 @@ def test_whole_sap_names_both_hops_where_no_user_could_take_what_the_backhaul_re
     assert served(settings, {"hub.power_dbm": 60}) == 0
 
 
+def test_whole_sap_names_its_own_rule_where_a_demand_is_above_the_rate_table():
+    settings = NEAR | HEAVY | {"service.rates": "tr36942"}
+    assert "backhaul admission" in notes(simulate(settings))
+    assert served(settings) == 0 < served(settings, ELASTIC)
+
+
 @pytest.mark.parametrize(("tiers", "array"), [({}, "backhaul"), (ON_MACRO, "macro station")])
 def test_the_single_band_is_named_only_where_taking_turns_would_help(tiers, array):
     crowd = NEAR | HEAVY | PER_USER | tiers | {"hub.antennas": 1, "saps.count": 8}

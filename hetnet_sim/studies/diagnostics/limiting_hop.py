@@ -50,6 +50,12 @@ class _Evidence(NamedTuple):
     carried: float
 
 
+def _top_link_bps(samples: Samples) -> float:
+    """The most that the rate table lets one backhaul link carry, in its share of the time."""
+    scenario = samples.scenario
+    return top_bps(scenario, scenario.backhaul) * share(samples, "slots", "time_share")
+
+
 def _backhaul_links_are_full(samples: Samples) -> bool:
     """Whether the top of the rate table leaves them no room for more, or for one more user."""
     scenario = samples.scenario
@@ -60,7 +66,7 @@ def _backhaul_links_are_full(samples: Samples) -> bool:
         user_bps = share(samples, "requesting_users", "demand_bps")
         has_more_users = samples.user_count > samples.saps
         sent_bps = sent_bps + user_bps if has_more_users else max(sent_bps, user_bps)
-    return sent_bps > top_bps(scenario, scenario.backhaul) * share(samples, "slots", "time_share")
+    return sent_bps > _top_link_bps(samples)
 
 
 def _has_no_room(alone_bits: float, lost_bits: float, bits: _Evidence) -> bool:
@@ -108,8 +114,9 @@ def limiting_hop(samples: Samples, access_lost_most: bool, lost: HopBits) -> Lim
     )
     bits = _Evidence(lost, HopBits(backhaul, access), carried)
     if samples.scenario.service.model == "whole-sap":  # what the access links lose had arrived
-        # Where no whole demand fits a link, the all-or-nothing rule is what must go first.
-        if access_lost_most or backhaul == 0:
+        # Where a SAP's demand is above the rate table, only the all-or-nothing rule can give way.
+        is_above_table = share(samples, "requesting_saps", "demand_bps") > _top_link_bps(samples)
+        if access_lost_most or is_above_table:
             return Limiting.AS_LOST
         is_both = _has_no_room(access, lost.backhaul, bits)
         return Limiting.BOTH if is_both else Limiting.AS_LOST
