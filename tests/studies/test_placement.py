@@ -120,7 +120,10 @@ def test_the_written_scenario_has_the_hubs_where_the_answer_says(call, tmp_path,
 
 def test_random_saps_are_fixed_as_in_the_first_drop(call, tmp_path):
     (tmp_path / "s.toml").write_text(to_toml(support.scenario(PLAIN)))
-    assert "SAPs of drop 0" in call("place", "s.toml", "--out", "p", "--hubs", 1, *QUICK)
+    assert "those of drop 0" in call("place", "s.toml", "--out", "p", "--hubs", 1, *QUICK)
+    # A placement of release 1.1 is known by these very words to have written its sites.csv.
+    stored_note = "The SAPs are those of drop 0, which sites.csv now holds fixed."
+    assert stored_note in (tmp_path / "p" / "placement.json").read_text()
     placed, drawn = (
         hs.simulate(hs.load_scenario(source, {"run.slots": 1})).layout().query("kind == 'sap'")
         for source in ("p/scenario.toml", "s.toml")

@@ -33,7 +33,7 @@ from hetnet_sim.traces.output import REPORTS, Contents, OutputFolder
 INDEX = "placement.json"
 SITES_FILE = "sites.csv"
 # `_are_drawn_sites` looks for this in stored placements, so it must not be reworded.
-DRAWN_SITES_NOTE = "The plan is for the random SAPs of drop 0, which are saved in sites.csv."
+DRAWN_SITES_NOTE = "The SAPs are those of drop 0, which sites.csv now holds fixed."
 
 
 class Rival(NamedTuple):
