@@ -103,43 +103,19 @@ class Doppler(Scattering):
         angles = np.pi * (np.arange(SINUSOIDS)[:, None] + rng.random(size)) / SINUSOIDS
         self.turns = _grouped(2 * np.pi * cycles * np.cos(angles), 1.0)
         self.waves = _grouped(2 * np.pi * rng.random(size), SINUSOIDS**-0.5)
-        self.stock: Complexes = np.empty((0, *shape), complex)  # slots that are drawn ahead
-        # The stock times some factors, and those factors; None while the two may differ.
-        self.scaled_stock = self.stock
-        self.factors: Floats | None = None
-
-    def _stock_up(self, count: int) -> None:
-        """Have at least this many slots in stock."""
-        short = count - len(self.stock)
-        if short > 0:
-            _, receivers, antennas = self.stock.shape
-            sums = np.empty((max(short, SLOTS_AHEAD), 4 * len(self.waves)), complex)
-            advance_sinusoids(self.waves, self.turns, sums)
-            fresh = sums[:, : receivers * antennas].reshape(-1, receivers, antennas)
-            self.stock = np.concatenate([self.stock, fresh]) if len(self.stock) else fresh
-            self.factors = None
+        self.stock: Complexes = np.empty((0, size[1]), complex)  # slots that are drawn ahead
 
     def draw(self, fade: Fade) -> Complexes:
-        count = fade.shape[0]
-        self._stock_up(count)
+        entries = self.stock.shape[1]
+        count = math.prod(fade.shape) // entries
+        if (short := count - len(self.stock)) > 0:
+            sums = np.empty((max(short, SLOTS_AHEAD), 4 * len(self.waves)), complex)
+            advance_sinusoids(self.waves, self.turns, sums)
+            fresh = sums[:, :entries]
+            self.stock = np.concatenate([self.stock, fresh]) if len(self.stock) else fresh
         drawn = self.stock[:count]
         self.stock = self.stock[count:]
-        self.factors = None
-        return np.ascontiguousarray(drawn)
-
-    def scaled(self, fade: Fade, factors: Floats) -> Complexes:
-        """A small stock is scaled all at once, since a call costs more than the work."""
-        count = fade.shape[0]
-        self._stock_up(count)
-        if self.stock.size > STOCK_ENTRIES:
-            return super().scaled(fade, factors)
-        if factors is not self.factors:
-            self.scaled_stock = scaled_rows(self.stock, factors)
-            self.factors = factors
-        drawn = self.scaled_stock[:count]
-        self.stock = self.stock[count:]
-        self.scaled_stock = self.scaled_stock[count:]
-        return drawn
+        return np.ascontiguousarray(drawn).reshape(fade.shape)
 
 
 def scattering(

@@ -87,7 +87,7 @@ class InterCellInterference:
         return self.array_gains * budget
 
     def _needs(self, request: RateRequest, margin: Margin, budget: float) -> _Needs:
-        targets = request.targets * (margin if request.alive is True else margin * request.alive)
+        targets = request.targets * (margin * request.alive)
         needs = _Needs(targets, np.empty(len(targets)), np.empty(len(targets)))
         fill_link_loads(
             targets, self._reachable_sinr(budget), request.is_divisible, self.channel.antennas,
